@@ -1,0 +1,77 @@
+// Package admin holds what a node reports to its operators. The JSON forms
+// are those of RAFT STATUS and of the command line's --json.
+package admin
+
+// Peer names a node and its peer address.
+type Peer struct {
+	ID   string `json:"id"`
+	Addr string `json:"addr"`
+}
+
+// The values of Node.Role and Member.Role.
+const (
+	RoleLeader    = "leader"
+	RoleFollower  = "follower"
+	RoleCandidate = "candidate"
+	RoleUnknown   = "unknown" // a member that does not answer
+)
+
+// Node is one node's view of itself. It needs no quorum.
+type Node struct {
+	ID            string `json:"id"`
+	ClusterID     string `json:"cluster_id"`
+	Version       string `json:"version"`
+	PeerAddr      string `json:"peer_addr"`
+	ClientAddr    string `json:"client_addr"`
+	Role          string `json:"role"`
+	Leader        string `json:"leader"` // an ID; empty if none is known
+	Term          uint64 `json:"term"`
+	CommitIndex   uint64 `json:"commit_index"`
+	AppliedIndex  uint64 `json:"applied_index"`
+	SnapshotIndex uint64 `json:"snapshot_index"`
+	Voters        int    `json:"voters"`
+	LogStore      string `json:"log_store"`
+	LogBytes      int64  `json:"log_bytes"`
+	Loading       bool   `json:"loading"`     // reading its folder
+	CatchingUp    bool   `json:"catching_up"` // began empty, and may not vote yet
+	Snapshotting  bool   `json:"snapshotting"`
+	LastSnapshot  int64  `json:"last_snapshot"`        // Unix seconds; 0 for never
+	DiskError     string `json:"disk_error,omitempty"` // why writes to disk fail now
+}
+
+// Member is one row of a cluster's status.
+type Member struct {
+	ID           string `json:"id"`
+	PeerAddr     string `json:"peer_addr"`
+	ClientAddr   string `json:"client_addr"`
+	Role         string `json:"role"`
+	Voter        bool   `json:"voter"`
+	Replica      bool   `json:"replica"` // a non-voter that is never promoted
+	Reachable    bool   `json:"reachable"`
+	AppliedIndex uint64 `json:"applied_index"`
+	Lag          uint64 `json:"lag"` // entries behind the most advanced member
+	Version      string `json:"version"`
+	Problem      string `json:"problem,omitempty"`
+}
+
+// Cluster is the status of all members, as one of them gathered it.
+type Cluster struct {
+	ClusterID string `json:"cluster_id"`
+	Reporter  string `json:"reporter"`
+	Leader    string `json:"leader"`
+	Term      uint64 `json:"term"`
+	// Tolerance is how many more voters may fail; negative without a quorum.
+	Tolerance int      `json:"failure_tolerance"`
+	Members   []Member `json:"members"`
+}
+
+// Survivor describes a stopped node's folder, for recovery.
+type Survivor struct {
+	ID             string `json:"id"`
+	Members        []Peer `json:"members"`
+	LastIndex      uint64 `json:"last_index"`
+	CommittedIndex uint64 `json:"committed_index"` // entries above it may never have been acknowledged
+	LastWrite      int64  `json:"last_write"`      // Unix milliseconds; 0 if unknown
+	Keys           int64  `json:"keys"`
+	CatchingUp     bool   `json:"catching_up"` // the folder never held the whole data
+}

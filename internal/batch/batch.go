@@ -1,0 +1,74 @@
+// Package batch defines the unit of work that travels from a connection,
+// through the leader and the log, to the state machine: the commands of one
+// pipeline, with the identity that makes resending them safe.
+package batch
+
+import (
+	"errors"
+
+	"hashkeep/internal/codec"
+)
+
+// The failures of a request. Each says whether its writes happened.
+var (
+	// ErrNoQuorum means that the request was certainly not applied.
+	ErrNoQuorum = errors.New("no leader with a quorum is reachable")
+	// ErrLoading means that the request was certainly not applied.
+	ErrLoading = errors.New("this node is still loading its data")
+	// ErrUnknown means that the request may have been applied, or may yet be.
+	ErrUnknown = errors.New("the write was not confirmed in time and may or may not have been applied")
+)
+
+// MaxBytes bounds Request.Ops. An entry of that size still fits the 64 MiB
+// record of the write-ahead log.
+const MaxBytes = 60 << 20
+
+// Request is what a connection asks for.
+type Request struct {
+	Client   uint64 // the connection's ID on its node
+	MaxReply uint64 // the bytes that all replies together may take
+	Ops      []byte // Ops, one after another
+}
+
+// Reply answers a Request.
+type Reply struct {
+	RESP  []byte // the ops' replies, in order
+	Index uint64 // the log index of the state that they reflect
+}
+
+// Batch is a Request with an identity.
+type Batch struct {
+	Origin uint64 // random and non-zero for each run of a node
+	Seq    uint64 // unique within Origin, from 1
+	Floor  uint64 // the lowest Seq that Origin still waits for
+	After  uint64 // an index that was committed before the batch was first sent
+	Request
+}
+
+// Append encodes b at the end of dst.
+func (b *Batch) Append(dst []byte) []byte {
+	dst = codec.AppendUint(dst, b.Origin, b.Seq, b.Floor, b.After, b.Client, b.MaxReply)
+	return codec.AppendBytes(dst, b.Ops)
+}
+
+// Decode reads what Append wrote. Ops aliases r's input and is not checked.
+func (b *Batch) Decode(r *codec.Reader) {
+	b.Origin, b.Seq, b.Floor, b.After = r.Uint(), r.Uint(), r.Uint(), r.Uint()
+	b.Client, b.MaxReply, b.Ops = r.Uint(), r.Uint(), r.Bytes()
+}
+
+// Entry is the content of one log entry. One without batches is a tick: it
+// moves the clock and reclaims what has expired.
+type Entry struct {
+	Time      int64  // the leader's wall clock, in Unix milliseconds
+	MaxMemory uint64 // the leader's limit on data bytes; 0 for none
+	Batches   []Batch
+}
+
+// Result is the outcome of one Batch of an Entry.
+type Result struct {
+	RESP []byte // never changed afterwards
+	// Refused is set if the batch did not run now and there is no reply to
+	// give: it is a repeat whose reply is gone, or too old to judge.
+	Refused bool
+}

@@ -1,0 +1,53 @@
+// Package command describes commands as data. Package fsm declares the data
+// commands and package resp the connection's, each once, beside its handler.
+package command
+
+// Flags are a command's properties.
+type Flags uint32
+
+// The flags, named as COMMAND reports them.
+const (
+	Write    Flags = 1 << iota // goes through the log
+	ReadOnly                   // reads the keyspace
+	DenyOOM                    // may grow the data
+	Fast
+	Admin
+	NoAuth  // allowed before AUTH
+	NoMulti // refused inside MULTI
+	Loading // answered while the node loads
+	Stale   // answered without a quorum
+)
+
+// Spec declares a command.
+type Spec struct {
+	Name  string // lower case; "client|id" for a subcommand
+	Arity int    // arguments, the name included; -n for n or more
+	Flags Flags
+	// Keys are at FirstKey, FirstKey+KeyStep, … LastKey, where -1 is the last
+	// argument. FirstKey is 0 for a command without keys.
+	FirstKey, LastKey, KeyStep int
+
+	Group   string // "hash", "string", "generic", "server", …
+	Syntax  string // the arguments, as in "key field value [field value ...]"
+	Summary string
+}
+
+// Accepts reports whether n arguments, the name included, fit the arity.
+func (s *Spec) Accepts(n int) bool {
+	return n == s.Arity || s.Arity < 0 && n >= -s.Arity
+}
+
+// AppendKeys appends the keys among args to dst.
+func (s *Spec) AppendKeys(dst, args [][]byte) [][]byte {
+	if s.FirstKey == 0 {
+		return dst
+	}
+	last := s.LastKey
+	if last < 0 {
+		last += len(args)
+	}
+	for i := s.FirstKey; i <= last && i < len(args); i += s.KeyStep {
+		dst = append(dst, args[i])
+	}
+	return dst
+}
