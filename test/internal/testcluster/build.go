@@ -1,0 +1,155 @@
+package testcluster
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+)
+
+var (
+	built       string
+	noteSources sync.Once
+)
+
+// Main builds cmd/hashkeep, runs the package's tests and exits.
+func Main(m *testing.M) {
+	os.Exit(buildAndRun(m))
+}
+
+func buildAndRun(m *testing.M) int {
+	dir, err := os.MkdirTemp("", "hashkeep-bin-")
+	if err == nil {
+		defer func() { _ = os.RemoveAll(dir) }()
+		built, err = Build(dir)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	return m.Run()
+}
+
+// Binary returns the path of the binary that Main built.
+func Binary() string {
+	noteSources.Do(listSources)
+	return built
+}
+
+// listSources makes go test's cache depend on the server's sources: the cache
+// knows the folders that a test reads, but not what a child compiles.
+func listSources() {
+	root, err := Root()
+	if err != nil {
+		return
+	}
+	for _, dir := range []string{"cluster", "cmd", "fsm", "internal", "resp", "transport"} {
+		_ = filepath.WalkDir(filepath.Join(root, dir), func(string, fs.DirEntry, error) error { return nil })
+	}
+	_, _ = os.Stat(filepath.Join(root, "go.mod"))
+}
+
+// Root returns the folder of the checkout that holds the working directory.
+func Root() (string, error) {
+	dir, err := os.Getwd()
+	if err != nil {
+		return "", err
+	}
+	for {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir, nil
+		}
+		if dir == filepath.Dir(dir) {
+			return "", errors.New("no go.mod here or above: run this inside the checkout")
+		}
+		dir = filepath.Dir(dir)
+	}
+}
+
+// A Patch changes the server for one build and leaves the checkout alone.
+type Patch struct {
+	File string // relative to the checkout
+	Old  string // must occur exactly once; empty if File is a new file
+	New  string
+}
+
+// Patched returns the new text of each file that the patches touch, by path.
+func Patched(patches ...Patch) (map[string]string, error) {
+	root, err := Root()
+	if err != nil {
+		return nil, err
+	}
+	texts := map[string]string{}
+	for _, p := range patches {
+		path := filepath.Join(root, p.File)
+		if p.Old == "" {
+			texts[path] = p.New
+			continue
+		}
+		if _, ok := texts[path]; !ok {
+			text, err := os.ReadFile(path)
+			if err != nil {
+				return nil, fmt.Errorf("a patch no longer applies: %w", err)
+			}
+			texts[path] = string(text)
+		}
+		if n := strings.Count(texts[path], p.Old); n != 1 {
+			return nil, fmt.Errorf("a patch no longer applies: %s has %q %d times, want once", p.File, p.Old, n)
+		}
+		texts[path] = strings.Replace(texts[path], p.Old, p.New, 1)
+	}
+	return texts, nil
+}
+
+// Build compiles cmd/hashkeep, with the patches, into dir and returns its path.
+func Build(dir string, patches ...Patch) (string, error) {
+	root, err := Root()
+	if err != nil {
+		return "", err
+	}
+	out := filepath.Join(dir, "hashkeep")
+	args := []string{"build", "-buildvcs=false", "-o", out}
+	if Race {
+		args = append(args, "-race")
+	}
+	if len(patches) > 0 {
+		overlay, err := writeOverlay(dir, patches)
+		if err != nil {
+			return "", err
+		}
+		args = append(args, "-overlay", overlay)
+	}
+	cmd := exec.Command("go", slices.Concat(args, []string{"./cmd/hashkeep"})...)
+	cmd.Dir = root
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("building hashkeep: %w\n%s", err, output)
+	}
+	return out, nil
+}
+
+func writeOverlay(dir string, patches []Patch) (string, error) {
+	texts, err := Patched(patches...)
+	if err != nil {
+		return "", err
+	}
+	replace := map[string]string{}
+	for path, text := range texts {
+		replace[path] = filepath.Join(dir, fmt.Sprintf("patched%d.txt", len(replace)))
+		if err := os.WriteFile(replace[path], []byte(text), 0o600); err != nil {
+			return "", err
+		}
+	}
+	overlay, err := json.Marshal(struct{ Replace map[string]string }{replace})
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, "overlay.json")
+	return path, os.WriteFile(path, overlay, 0o600)
+}
