@@ -1,0 +1,80 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+
+LINT_VERSION = v2.15.0
+LINT ?= bin/tools/$(LINT_VERSION)/golangci-lint
+
+COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
+STACK = $(COMPOSE) -f deploy/docker-compose.yml
+# Without Go on this machine the image is built from source, in this image.
+BUILDER ?= golang:1.26
+FROM_SOURCE ?= $(if $(shell command -v go),,1)
+
+.PHONY: help build run cluster test lint install dist image up down failover chaos bench test-compose test-shipping
+
+help: ## Print this list
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+build: ## Build bin/hashkeep
+	$(BUILD) -o bin/hashkeep ./cmd/hashkeep
+
+run: build ## Run one durable node on 127.0.0.1:6379
+	bin/hashkeep serve $(ARGS)
+
+cluster: build ## Run three local nodes on ports 6379 to 6381, until Ctrl-C
+	@exec deploy/local-cluster.sh $(ARGS)
+
+up: image ## Start three containers on ports 6379 to 6381
+	$(STACK) up -d
+	@COMPOSE='$(STACK)' deploy/await-compose.sh
+
+down: ## Stop the containers; ARGS=-v also deletes their data
+	$(STACK) down $(ARGS)
+
+image: ## Build the Docker image hashkeep:local
+ifeq ($(FROM_SOURCE),)
+	GOOS=linux GOARCH=$$(docker version --format '{{.Server.Arch}}') $(BUILD) -o bin/image/hashkeep ./cmd/hashkeep
+	mkdir -p bin/image/data
+	docker build -q -t hashkeep:local -f deploy/Dockerfile.prebuilt bin/image
+else
+	docker build -t hashkeep:local -f deploy/Dockerfile --build-arg BUILDER=$(BUILDER) --build-arg VERSION=$(VERSION) .
+endif
+
+test: ## Run all tests that need no Docker, with the race detector
+	go test -race -p 1 -timeout 15m $(ARGS) ./...
+
+test-compose: ## Test the containers, on throwaway volumes; needs ports 6379 to 6381
+	COMPOSE='$(COMPOSE)' go test -tags compose -count 1 -timeout 15m -v $(ARGS) ./test/compose/
+
+test-shipping: ## Test a release archive, and an install from a clone
+	go test -tags shipping -count 1 -timeout 15m -v -run Shipping ./test/ops/
+
+lint: $(LINT) ## Run golangci-lint, building the pinned version first
+	$(LINT) run ./...
+
+bin/tools/$(LINT_VERSION)/golangci-lint:
+	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+failover: up ## Kill and cut off containers under load; print the pause, errors and lost writes
+	COMPOSE='$(COMPOSE)' go run ./test/compose/cmd/failover $(ARGS)
+
+chaos: build ## Run the long fault test and check its history
+	go run ./test/chaos/cmd/chaos $(ARGS)
+
+bench: build ## Compare three local nodes with redis-server
+	go run ./test/bench $(ARGS)
+
+install: ## Install hashkeep into GOBIN (by default ~/go/bin)
+	$(subst go build,go install,$(BUILD)) ./cmd/hashkeep
+
+dist: ## Build release archives and their checksums in dist/
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+		os=$${platform%/*}; arch=$${platform#*/}; name=hashkeep-$(VERSION)-$$os-$$arch; \
+		GOOS=$$os GOARCH=$$arch $(BUILD) -o dist/$$name/hashkeep ./cmd/hashkeep; \
+		cp -R LICENSE $(wildcard README.md) docs deploy/hashkeep.service dist/$$name/; \
+		tar -C dist -czf dist/$$name.tar.gz $$name; \
+		rm -r dist/$$name; \
+	done
+	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) *.tar.gz > SHA256SUMS

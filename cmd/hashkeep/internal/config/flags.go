@@ -1,0 +1,154 @@
+// Package config declares the flags of "hashkeep serve", checks them, and
+// binds the ports that they name. Every error is one line that says what to do.
+package config
+
+import (
+	"cmp"
+	"crypto/tls"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v3"
+
+	"hashkeep/cmd/hashkeep/internal/option"
+	"hashkeep/internal/admin"
+)
+
+// Serve is a node's configuration. Flags fills it and Resolve completes it.
+type Serve struct {
+	ID, Dir                         string
+	Listen, HTTPListen              string
+	PeerListen, PeerAdvertise, Join string
+	Peers                           []admin.Peer
+	NonVoter                        bool
+	LogStore, Reads                 string
+
+	HeartbeatTimeout, RequestTimeout time.Duration
+	SnapshotBytes                    option.Size
+	SnapshotEntries                  int
+
+	MaxMemory, MaxRequestBytes, MaxInlineBytes, MaxReplyBytes option.Size
+	MaxRequestArgs, MaxClients, MaxTrackedKeys                int
+
+	Password, PeerSecret string
+	TLS                  *tls.Config // for the client port; nil without one
+	JoinTLS              *tls.Config // for the client port that Join may name
+	Insecure             bool
+
+	SlowlogThreshold time.Duration
+	SlowlogLen       int
+	Pprof            bool
+
+	peers, passwordFile, peerSecretFile string
+	tlsCert, tlsKey, tlsCA              string
+	logLevel, logFormat                 string
+
+	checks []func() error // one for each flag with a range or a set of values
+}
+
+// Flags returns the flags that fill s. Each has a variable too.
+func (s *Serve) Flags() []cli.Flag {
+	const ms, never = time.Millisecond, 24 * time.Hour
+	return slices.Concat(
+		group("Node",
+			text(&s.ID, "id", "n1", "this node's `NAME`, unique in its cluster"),
+			text(&s.Dir, "dir", "", "data `FOLDER` (default: data/ID)"),
+			text(&s.Listen, "listen", "127.0.0.1:6379", "`HOST:PORT` for Redis clients"),
+			s.choice(&s.Reads, "reads", "linearizable", "how connections read at first", "linearizable", "local"),
+			s.choice(&s.LogStore, "log-store", "", "where the log is kept (default: the folder's own, or bolt)", "bolt", "wal"),
+			s.size(&s.SnapshotBytes, "snapshot-bytes", 64*option.MiB, option.KiB, option.TiB, "take a snapshot after this `SIZE` of log"),
+			s.count(&s.SnapshotEntries, "snapshot-entries", 100000, 1, 1<<30, "take a snapshot after `N` log entries"),
+		),
+		group("Cluster",
+			text(&s.peers, "peers", "", "the founding members as `ID=HOST:PORT,...`, the same on each"),
+			text(&s.Join, "join", "", "client or peer `HOST:PORT` of any member of a running cluster"),
+			toggle(&s.NonVoter, "non-voter", "join as a read replica that never votes"),
+			text(&s.PeerListen, "peer-listen", "", "`HOST:PORT` for other nodes (default: its address in --peers, or 127.0.0.1 at the client port + 1000)"),
+			text(&s.PeerAdvertise, "peer-advertise", "", "`HOST:PORT` at which other nodes reach this one (default: its address in --peers, or --peer-listen)"),
+			s.duration(&s.HeartbeatTimeout, "heartbeat-timeout", 300*ms, 20*ms, time.Minute, "`TIME` without a leader before an election; the same on every node"),
+			s.duration(&s.RequestTimeout, "request-timeout", 2*time.Second, 10*ms, time.Minute, "`TIME` that a request waits for a quorum"),
+		),
+		group("Limits",
+			s.size(&s.MaxMemory, "max-memory", 0, 0, 1024*option.TiB, "refuse writes that grow the data beyond this `SIZE`; 0 for no limit"),
+			s.size(&s.MaxRequestBytes, "max-request-bytes", 32*option.MiB, option.KiB, 48*option.MiB, "largest `SIZE` of a request or a MULTI"),
+			s.count(&s.MaxRequestArgs, "max-request-args", 1<<20, 8, 1<<21, "at most `N` arguments in a request or a MULTI"),
+			s.size(&s.MaxInlineBytes, "max-inline-bytes", 64*option.KiB, 128, 48*option.MiB, "largest `SIZE` of an inline request, or of any before AUTH"),
+			s.size(&s.MaxReplyBytes, "max-reply-bytes", 256*option.MiB, option.KiB, option.GiB, "largest `SIZE` of the replies waiting for one client"),
+			s.count(&s.MaxClients, "max-clients", 10000, 1, 1<<20, "at most `N` client connections"),
+			s.count(&s.MaxTrackedKeys, "max-tracked-keys", 1000000, 1, 1<<30, "remember at most `N` keys for client-side caches"),
+		),
+		group("Security",
+			text(&s.Password, "password", "", "`SECRET` that clients give to AUTH"),
+			text(&s.passwordFile, "password-file", "", "read the password from `FILE`"),
+			text(&s.PeerSecret, "peer-secret", "", "`SECRET` with which nodes authenticate each other and encrypt"),
+			text(&s.peerSecretFile, "peer-secret-file", "", "read the peer secret from `FILE`"),
+			text(&s.tlsCert, "tls-cert", "", "serve clients over TLS with the PEM certificate chain in `FILE`"),
+			text(&s.tlsKey, "tls-key", "", "PEM private key `FILE` for --tls-cert"),
+			text(&s.tlsCA, "tls-ca", "", "also trust the PEM certificates in `FILE` when --join names a TLS client port"),
+			toggle(&s.Insecure, "insecure", "allow a listener outside loopback without a password or peer secret"),
+		),
+		group("Monitoring",
+			text(&s.HTTPListen, "http-listen", "", "`HOST:PORT` for the status page, /healthz, /readyz and /metrics (default: off)"),
+			toggle(&s.Pprof, "pprof", "also serve Go profiles at /debug/pprof/"),
+			s.duration(&s.SlowlogThreshold, "slowlog-threshold", 10*ms, time.Microsecond, never, "SLOWLOG keeps commands slower than this `TIME`"),
+			s.count(&s.SlowlogLen, "slowlog-len", 128, 1, 1<<16, "SLOWLOG keeps `N` commands"),
+			s.choice(&s.logLevel, "log-level", "info", "least severity logged", "debug", "info", "warn", "error"),
+			s.choice(&s.logFormat, "log-format", "text", "form of log lines", "text", "json"),
+		),
+	)
+}
+
+func group(name string, flags ...cli.Flag) []cli.Flag {
+	for _, f := range flags {
+		if f, ok := f.(cli.CategorizableFlag); ok {
+			f.SetCategory(name)
+		}
+	}
+	return flags
+}
+
+func text(dst *string, name, value, usage string) cli.Flag {
+	return &cli.StringFlag{Name: name, Value: value, Usage: usage, Destination: dst, Sources: option.Env(name), HideDefault: value == ""}
+}
+
+func toggle(dst *bool, name, usage string) cli.Flag {
+	return &cli.BoolFlag{Name: name, Usage: usage, Destination: dst, Sources: option.Env(name)}
+}
+
+func (s *Serve) choice(dst *string, name, value, usage string, allowed ...string) cli.Flag {
+	s.checks = append(s.checks, func() error {
+		*dst = cmp.Or(strings.ToLower(*dst), value)
+		if *dst != value && !slices.Contains(allowed, *dst) {
+			return fmt.Errorf("--%s is %q; choose one of %s", name, *dst, strings.Join(allowed, ", "))
+		}
+		return nil
+	})
+	return text(dst, name, value, "`"+strings.Join(allowed, "|")+"`: "+usage)
+}
+
+func (s *Serve) count(dst *int, name string, value, least, most int, usage string) cli.Flag {
+	s.checks = append(s.checks, within(name, dst, least, most))
+	return &cli.IntFlag{Name: name, Value: value, Usage: usage, Destination: dst, Sources: option.Env(name), Config: cli.IntegerConfig{Base: 10}}
+}
+
+func (s *Serve) duration(dst *time.Duration, name string, value, least, most time.Duration, usage string) cli.Flag {
+	s.checks = append(s.checks, within(name, dst, least, most))
+	return &cli.DurationFlag{Name: name, Value: value, Usage: usage, Destination: dst, Sources: option.Env(name)}
+}
+
+func (s *Serve) size(dst *option.Size, name string, value, least, most option.Size, usage string) cli.Flag {
+	*dst = value
+	s.checks = append(s.checks, within(name, dst, least, most))
+	return &cli.GenericFlag{Name: name, Value: dst, DefaultText: value.String(), Usage: usage, Sources: option.Env(name)}
+}
+
+func within[T cmp.Ordered](name string, value *T, least, most T) func() error {
+	return func() error {
+		if *value < least || *value > most {
+			return fmt.Errorf("--%s is %v; choose a value from %v to %v", name, *value, least, most)
+		}
+		return nil
+	}
+}

@@ -1,0 +1,105 @@
+package operator
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/urfave/cli/v3"
+
+	"hashkeep/cmd/hashkeep/internal/remote"
+	"hashkeep/internal/admin"
+)
+
+func statusCommand() *cli.Command {
+	return atNode(&cli.Command{
+		Name:  "status",
+		Usage: "show the members, and how many more failures the cluster can take",
+		Description: `Exits non-zero, after the report, if the cluster cannot take writes.
+
+Examples:
+   hashkeep status
+   hashkeep status --addr 127.0.0.1:6380 --json`,
+	}, 0, 0, func(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
+		status, err := clusterStatus(ctx, node)
+		if err != nil {
+			return err
+		}
+		if err := report(cmd, status, formatStatus(status)); err != nil {
+			return err
+		}
+		switch {
+		case len(status.Members) == 0:
+			return fmt.Errorf("%s is not yet a member of a cluster; its log says what it waits for", status.Reporter)
+		case status.Tolerance < 0:
+			return fmt.Errorf("no quorum: bring back %s, or see 'hashkeep recover --help'", counted(-status.Tolerance, "more voter"))
+		case status.Leader == "":
+			return errors.New("no leader at the moment; an election takes about a second")
+		}
+		return nil
+	})
+}
+
+func clusterStatus(ctx context.Context, node *remote.Conn) (admin.Cluster, error) {
+	var status admin.Cluster
+	text, err := node.Do(ctx, "RAFT", "STATUS").Text()
+	if err != nil {
+		return status, node.Explain(err)
+	}
+	if err := json.Unmarshal([]byte(text), &status); err != nil {
+		return status, fmt.Errorf("unreadable status from %s: %w", node.Target.Addr, err)
+	}
+	return status, nil
+}
+
+func formatStatus(status admin.Cluster) string {
+	var out strings.Builder
+	fmt.Fprintf(&out, "Cluster %s, term %d, as %s sees it\n\n", cmp.Or(status.ClusterID, "not formed"), status.Term, status.Reporter)
+
+	table := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "ID\tROLE\tVOTES\tREACHABLE\tLAG\tVERSION\tCLIENT\tPEER")
+	for _, m := range status.Members {
+		reachable, lag := "no", "-"
+		if m.Reachable {
+			reachable, lag = "yes", strconv.FormatUint(m.Lag, 10)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n",
+			m.ID, m.Role, votes(m), reachable, lag, cmp.Or(m.Version, "-"), cmp.Or(m.ClientAddr, "-"), m.PeerAddr)
+	}
+	_ = table.Flush() // a strings.Builder takes every write
+
+	out.WriteString("\n")
+	for _, m := range status.Members {
+		if m.Problem != "" {
+			fmt.Fprintf(&out, "%s: %s\n", m.ID, m.Problem)
+		}
+	}
+	return out.String() + tolerance(status)
+}
+
+func votes(m admin.Member) string {
+	switch {
+	case m.Voter:
+		return "yes"
+	case m.Replica:
+		return "no (replica)"
+	default:
+		return "not yet"
+	}
+}
+
+func tolerance(status admin.Cluster) string {
+	switch {
+	case status.Tolerance < 0:
+		return "The cluster has no quorum."
+	case status.Tolerance == 0:
+		return "The cluster cannot take another failure."
+	default:
+		return fmt.Sprintf("The cluster can take %s.", counted(status.Tolerance, "more failure"))
+	}
+}

@@ -1,0 +1,91 @@
+// Package option holds the kinds of flag that several commands share: sizes,
+// addresses, secrets and certificate authorities.
+package option
+
+import (
+	"crypto/x509"
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/urfave/cli/v3"
+)
+
+// Env names the variable that stands in for a flag: --peer-listen is HASHKEEP_PEER_LISTEN.
+func Env(flag string) cli.ValueSourceChain {
+	return cli.EnvVars("HASHKEEP_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_")))
+}
+
+// JSON is the --json flag of a command that reports.
+func JSON() cli.Flag {
+	return &cli.BoolFlag{Name: "json", Usage: "report as JSON"}
+}
+
+// Arguments checks the number of positional arguments. The error does not
+// quote them, since a stray one may be half of an unquoted password.
+func Arguments(cmd *cli.Command, least, most int) error {
+	if n := cmd.NArg(); n >= least && n <= most {
+		return nil
+	}
+	if most == 0 {
+		return fmt.Errorf("'%[1]s' takes only options; see '%[1]s --help'", cmd.FullName())
+	}
+	return fmt.Errorf("usage: %s [options] %s", cmd.FullName(), cmd.ArgsUsage)
+}
+
+// SplitAddr checks a HOST:PORT. The host may be empty and the port 0.
+func SplitAddr(addr string) (host string, port int, err error) {
+	if strings.Contains(addr, "@") {
+		return "", 0, fmt.Errorf("expected HOST:PORT, without a user or password")
+	}
+	host, digits, err := net.SplitHostPort(addr)
+	if err != nil || strings.ContainsAny(host, " \t\r\n/=,") {
+		return "", 0, fmt.Errorf("%q is not HOST:PORT, such as 127.0.0.1:6379 or [::1]:6379", addr)
+	}
+	number, err := strconv.ParseUint(digits, 10, 16)
+	if err != nil {
+		return "", 0, fmt.Errorf("the port of %q is not a number up to 65535", addr)
+	}
+	return host, int(number), nil
+}
+
+// Dialable checks a HOST:PORT that other machines are to connect to.
+func Dialable(addr string) error {
+	host, port, err := SplitAddr(addr)
+	if err != nil {
+		return err
+	}
+	if Wildcard(host) || port == 0 {
+		return fmt.Errorf("other nodes cannot connect to %q; name a particular host and port", addr)
+	}
+	return nil
+}
+
+// Wildcard reports whether host means every interface.
+func Wildcard(host string) bool {
+	return host == "" || net.ParseIP(host).IsUnspecified()
+}
+
+// Authorities returns the system's certificate authorities plus those in the
+// given PEM files. Empty names are skipped.
+func Authorities(files ...string) (*x509.CertPool, error) {
+	pool, err := x509.SystemCertPool()
+	if err != nil {
+		pool = x509.NewCertPool()
+	}
+	for _, file := range files {
+		if file == "" {
+			continue
+		}
+		pem, err := os.ReadFile(file)
+		if err != nil {
+			return nil, err
+		}
+		if !pool.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("%s holds no PEM certificate", file)
+		}
+	}
+	return pool, nil
+}

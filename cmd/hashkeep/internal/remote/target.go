@@ -1,0 +1,184 @@
+// Package remote connects the command line to a node's client port, or to a
+// Redis, and turns the ways in which that fails into advice.
+package remote
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
+	"github.com/redis/go-redis/v9/maintnotifications"
+	"github.com/urfave/cli/v3"
+
+	"hashkeep/cmd/hashkeep/internal/option"
+)
+
+const (
+	dialTimeout = 3 * time.Second
+	// replyTimeout is above the longest --request-timeout, so the node's own verdict comes first.
+	replyTimeout = 70 * time.Second
+)
+
+// ErrUnreachable marks a failure to get any answer from an address.
+var ErrUnreachable = errors.New("cannot reach")
+
+// Target is a server and the way in.
+type Target struct {
+	Addr               string
+	Username, Password string
+	TLS                *tls.Config // nil for plain TCP
+	// PasswordHint and TLSHint say how the user supplies each; they have defaults for a node.
+	PasswordHint, TLSHint string
+}
+
+// Flags are the options with which a command reaches a node.
+func Flags() []cli.Flag {
+	const category = "Connection"
+	return []cli.Flag{
+		&cli.StringFlag{Category: category, Name: "addr", Sources: option.Env("addr"), Value: "127.0.0.1:6379", Usage: "client `HOST:PORT` of any node"},
+		&cli.StringFlag{Category: category, Name: "password", Sources: option.Env("password"), HideDefault: true, Usage: "the cluster's `PASSWORD`"},
+		&cli.StringFlag{Category: category, Name: "password-file", Sources: option.Env("password-file"), Usage: "read the password from `FILE`"},
+		&cli.BoolFlag{Category: category, Name: "tls", Sources: option.Env("tls"), Usage: "connect with TLS"},
+		&cli.StringFlag{Category: category, Name: "tls-ca", Sources: option.Env("tls-ca"), Usage: "also trust the PEM certificates in `FILE`; implies --tls"},
+		&cli.StringFlag{Category: category, Name: "tls-server-name", Sources: option.Env("tls-server-name"), Usage: "`NAME` on the node's certificate, if not the host of --addr; implies --tls"},
+	}
+}
+
+// FromFlags reads the options that Flags declared.
+func FromFlags(cmd *cli.Command) (Target, error) {
+	t := Target{Addr: cmd.String("addr")}
+	_, _, err := option.SplitAddr(t.Addr)
+	if err != nil {
+		return t, fmt.Errorf("--addr: %w", err)
+	}
+	if t.Password, err = option.Secret("password", cmd.String("password"), cmd.String("password-file")); err != nil {
+		return t, err
+	}
+	if ca, name := cmd.String("tls-ca"), cmd.String("tls-server-name"); cmd.Bool("tls") || ca != "" || name != "" {
+		roots, err := option.Authorities(ca)
+		if err != nil {
+			return t, fmt.Errorf("--tls-ca: %w", err)
+		}
+		t.TLS = &tls.Config{RootCAs: roots, ServerName: name, MinVersion: tls.VersionTLS12}
+	}
+	return t, nil
+}
+
+// Conn is one RESP2 connection. It never reconnects or resends: the first
+// would lose the selected database, and the second could repeat a write.
+type Conn struct {
+	*redis.Conn
+	Target Target
+	pool   *redis.Client
+}
+
+// Dial connects and authenticates.
+func (t Target) Dial(ctx context.Context) (*Conn, error) {
+	logging.Disable()
+	pool := redis.NewClient(&redis.Options{
+		Addr: t.Addr, Username: t.Username, Password: t.Password, TLSConfig: t.TLS,
+		Protocol: 2, DisableIdentity: true, PoolSize: 1,
+		MaxRetries: -1, DialerRetries: 1,
+		DialTimeout: dialTimeout, ReadTimeout: replyTimeout, WriteTimeout: replyTimeout,
+		ContextTimeoutEnabled:    true,
+		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
+	})
+	c := &Conn{Conn: pool.Conn(), Target: t, pool: pool}
+	greeting, cancel := context.WithTimeout(ctx, dialTimeout+2*time.Second)
+	defer cancel()
+	if err := c.Ping(greeting).Err(); err != nil {
+		c.Close()
+		return nil, t.explainGreeting(err)
+	}
+	return c, nil
+}
+
+// Close hangs up.
+func (c *Conn) Close() {
+	_ = c.Conn.Close()
+	_ = c.pool.Close()
+}
+
+func (t Target) explainGreeting(err error) error {
+	passwordHint, tlsHint := t.PasswordHint, t.TLSHint
+	if passwordHint == "" {
+		passwordHint, tlsHint = "--password-file or --password", "--tls-ca"
+	}
+	var (
+		untrusted *tls.CertificateVerificationError
+		notTLS    tls.RecordHeaderError
+		network   *net.OpError
+	)
+	switch code := Code(err); {
+	case code == "NOAUTH":
+		return fmt.Errorf("%s needs a password; give it with %s", t.Addr, passwordHint)
+	case code == "WRONGPASS":
+		return fmt.Errorf("%s refused the password; check %s", t.Addr, passwordHint)
+	case code != "":
+		return fmt.Errorf("%s answered: %w", t.Addr, err)
+	case errors.As(err, &untrusted):
+		return fmt.Errorf("the certificate of %s is not trusted (%w); check the host name and %s", t.Addr, untrusted.Err, tlsHint)
+	case errors.As(err, &notTLS):
+		return fmt.Errorf("%s does not speak TLS; connect without it", t.Addr)
+	case hungUp(err):
+		return fmt.Errorf("%s closed the connection; check that it is a client port, and whether it needs TLS (%s)", t.Addr, tlsHint)
+	case errors.As(err, &network):
+		err = network.Err
+	}
+	return fmt.Errorf("%w %s (%w); check the address and that the server runs", ErrUnreachable, t.Addr, err)
+}
+
+func hungUp(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
+}
+
+// Code returns the first word of a server's error reply, or "" for any other error.
+func Code(err error) string {
+	var reply redis.Error
+	if !errors.As(err, &reply) || errors.Is(err, redis.Nil) {
+		return ""
+	}
+	code, _, _ := strings.Cut(reply.Error(), " ")
+	return code
+}
+
+// Explain words a failed command for the user.
+func (c *Conn) Explain(err error) error {
+	switch code := Code(err); {
+	case err == nil || errors.Is(err, context.Canceled):
+		return err
+	case code == "":
+		return fmt.Errorf("lost the connection to %s: %w", c.Target.Addr, err)
+	case strings.HasPrefix(err.Error(), "ERR unknown command"):
+		// The reply quotes the arguments, which may be the user's data.
+		command, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "ERR "), ",")
+		return fmt.Errorf("%s answered %s; is it a Hashkeep node?", c.Target.Addr, command)
+	case code == "ERR":
+		return errors.New(strings.TrimPrefix(err.Error(), "ERR "))
+	default:
+		return err
+	}
+}
+
+// Info returns the fields of one section of INFO.
+func (c *Conn) Info(ctx context.Context, section string) (map[string]string, error) {
+	text, err := c.Conn.Info(ctx, section).Result()
+	if err != nil {
+		return nil, c.Explain(err)
+	}
+	fields := make(map[string]string)
+	for line := range strings.Lines(text) {
+		if name, value, found := strings.Cut(strings.TrimSpace(line), ":"); found {
+			fields[name] = value
+		}
+	}
+	return fields, nil
+}

@@ -1,0 +1,74 @@
+// Command hashkeep runs a Hashkeep node and the commands that operate a cluster.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/urfave/cli/v3"
+
+	"hashkeep/cmd/hashkeep/internal/operator"
+)
+
+func main() {
+	// Data folders, backups and exports are private to their owner.
+	syscall.Umask(0o077)
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks for a clean stop; a second one ends the process.
+	context.AfterFunc(ctx, stop)
+
+	if err := rootCommand().Run(ctx, os.Args); err != nil {
+		if errors.Is(err, context.Canceled) && ctx.Err() != nil {
+			err = errors.New(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted"))
+		}
+		fmt.Fprintln(os.Stderr, "hashkeep:", strings.ReplaceAll(err.Error(), "\n", "; "))
+		os.Exit(1)
+	}
+}
+
+func rootCommand() *cli.Command {
+	root := &cli.Command{
+		Name:    "hashkeep",
+		Usage:   "Redis hashes that survive the loss of a machine",
+		Version: buildVersion(),
+		Description: `Examples:
+   hashkeep serve                          one durable node on 127.0.0.1:6379
+   hashkeep status --addr 127.0.0.1:6380   the cluster, as that node sees it
+   hashkeep help backup                    one command's options and examples`,
+		Commands: append(append([]*cli.Command{serveCommand()}, operator.Commands()...), versionCommand()),
+		// main prints every error, once.
+		ExitErrHandler: func(context.Context, *cli.Command, error) {},
+	}
+	shortenUsageErrors(root)
+	return root
+}
+
+// shortenUsageErrors replaces the library's page of help after a mistake with one line.
+func shortenUsageErrors(cmd *cli.Command) {
+	cmd.OnUsageError = func(_ context.Context, cmd *cli.Command, err error, _ bool) error {
+		return fmt.Errorf("%w; see '%s --help'", err, cmd.FullName())
+	}
+	if cmd.Action == nil {
+		cmd.Action = listSubcommands
+	}
+	for _, sub := range cmd.Commands {
+		shortenUsageErrors(sub)
+	}
+}
+
+func listSubcommands(_ context.Context, cmd *cli.Command) error {
+	switch {
+	case cmd.Args().Present():
+		return fmt.Errorf("unknown command %q; see '%s --help'", cmd.Args().First(), cmd.FullName())
+	case cmd == cmd.Root():
+		return cli.ShowRootCommandHelp(cmd)
+	default:
+		return cli.ShowSubcommandHelp(cmd)
+	}
+}

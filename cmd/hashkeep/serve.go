@@ -1,0 +1,160 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/urfave/cli/v3"
+
+	"hashkeep/cluster"
+	"hashkeep/cmd/hashkeep/internal/config"
+	"hashkeep/cmd/hashkeep/internal/option"
+	"hashkeep/fsm"
+	"hashkeep/internal/web"
+	"hashkeep/resp"
+)
+
+// drainMargin is how long, beyond the request timeout, a stopping node waits
+// for its clients to take their last replies.
+const drainMargin = 3 * time.Second
+
+func serveCommand() *cli.Command {
+	var cfg config.Serve
+	return &cli.Command{
+		Name:  "serve",
+		Usage: "run a node",
+		Description: `The same command line serves for the first start and for every restart.
+
+One durable node on 127.0.0.1:6379:
+   hashkeep serve
+
+One of three founding members:
+   hashkeep serve --id n1 --listen 127.0.0.1:6379 \
+      --peers n1=127.0.0.1:7379,n2=127.0.0.1:7380,n3=127.0.0.1:7381
+
+A new member of a running cluster:
+   hashkeep serve --id n4 --listen 127.0.0.1:6382 --join 127.0.0.1:6379`,
+		Flags: cfg.Flags(),
+		Action: func(ctx context.Context, cmd *cli.Command) error {
+			if err := option.Arguments(cmd, 0, 0); err != nil {
+				return err
+			}
+			if err := cfg.Resolve(); err != nil {
+				return err
+			}
+			return serve(ctx, &cfg)
+		},
+	}
+}
+
+// serve runs a node until ctx ends or the node fails.
+func serve(ctx context.Context, cfg *config.Serve) error {
+	log := cfg.Logger(os.Stderr)
+	ports, err := cfg.Bind()
+	if err != nil {
+		return err
+	}
+	defer ports.Close()
+
+	join, err := resolveJoin(ctx, cfg, log)
+	if err != nil {
+		return err
+	}
+	store, metrics := fsm.New(), prometheus.NewRegistry()
+	node, err := cluster.Open(clusterConfig(cfg, ports, join, log, metrics), store)
+	if err != nil {
+		return err
+	}
+
+	broken := make(chan error, 2)
+	clients := resp.NewServer(respConfig(cfg, log, metrics), node, store)
+	go func() { broken <- fmt.Errorf("the client port failed: %w", clients.Serve(ports.Client)) }()
+
+	started := []any{"id", cfg.ID, "version", buildVersion(), "dir", cfg.Dir, "listen", ports.Client.Addr().String(), "peer", ports.Advertise}
+	if ports.HTTP != nil {
+		pages := web.NewServer(web.Config{
+			Node: node, Stats: store.Stats, Commands: clients.Commands,
+			Metrics: metrics, Pprof: cfg.Pprof, Logger: log,
+		})
+		defer pages.Close()
+		go func() {
+			if err := pages.Serve(ports.HTTP); !errors.Is(err, http.ErrServerClosed) {
+				broken <- fmt.Errorf("the HTTP port failed: %w", err)
+			}
+		}()
+		started = append(started, "http", ports.HTTP.Addr().String())
+	}
+	log.Info("serving", started...)
+
+	select {
+	case <-ctx.Done():
+		log.Info("stopping")
+		node.Resign()
+	case err = <-broken:
+		node.Resign()
+	case err = <-node.Failed():
+	}
+	if errors.Is(err, cluster.ErrRemoved) {
+		log.Warn(err.Error())
+		err = nil
+	}
+
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), cfg.RequestTimeout+drainMargin)
+	defer cancel()
+	if late := clients.Shutdown(drain); late != nil {
+		log.Warn("closed connections that had replies waiting", "error", late)
+	}
+	if closeErr := node.Close(); err == nil {
+		err = closeErr
+	}
+	return err
+}
+
+func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slog.Logger, metrics prometheus.Registerer) cluster.Config {
+	return cluster.Config{
+		ID:               cfg.ID,
+		Dir:              cfg.Dir,
+		Listener:         ports.Peer,
+		Advertise:        ports.Advertise,
+		Peers:            cfg.Peers,
+		Join:             join,
+		NonVoter:         cfg.NonVoter,
+		PeerSecret:       cfg.PeerSecret,
+		LogStore:         cfg.LogStore,
+		HeartbeatTimeout: cfg.HeartbeatTimeout,
+		RequestTimeout:   cfg.RequestTimeout,
+		SnapshotBytes:    int64(cfg.SnapshotBytes),
+		SnapshotEntries:  uint64(cfg.SnapshotEntries),
+		MaxMemory:        uint64(cfg.MaxMemory),
+		Version:          buildVersion(),
+		ClientAddr:       ports.ClientAddr,
+		Logger:           log,
+		Metrics:          metrics,
+	}
+}
+
+func respConfig(cfg *config.Serve, log *slog.Logger, metrics prometheus.Registerer) resp.Config {
+	return resp.Config{
+		Password:         cfg.Password,
+		TLS:              cfg.TLS,
+		LocalReads:       cfg.Reads == "local",
+		MaxRequestBytes:  int(cfg.MaxRequestBytes),
+		MaxRequestArgs:   cfg.MaxRequestArgs,
+		MaxInlineBytes:   int(cfg.MaxInlineBytes),
+		MaxReplyBytes:    int(cfg.MaxReplyBytes),
+		MaxClients:       cfg.MaxClients,
+		MaxTrackedKeys:   cfg.MaxTrackedKeys,
+		SlowlogThreshold: cfg.SlowlogThreshold,
+		SlowlogLen:       cfg.SlowlogLen,
+		MaxMemory:        uint64(cfg.MaxMemory),
+		Version:          buildVersion(),
+		Logger:           log,
+		Metrics:          metrics,
+	}
+}

@@ -1,0 +1,97 @@
+// Package web serves a node's HTTP port: probes, metrics and a read-only
+// status page. Nothing here can reach a key or a value.
+package web
+
+import (
+	"embed"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/http/pprof"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"hashkeep/fsm"
+	"hashkeep/internal/admin"
+)
+
+// Node is what the pages need of a cluster member.
+type Node interface {
+	Ready() error
+	Status() admin.Node
+	Cluster() admin.Cluster
+}
+
+// Config names the sources of what is served.
+type Config struct {
+	Node     Node
+	Stats    func() fsm.Stats
+	Commands func() uint64        // commands that this node has served
+	Metrics  *prometheus.Registry // gains the data, Go and process collectors
+	Pprof    bool
+	Logger   *slog.Logger
+}
+
+//go:embed assets
+var assets embed.FS
+
+const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+// NewServer returns the HTTP server of a node.
+func NewServer(cfg Config) *http.Server {
+	cfg.Metrics.MustRegister(
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		dataCollector{cfg.Stats, cfg.Node},
+	)
+	errorLog := slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn)
+
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := cfg.Node.Ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ok")
+	})
+	mux.Handle("GET /metrics", promhttp.HandlerFor(cfg.Metrics, promhttp.HandlerOpts{ErrorLog: errorLog, MaxRequestsInFlight: 16}))
+	mux.Handle("GET /cluster.json", &clusterFeed{node: cfg.Node})
+	mux.Handle("GET /pulse.json", pulseFeed(cfg))
+	for path, file := range map[string]string{"{$}": "index.html", "status.css": "status.css", "status.js": "status.js", "icon.svg": "icon.svg"} {
+		mux.HandleFunc("GET /"+path, func(w http.ResponseWriter, r *http.Request) {
+			http.ServeFileFS(w, r, assets, "assets/"+file)
+		})
+	}
+	if cfg.Pprof {
+		// Not pprof.Cmdline: the command line may hold a password.
+		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
+		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
+		mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
+	}
+
+	return &http.Server{
+		Handler:           withHeaders(mux),
+		ReadHeaderTimeout: 5 * time.Second,
+		ReadTimeout:       10 * time.Second,
+		WriteTimeout:      15 * time.Second, // pprof extends it by the length of a profile
+		IdleTimeout:       time.Minute,
+		MaxHeaderBytes:    32 << 10,
+		ErrorLog:          errorLog,
+	}
+}
+
+func withHeaders(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h := w.Header()
+		h.Set("Content-Security-Policy", contentPolicy)
+		h.Set("X-Content-Type-Options", "nosniff")
+		h.Set("Referrer-Policy", "no-referrer")
+		h.Set("Cache-Control", "no-store")
+		next.ServeHTTP(w, r)
+	})
+}
