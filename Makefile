@@ -11,7 +11,7 @@ STACK = $(COMPOSE) -f deploy/docker-compose.yml
 BUILDER ?= golang:1.26
 FROM_SOURCE ?= $(if $(shell command -v go),,1)
 
-.PHONY: help build run cluster test lint install dist image up down failover chaos bench test-compose test-shipping
+.PHONY: help build run cluster test lint lint-tool install dist image up down failover chaos bench test-compose test-shipping
 
 help: ## Print this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -35,7 +35,7 @@ down: ## Stop the containers; ARGS=-v also deletes their data
 image: ## Build the Docker image hashkeep:local
 ifeq ($(FROM_SOURCE),)
 	GOOS=linux GOARCH=$$(docker version --format '{{.Server.Arch}}') $(BUILD) -o bin/image/hashkeep ./cmd/hashkeep
-	mkdir -p bin/image/data
+	mkdir -p bin/image/root/data && chmod 700 bin/image/root/data && chmod 755 bin/image/hashkeep
 	docker build -q -t hashkeep:local -f deploy/Dockerfile.prebuilt bin/image
 else
 	docker build -t hashkeep:local -f deploy/Dockerfile --build-arg BUILDER=$(BUILDER) --build-arg VERSION=$(VERSION) .
@@ -52,6 +52,8 @@ test-shipping: ## Test a release archive, and an install from a clone
 
 lint: $(LINT) ## Run golangci-lint, building the pinned version first
 	$(LINT) run ./...
+
+lint-tool: $(LINT)
 
 bin/tools/$(LINT_VERSION)/golangci-lint:
 	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
