@@ -1,0 +1,82 @@
+package fsm
+
+var expiryCommands = []row{
+	{"expire", -3, writes | fast, oneKey, expire(inSeconds), "key seconds [NX|XX|GT|LT]", "Makes a key expire in some seconds."},
+	{"pexpire", -3, writes | fast, oneKey, expire(inMillis), "key milliseconds [NX|XX|GT|LT]", "Makes a key expire in some milliseconds."},
+	{"expireat", -3, writes | fast, oneKey, expire(atSeconds), "key unix-time-seconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in seconds."},
+	{"pexpireat", -3, writes | fast, oneKey, expire(atMillis), "key unix-time-milliseconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in milliseconds."},
+	{"ttl", 2, reads | fast, oneKey, ttl(inSeconds), "key", "Tells the seconds that a key has left."},
+	{"pttl", 2, reads | fast, oneKey, ttl(inMillis), "key", "Tells the milliseconds that a key has left."},
+	{"expiretime", 2, reads | fast, oneKey, ttl(atSeconds), "key", "Tells when a key expires, in Unix seconds."},
+	{"pexpiretime", 2, reads | fast, oneKey, ttl(atMillis), "key", "Tells when a key expires, in Unix milliseconds."},
+	{"persist", 2, writes | fast, oneKey, persist, "key", "Takes the deadline off a key."},
+}
+
+func (x *executor) conditions(args [][]byte) (all condition, ok bool) {
+	for _, arg := range args {
+		c := parseCondition(arg)
+		if c == 0 {
+			x.fail("ERR Unsupported option " + printable(arg))
+			return 0, false
+		}
+		all |= c
+	}
+	switch {
+	case all&ifNone != 0 && all != ifNone:
+		x.fail("ERR NX and XX, GT or LT options at the same time are not compatible")
+	case all&ifLater != 0 && all&ifSooner != 0:
+		x.fail("ERR GT and LT options at the same time are not compatible")
+	default:
+		return all, true
+	}
+	return 0, false
+}
+
+func expire(unit timeUnit) handler {
+	return func(x *executor, args [][]byte) {
+		cond, ok := x.conditions(args[3:])
+		if !ok {
+			return
+		}
+		n, ok := x.intArg(args[2])
+		if !ok {
+			return
+		}
+		deadline, ok := unit.deadline(n, x.now)
+		if !ok {
+			x.fail(errExpireTime(x.spec.Name))
+			return
+		}
+		var k key
+		changed := x.open(&k, args[1]) && cond.allows(k.deadline, deadline)
+		if changed {
+			k.deadline = deadline
+			x.save(&k)
+		}
+		x.flag(changed)
+	}
+}
+
+func ttl(unit timeUnit) handler {
+	return func(x *executor, args [][]byte) {
+		var v value
+		switch {
+		case !x.find(&v, args[1]):
+			x.integer(codeMissing)
+		case v.deadline == 0:
+			x.integer(codeNoDeadline)
+		default:
+			x.integer(unit.report(v.deadline, x.now, 500))
+		}
+	}
+}
+
+func persist(x *executor, args [][]byte) {
+	var k key
+	changed := x.open(&k, args[1]) && k.deadline != 0
+	if changed {
+		k.deadline = 0
+		x.save(&k)
+	}
+	x.flag(changed)
+}

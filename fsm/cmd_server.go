@@ -1,0 +1,68 @@
+package fsm
+
+import "hashkeep/internal/command"
+
+var serverCommands = []row{
+	{"dbsize", 1, reads | fast, noKeys, dbsize, "", "Counts the keys of the selected database."},
+	{"flushdb", -1, writes, noKeys, flushdb, "[ASYNC|SYNC]", "Empties the selected database."},
+	{"flushall", -1, writes, noKeys, flushall, "[ASYNC|SYNC]", "Empties every database."},
+	{"memory", -2, reads, keyRange{2, 2, 1}, memory, "USAGE key [SAMPLES count]", "Tells the bytes that a key counts toward --max-memory."},
+	{
+		"hashkeep.restore", -3, writes | command.Admin | command.NoMulti, noKeys, restore,
+		"BEGIN token [FORCE]|DATA token offset bytes|COMMIT token|ABORT token", "Loads a backup, for hashkeep restore.",
+	},
+}
+
+func dbsize(x *executor, _ [][]byte) { x.count(x.liveKeys(x.db)) }
+
+func flushdb(x *executor, args [][]byte)  { x.flush(args[1:], int(x.dbIndex), int(x.dbIndex)+1) }
+func flushall(x *executor, args [][]byte) { x.flush(args[1:], 0, len(x.state.dbs)) }
+
+func (x *executor) flush(options [][]byte, from, to int) {
+	if len(options) > 1 || len(options) == 1 && !isWord(options[0], "sync") && !isWord(options[0], "async") {
+		x.fail(errSyntax)
+		return
+	}
+	for i := from; i < to; i++ {
+		x.state.versions.flushed(byte(i), &x.state.dbs[i])
+		x.state.dbs[i] = database{}
+	}
+	x.store.allChanged()
+	x.ok()
+}
+
+func memory(x *executor, args [][]byte) {
+	if len(args) == 2 && isWord(args[1], "help") {
+		x.array(2)
+		x.status("MEMORY USAGE <key> [SAMPLES <count>]")
+		x.status("    The bytes that <key> counts toward --max-memory. Every field is counted, whatever SAMPLES says.")
+		return
+	}
+	if !isWord(args[1], "usage") {
+		x.fail("ERR unknown subcommand '" + printable(args[1]) + "'. Try MEMORY HELP.")
+		return
+	}
+	if len(args) < 3 {
+		x.fail(errArity("memory|usage"))
+		return
+	}
+	for options := args[3:]; len(options) > 0; options = options[2:] {
+		if len(options) < 2 || !isWord(options[0], "samples") {
+			x.fail(errSyntax)
+			return
+		}
+		samples, ok := x.intArg(options[1])
+		if !ok {
+			return
+		}
+		if samples < 0 {
+			x.fail(errSyntax)
+			return
+		}
+	}
+	if v := new(value); x.peek(v, args[2]) {
+		x.integer(v.size(args[2]))
+	} else {
+		x.null()
+	}
+}

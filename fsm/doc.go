@@ -1,0 +1,13 @@
+// Package fsm is Hashkeep's state machine: the keyspace, the data commands,
+// and the formats of log entries and snapshots.
+//
+// The state is a pure function of the log. Nothing here reads a clock or the
+// network, and no reply or state depends on Go's map order, on a per-process
+// seed, or on the shape of a tree, which differs between a replica that
+// replayed the log and one that loaded a snapshot.
+//
+// A caller makes a Store with New, loads the newest snapshot with Restore, and
+// then gives each committed entry to Apply, in order and from one goroutine.
+// Read, View and the other methods may be called from any goroutine meanwhile.
+// While TickDue is true, the leader proposes entries without batches.
+package fsm

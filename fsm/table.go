@@ -1,0 +1,104 @@
+package fsm
+
+import (
+	"slices"
+
+	"hashkeep/internal/command"
+)
+
+// handler runs a command whose arity has been checked, and gives one reply.
+type handler func(x *executor, args [][]byte)
+
+type definition struct {
+	command.Spec
+	run handler
+}
+
+// keyRange is a command's first key, last key and step.
+type keyRange [3]int
+
+var (
+	noKeys  = keyRange{}
+	oneKey  = keyRange{1, 1, 1}
+	twoKeys = keyRange{1, 2, 1}
+	allKeys = keyRange{1, -1, 1}
+)
+
+const (
+	reads  = command.ReadOnly
+	writes = command.Write
+	grows  = command.Write | command.DenyOOM
+	fast   = command.Fast
+)
+
+// row declares a command.
+type row struct {
+	name            string
+	arity           int
+	flags           command.Flags
+	keys            keyRange
+	run             handler
+	syntax, summary string
+}
+
+func group(name string, rows []row) []*definition {
+	defs := make([]*definition, len(rows))
+	for i, r := range rows {
+		defs[i] = &definition{run: r.run, Spec: command.Spec{
+			Name: r.name, Arity: r.arity, Flags: r.flags,
+			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2],
+			Group: name, Syntax: r.syntax, Summary: r.summary,
+		}}
+	}
+	return defs
+}
+
+var definitions = slices.Concat(
+	group("hash", hashCommands), group("hash", fieldExpiryCommands), group("string", stringCommands),
+	group("generic", keyCommands), group("generic", expiryCommands), group("server", serverCommands),
+)
+
+// byName is an open-addressed table with room to spare. It spares every
+// command the lower-cased copy of its name that a map would need.
+var byName = func() (table [512]*definition) {
+	for _, def := range definitions {
+		i := nameHash([]byte(def.Name))
+		for table[i%uint(len(table))] != nil {
+			i++
+		}
+		table[i%uint(len(table))] = def
+	}
+	return table
+}()
+
+func nameHash(name []byte) (h uint) {
+	for _, c := range name[:min(len(name), 16)] {
+		h = h*31 + uint(c|0x20)
+	}
+	return h
+}
+
+func lookup(name []byte) *definition {
+	for i := nameHash(name); ; i++ {
+		if def := byName[i%uint(len(byName))]; def == nil || isWord(name, def.Name) {
+			return def
+		}
+	}
+}
+
+// Lookup returns the data command of that name, in any case, or nil.
+func Lookup(name []byte) *command.Spec {
+	if def := lookup(name); def != nil {
+		return &def.Spec
+	}
+	return nil
+}
+
+// Commands returns all data commands. The Specs must not be changed.
+func Commands() []*command.Spec {
+	specs := make([]*command.Spec, len(definitions))
+	for i, def := range definitions {
+		specs[i] = &def.Spec
+	}
+	return specs
+}

@@ -1,0 +1,138 @@
+package backup
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+
+	"hashkeep/internal/codec"
+)
+
+// Decoder takes a file in pieces of any size and yields the records of each
+// block once its checksum holds. Its fields are its whole state, so that a
+// snapshot can hold a backup that is half read. Set Format and nothing else
+// to start; after an error it is of no more use.
+type Decoder struct {
+	Format Format
+	Unread []byte // the incomplete block
+	Offset uint64 // where Unread begins in the file
+	Sum    uint32 // of the header and all blocks so far
+	Keys   uint64
+	Last   Tag
+}
+
+// Feed takes the file's next bytes. The record that emit gets, and the bytes
+// in it, are valid only during the call.
+func (d *Decoder) Feed(p []byte, emit func(*Record) error) error {
+	d.Unread = append(d.Unread, p...)
+	rest := d.Unread
+	for len(rest) > 0 {
+		n, err := d.next(rest, emit)
+		if err != nil {
+			return err
+		}
+		if n == 0 {
+			break
+		}
+		rest = rest[n:]
+		d.Offset += uint64(n)
+	}
+	if len(rest) < len(d.Unread) {
+		d.Unread = append(d.Unread[:0], rest...)
+	}
+	return nil
+}
+
+// Finish reports whether the file was whole.
+func (d *Decoder) Finish() error {
+	if d.Last != End {
+		return fmt.Errorf("the %s is cut off after %d bytes", d.Format, d.Size())
+	}
+	return nil
+}
+
+// Size returns the number of bytes fed so far.
+func (d *Decoder) Size() uint64 { return d.Offset + uint64(len(d.Unread)) }
+
+// ReadAll feeds all of r, and finishes.
+func (d *Decoder) ReadAll(r io.Reader, emit func(*Record) error) error {
+	buf := make([]byte, blockSize)
+	for {
+		n, readErr := r.Read(buf)
+		if err := d.Feed(buf[:n], emit); err != nil {
+			return err
+		}
+		if errors.Is(readErr, io.EOF) {
+			return d.Finish()
+		}
+		if readErr != nil {
+			return fmt.Errorf("reading the %s: %w", d.Format, readErr)
+		}
+	}
+}
+
+// next consumes the header or one block, if b holds all of it.
+func (d *Decoder) next(b []byte, emit func(*Record) error) (int, error) {
+	switch {
+	case d.Offset == 0:
+		return d.header(b)
+	case d.Last == End:
+		return 0, fmt.Errorf("the %s has extra bytes after its end, at byte %d", d.Format, d.Offset)
+	case len(b) < 4:
+		return 0, nil
+	}
+	size := binary.BigEndian.Uint32(b)
+	if size == 0 || size > maxBlockSize {
+		return 0, d.damaged("impossible length")
+	}
+	end := 4 + int(size)
+	if len(b) < end+4 {
+		return 0, nil
+	}
+	d.Sum = codec.Checksum(d.Sum, b[:end])
+	if d.Sum != binary.BigEndian.Uint32(b[end:]) {
+		return 0, d.damaged("checksum mismatch")
+	}
+	return end + 4, d.records(b[4:end], emit)
+}
+
+func (d *Decoder) header(b []byte) (int, error) {
+	magic := d.Format.magic()
+	if n := min(len(b), len(magic)); string(b[:n]) != magic[:n] {
+		return 0, fmt.Errorf("not a Hashkeep %s", d.Format)
+	}
+	if len(b) < headerSize {
+		return 0, nil
+	}
+	if v := binary.BigEndian.Uint32(b[len(magic):]); v != version {
+		return 0, fmt.Errorf("the %s has unknown format version %d; this build reads version %d", d.Format, v, version)
+	}
+	d.Sum = codec.Checksum(0, b[:headerSize])
+	return headerSize, nil
+}
+
+func (d *Decoder) records(block []byte, emit func(*Record) error) error {
+	var rec Record
+	for r := codec.NewReader(block); r.Len() > 0; {
+		rec.decode(&r)
+		if r.Err() != nil || !rec.follows(d.Last, d.Format) {
+			return d.damaged("malformed record")
+		}
+		if rec.Tag.isKey() {
+			d.Keys++
+		}
+		if rec.Tag == End && rec.A != d.Keys {
+			return d.damaged("wrong number of keys")
+		}
+		d.Last = rec.Tag
+		if err := emit(&rec); err != nil {
+			return d.damaged(err.Error())
+		}
+	}
+	return nil
+}
+
+func (d *Decoder) damaged(why string) error {
+	return fmt.Errorf("the %s is damaged: %s in the block at byte %d", d.Format, why, d.Offset)
+}

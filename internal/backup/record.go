@@ -1,0 +1,110 @@
+package backup
+
+import (
+	"bytes"
+	"math"
+
+	"hashkeep/internal/batch"
+	"hashkeep/internal/codec"
+)
+
+// Tag says what a Record holds. The values are stored in files.
+type Tag byte
+
+// The records of backups and snapshots. A key's B is its WATCH version, which
+// is 0 in a backup.
+const (
+	Begin     Tag = iota + 1 // A: log index, B: the log's clock
+	End                      // A: the number of keys
+	Database                 // A: the database of the keys that follow
+	String                   // Name, A: deadline, B; Value: its first piece
+	Piece                    // Value: the next piece of a String
+	SmallHash                // Name, A: deadline, B; Value: the packed fields
+	LargeHash                // Name, A: deadline, B; one Field or more follow
+	Field                    // Name, A: deadline, Value
+)
+
+// The records that only snapshots have.
+const (
+	Versions  Tag = iota + 16 // A: highest version, B: lowest version; Value: the deletions' floor
+	Deletion                  // A: hash of database and key, B: version
+	Note                      // Name, Value
+	Evicted                   // A: the last index at which a forgotten origin was used
+	Origin                    // A: origin, B: floor; Value: last use, and Evicted when it was added
+	Reply                     // A: sequence number, B: 1 if the reply is kept; Value: the reply
+	Staging                   // Name: token; Value: progress. The keys that follow are staged
+	Unread                    // Value: the next piece of a staged backup's incomplete block
+	endOfTags                 // not a tag
+)
+
+// The bounds of a SmallHash. 128 fields and values of 64 bytes fit, deadlines included.
+const (
+	MaxPackedFields = 128
+	MaxPackedBytes  = 20 << 10
+)
+
+// Record is the unit of a file's content. Its Tag says which parts it uses.
+type Record struct {
+	Tag         Tag
+	A, B        uint64
+	Name, Value []byte
+}
+
+func (rec *Record) append(dst []byte) []byte {
+	dst = codec.AppendUint(append(dst, byte(rec.Tag)), rec.A, rec.B)
+	return codec.AppendBytes(codec.AppendBytes(dst, rec.Name), rec.Value)
+}
+
+func (rec *Record) decode(r *codec.Reader) {
+	rec.Tag, rec.A, rec.B, rec.Name, rec.Value = Tag(r.Byte()), r.Uint(), r.Uint(), r.Bytes(), r.Bytes()
+}
+
+func (t Tag) isKey() bool { return t == String || t == SmallHash || t == LargeHash }
+
+// follows reports whether rec is sound and may come after a record tagged last.
+func (rec *Record) follows(last Tag, f Format) bool {
+	if (last == 0) != (rec.Tag == Begin) || last == End || last == LargeHash && rec.Tag != Field {
+		return false
+	}
+	if (rec.Tag.isKey() || rec.Tag == Field) && rec.A > math.MaxInt64 {
+		return false
+	}
+	switch rec.Tag {
+	case Begin:
+		return rec.B <= math.MaxInt64
+	case End, String, LargeHash:
+		return true
+	case Database:
+		return rec.A < batch.Databases
+	case Piece:
+		return last == String || last == Piece
+	case SmallHash:
+		return soundlyPacked(rec.Value)
+	case Field:
+		return last == LargeHash || last == Field
+	}
+	return f == Snapshot && rec.Tag >= Versions && rec.Tag < endOfTags
+}
+
+// soundlyPacked checks a small hash, which package fsm then trusts.
+func soundlyPacked(body []byte) bool {
+	if len(body) == 0 || len(body) > MaxPackedBytes {
+		return false
+	}
+	names := make([][]byte, 0, 16)
+	r := codec.NewReader(body)
+	for r.Len() > 0 {
+		name := r.Bytes()
+		r.Bytes()
+		if r.Uint() > math.MaxInt64 || len(names) == MaxPackedFields {
+			return false
+		}
+		for _, other := range names {
+			if bytes.Equal(name, other) {
+				return false
+			}
+		}
+		names = append(names, name)
+	}
+	return r.Err() == nil
+}
