@@ -1,0 +1,69 @@
+package resp
+
+import (
+	"cmp"
+	"crypto/tls"
+	"log/slog"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"hashkeep/internal/admin"
+	"hashkeep/internal/batch"
+)
+
+// Node is what the server needs of the cluster. Every call is bounded in time.
+// An error that wraps one of package batch's says whether writes happened.
+type Node interface {
+	// Write runs req through the log, exactly once.
+	Write(req batch.Request) (batch.Reply, error)
+	// Read runs req linearizably and appends the replies to dst.
+	Read(dst []byte, req batch.Request) (batch.Reply, error)
+	// Sync returns once the local store holds every acknowledged write.
+	Sync() error
+	// AwaitApplied returns once the local store is loaded and has reached index.
+	AwaitApplied(index uint64) error
+	// Origin is the origin of this node's batches.
+	Origin() uint64
+
+	Status() admin.Node
+	Cluster() admin.Cluster
+	Snapshot() error
+	AddMember(p admin.Peer, replica bool) error
+	RemoveMember(id string) error
+	TransferLeader(id string) error
+}
+
+// Config configures a Server. A limit or length of 0 stands for its default.
+type Config struct {
+	Password   string
+	TLS        *tls.Config
+	LocalReads bool // connections begin as if they had sent READONLY
+
+	MaxRequestBytes int // of one request or one MULTI
+	MaxRequestArgs  int // likewise
+	MaxInlineBytes  int // of an inline request, and of any request before AUTH
+	MaxReplyBytes   int // waiting for one client
+	MaxClients      int
+	MaxTrackedKeys  int
+
+	SlowlogThreshold time.Duration // 0 logs every command; below 0, none
+	SlowlogLen       int
+
+	MaxMemory uint64 // only reported; the state machine enforces it
+	Version   string
+	Logger    *slog.Logger
+	Metrics   prometheus.Registerer
+}
+
+func (c Config) withDefaults() Config {
+	c.MaxRequestBytes = min(cmp.Or(c.MaxRequestBytes, 32<<20), batch.MaxBytes)
+	c.MaxRequestArgs = cmp.Or(c.MaxRequestArgs, 1<<20)
+	c.MaxInlineBytes = min(cmp.Or(c.MaxInlineBytes, 64<<10), c.MaxRequestBytes)
+	c.MaxReplyBytes = cmp.Or(c.MaxReplyBytes, 256<<20)
+	c.MaxClients = cmp.Or(c.MaxClients, 10_000)
+	c.MaxTrackedKeys = cmp.Or(c.MaxTrackedKeys, 1_000_000)
+	c.SlowlogLen = cmp.Or(c.SlowlogLen, 128)
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	return c
+}

@@ -1,0 +1,232 @@
+package resp
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"math"
+	"strconv"
+	"time"
+
+	"hashkeep/internal/batch"
+	"hashkeep/internal/command"
+	"hashkeep/resp/internal/guard"
+)
+
+// redisVersion is the release whose replies Hashkeep gives. Clients choose
+// features by it.
+const redisVersion = "7.4.1"
+
+func connectionCommands() []entry {
+	const group, flags = "connection", sessionFlags | command.Fast
+	return []entry{
+		{run: (*conn).ping, mode: spliced, Spec: command.Spec{
+			Name: "ping", Arity: -1, Flags: flags, Group: group, Syntax: "[message]",
+			Summary: "Answers PONG, or the message."}},
+		{run: (*conn).echo, mode: spliced, Spec: command.Spec{
+			Name: "echo", Arity: 2, Flags: flags, Group: group, Syntax: "message",
+			Summary: "Answers with the message."}},
+		{run: (*conn).selectDB, foresee: (*conn).foreseeSelect, mode: spliced, Spec: command.Spec{
+			Name: "select", Arity: 2, Flags: flags, Group: group, Syntax: "index",
+			Summary: "Switches to one of the 16 databases."}},
+		{run: (*conn).auth, secret: true, Spec: command.Spec{
+			Name: "auth", Arity: -2, Flags: flags | command.NoAuth, Group: group, Syntax: "[username] password",
+			Summary: "Presents the password. The only user is default."}},
+		{run: (*conn).hello, foresee: (*conn).foreseeHello, secret: true, Spec: command.Spec{
+			Name: "hello", Arity: -1, Flags: flags | command.NoAuth, Group: group,
+			Syntax:  "[protover [AUTH username password] [SETNAME name]]",
+			Summary: "Chooses RESP2 or RESP3, and describes the server."}},
+		{run: (*conn).reset, control: true, Spec: command.Spec{
+			Name: "reset", Arity: 1, Flags: flags | command.NoAuth, Group: group,
+			Summary: "Returns the connection to its first state."}},
+		{run: (*conn).quit, control: true, Spec: command.Spec{
+			Name: "quit", Arity: -1, Flags: flags | command.NoAuth, Group: group,
+			Summary: "Closes the connection after its replies."}},
+		{run: (*conn).readOnly, Spec: command.Spec{
+			Name: "readonly", Arity: 1, Flags: flags, Group: group,
+			Summary: "Reads from this node's memory from now on: perhaps stale, but with no quorum."}},
+		{run: (*conn).readWrite, Spec: command.Spec{
+			Name: "readwrite", Arity: 1, Flags: flags, Group: group,
+			Summary: "Makes reads linearizable again."}},
+		{run: (*conn).time, Spec: command.Spec{
+			Name: "time", Arity: 1, Flags: flags, Group: "server",
+			Summary: "Returns this node's wall clock, as seconds and microseconds."}},
+	}
+}
+
+func (c *conn) ping(args [][]byte) {
+	switch len(args) {
+	case 1:
+		c.out.Status("PONG")
+	case 2:
+		c.out.Bulk(args[1])
+	default:
+		c.out.Error(wrongArity("ping"))
+	}
+}
+
+func (c *conn) echo(args [][]byte) { c.out.Bulk(args[1]) }
+
+func parseDB(arg []byte) (db byte, problem string) {
+	switch n, ok := guard.ParseInt(arg); {
+	case !ok:
+		return 0, errNotInteger
+	case n < math.MinInt32 || n > math.MaxInt32:
+		return 0, "ERR value is out of range, value must between -2147483648 and 2147483647"
+	case n < 0 || n >= batch.Databases:
+		return 0, "ERR DB index is out of range"
+	default:
+		return byte(n), ""
+	}
+}
+
+func (c *conn) selectDB(args [][]byte) {
+	db, problem := parseDB(args[1])
+	if problem != "" {
+		c.out.Error(problem)
+		return
+	}
+	c.db = db
+	c.out.OK()
+}
+
+func (c *conn) foreseeSelect(args [][]byte) {
+	if db, problem := parseDB(args[1]); problem == "" {
+		c.tx.db = db
+	}
+}
+
+const (
+	defaultUser  = "default"
+	errWrongPass = "WRONGPASS invalid username-password pair or user is disabled."
+)
+
+// admits compares digests, so that the time it takes tells nothing of the
+// password, not even its length.
+func (s *Server) admits(user, password []byte) bool {
+	want, got := sha256.Sum256([]byte(s.cfg.Password)), sha256.Sum256(password)
+	matches := subtle.ConstantTimeCompare(want[:], got[:]) == 1
+	return string(user) == defaultUser && (matches || s.cfg.Password == "")
+}
+
+func (c *conn) auth(args [][]byte) {
+	user := []byte(defaultUser)
+	if len(args) == 3 {
+		user = args[1]
+	}
+	switch {
+	case len(args) > 3:
+		c.out.Error(errSyntax)
+	case len(args) == 2 && c.srv.cfg.Password == "":
+		c.out.Error("ERR AUTH <password> called without any password configured for the default user. " +
+			"Are you sure your configuration is correct?")
+	case !c.srv.admits(user, args[len(args)-1]):
+		c.out.Error(errWrongPass)
+	default:
+		c.setAuthed(true)
+		c.out.OK()
+	}
+}
+
+// greeting is a checked HELLO.
+type greeting struct {
+	resp3 bool
+	name  *string
+}
+
+func (c *conn) parseHello(args [][]byte, resp3 bool) (g greeting, problem string) {
+	g.resp3 = resp3
+	if len(args) > 1 {
+		version, ok := guard.ParseInt(args[1])
+		if !ok {
+			return g, "ERR Protocol version is not an integer or out of range"
+		}
+		if version != 2 && version != 3 {
+			return g, "NOPROTO unsupported protocol version"
+		}
+		g.resp3 = version == 3
+	}
+	var credentials [][]byte
+	for rest := args[min(2, len(args)):]; len(rest) > 0; {
+		switch {
+		case is(rest[0], "auth") && len(rest) >= 3:
+			credentials, rest = rest[1:3], rest[3:]
+		case is(rest[0], "setname") && len(rest) >= 2:
+			if problem := checkLabel("Client names", rest[1]); problem != "" {
+				return g, problem
+			}
+			g.name, rest = new(string(rest[1])), rest[2:]
+		default:
+			return g, "ERR Syntax error in HELLO option '" + clip(rest[0], maxEchoBytes) + "'"
+		}
+	}
+	switch {
+	case credentials != nil && !c.srv.admits(credentials[0], credentials[1]):
+		return g, errWrongPass
+	case credentials == nil && !c.authed:
+		return g, "NOAUTH HELLO must be called with the client already authenticated, otherwise the " +
+			"HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and " +
+			"select the RESP protocol version at the same time"
+	}
+	return g, ""
+}
+
+func (c *conn) hello(args [][]byte) {
+	g, problem := c.parseHello(args, c.resp3)
+	if problem != "" {
+		c.out.Error(problem)
+		return
+	}
+	c.setAuthed(true)
+	c.resp3, c.out.RESP3 = g.resp3, g.resp3
+	if g.name != nil {
+		c.setLabel(&c.profile.name, *g.name)
+	}
+	c.out.Map(7)
+	c.out.String("server", "redis", "version", redisVersion, "proto")
+	c.out.Int(protocolVersion(c.resp3))
+	c.out.String("id")
+	c.out.Int(int64(c.id))
+	c.out.String("mode", "standalone", "role", "master", "modules")
+	c.out.Array(0)
+}
+
+func protocolVersion(resp3 bool) int64 {
+	if resp3 {
+		return 3
+	}
+	return 2
+}
+
+func (c *conn) foreseeHello(args [][]byte) {
+	if g, problem := c.parseHello(args, c.tx.resp3); problem == "" {
+		c.tx.resp3 = g.resp3
+	}
+}
+
+func (c *conn) reset([][]byte) {
+	c.resetSession()
+	c.setLabel(&c.profile.name, "")
+	c.out.RESP3 = false
+	c.out.Status("RESET")
+}
+
+func (c *conn) quit([][]byte) {
+	c.out.OK()
+	c.closing.Store(true)
+}
+
+func (c *conn) readOnly([][]byte) {
+	c.localReads = true
+	c.out.OK()
+}
+
+func (c *conn) readWrite([][]byte) {
+	c.localReads = false
+	c.out.OK()
+}
+
+func (c *conn) time([][]byte) {
+	now := time.Now()
+	c.out.Array(2)
+	c.out.String(strconv.FormatInt(now.Unix(), 10), strconv.Itoa(now.Nanosecond()/1000))
+}

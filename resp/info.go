@@ -1,0 +1,249 @@
+package resp
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"fmt"
+	"maps"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"hashkeep/fsm"
+	"hashkeep/internal/admin"
+	"hashkeep/internal/command"
+)
+
+func infoCommands() []entry {
+	return []entry{{run: (*conn).info, Spec: command.Spec{
+		Name: "info", Arity: -1, Flags: sessionFlags, Group: "server", Syntax: "[section ...]",
+		Summary: "Reports on this node. It needs no quorum."}}}
+}
+
+// report is one INFO in the making.
+type report struct {
+	strings.Builder
+	srv  *Server
+	node admin.Node
+	data fsm.Stats
+}
+
+var infoSections = []struct {
+	title string
+	write func(*report)
+	wordy bool // left out by default
+}{
+	{"Server", (*report).server, false},
+	{"Clients", (*report).clients, false},
+	{"Memory", (*report).memory, false},
+	{"Persistence", (*report).persistence, false},
+	{"Stats", (*report).stats, false},
+	{"Replication", (*report).replication, false},
+	{"Raft", (*report).raft, false},
+	{"CPU", (*report).cpu, false},
+	{"Commandstats", (*report).commandStats, true},
+	{"Errorstats", (*report).errorStats, false},
+	{"Cluster", (*report).cluster, false},
+	{"Keyspace", (*report).keyspace, false},
+}
+
+func (c *conn) info(args [][]byte) {
+	asked := func(name string) bool {
+		return slices.ContainsFunc(args[1:], func(arg []byte) bool { return is(arg, name) })
+	}
+	all, usual := asked("all") || asked("everything"), len(args) == 1 || asked("default")
+	r := report{srv: c.srv, node: c.srv.node.Status(), data: c.srv.store.Stats()}
+	for _, section := range infoSections {
+		if all || usual && !section.wordy || asked(section.title) {
+			if r.Len() > 0 {
+				r.WriteString("\r\n")
+			}
+			r.WriteString("# " + section.title + "\r\n")
+			section.write(&r)
+		}
+	}
+	c.out.Text(r.String())
+}
+
+var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
+
+func (r *report) text(name, value string) {
+	r.WriteString(name + ":" + oneLine.Replace(value) + "\r\n")
+}
+
+func (r *report) int(name string, n int64)   { r.text(name, strconv.FormatInt(n, 10)) }
+func (r *report) uint(name string, n uint64) { r.text(name, strconv.FormatUint(n, 10)) }
+
+func (r *report) flag(name string, set bool) {
+	if set {
+		r.text(name, "1")
+	} else {
+		r.text(name, "0")
+	}
+}
+
+func (r *report) size(name string, bytes uint64) {
+	r.uint(name, bytes)
+	human, scaled := fmt.Sprintf("%dB", bytes), float64(bytes)
+	for _, unit := range "KMGTP" {
+		if scaled /= 1024; scaled >= 1 {
+			human = fmt.Sprintf("%.2f%c", scaled, unit)
+		}
+	}
+	r.text(name+"_human", human)
+}
+
+func newRunID() string {
+	var id [20]byte
+	_, _ = rand.Read(id[:]) // it never fails
+	return hex.EncodeToString(id[:])
+}
+
+func (r *report) server() {
+	_, port := r.srv.listenAddr()
+	uptime := r.srv.now()
+	r.text("redis_version", redisVersion)
+	r.text("hashkeep_version", r.srv.cfg.Version)
+	r.text("redis_mode", "standalone")
+	r.text("os", runtime.GOOS+" "+runtime.GOARCH)
+	r.int("arch_bits", strconv.IntSize)
+	r.text("go_version", runtime.Version())
+	r.int("process_id", int64(os.Getpid()))
+	r.text("run_id", r.srv.runID)
+	r.text("tcp_port", port)
+	r.int("server_time_usec", time.Now().UnixMicro())
+	r.int("uptime_in_seconds", int64(uptime/time.Second))
+	r.int("uptime_in_days", int64(uptime/(24*time.Hour)))
+}
+
+func (r *report) clients() {
+	open, _, _ := r.srv.connections()
+	tracking, _, _ := r.srv.tracking.Size()
+	waiting := 0
+	r.srv.each(func(c *conn) { waiting = max(waiting, c.sock.Pending()) })
+	r.uint("connected_clients", open)
+	r.int("maxclients", int64(r.srv.cfg.MaxClients))
+	r.int("client_recent_max_output_buffer", int64(waiting))
+	r.int("blocked_clients", 0)
+	r.int("tracking_clients", int64(tracking))
+}
+
+func (r *report) memory() {
+	r.size("used_memory", r.data.UsedMemory)
+	if rss, ok := residentBytes(); ok {
+		r.size("used_memory_rss", rss)
+	}
+	r.size("maxmemory", r.srv.cfg.MaxMemory)
+	r.text("maxmemory_policy", "noeviction")
+}
+
+// residentBytes is known on Linux only.
+func residentBytes() (uint64, bool) {
+	statm, err := os.ReadFile("/proc/self/statm")
+	var size, resident uint64
+	if err == nil {
+		_, err = fmt.Sscan(string(statm), &size, &resident)
+	}
+	return resident * uint64(os.Getpagesize()), err == nil
+}
+
+// persistence presents snapshots as Redis's RDB files and the log as its AOF.
+func (r *report) persistence() {
+	status := "ok"
+	if r.node.DiskError != "" {
+		status = "err"
+	}
+	r.flag("loading", r.node.Loading)
+	r.flag("rdb_bgsave_in_progress", r.node.Snapshotting)
+	r.int("rdb_last_save_time", r.node.LastSnapshot)
+	r.flag("aof_enabled", true)
+	r.text("aof_last_write_status", status)
+	r.int("aof_current_size", r.node.LogBytes)
+}
+
+func (r *report) stats() {
+	_, admitted, rejected := r.srv.connections()
+	_, keys, pairs := r.srv.tracking.Size()
+	var errors uint64
+	for _, n := range r.srv.stats.errorCounts() {
+		errors += n
+	}
+	r.uint("total_connections_received", admitted)
+	r.uint("total_commands_processed", r.srv.Commands())
+	r.uint("instantaneous_ops_per_sec", r.srv.stats.rate())
+	r.uint("rejected_connections", rejected)
+	r.uint("expired_subkeys", r.data.ExpiredFields)
+	r.uint("expired_keys", r.data.ExpiredKeys)
+	r.int("evicted_keys", 0)
+	r.uint("keyspace_hits", r.data.Hits)
+	r.uint("keyspace_misses", r.data.Misses)
+	r.int("tracking_total_keys", int64(keys))
+	r.int("tracking_total_items", int64(pairs))
+	r.uint("total_error_replies", errors)
+}
+
+// replication says master on every node, since every node takes writes.
+func (r *report) replication() {
+	r.text("role", "master")
+	r.int("connected_slaves", 0)
+}
+
+func (r *report) raft() {
+	n := r.node
+	r.text("raft_id", n.ID)
+	r.text("raft_role", n.Role)
+	r.text("raft_leader", n.Leader)
+	r.uint("raft_term", n.Term)
+	r.uint("raft_commit_index", n.CommitIndex)
+	r.uint("raft_applied_index", n.AppliedIndex)
+	r.uint("raft_snapshot_index", n.SnapshotIndex)
+	r.int("raft_voters", int64(n.Voters))
+	r.text("raft_peer_addr", n.PeerAddr)
+	r.text("raft_cluster_id", n.ClusterID)
+	r.text("raft_log_store", n.LogStore)
+	r.int("raft_log_bytes", n.LogBytes)
+	r.flag("raft_catching_up", n.CatchingUp)
+	if n.DiskError != "" {
+		r.text("raft_disk_error", n.DiskError)
+	}
+}
+
+func (r *report) cpu() {
+	var usage syscall.Rusage
+	if syscall.Getrusage(syscall.RUSAGE_SELF, &usage) == nil {
+		r.text("used_cpu_sys", fmt.Sprintf("%d.%06d", usage.Stime.Sec, usage.Stime.Usec))
+		r.text("used_cpu_user", fmt.Sprintf("%d.%06d", usage.Utime.Sec, usage.Utime.Usec))
+	}
+}
+
+func (r *report) commandStats() {
+	for _, e := range r.srv.table.all {
+		if t := r.srv.stats.of(e); t.calls+t.rejected > 0 {
+			usec := t.spent.Microseconds()
+			r.text("cmdstat_"+e.Name, fmt.Sprintf("calls=%d,usec=%d,usec_per_call=%.2f,rejected_calls=%d,failed_calls=%d",
+				t.calls, usec, float64(usec)/float64(max(t.calls, 1)), t.rejected, t.failed))
+		}
+	}
+}
+
+func (r *report) errorStats() {
+	counts := r.srv.stats.errorCounts()
+	for _, code := range slices.Sorted(maps.Keys(counts)) {
+		r.text("errorstat_"+code, fmt.Sprintf("count=%d", counts[code]))
+	}
+}
+
+func (r *report) cluster() { r.flag("cluster_enabled", false) }
+
+func (r *report) keyspace() {
+	for i, db := range r.data.DBs {
+		if db.Keys > 0 {
+			// Redis's avg_ttl is 0 until it has sampled one. Tools need the field.
+			r.text("db"+strconv.Itoa(i), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=0", db.Keys, db.Expires))
+		}
+	}
+}

@@ -1,0 +1,169 @@
+// Package socket lets one goroutine serve a connection without ever blocking
+// on it, at the cost of one read and one write system call a request.
+//
+// Writes that the kernel does not take are queued, since clients often write a
+// whole pipeline before they read: to block on output while refusing to read
+// would deadlock them. The caller bounds the queue with Pending and AwaitDrain.
+package socket
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+// ErrWouldBlock is Read's answer inside Poll when no input is waiting. It is a
+// temporary net.Error, which crypto/tls passes on without giving up the stream.
+var ErrWouldBlock error = wouldBlock{}
+
+type wouldBlock struct{}
+
+func (wouldBlock) Error() string   { return "no input is waiting" }
+func (wouldBlock) Timeout() bool   { return true }
+func (wouldBlock) Temporary() bool { return true }
+
+// The values of Conn.doubt.
+const (
+	sure = iota
+	unsure
+	longUnsure
+)
+
+// Conn wraps a stream socket. Interrupt, Sweep and Pending are safe anywhere;
+// every other method belongs to the one goroutine that owns the connection.
+type Conn struct {
+	net.Conn
+	raw syscall.RawConn
+	fd  int // valid until Close, which only the owner calls
+
+	polling bool
+	emptied bool // the last read was short, so it took all the data there was
+	// A short read does not show whether the end of the stream came with the
+	// data, and the poller will not say so again. Sweep settles that later.
+	doubt atomic.Uint32
+	reads atomic.Uint64
+
+	output
+}
+
+// New wraps conn. Queued output is given up, and the connection with it, once
+// the peer has neither read nor written for the duration stall.
+func New(conn net.Conn, stall time.Duration) (*Conn, error) {
+	sys, ok := conn.(syscall.Conn)
+	if !ok {
+		return nil, fmt.Errorf("a %T is not a socket", conn)
+	}
+	raw, err := sys.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	c := &Conn{Conn: conn, raw: raw}
+	c.stall, c.progress = stall, make(chan struct{}, 1)
+	return c, raw.Control(func(fd uintptr) { c.fd = int(fd) })
+}
+
+// Poll calls serve now, after every Interrupt, and whenever input may have
+// come, until serve returns false or the connection fails. Before it returns
+// true, serve must have read up to ErrWouldBlock.
+func (c *Conn) Poll(serve func() bool) {
+	c.polling = true
+	defer func() { c.polling = false }()
+	// All rounds run inside one RawConn.Read: a new call would forget a
+	// wake-up that came meanwhile, and so would have to begin with a read.
+	round := func(uintptr) bool {
+		c.emptied = false
+		return !serve()
+	}
+	for c.SetReadDeadline(time.Time{}) == nil && !c.broken.Load() {
+		if err := c.raw.Read(round); !errors.Is(err, os.ErrDeadlineExceeded) {
+			return
+		}
+	}
+}
+
+// Interrupt makes Poll call serve. It never blocks.
+func (c *Conn) Interrupt() {
+	_ = c.SetReadDeadline(time.Unix(1, 0)) // fails only once the connection is closed
+}
+
+// Sweep must be called at intervals. Within two calls, Poll notices a peer
+// that closed its side right behind its last request.
+func (c *Conn) Sweep() {
+	switch c.doubt.Load() {
+	case unsure:
+		c.doubt.CompareAndSwap(unsure, longUnsure)
+	case longUnsure:
+		c.Interrupt()
+	}
+}
+
+// Recheck makes the next Read ask the kernel, even after a short read.
+func (c *Conn) Recheck() { c.emptied = false }
+
+// Read blocks only outside Poll.
+func (c *Conn) Read(p []byte) (int, error) {
+	if !c.polling {
+		return c.Conn.Read(p)
+	}
+	if c.emptied {
+		return 0, ErrWouldBlock
+	}
+	for {
+		n, err := read(c.fd, p)
+		switch {
+		case err == nil && n == 0:
+			return 0, io.EOF
+		case err == nil:
+			// The first read is always followed up, for one-shot clients.
+			c.emptied = c.reads.Add(1) > 1 && n < len(p)
+			c.doubt.Store(unsure)
+			return n, nil
+		case errors.Is(err, syscall.EAGAIN):
+			c.doubt.Store(sure)
+			return 0, ErrWouldBlock
+		case !errors.Is(err, syscall.EINTR):
+			return 0, err
+		}
+	}
+}
+
+const (
+	lingerQuiet = 250 * time.Millisecond
+	lingerLimit = 10 * time.Second
+)
+
+// Close delivers the queued output and closes the connection. Meanwhile it
+// discards input: closing with input unread resets the connection, which
+// destroys the replies that are still on their way.
+func (c *Conn) Close() error {
+	c.endOutput()
+	var sink [1024]byte
+	for limit := time.Now().Add(lingerLimit); !c.broken.Load(); {
+		now, draining := time.Now(), c.Pending() > 0
+		if draining {
+			limit = now.Add(lingerLimit)
+		}
+		if now.After(limit) || c.SetReadDeadline(now.Add(lingerQuiet)) != nil {
+			break
+		}
+		_, err := c.Conn.Read(sink[:])
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			if interrupted := time.Since(now) < lingerQuiet; draining || interrupted {
+				continue
+			}
+		}
+		if err != nil {
+			break
+		}
+	}
+	c.drainer.Wait()
+	return c.Conn.Close()
+}
+
+// FD returns the file descriptor's number, to show. It is safe anywhere.
+func (c *Conn) FD() int { return c.fd }

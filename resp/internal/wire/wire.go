@@ -1,0 +1,124 @@
+// Package wire builds replies in RESP2 and RESP3, and finds where one ends.
+// The RESP2 types are redcon's; it has no RESP3.
+package wire
+
+import (
+	"bytes"
+	"strconv"
+
+	"github.com/tidwall/redcon"
+)
+
+// Writer appends replies to Buf. In RESP2 it falls back as Redis does.
+type Writer struct {
+	Buf   []byte
+	RESP3 bool
+}
+
+// OK appends +OK.
+func (w *Writer) OK() { w.Buf = redcon.AppendOK(w.Buf) }
+
+// Status appends a simple string.
+func (w *Writer) Status(s string) { w.Buf = redcon.AppendString(w.Buf, s) }
+
+// Error appends an error, whose text begins with its code. Line breaks become spaces.
+func (w *Writer) Error(s string) { w.Buf = redcon.AppendError(w.Buf, s) }
+
+// Int appends an integer.
+func (w *Writer) Int(n int64) { w.Buf = redcon.AppendInt(w.Buf, n) }
+
+// Bulk appends a bulk string.
+func (w *Writer) Bulk(b []byte) { w.Buf = redcon.AppendBulk(w.Buf, b) }
+
+// String appends each of its arguments as a bulk string.
+func (w *Writer) String(strings ...string) {
+	for _, s := range strings {
+		w.Buf = redcon.AppendBulkString(w.Buf, s)
+	}
+}
+
+// Raw appends replies that are already encoded.
+func (w *Writer) Raw(b []byte) { w.Buf = append(w.Buf, b...) }
+
+// Array opens an array of n elements.
+func (w *Writer) Array(n int) { w.Buf = redcon.AppendArray(w.Buf, n) }
+
+// Map opens a map of n pairs.
+func (w *Writer) Map(n int) { w.aggregate('%', n, 2*n) }
+
+// Set opens a set of n elements.
+func (w *Writer) Set(n int) { w.aggregate('~', n, n) }
+
+// Push opens an out-of-band message of n elements.
+func (w *Writer) Push(n int) { w.aggregate('>', n, n) }
+
+// Null appends a missing string.
+func (w *Writer) Null() { w.null("$-1\r\n") }
+
+// NullArray appends a missing array.
+func (w *Writer) NullArray() { w.null("*-1\r\n") }
+
+// Text appends a string that is meant for people.
+func (w *Writer) Text(s string) {
+	if !w.RESP3 {
+		w.String(s)
+		return
+	}
+	w.header('=', len("txt:")+len(s))
+	w.Buf = append(append(append(w.Buf, "txt:"...), s...), "\r\n"...)
+}
+
+func (w *Writer) null(resp2 string) {
+	if w.RESP3 {
+		w.Buf = append(w.Buf, "_\r\n"...)
+	} else {
+		w.Buf = append(w.Buf, resp2...)
+	}
+}
+
+func (w *Writer) aggregate(kind byte, n, elements int) {
+	if w.RESP3 {
+		w.header(kind, n)
+	} else {
+		w.Array(elements)
+	}
+}
+
+func (w *Writer) header(kind byte, n int) {
+	w.Buf = append(strconv.AppendInt(append(w.Buf, kind), int64(n), 10), "\r\n"...)
+}
+
+// Cut splits the first reply off b, which must be this server's own output.
+func Cut(b []byte) (reply, rest []byte) {
+	rest = b
+	for open := 1; open > 0 && len(rest) > 0; open-- {
+		var kind byte
+		var n int
+		switch kind, n, rest = Header(rest); {
+		case n < 0:
+		case kind == '$' || kind == '=':
+			rest = rest[min(n+2, len(rest)):]
+		case kind == '*' || kind == '~' || kind == '>':
+			open += n
+		case kind == '%':
+			open += 2 * n
+		}
+	}
+	return b[:len(b)-len(rest)], rest
+}
+
+// Header reads the first line of a reply: its type, and its length or value,
+// which is -1 if the line holds no number that is zero or more.
+func Header(b []byte) (kind byte, n int, rest []byte) {
+	end := bytes.IndexByte(b, '\n')
+	if end < 2 {
+		return 0, -1, nil
+	}
+	for _, d := range b[1 : end-1] {
+		if d-'0' > 9 {
+			return b[0], -1, b[end+1:]
+		}
+		n = n*10 + int(d-'0')
+	}
+	return b[0], n, b[end+1:]
+}

@@ -1,0 +1,83 @@
+package resp
+
+import (
+	"encoding/json"
+
+	"hashkeep/internal/admin"
+	"hashkeep/internal/command"
+)
+
+func operatorCommands() []entry {
+	const group, flags = "server", command.Admin | command.NoMulti
+	return []entry{
+		{Spec: command.Spec{Name: "raft", Arity: -2, Group: group, Summary: "Inspects and changes the cluster."}},
+		{run: (*conn).raftSnapshot, Spec: command.Spec{
+			Name: "raft|snapshot", Arity: 2, Flags: flags | command.Stale, Group: group,
+			Summary: "Takes a snapshot on this node, and answers when it is on disk."}},
+		{run: (*conn).raftDigest, Spec: command.Spec{
+			Name: "raft|digest", Arity: 2, Flags: flags | command.Stale, Group: group,
+			Summary: "Returns this node's applied index and a hash of its state at that index."}},
+		{run: (*conn).raftStatus, Spec: command.Spec{
+			Name: "raft|status", Arity: 2, Flags: flags | sessionFlags, Group: group,
+			Summary: "Returns the state of every member, as JSON."}},
+		{run: (*conn).raftAdd, Spec: command.Spec{
+			Name: "raft|add", Arity: -4, Flags: flags, Group: group, Syntax: "id peer-address [NONVOTER]",
+			Summary: "Adds a member, which votes once it has caught up unless it is a NONVOTER."}},
+		{run: (*conn).raftRemove, Spec: command.Spec{
+			Name: "raft|remove", Arity: 3, Flags: flags, Group: group, Syntax: "id",
+			Summary: "Removes a member."}},
+		{run: (*conn).raftTransfer, Spec: command.Spec{
+			Name: "raft|transfer", Arity: -2, Flags: flags, Group: group, Syntax: "[id]",
+			Summary: "Hands leadership to another member."}},
+		{run: (*conn).cluster, mode: spliced, Spec: command.Spec{
+			Name: "cluster", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "subcommand [arg ...]",
+			Summary: "Answers that cluster support is disabled, which tells clients to connect as to one server."}},
+	}
+}
+
+func (c *conn) cluster([][]byte) { c.out.Error("ERR This instance has cluster support disabled") }
+
+func (c *conn) raftSnapshot([][]byte) { c.answer(c.srv.node.Snapshot()) }
+
+func (c *conn) raftDigest([][]byte) {
+	if err := c.srv.node.AwaitApplied(0); err != nil {
+		c.answer(err)
+		return
+	}
+	view := c.srv.store.View()
+	defer view.Release()
+	c.out.Array(2)
+	c.out.Int(int64(view.Index()))
+	c.out.String(view.Digest())
+}
+
+func (c *conn) raftStatus([][]byte) {
+	status, err := json.Marshal(c.srv.node.Cluster())
+	if err != nil {
+		c.answer(err)
+		return
+	}
+	c.out.Bulk(status)
+}
+
+func (c *conn) raftAdd(args [][]byte) {
+	replica := len(args) == 5 && is(args[4], "nonvoter")
+	if len(args) > 4 && !replica {
+		c.out.Error(errSyntax)
+		return
+	}
+	c.answer(c.srv.node.AddMember(admin.Peer{ID: string(args[2]), Addr: string(args[3])}, replica))
+}
+
+func (c *conn) raftRemove(args [][]byte) { c.answer(c.srv.node.RemoveMember(string(args[2]))) }
+
+func (c *conn) raftTransfer(args [][]byte) {
+	switch len(args) {
+	case 2:
+		c.answer(c.srv.node.TransferLeader(""))
+	case 3:
+		c.answer(c.srv.node.TransferLeader(string(args[2])))
+	default:
+		c.out.Error(errSyntax)
+	}
+}

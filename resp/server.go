@@ -1,0 +1,244 @@
+package resp
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"hashkeep/fsm"
+	"hashkeep/resp/internal/socket"
+	"hashkeep/resp/internal/tracking"
+)
+
+const (
+	tickInterval = 100 * time.Millisecond
+	// A client that has replies waiting and neither reads nor writes for so long is dropped.
+	stallTimeout     = time.Minute
+	handshakeTimeout = 10 * time.Second
+	// At shutdown, a client has so long to finish sending its pipeline.
+	shutdownGrace = time.Second
+	// Caches are emptied when no leader, and so no invalidation, was heard of for so long.
+	leaderlessFlush = time.Second
+	maxTurnedAway   = 256 // connections over the limit that are being told so
+)
+
+// Server serves the Redis protocol for one node.
+type Server struct {
+	cfg      Config
+	node     Node
+	store    *fsm.Store
+	table    *table
+	tracking *tracking.Table
+	stats    *stats
+	slowlog  slowlog
+	spaces   sync.Pool // of *workspace
+	started  time.Time
+	runID    string
+	stall    time.Duration
+
+	draining   atomic.Bool
+	backups    chan struct{} // semaphore
+	turnedAway chan struct{} // semaphore
+	running    sync.WaitGroup
+
+	mu        sync.Mutex
+	listeners []net.Listener
+	conns     map[uint64]*conn
+	lastID    uint64
+	rejected  uint64
+}
+
+// NewServer returns a server for node, whose state machine is store.
+func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
+	cfg = cfg.withDefaults()
+	s := &Server{
+		cfg: cfg, node: node, store: store,
+		table:      newTable(),
+		tracking:   tracking.New(node.Origin(), cfg.MaxTrackedKeys),
+		slowlog:    slowlog{limit: cfg.SlowlogLen},
+		started:    time.Now(),
+		runID:      newRunID(),
+		stall:      stallTimeout,
+		backups:    make(chan struct{}, maxBackups),
+		turnedAway: make(chan struct{}, maxTurnedAway),
+		conns:      map[uint64]*conn{},
+	}
+	s.stats = newStats(len(s.table.all))
+	s.spaces.New = func() any { return &workspace{shard: s.stats.nextShard()} }
+	store.Observe(s.tracking)
+	if cfg.Metrics != nil {
+		cfg.Metrics.MustRegister(collector{s})
+	}
+	return s
+}
+
+// Serve accepts clients from ln, a plain TCP or Unix listener, and closes it.
+// After Shutdown it returns nil.
+func (s *Server) Serve(ln net.Listener) error {
+	defer func() { _ = ln.Close() }()
+	s.mu.Lock()
+	s.listeners = append(s.listeners, ln)
+	s.mu.Unlock()
+	stop := make(chan struct{})
+	defer close(stop)
+	go s.tick(stop)
+
+	var pause time.Duration
+	for !s.draining.Load() {
+		nc, err := ln.Accept()
+		switch {
+		case err == nil:
+			pause = 0
+			s.admit(nc)
+		case s.draining.Load():
+		case errors.Is(err, net.ErrClosed):
+			return err
+		default:
+			// Most often the process is out of files. redcon's loop spins here.
+			if pause == 0 {
+				s.cfg.Logger.Warn("cannot accept clients; trying again", "err", err)
+			}
+			pause = min(max(2*pause, 5*time.Millisecond), 250*time.Millisecond)
+			time.Sleep(pause)
+		}
+	}
+	return nil
+}
+
+func (s *Server) admit(nc net.Conn) {
+	sock, err := socket.New(nc, s.stall)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case err != nil:
+		s.cfg.Logger.Error("cannot serve a client", "err", err)
+	case s.draining.Load():
+	case len(s.conns) < s.cfg.MaxClients:
+		s.lastID++
+		c := newConn(s, s.lastID, sock)
+		s.conns[c.id] = c
+		s.running.Go(c.serve)
+		return
+	default:
+		s.rejected++
+		select {
+		case s.turnedAway <- struct{}{}:
+			go s.turnAway(sock)
+			return
+		default:
+		}
+	}
+	_ = nc.Close()
+}
+
+func (s *Server) turnAway(sock *socket.Conn) {
+	if stream, err := s.handshake(sock); err == nil {
+		_, _ = stream.Write([]byte("-ERR max number of clients reached\r\n"))
+	}
+	_ = sock.Close()
+	<-s.turnedAway
+}
+
+// handshake returns the stream that carries the protocol. TLS lies above the
+// socket's queue, so that its writes never block either.
+func (s *Server) handshake(sock *socket.Conn) (net.Conn, error) {
+	if s.cfg.TLS == nil {
+		return sock, nil
+	}
+	if err := sock.SetReadDeadline(time.Now().Add(handshakeTimeout)); err != nil {
+		return nil, err
+	}
+	stream := tls.Server(sock, s.cfg.TLS)
+	return stream, stream.Handshake()
+}
+
+func (s *Server) tick(stop <-chan struct{}) {
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	led, flushed := time.Now(), false
+	for {
+		select {
+		case <-stop:
+			return
+		case <-ticker.C:
+		}
+		s.each(func(c *conn) { c.sock.Sweep() })
+		s.stats.sample(s.now())
+		if clients, _, _ := s.tracking.Size(); clients == 0 || s.node.Status().Leader != "" {
+			led, flushed = time.Now(), false
+		} else if !flushed && time.Since(led) >= leaderlessFlush {
+			s.tracking.AllChanged()
+			flushed = true
+		}
+	}
+}
+
+// Shutdown stops accepting, answers the requests that have arrived, and closes
+// every connection. If ctx ends first it returns, and leaves each connection
+// to close once its batch in flight is answered.
+func (s *Server) Shutdown(ctx context.Context) error {
+	s.mu.Lock()
+	s.draining.Store(true)
+	for _, ln := range s.listeners {
+		_ = ln.Close()
+	}
+	s.mu.Unlock()
+	s.each(func(c *conn) { c.sock.Interrupt() })
+
+	grace := time.AfterFunc(shutdownGrace, func() { s.each((*conn).kill) })
+	done := make(chan struct{})
+	go func() {
+		s.running.Wait()
+		grace.Stop()
+		close(done)
+	}()
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Commands returns the number of commands served so far.
+func (s *Server) Commands() uint64 { return s.stats.commands() }
+
+// now is a monotonic clock, at half the cost of time.Now.
+func (s *Server) now() time.Duration { return time.Since(s.started) }
+
+func (s *Server) each(visit func(*conn)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, c := range s.conns {
+		visit(c)
+	}
+}
+
+// clients returns the connections that are not being closed, oldest first.
+func (s *Server) clients() []*conn {
+	s.mu.Lock()
+	conns := slices.Collect(maps.Values(s.conns))
+	s.mu.Unlock()
+	conns = slices.DeleteFunc(conns, func(c *conn) bool { return c.closing.Load() })
+	slices.SortFunc(conns, func(a, b *conn) int { return cmp.Compare(a.id, b.id) })
+	return conns
+}
+
+// connections counts the open connections, and all those admitted and rejected.
+func (s *Server) connections() (open, admitted, rejected uint64) {
+	s.each(func(c *conn) {
+		if !c.closing.Load() {
+			open++
+		}
+	})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return open, s.lastID, s.rejected
+}

@@ -1,0 +1,84 @@
+package resp
+
+import (
+	"maps"
+	"net"
+	"slices"
+	"strconv"
+
+	"hashkeep/internal/batch"
+	"hashkeep/internal/command"
+	"hashkeep/internal/glob"
+)
+
+func settingCommands() []entry {
+	const group = "server"
+	return []entry{
+		{Spec: command.Spec{Name: "config", Arity: -2, Group: group, Summary: "Shows this node's settings."}},
+		{run: (*conn).configGet, Spec: command.Spec{
+			Name: "config|get", Arity: -3, Flags: sessionFlags | command.Admin, Group: group, Syntax: "pattern [pattern ...]",
+			Summary: "Returns the settings that have a counterpart in Redis, under Redis's names."}},
+	}
+}
+
+// listenAddr returns the address of the first listener. A connection implies one.
+func (s *Server) listenAddr() (host, port string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	host, port, err := net.SplitHostPort(s.listeners[0].Addr().String())
+	if err != nil {
+		return "", "0"
+	}
+	return host, port
+}
+
+// settings leaves out the password altogether.
+func (s *Server) settings() map[string]string {
+	cfg := &s.cfg
+	host, port := s.listenAddr()
+	tlsPort := "0"
+	if cfg.TLS != nil {
+		port, tlsPort = tlsPort, port
+	}
+	threshold := cfg.SlowlogThreshold.Microseconds()
+	if cfg.SlowlogThreshold < 0 {
+		threshold = -1
+	}
+	return map[string]string{
+		"appendfsync":               "always",
+		"appendonly":                "yes",
+		"bind":                      host,
+		"cluster-enabled":           "no",
+		"databases":                 strconv.Itoa(batch.Databases),
+		"latency-monitor-threshold": "0",
+		"maxclients":                strconv.Itoa(cfg.MaxClients),
+		"maxmemory":                 strconv.FormatUint(cfg.MaxMemory, 10),
+		"maxmemory-policy":          "noeviction",
+		"notify-keyspace-events":    "",
+		"port":                      port,
+		"proto-max-bulk-len":        strconv.Itoa(cfg.MaxRequestBytes),
+		"replica-read-only":         "no",
+		"save":                      "",
+		"slave-read-only":           "no",
+		"slowlog-log-slower-than":   strconv.FormatInt(threshold, 10),
+		"slowlog-max-len":           strconv.Itoa(cfg.SlowlogLen),
+		"timeout":                   "0",
+		"tls-port":                  tlsPort,
+		"tracking-table-max-keys":   strconv.Itoa(cfg.MaxTrackedKeys),
+	}
+}
+
+func (c *conn) configGet(args [][]byte) {
+	settings, found := c.srv.settings(), map[string]bool{}
+	for _, pattern := range args[2:] {
+		for name := range settings {
+			if glob.MatchFold(pattern, []byte(name)) {
+				found[name] = true
+			}
+		}
+	}
+	c.out.Map(len(found))
+	for _, name := range slices.Sorted(maps.Keys(found)) {
+		c.out.String(name, settings[name])
+	}
+}

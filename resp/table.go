@@ -1,0 +1,150 @@
+package resp
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+
+	"hashkeep/fsm"
+	"hashkeep/internal/command"
+)
+
+// mode says how a command fits into a pipeline and a transaction.
+type mode byte
+
+const (
+	// barrier commands run once the commands before them are answered.
+	barrier mode = iota
+	// spliced commands run at once, and their replies join the open batch.
+	// They change no state but what batch failure restores.
+	spliced
+	// data commands are the state machine's.
+	data
+)
+
+// entry declares a command. A connection command has a handler, which appends
+// exactly one reply to c.out, or has subcommands, named "parent|child".
+type entry struct {
+	command.Spec
+	run  func(c *conn, args [][]byte)
+	mode mode
+	// control commands run inside MULTI instead of being queued.
+	control bool
+	// secret commands have arguments that must not be shown.
+	secret bool
+	// foresee is for a command that changes how later ones are encoded. It is
+	// called when the command is queued.
+	foresee func(c *conn, args [][]byte)
+
+	id   int // its place in table.all
+	subs []*entry
+}
+
+// sessionFlags suit a command that needs neither the data nor a quorum.
+const sessionFlags = command.Loading | command.Stale
+
+type table struct {
+	all    []*entry // by name, with subcommands
+	top    []*entry // by name, without
+	byName map[string]*entry
+}
+
+func newTable() *table {
+	declared := slices.Concat(connectionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
+		introspectionCommands(), infoCommands(), settingCommands(), slowlogCommands(), operatorCommands(), backupCommands())
+	for _, spec := range fsm.Commands() {
+		declared = append(declared, entry{Spec: *spec, mode: data})
+	}
+	for _, e := range declared {
+		if e.mode != data && e.Arity == -2 && e.run == nil || e.Name == "command" {
+			declared = append(declared, helpCommand(e.Spec))
+		}
+	}
+	slices.SortFunc(declared, func(a, b entry) int { return strings.Compare(a.Name, b.Name) })
+
+	t := &table{byName: map[string]*entry{}}
+	for i := range declared {
+		e := &declared[i]
+		e.id = i
+		t.all, t.byName[e.Name] = append(t.all, e), e
+		if parent, _, isSub := strings.Cut(e.Name, "|"); isSub {
+			t.byName[parent].subs = append(t.byName[parent].subs, e)
+		} else {
+			t.top = append(t.top, e)
+		}
+	}
+	return t
+}
+
+const maxNameBytes = 32
+
+// find returns the command or "parent|child" of that name, in any case, or nil.
+func (t *table) find(name []byte) *entry {
+	var lower [maxNameBytes]byte
+	if len(name) > len(lower) {
+		return nil
+	}
+	for i, b := range name {
+		if 'A' <= b && b <= 'Z' {
+			b += 'a' - 'A'
+		}
+		lower[i] = b
+	}
+	return t.byName[string(lower[:len(name)])]
+}
+
+// resolve returns the entry that args call for, and Redis's error if there is
+// none or the arguments do not fit it.
+func (c *conn) resolve(args [][]byte) (e *entry, problem string) {
+	if e = c.lastEntry; e == nil || !bytes.Equal(args[0], c.lastName) {
+		if e = c.srv.table.find(args[0]); e == nil || strings.Contains(e.Name, "|") {
+			return nil, unknownCommand(args)
+		}
+		c.lastName, c.lastEntry = append(c.lastName[:0], args[0]...), e
+	}
+	if len(e.subs) > 0 && len(args) > 1 && e.mode != data {
+		i := slices.IndexFunc(e.subs, func(sub *entry) bool { return is(args[1], sub.Name[len(e.Name)+1:]) })
+		if i < 0 {
+			return nil, fmt.Sprintf("ERR unknown subcommand '%s'. Try %s HELP.", clip(args[1], maxEchoBytes), strings.ToUpper(e.Name))
+		}
+		e = e.subs[i]
+	}
+	if !e.Accepts(len(args)) {
+		return e, wrongArity(e.Name)
+	}
+	return e, ""
+}
+
+// is reports whether arg is the ASCII word, in any case.
+func is(arg []byte, word string) bool {
+	return len(arg) == len(word) && strings.EqualFold(string(arg), word)
+}
+
+const (
+	errSyntax     = "ERR syntax error"
+	errNotInteger = "ERR value is not an integer or out of range"
+	maxEchoBytes  = 128
+)
+
+func wrongArity(name string) string {
+	return "ERR wrong number of arguments for '" + name + "' command"
+}
+
+func unknownCommand(args [][]byte) string {
+	var shown strings.Builder
+	for _, arg := range args[1:] {
+		if shown.Len() >= maxEchoBytes {
+			break
+		}
+		shown.WriteString("'" + clip(arg, maxEchoBytes-shown.Len()) + "' ")
+	}
+	return "ERR unknown command '" + clip(args[0], maxEchoBytes) + "', with args beginning with: " + shown.String()
+}
+
+// clip returns as much of a client's text as Redis puts in an error: up to n
+// bytes, and up to the first zero byte.
+func clip(arg []byte, n int) string {
+	arg, _, _ = bytes.Cut(arg[:min(n, len(arg))], []byte{0})
+	return string(arg)
+}
