@@ -1,0 +1,73 @@
+package cluster
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"hashkeep/internal/admin"
+)
+
+// Config describes a node. Zero values choose the defaults.
+type Config struct {
+	ID, Dir   string
+	Listener  net.Listener // the peer port; the node closes it
+	Advertise string       // the peer address as others dial it
+
+	// Peers, the founding members, and Join, any member's peer address, matter
+	// only until the node is a member. With neither, it founds a cluster alone.
+	Peers      []admin.Peer
+	Join       string
+	NonVoter   bool
+	PeerSecret string
+
+	LogStore         string // "bolt" or "wal"; by default the folder's own
+	HeartbeatTimeout time.Duration
+	RequestTimeout   time.Duration
+	// A snapshot is due after this much log, and a quarter of it stays behind.
+	SnapshotBytes   int64
+	SnapshotEntries uint64
+	MaxMemory       uint64
+
+	Version, ClientAddr string // for status only
+	Logger              *slog.Logger
+	Metrics             prometheus.Registerer
+}
+
+const minHeartbeatTimeout = 20 * time.Millisecond
+
+func (c *Config) complete() error {
+	c.HeartbeatTimeout = cmp.Or(c.HeartbeatTimeout, 300*time.Millisecond)
+	c.RequestTimeout = cmp.Or(c.RequestTimeout, 2*time.Second)
+	c.SnapshotBytes = cmp.Or(c.SnapshotBytes, 64<<20)
+	c.SnapshotEntries = cmp.Or(c.SnapshotEntries, 100_000)
+	c.Logger = cmp.Or(c.Logger, slog.Default())
+	c.Advertise = cmp.Or(c.Advertise, c.Listener.Addr().String())
+	if c.Metrics == nil {
+		c.Metrics = prometheus.NewRegistry()
+	}
+	switch {
+	case c.ID == "":
+		return errors.New("the node needs an ID: set --id")
+	case c.HeartbeatTimeout < minHeartbeatTimeout:
+		return fmt.Errorf("--heartbeat-timeout must be at least %s", minHeartbeatTimeout)
+	case len(c.Peers) > 0 && !slices.ContainsFunc(c.Peers, func(p admin.Peer) bool { return p.ID == c.ID }):
+		return fmt.Errorf("--peers does not list this node's ID %q: add it, or correct --id", c.ID)
+	}
+	if len(c.Peers) == 0 && c.Join == "" {
+		c.Peers = []admin.Peer{{ID: c.ID, Addr: c.Advertise}}
+	}
+	// Every founder must write the same first entry.
+	c.Peers = slices.SortedFunc(slices.Values(c.Peers), func(a, b admin.Peer) int { return cmp.Compare(a.ID, b.ID) })
+	return nil
+}
+
+// diskPatience is how long a small write may take before the disk counts as
+// hung. With the election that follows, it fits the default request timeout.
+func (c *Config) diskPatience() time.Duration { return max(time.Second, 3*c.HeartbeatTimeout) }

@@ -1,0 +1,145 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+// Raft syncs the leader's log and only then replicates. To let both happen at
+// once, StoreLogs may return before the sync. That is safe because
+//   - it happens only on a leader that needs a follower's answer to commit, and
+//     the transport holds each answer until AwaitDurable returns;
+//   - a change of configuration, a new term and a deletion wait for the sync.
+
+// rewritten is how many earlier entries may share bolt's last leaf, all of
+// which an append writes again.
+const rewritten = 4
+
+// Overlap sets the test for whether an append may return before its sync. Call
+// it before Raft starts.
+func (l *Log) Overlap(allowed func() bool) { l.overlap = allowed }
+
+// StoreLog implements raft.LogStore.
+func (l *Log) StoreLog(e *raft.Log) error { return l.StoreLogs([]*raft.Log{e}) }
+
+// StoreLogs implements raft.LogStore. It fails only if the folder is
+// interrupted or the entries would leave a gap.
+func (l *Log) StoreLogs(entries []*raft.Log) error {
+	if err := l.beginWrite(); err != nil {
+		return err
+	}
+	sealed, commandsOnly := make([]*raft.Log, len(entries)), true
+	for i, e := range entries {
+		sealed[i] = &raft.Log{Index: e.Index, Term: e.Term, Type: e.Type, Data: e.Data, Extensions: seal(e)}
+		commandsOnly = commandsOnly && e.Type == raft.LogCommand
+	}
+	if err := l.extend(sealed); err != nil {
+		l.endWrite()
+		return err
+	}
+	if commandsOnly && l.overlap() {
+		l.queued <- sealed
+		return nil
+	}
+	return l.write(sealed)
+}
+
+func (l *Log) beginWrite() error {
+	select {
+	case l.writing <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case l.writing <- struct{}{}:
+		return nil
+	case <-l.disk.stopped:
+		return errInterrupted
+	}
+}
+
+func (l *Log) endWrite() { <-l.writing }
+
+// flush waits until every entry is durable.
+func (l *Log) flush() error {
+	if err := l.beginWrite(); err != nil {
+		return err
+	}
+	l.endWrite()
+	return nil
+}
+
+// extend adds entries to the log in memory.
+func (l *Log) extend(entries []*raft.Log) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	total := l.start
+	if _, last := l.boundsLocked(); last == 0 {
+		l.first = entries[0].Index
+	} else if entries[0].Index != last+1 {
+		return fmt.Errorf("entry %d cannot follow entry %d", entries[0].Index, last)
+	} else {
+		total = l.ends[len(l.ends)-1]
+	}
+	for _, e := range entries {
+		total += int64(len(e.Data))
+		l.ends, l.cache = append(l.ends, total), append(l.cache, *e)
+	}
+	for len(l.cache) > len(entries) {
+		if _, size := l.afterLocked(l.cache[0].Index); size <= cacheBytes && len(l.cache) <= cacheEntries {
+			break
+		}
+		l.cache[0] = raft.Log{}
+		l.cache = l.cache[1:]
+	}
+	return nil
+}
+
+func (l *Log) writeQueued() {
+	for entries := range l.queued {
+		// It fails only when interrupted, and AwaitDurable then fails too.
+		_ = l.write(entries)
+	}
+}
+
+// write ends the write that beginWrite began. If it is interrupted it keeps
+// the token, so that nothing is ever written after the missing entries.
+func (l *Log) write(entries []*raft.Log) error {
+	before, last := entries[0].Index-1, entries[len(entries)-1].Index
+	_, size := l.After(before - min(before, rewritten))
+	began := time.Now()
+	err := l.disk.insist(size, func(again bool) error {
+		if again {
+			if err := l.store.repair(before); err != nil {
+				return err
+			}
+		}
+		return l.store.StoreLogs(entries)
+	})
+	if err != nil {
+		return err
+	}
+	l.durable.Store(last)
+	l.flushed.Broadcast()
+	l.synced(time.Since(began))
+	l.marks.raise(last, l.committed.Load())
+	l.endWrite()
+	return nil
+}
+
+// AwaitDurable waits up to limit until the log is synced through index.
+func (l *Log) AwaitDurable(index uint64, limit time.Duration) error {
+	if !l.flushed.Await(limit, l.disk.stopped, func() bool { return l.durable.Load() >= index }) {
+		return errors.New("the leader's own copy is not on disk")
+	}
+	return nil
+}
+
+func (l *Log) close() error {
+	close(l.queued)
+	l.SaveCommitted()
+	return nil
+}

@@ -1,0 +1,94 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"syscall"
+)
+
+const tempSuffix = ".tmp"
+
+// Damaged describes a file that must not be used, and the way out.
+func Damaged(path string, cause error) error {
+	return fmt.Errorf("%s is damaged: %w. To recover, empty this node's data folder and start it again: "+
+		"it refills from the other nodes. If there are none, restore a backup into it", path, cause)
+}
+
+// openFailure tells a fault of the system, which says nothing against the data, from damage.
+func openFailure(path string, err error) error {
+	var errno syscall.Errno
+	if errors.As(err, &errno) && errno != syscall.ENOENT {
+		return fmt.Errorf("cannot open %s: %w", path, err)
+	}
+	return Damaged(path, err)
+}
+
+// guarded turns into an error the panic or memory fault that damage can cause
+// in a store. Bolt's pages have no checksums, and it reads them through a map.
+func guarded(read func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("unreadable structure (%v)", cause)
+		}
+	}()
+	return read()
+}
+
+// makeDir creates dir and its missing parents so that they survive a power cut.
+func makeDir(dir string) error {
+	dir = filepath.Clean(dir)
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	parent := filepath.Dir(dir)
+	if err := makeDir(parent); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return syncDir(parent)
+}
+
+func syncDir(dir string) error {
+	d, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Sync(), d.Close())
+}
+
+// replaceFile gives path the content data, durably and atomically.
+func replaceFile(path string, data []byte) error {
+	file, err := os.OpenFile(path+tempSuffix, os.O_CREATE|os.O_TRUNC|os.O_WRONLY, fileMode)
+	if err != nil {
+		return err
+	}
+	if _, err := file.Write(data); err != nil {
+		return errors.Join(err, discard(file))
+	}
+	return publish(file, path)
+}
+
+// publish syncs and closes a temporary file and moves it to path.
+func publish(file *os.File, path string) error {
+	if err := file.Sync(); err != nil {
+		return errors.Join(err, discard(file))
+	}
+	if err := file.Close(); err != nil {
+		return errors.Join(err, os.Remove(file.Name()))
+	}
+	if err := os.Rename(file.Name(), path); err != nil {
+		return errors.Join(err, os.Remove(file.Name()))
+	}
+	return syncDir(filepath.Dir(path))
+}
+
+func discard(file *os.File) error {
+	return errors.Join(file.Close(), os.Remove(file.Name()))
+}

@@ -1,0 +1,97 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
+)
+
+// Load opens the stores and checks that they are whole and belong together.
+func (f *Folder) Load() (err error) {
+	if f.Snapshots, err = openSnapshots(f.path(snapshotDir), f.opts.Damaged); err != nil {
+		return err
+	}
+	db, err := openBolt(f.path(boltFile))
+	if err != nil {
+		return err
+	}
+	f.closers = append(f.closers, db.Close)
+
+	store, path := logStore(boltLog{db}), f.path(boltFile)
+	if f.Identity().LogStore == WAL {
+		path = f.path(walDir)
+		wal, err := openWAL(path)
+		if err != nil {
+			return err
+		}
+		f.closers, store = append(f.closers, wal.close), wal
+	}
+	marks, err := openProgress(f.path(progressFile))
+	if err != nil {
+		return err
+	}
+	f.closers = append(f.closers, marks.file.Close)
+	if err := syncDir(f.opts.Dir); err != nil {
+		return err
+	}
+
+	log := newLog(store, path, marks, f.disk, f.opts)
+	f.closers = append(f.closers, log.close)
+	if err := log.scan(); err != nil {
+		return err
+	}
+	f.Log, f.Stable = log, &Stable{db: db, path: f.path(boltFile), log: log}
+	return f.crossCheck()
+}
+
+// crossCheck finds files that are missing or have lost their end. Both log
+// stores take a damaged last write for a torn one, and drop it in silence.
+func (f *Folder) crossCheck() error {
+	log, snapshot := f.Log, f.Snapshots.Latest()
+	first, last := log.bounds()
+	if first > snapshot.Index+1 {
+		return Damaged(f.path(snapshotDir), fmt.Errorf("the log starts at entry %d, but no snapshot holds what came before", first))
+	}
+	if synced := log.marks.synced; max(last, snapshot.Index) < synced {
+		return Damaged(log.path, fmt.Errorf("the log ends at entry %d, but had reached %d", last, synced))
+	}
+	term, err := f.Stable.Term()
+	if err != nil {
+		return err
+	}
+	id := f.Identity()
+	if id.Cluster != "" && (term == 0 || !id.CatchingUp && max(last, snapshot.Index) == 0) {
+		return Damaged(f.path(boltFile), errors.New("it is empty, although the node belongs to a cluster"))
+	}
+	return log.Follow(snapshot.Index, snapshot.Term)
+}
+
+func openBolt(path string) (db *raftboltdb.BoltStore, err error) {
+	err = guarded(func() (err error) {
+		db, err = raftboltdb.New(raftboltdb.Options{
+			Path: path,
+			BoltOptions: &bbolt.Options{
+				Timeout: time.Second, // without one, a locked file hangs the start
+				// Otherwise each commit rewrites the list of free pages.
+				NoFreelistSync: true,
+				FreelistType:   bbolt.FreelistMapType,
+			},
+		})
+		return err
+	})
+	if err != nil {
+		return nil, openFailure(path, err)
+	}
+	return db, nil
+}
+
+// boltLog needs no repair after a failed write: its transaction rolls back.
+type boltLog struct{ *raftboltdb.BoltStore }
+
+func (boltLog) repair(uint64) error { return nil }
+
+// Deleting blocks appends, and takes longer the more is deleted.
+func (boltLog) deleteStep() (entries uint64, bytes int64) { return 2048, 8 << 20 }

@@ -1,0 +1,152 @@
+package storage
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/codec"
+)
+
+// A snapshot file is: magic, version (1 byte), length of the metadata (4), the
+// metadata, CRC-32C of all that (4), the state machine's stream, its CRC-32C (4).
+const (
+	snapshotMagic   = "HKRAFTSN"
+	snapshotVersion = 1
+	snapshotPrefix  = len(snapshotMagic) + 1 + 4
+	maxSnapshotMeta = 1 << 20
+	checksumSize    = 4
+
+	// syncEvery keeps so little unwritten that the log's syncs never wait long behind it.
+	syncEvery = 2 << 20
+)
+
+func snapshotHeader(meta *raft.SnapshotMeta) []byte {
+	body := codec.AppendUint(nil, meta.Index, meta.Term, meta.ConfigurationIndex)
+	body = codec.AppendBytes(body, raft.EncodeConfiguration(meta.Configuration))
+	b := append([]byte(snapshotMagic), snapshotVersion)
+	b = append(binary.BigEndian.AppendUint32(b, uint32(len(body))), body...)
+	return binary.BigEndian.AppendUint32(b, codec.Checksum(0, b))
+}
+
+// readSnapshotHeader returns the header's length.
+func readSnapshotHeader(file io.Reader, meta *raft.SnapshotMeta) (int64, error) {
+	b := make([]byte, snapshotPrefix)
+	if _, err := io.ReadFull(file, b); err != nil {
+		return 0, fmt.Errorf("its header is cut off (%s)", err.Error())
+	}
+	size := binary.BigEndian.Uint32(b[snapshotPrefix-4:])
+	if string(b[:len(snapshotMagic)]) != snapshotMagic || size > maxSnapshotMeta {
+		return 0, errors.New("it is not a snapshot")
+	}
+	if version := b[len(snapshotMagic)]; version != snapshotVersion {
+		return 0, fmt.Errorf("unknown format version %d, unless a newer Hashkeep wrote it", version)
+	}
+	b = append(b, make([]byte, size+checksumSize)...)
+	end := len(b) - checksumSize
+	if _, err := io.ReadFull(file, b[snapshotPrefix:]); err != nil || binary.BigEndian.Uint32(b[end:]) != codec.Checksum(0, b[:end]) {
+		return 0, errors.New("its header has a bad checksum")
+	}
+	r := codec.NewReader(b[snapshotPrefix:end])
+	meta.Version, meta.Index, meta.Term, meta.ConfigurationIndex = raft.SnapshotVersionMax, r.Uint(), r.Uint(), r.Uint()
+	return int64(len(b)), guarded(func() error {
+		meta.Configuration = raft.DecodeConfiguration(r.Bytes())
+		return r.End()
+	})
+}
+
+type snapshotReader struct {
+	snapshot Snapshot
+	file     *os.File
+	damaged  func(error)
+	left     int64
+	crc      uint32
+	end      error
+}
+
+func openSnapshotFile(path string, damaged func(error)) (*snapshotReader, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, openFailure(path, err)
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	r := &snapshotReader{file: file, damaged: damaged, snapshot: Snapshot{Path: path, Saved: info.ModTime()}}
+	header, err := readSnapshotHeader(file, &r.snapshot.SnapshotMeta)
+	r.left = info.Size() - header - checksumSize
+	if err == nil && r.left < 0 {
+		err = errors.New("it is cut off")
+	}
+	if err != nil {
+		_ = file.Close()
+		err = Damaged(path, err)
+		damaged(err)
+		return nil, err
+	}
+	r.snapshot.ID, r.snapshot.Size = filepath.Base(path), r.left
+	return r, nil
+}
+
+func (r *snapshotReader) Read(p []byte) (int, error) {
+	if r.end != nil {
+		return 0, r.end
+	}
+	if r.left == 0 {
+		var sum [checksumSize]byte
+		if _, err := io.ReadFull(r.file, sum[:]); err != nil || binary.BigEndian.Uint32(sum[:]) != r.crc {
+			return 0, r.fail("bad checksum")
+		}
+		r.end = io.EOF
+		return 0, r.end
+	}
+	n, err := r.file.Read(p[:min(int64(len(p)), r.left)])
+	if err != nil {
+		return 0, r.fail(err.Error())
+	}
+	r.left, r.crc = r.left-int64(n), codec.Checksum(r.crc, p[:n])
+	return n, nil
+}
+
+// fail takes text, so that no reader can mistake a wrapped io.EOF for the end.
+func (r *snapshotReader) fail(cause string) error {
+	r.end = Damaged(r.snapshot.Path, errors.New(cause))
+	r.damaged(r.end)
+	return r.end
+}
+
+func (r *snapshotReader) Close() error { return r.file.Close() }
+
+type snapshotSink struct {
+	store    *Snapshots
+	snapshot Snapshot
+	file     *os.File
+	crc      uint32
+	unsynced int
+}
+
+func (s *snapshotSink) ID() string { return s.snapshot.ID }
+
+func (s *snapshotSink) Write(p []byte) (int, error) {
+	n, err := s.file.Write(p)
+	s.crc, s.snapshot.Size = codec.Checksum(s.crc, p[:n]), s.snapshot.Size+int64(n)
+	if s.unsynced += n; err == nil && s.unsynced >= syncEvery {
+		s.unsynced, err = 0, syncData(s.file)
+	}
+	return n, err
+}
+
+func (s *snapshotSink) Cancel() error { return discard(s.file) }
+
+func (s *snapshotSink) Close() error {
+	if _, err := s.file.Write(binary.BigEndian.AppendUint32(nil, s.crc)); err != nil {
+		return errors.Join(err, s.Cancel())
+	}
+	return s.store.adopt(s.file, &s.snapshot)
+}

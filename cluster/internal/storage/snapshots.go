@@ -1,0 +1,139 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+const snapshotSuffix = ".snap"
+
+// Snapshot describes a snapshot file. Its Index is 0 if there is none.
+type Snapshot struct {
+	raft.SnapshotMeta
+	Path  string
+	Saved time.Time
+}
+
+// Snapshots is the raft.SnapshotStore. It keeps the newest snapshot only: the
+// log that an older one needs is gone.
+//
+// Raft's own file store leaves its metadata unchecked, skips a snapshot that it
+// cannot read, and syncs once at the end, which stalls the log on a busy disk.
+type Snapshots struct {
+	dir     string
+	damaged func(error)
+
+	mu     sync.Mutex // held to replace the newest file, and to open it
+	latest atomic.Pointer[Snapshot]
+}
+
+func openSnapshots(dir string, damaged func(error)) (*Snapshots, error) {
+	if err := makeDir(dir); err != nil {
+		return nil, err
+	}
+	files, err := os.ReadDir(dir)
+	if err != nil {
+		return nil, err
+	}
+	s := &Snapshots{dir: dir, damaged: damaged}
+	s.latest.Store(&Snapshot{})
+	var leftovers []string
+	for i := len(files) - 1; i >= 0; i-- { // newest first
+		path := filepath.Join(dir, files[i].Name())
+		switch whole := strings.HasSuffix(path, snapshotSuffix); {
+		case whole && s.Latest().Index == 0:
+			r, err := openSnapshotFile(path, damaged)
+			if err != nil {
+				return nil, err
+			}
+			s.latest.Store(&r.snapshot)
+			_ = r.Close()
+		case whole || strings.HasSuffix(path, tempSuffix):
+			leftovers = append(leftovers, path)
+		}
+	}
+	// A killed process may have renamed the newest file without syncing that.
+	if err := syncDir(dir); err != nil {
+		return nil, err
+	}
+	for _, path := range leftovers {
+		if err := os.Remove(path); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// Latest returns the newest snapshot, which the caller must not change.
+func (s *Snapshots) Latest() *Snapshot { return s.latest.Load() }
+
+// List implements raft.SnapshotStore.
+func (s *Snapshots) List() ([]*raft.SnapshotMeta, error) {
+	meta := s.Latest().SnapshotMeta
+	if meta.Index == 0 {
+		return nil, nil
+	}
+	return []*raft.SnapshotMeta{&meta}, nil
+}
+
+// Open implements raft.SnapshotStore. It opens the newest snapshot, even if
+// that has replaced the one named: Raft goes by the metadata returned. The
+// reader ends with io.EOF only if the content is whole.
+func (s *Snapshots) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r, err := openSnapshotFile(s.Latest().Path, s.damaged)
+	if err != nil {
+		return nil, nil, err
+	}
+	return &r.snapshot.SnapshotMeta, r, nil
+}
+
+// Create implements raft.SnapshotStore.
+func (s *Snapshots) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
+	file, err := os.CreateTemp(s.dir, "*"+tempSuffix)
+	if err != nil {
+		return nil, err
+	}
+	name := fmt.Sprintf("%020d%s", index, snapshotSuffix)
+	sink := &snapshotSink{store: s, file: file, snapshot: Snapshot{
+		Path: filepath.Join(s.dir, name),
+		SnapshotMeta: raft.SnapshotMeta{
+			Version: raft.SnapshotVersionMax, ID: name, Index: index, Term: term,
+			Configuration: members, ConfigurationIndex: membersIndex,
+		},
+	}}
+	if _, err := file.Write(snapshotHeader(&sink.snapshot.SnapshotMeta)); err != nil {
+		return nil, errors.Join(err, discard(file))
+	}
+	return sink, nil
+}
+
+// adopt makes a complete temporary file the newest snapshot, unless one at
+// least as new has arrived meanwhile.
+func (s *Snapshots) adopt(file *os.File, snapshot *Snapshot) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	old := s.Latest()
+	if old.Index >= snapshot.Index {
+		return discard(file)
+	}
+	if err := publish(file, snapshot.Path); err != nil {
+		return err
+	}
+	snapshot.Saved = time.Now()
+	s.latest.Store(snapshot)
+	if old.Index > 0 {
+		_ = os.Remove(old.Path) // if not, the next start removes it
+	}
+	return nil
+}

@@ -1,0 +1,146 @@
+package storage
+
+import (
+	"bytes"
+	"errors"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+	wal "github.com/hashicorp/raft-wal"
+	"github.com/hashicorp/raft-wal/metadb"
+	"github.com/hashicorp/raft-wal/segment"
+	"github.com/hashicorp/raft-wal/types"
+)
+
+const (
+	segmentSize    = 16 << 20
+	walFrameHeader = 8
+)
+
+// walLog is raft-wal, opened anew after a failed write: a rotation that failed
+// leaves it refusing appends, and only its start-up code mends that.
+type walLog struct {
+	dir     string
+	current atomic.Pointer[wal.WAL]
+}
+
+func openWAL(dir string) (*walLog, error) {
+	if err := makeDir(dir); err != nil {
+		return nil, err
+	}
+	w := &walLog{dir: dir}
+	if err := guarded(w.open); err != nil {
+		return nil, openFailure(dir, err)
+	}
+	return w, nil
+}
+
+func (w *walLog) open() error {
+	filer, meta := segment.NewFiler(w.dir, newSegmentFiles()), &metadb.BoltMetaDB{}
+	err := finishRotation(w.dir, filer, meta)
+	if err != nil {
+		return errors.Join(err, meta.Close())
+	}
+	log, err := wal.Open(w.dir, wal.WithSegmentFiler(filer), wal.WithMetaStore(meta),
+		wal.WithSegmentSize(segmentSize), wal.WithLogger(hclog.NewNullLogger()))
+	if err != nil {
+		return errors.Join(err, meta.Close())
+	}
+	w.current.Store(log)
+	return nil
+}
+
+// finishRotation mends a crash between filling a segment and recording it as
+// sealed. raft-wal would reopen it as the tail and refuse every append.
+func finishRotation(dir string, filer *segment.Filer, meta types.MetaStore) error {
+	state, err := meta.Load(dir)
+	if err != nil || len(state.Segments) == 0 {
+		return err
+	}
+	info := &state.Segments[len(state.Segments)-1]
+	tail, err := filer.RecoverTail(*info)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tail.Close() }()
+	sealed, indexStart, err := tail.Sealed()
+	if err != nil || !sealed {
+		return err
+	}
+	info.SealTime, info.MaxIndex, info.IndexStart = time.Now(), tail.LastIndex(), indexStart
+	if !indexAgrees(filer, *info, tail) {
+		// The write that held the index was torn, so it was never acknowledged.
+		return blank(filepath.Join(dir, segment.FileName(*info)), int64(indexStart)-walFrameHeader)
+	}
+	state.Segments = append(state.Segments, types.SegmentInfo{
+		ID: state.NextSegmentID, BaseIndex: info.MaxIndex + 1, MinIndex: info.MaxIndex + 1,
+		Codec: info.Codec, CreateTime: time.Now(), SizeLimit: segmentSize,
+	})
+	state.NextSegmentID++
+	return meta.CommitState(state)
+}
+
+// indexAgrees reports whether the segment's index leads to the entries that a scan found.
+func indexAgrees(filer *segment.Filer, info types.SegmentInfo, scanned types.SegmentReader) bool {
+	indexed, err := filer.Open(info)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = indexed.Close() }()
+	for index := info.MinIndex; index <= info.MaxIndex; index++ {
+		want, err := scanned.GetLog(index)
+		if err != nil {
+			return false
+		}
+		got, err := indexed.GetLog(index)
+		if err != nil || !bytes.Equal(got.Bs, want.Bs) {
+			return false
+		}
+		_, _ = want.Close(), got.Close()
+	}
+	return info.MaxIndex >= info.MinIndex
+}
+
+// blank ends a segment at offset.
+func blank(path string, offset int64) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, fileMode)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Truncate(offset), file.Sync(), file.Close())
+}
+
+func (w *walLog) repair(last uint64) error {
+	// A deletion waits for a pending rotation. Close does not, and races with it.
+	_ = w.DeleteRange(math.MaxUint64, math.MaxUint64)
+	_ = w.close() // it is being replaced because it failed
+	if err := w.open(); err != nil {
+		return err
+	}
+	end, err := w.LastIndex()
+	if err != nil || end <= last {
+		return err
+	}
+	return w.DeleteRange(last+1, end)
+}
+
+func (w *walLog) close() error { return w.current.Load().Close() }
+
+// Deleting only unlinks segments, but each call syncs the metadata.
+func (*walLog) deleteStep() (entries uint64, size int64) { return math.MaxUint32, segmentSize }
+
+func (w *walLog) FirstIndex() (uint64, error)            { return w.current.Load().FirstIndex() }
+func (w *walLog) LastIndex() (uint64, error)             { return w.current.Load().LastIndex() }
+func (w *walLog) GetLog(index uint64, e *raft.Log) error { return w.current.Load().GetLog(index, e) }
+func (w *walLog) StoreLog(e *raft.Log) error             { return w.current.Load().StoreLog(e) }
+func (w *walLog) StoreLogs(entries []*raft.Log) error    { return w.current.Load().StoreLogs(entries) }
+func (w *walLog) DeleteRange(from, to uint64) error      { return w.current.Load().DeleteRange(from, to) }

@@ -1,0 +1,197 @@
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/cluster/internal/storage"
+	"hashkeep/fsm"
+	"hashkeep/internal/batch"
+)
+
+// members is a committed configuration and the index of its entry.
+type members struct {
+	Index   uint64
+	Servers []raft.Server
+}
+
+// applied is what the proposer of an entry gets back.
+type applied struct {
+	term, index uint64
+	results     []batch.Result
+}
+
+// machine is the raft.FSM. It keeps, beside the store, what a snapshot's
+// metadata needs.
+type machine struct {
+	store        *fsm.Store
+	folder       *storage.Folder
+	applied      func()
+	reconfigured func()
+	failed       func(error)
+
+	// mu is held to change the store, so that its holder sees term and members
+	// as of the store's applied index.
+	mu      sync.Mutex
+	term    uint64
+	members atomic.Pointer[members]
+}
+
+var _ raft.BatchingFSM = (*machine)(nil)
+
+// load restores the snapshot and replays the log through the given index.
+// Raft would replay nothing before it hears from a leader.
+func (m *machine) load(through uint64, stop <-chan struct{}) error {
+	if m.folder.Snapshots.Latest().Index > 0 {
+		_, source, err := m.folder.Snapshots.Open("")
+		if err != nil {
+			return err
+		}
+		if err := errors.Join(m.restore(source), source.Close()); err != nil {
+			return err
+		}
+	}
+	for index := m.store.Applied() + 1; index <= min(through, m.folder.Log.Last()); index++ {
+		select {
+		case <-stop:
+			return errStopping
+		default:
+		}
+		var e raft.Log
+		if err := m.folder.Log.Read(index, &e); err != nil {
+			return err
+		}
+		if _, err := m.apply(&e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ApplyBatch implements raft.BatchingFSM, which unlike raft.FSM is given
+// configuration entries too.
+func (m *machine) ApplyBatch(entries []*raft.Log) []any {
+	responses := make([]any, len(entries))
+	for i, e := range entries {
+		responses[i] = m.Apply(e)
+	}
+	return responses
+}
+
+// Apply implements raft.FSM.
+func (m *machine) Apply(e *raft.Log) any {
+	results, err := m.apply(e)
+	if err != nil {
+		m.failed(err)
+		runtime.Goexit() // of Raft's apply loop: nothing may follow an entry that was not applied
+	}
+	m.folder.Log.NoteCommitted(e.Index)
+	if e.Type == raft.LogConfiguration {
+		m.reconfigured()
+	}
+	m.applied()
+	return &applied{term: e.Term, index: e.Index, results: results}
+}
+
+func (m *machine) apply(e *raft.Log) (results []batch.Result, err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	switch {
+	case e.Index <= m.store.Applied(): // load has replayed it
+		return nil, nil
+	case e.Type == raft.LogCommand:
+		if results, err = m.store.Apply(e.Index, e.Data); err != nil {
+			return nil, fmt.Errorf("cannot apply entry %d of %s: %w; if a newer Hashkeep wrote it, upgrade this node", e.Index, m.folder.Log.Path(), err)
+		}
+	case e.Type == raft.LogConfiguration:
+		m.members.Store(&members{Index: e.Index, Servers: raft.DecodeConfiguration(e.Data).Servers})
+		m.store.Advance(e.Index)
+	default: // Raft never passes on its no-ops, so load must not count them either.
+		return nil, nil
+	}
+	m.term = e.Term
+	return results, nil
+}
+
+// Restore implements raft.FSM, for a snapshot that the leader has sent.
+func (m *machine) Restore(source io.ReadCloser) error {
+	s := m.folder.Snapshots.Latest()
+	err := m.folder.Log.Follow(s.Index, s.Term)
+	if err == nil {
+		err = m.restore(source)
+	}
+	if err != nil {
+		m.failed(err)
+		return err
+	}
+	m.applied()
+	return nil
+}
+
+// restore reads source, which is the newest snapshot.
+func (m *machine) restore(source io.Reader) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s := m.folder.Snapshots.Latest()
+	if err := m.store.Restore(source); err != nil {
+		return storage.Damaged(s.Path, err)
+	}
+	if index := m.store.Applied(); index != s.Index {
+		return storage.Damaged(s.Path, fmt.Errorf("it holds the state at entry %d, not %d", index, s.Index))
+	}
+	m.term = s.Term
+	m.members.Store(&members{Index: s.ConfigurationIndex, Servers: s.Configuration.Servers})
+	return nil
+}
+
+// Snapshot implements raft.FSM. Raft is configured never to call it.
+func (*machine) Snapshot() (raft.FSMSnapshot, error) {
+	return nil, errors.New("snapshots are taken with save")
+}
+
+// committedMembers returns the last configuration that was applied.
+func (m *machine) committedMembers() members {
+	if c := m.members.Load(); c != nil {
+		return *c
+	}
+	return members{}
+}
+
+// save writes a snapshot without holding up applies. It gives up once stop closes.
+func (m *machine) save(stop <-chan struct{}) error {
+	m.mu.Lock()
+	view, term, config := m.store.View(), m.term, m.committedMembers()
+	m.mu.Unlock()
+	defer view.Release()
+	if view.Index() <= m.folder.Snapshots.Latest().Index {
+		return nil
+	}
+	sink, err := m.folder.Snapshots.Create(raft.SnapshotVersionMax, view.Index(), term, raft.Configuration{Servers: config.Servers}, config.Index, nil)
+	if err != nil {
+		return err
+	}
+	if err := view.WriteSnapshot(stoppableWriter{sink, stop}); err != nil {
+		return errors.Join(err, sink.Cancel())
+	}
+	return sink.Close()
+}
+
+type stoppableWriter struct {
+	io.Writer
+	stop <-chan struct{}
+}
+
+func (w stoppableWriter) Write(p []byte) (int, error) {
+	select {
+	case <-w.stop:
+		return 0, errStopping
+	default:
+		return w.Writer.Write(p)
+	}
+}

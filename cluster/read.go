@@ -1,0 +1,106 @@
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"hashkeep/internal/batch"
+	"hashkeep/internal/clock"
+)
+
+const (
+	// A follower that is further behind than this, or needs longer to catch
+	// up, sends a read through the log instead.
+	maxReadLag  = 256
+	catchUpWait = 100 * time.Millisecond
+
+	readyWait = 500 * time.Millisecond
+)
+
+var errBehind = fmt.Errorf("%w: it is catching up with the leader", batch.ErrLoading)
+
+// Read runs req, which must not write, linearizably, and appends its replies to dst.
+func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
+	now := time.Now()
+	if r := n.route.Load().reign; r != nil && r.leased(clock.Of(now)) {
+		if reply, ok := n.store.Read(dst, req, now.UnixMilli(), true); ok {
+			return reply, nil
+		}
+	}
+	w := newWait(n.cfg.RequestTimeout)
+	defer w.release()
+	index, err := n.readIndex(w)
+	if err != nil {
+		return batch.Reply{}, err
+	}
+	if n.nearlyAt(index) && n.reach(index, min(catchUpWait, time.Until(w.deadline))) {
+		if reply, ok := n.store.Read(dst, req, time.Now().UnixMilli(), true); ok {
+			return reply, nil
+		}
+	}
+	reply, err := n.write(w, req)
+	if errors.Is(err, batch.ErrUnknown) {
+		err = n.unavailable() // a read changes nothing, whatever became of it
+	}
+	reply.RESP = append(dst, reply.RESP...)
+	return reply, err
+}
+
+// readIndex returns an index that covers every write acknowledged before the call.
+func (n *Node) readIndex(w *wait) (uint64, error) {
+	if r := n.route.Load().reign; r != nil {
+		if o, ok := r.readIndex(); ok {
+			return o.index, nil
+		}
+	}
+	if o, _ := n.send(w, false, &batch.Batch{}); o.status == statusDone {
+		return o.index, nil
+	}
+	return 0, n.unavailable()
+}
+
+func (n *Node) nearlyAt(index uint64) bool {
+	applied := n.store.Applied()
+	return applied >= index || index-applied <= maxReadLag && n.folder.Trouble() == nil
+}
+
+func (n *Node) reach(index uint64, limit time.Duration) bool {
+	return n.changed.Await(limit, n.stopped, func() bool { return n.store.Applied() >= index })
+}
+
+// Sync returns once the local store holds every write acknowledged before the call.
+func (n *Node) Sync() error { return n.sync(n.cfg.RequestTimeout) }
+
+func (n *Node) sync(limit time.Duration) error {
+	w := newWait(limit)
+	defer w.release()
+	index, err := n.readIndex(w)
+	if err == nil && !n.reach(index, time.Until(w.deadline)) {
+		return errBehind
+	}
+	return err
+}
+
+// Ready returns nil if the node can serve a linearizable read from its own data.
+func (n *Node) Ready() error {
+	if err := n.sync(readyWait); err != nil {
+		return err
+	}
+	if n.catchingUp.Load() {
+		return errBehind // not yet a node whose neighbour can be restarted
+	}
+	return nil
+}
+
+// AwaitApplied returns once the local store has reached index and is fit for local reads.
+func (n *Node) AwaitApplied(index uint64) error {
+	fit := func() bool { return n.loaded.Load() && !n.catchingUp.Load() && n.store.Applied() >= index }
+	if n.changed.Await(n.cfg.RequestTimeout, n.stopped, fit) {
+		return nil
+	}
+	if n.loaded.Load() && n.leader() != "" {
+		return errBehind
+	}
+	return n.unavailable()
+}

@@ -1,0 +1,85 @@
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/cluster/internal/storage"
+	"hashkeep/fsm"
+	"hashkeep/internal/admin"
+)
+
+// Inspect describes the folder of a stopped node, and leaves its data as it is.
+func Inspect(dir string) (s admin.Survivor, err error) {
+	err = withWholeLog(dir, func(m *machine, committed uint64) error {
+		id, stats := m.folder.Identity(), m.store.Stats()
+		s = admin.Survivor{
+			ID: id.ID, Members: peersOf(m.committedMembers().Servers), CatchingUp: id.CatchingUp,
+			LastIndex: m.store.Applied(), CommittedIndex: min(committed, m.store.Applied()), LastWrite: stats.Clock,
+		}
+		for _, db := range stats.DBs {
+			s.Keys += db.Keys
+		}
+		return nil
+	})
+	return s, err
+}
+
+// Recover makes the folder of a stopped node the only member of a new cluster,
+// with every entry in its log applied. Writes that never reached it are lost.
+// If it is interrupted, run it again.
+func Recover(dir string) error {
+	return withWholeLog(dir, func(m *machine, _ uint64) error {
+		id := m.folder.Identity().ID
+		self, ok := findServer(m.committedMembers().Servers, id)
+		if !ok {
+			// The node corrects its own address once it leads.
+			self = raft.Server{ID: raft.ServerID(id), Address: "unknown:1"}
+		}
+		self.Suffrage = raft.Voter
+
+		// The identity first: a node that leads alone must never meet its old peers.
+		index := max(m.store.Applied(), m.folder.Log.Last()) + 1
+		err := m.folder.Update(func(id *storage.Identity) {
+			id.Cluster, id.CatchingUp, id.Removed, id.MemberAt = newClusterID(), false, false, index
+		})
+		if err != nil {
+			return err
+		}
+		if m.term, err = m.folder.Stable.Term(); err != nil {
+			return err
+		}
+		m.store.Advance(index)
+		m.members.Store(&members{Index: index, Servers: []raft.Server{self}})
+		return m.save(nil) // the next start drops the log, which lacks this index
+	})
+}
+
+// withWholeLog applies even the entries that are not known to be committed:
+// the lost majority may have acknowledged them.
+func withWholeLog(dir string, use func(m *machine, committed uint64) error) (err error) {
+	folder, err := storage.Open(storage.Options{
+		Dir: dir, Logger: slog.Default(), Patience: time.Minute, Damaged: func(error) {}, Synced: func(time.Duration) {},
+	})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, folder.Close()) }()
+	if err := folder.Load(); err != nil {
+		return err
+	}
+	committed := max(folder.Log.Committed(), folder.Snapshots.Latest().Index)
+	m := &machine{store: fsm.New(), folder: folder}
+	if err := m.load(math.MaxUint64, nil); err != nil {
+		return err
+	}
+	if m.store.Applied() == 0 {
+		return fmt.Errorf("%s holds no data: recover from another node's folder", dir)
+	}
+	return use(m, committed)
+}

@@ -1,0 +1,125 @@
+package transport
+
+import (
+	"bufio"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"slices"
+	"time"
+
+	"hashkeep/internal/clock"
+)
+
+const (
+	maxInbound    = 1024
+	maxStrangers  = 128 // connections that have not greeted yet
+	acceptBackoff = 50 * time.Millisecond
+)
+
+var errStarting = errors.New("the node is still starting")
+
+func (n *Network) accept() {
+	slots := make(chan struct{}, maxInbound)
+	for {
+		select {
+		case slots <- struct{}{}:
+		case <-n.closed:
+			return
+		}
+		socket, err := n.cfg.Listener.Accept()
+		if err != nil {
+			<-slots
+			if errors.Is(err, net.ErrClosed) || !clock.Sleep(acceptBackoff, n.closed) {
+				return
+			}
+			n.log.Warn("cannot accept peer connections", "error", err)
+			continue
+		}
+		go func() {
+			defer func() { <-slots }()
+			n.serve(socket)
+		}()
+	}
+}
+
+func (n *Network) serve(socket net.Conn) {
+	c, err := n.adopt(socket, tls.Server)
+	if err != nil {
+		return
+	}
+	defer c.Close()
+	n.addStranger(c)
+	serve, err := n.welcome(c)
+	n.dropStranger(c)
+	if err == nil {
+		serve(c)
+	} else if !routine(err) {
+		n.log.Warn("refused a connection to the peer port", "from", socket.RemoteAddr().String(), "error", err)
+	}
+}
+
+// routine tells a port probe or a peer's early call from a misconfiguration.
+func routine(err error) bool {
+	var network *net.OpError
+	return errors.Is(err, io.EOF) || errors.Is(err, errStarting) || errors.Is(err, os.ErrDeadlineExceeded) ||
+		errors.As(err, &network) && network.Op != "remote error"
+}
+
+// addStranger drops the oldest silent connection when there are too many, so
+// that they cannot keep real peers out.
+func (n *Network) addStranger(c *Conn) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if len(n.strangers) >= maxStrangers {
+		_ = n.strangers[0].socket.Close()
+		n.strangers = slices.Delete(n.strangers, 0, 1)
+	}
+	n.strangers = append(n.strangers, c)
+}
+
+func (n *Network) dropStranger(c *Conn) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.strangers = slices.DeleteFunc(n.strangers, func(s *Conn) bool { return s == c })
+}
+
+func (n *Network) welcome(c *Conn) (func(*Conn), error) {
+	var hello greeting
+	if err := hello.read(c.stream); err != nil {
+		return nil, err
+	}
+	answer := n.greeting()
+	serve, refusal := n.admit(&hello, answer.Cluster)
+	if refusal != nil {
+		answer.Refusal = refusal.Error()
+	}
+	if err := answer.write(c.stream); err != nil {
+		return nil, err
+	}
+	c.Cluster, c.in = hello.Cluster, bufio.NewReaderSize(c.stream, readBuffer)
+	return serve, refusal
+}
+
+func (n *Network) admit(hello *greeting, cluster string) (func(*Conn), error) {
+	if hello.To != "" && hello.To != n.cfg.ID {
+		return nil, fmt.Errorf("node %q was expected at this address, but it is %q", hello.To, n.cfg.ID)
+	}
+	if hello.Cluster != "" && cluster != "" && hello.Cluster != cluster {
+		return nil, fmt.Errorf("node %q belongs to a different cluster (%q) than node %q (%q); start the stray one with an empty folder",
+			hello.From, hello.Cluster, n.cfg.ID, cluster)
+	}
+	if hello.Cluster != "" {
+		n.book.announce(hello.From, hello.Addr)
+	}
+	n.mu.Lock()
+	serve := n.handlers[hello.Channel]
+	n.mu.Unlock()
+	if serve == nil || hello.Channel != Control && (cluster == "" || hello.Cluster == "") {
+		return nil, errStarting
+	}
+	return serve, nil
+}

@@ -1,0 +1,83 @@
+package transport
+
+import (
+	"maps"
+	"sync"
+)
+
+const maxKnownPeers = 256
+
+// addressBook lets a node that has moved be found by its ID, even while there
+// is no leader to put its new address into the configuration.
+type addressBook struct {
+	mu        sync.Mutex
+	announced map[string]string // what each peer last said of itself
+	working   map[string]string // where the last dial succeeded
+	seeds     map[string]string // from the command line
+	turn      map[string]int    // failed dials, to take the candidates in turn
+}
+
+func newAddressBook(seeds map[string]string) *addressBook {
+	return &addressBook{announced: map[string]string{}, working: map[string]string{}, seeds: seeds, turn: map[string]int{}}
+}
+
+// pick chooses where to dial id, whose configured address is given.
+func (b *addressBook) pick(id, configured string) string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if addr := b.working[id]; addr != "" {
+		return addr
+	}
+	candidates := []string{configured}
+	for _, addr := range []string{b.announced[id], b.seeds[id]} {
+		if addr != "" && addr != configured {
+			candidates = append(candidates, addr)
+		}
+	}
+	return candidates[b.turn[id]%len(candidates)]
+}
+
+func (b *addressBook) failed(id string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	delete(b.working, id)
+	record(b.turn, id, b.turn[id]+1)
+}
+
+func (b *addressBook) reached(id, addr string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	record(b.working, id, addr)
+}
+
+func (b *addressBook) announce(id, addr string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	record(b.announced, id, addr)
+}
+
+func record[V string | int](m map[string]V, id string, v V) {
+	if _, known := m[id]; !known && len(m) >= maxKnownPeers {
+		clear(m)
+	}
+	m[id] = v
+}
+
+// Confirmed returns the address that id advertises, if this node has reached
+// it there, and otherwise "".
+func (n *Network) Confirmed(id string) string {
+	n.book.mu.Lock()
+	defer n.book.mu.Unlock()
+	if addr := n.book.working[id]; addr == n.book.announced[id] {
+		return addr
+	}
+	return ""
+}
+
+// Acquaintances returns, by ID, the advertised addresses of the members of a
+// cluster that have greeted this node.
+func (n *Network) Acquaintances() map[string]string {
+	n.book.mu.Lock()
+	defer n.book.mu.Unlock()
+	return maps.Clone(n.book.announced)
+}

@@ -1,0 +1,178 @@
+package transport
+
+import (
+	"bufio"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"sync"
+	"time"
+
+	"hashkeep/internal/logonce"
+)
+
+// Config describes this node to the network.
+type Config struct {
+	ID        string
+	Advertise string
+	Listener  net.Listener
+	Cluster   string            // empty until SetCluster
+	Secret    string            // empty for plain TCP
+	Seeds     map[string]string // further addresses to try, by ID
+	// Heartbeat is Raft's heartbeat timeout. Twice as much silence ends a
+	// dial or a connection.
+	Heartbeat time.Duration
+	Logger    *slog.Logger
+}
+
+// Network owns the peer port and every connection to other nodes.
+type Network struct {
+	cfg     Config
+	silence time.Duration
+	tls     *tls.Config
+	log     *slog.Logger
+	book    *addressBook
+	closed  chan struct{}
+
+	mu        sync.Mutex
+	cluster   string
+	handlers  map[Channel]func(*Conn)
+	conns     map[*Conn]struct{} // nil once closed
+	strangers []*Conn            // oldest first
+}
+
+// Listen starts to accept peers on cfg.Listener.
+func Listen(cfg Config) (*Network, error) {
+	n := &Network{
+		cfg: cfg, silence: 2 * cfg.Heartbeat, log: logonce.New(cfg.Logger), book: newAddressBook(cfg.Seeds),
+		cluster: cfg.Cluster, closed: make(chan struct{}), handlers: map[Channel]func(*Conn){}, conns: map[*Conn]struct{}{},
+	}
+	if cfg.Secret != "" {
+		var err error
+		if n.tls, err = secretTLS(cfg.Secret); err != nil {
+			return nil, fmt.Errorf("derive the peer key: %w", err)
+		}
+	}
+	go n.accept()
+	return n, nil
+}
+
+// SetCluster fixes the cluster whose members this node talks to.
+func (n *Network) SetCluster(id string) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.cluster = id
+}
+
+// Handle opens a channel. Each connection gets a goroutine, and is closed when serve returns.
+func (n *Network) Handle(ch Channel, serve func(*Conn)) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.handlers[ch] = serve
+}
+
+// Close ends the listener and all connections.
+func (n *Network) Close() {
+	n.mu.Lock()
+	conns := n.conns
+	n.conns = nil
+	n.mu.Unlock()
+	if conns == nil {
+		return
+	}
+	close(n.closed)
+	_ = n.cfg.Listener.Close()
+	for c := range conns {
+		c.Close()
+	}
+}
+
+// Dial connects to the node id, which should be at addr. With an empty id it
+// connects to whichever node is there.
+func (n *Network) Dial(id, addr string, ch Channel) (*Conn, error) {
+	if id == "" {
+		return n.dial(id, addr, ch)
+	}
+	addr = n.book.pick(id, addr)
+	c, err := n.dial(id, addr, ch)
+	if err != nil {
+		n.book.failed(id)
+		return nil, err
+	}
+	n.book.reached(id, addr)
+	return c, nil
+}
+
+func (n *Network) dial(id, addr string, ch Channel) (*Conn, error) {
+	// Names are resolved at every dial: a container may return with a new IP.
+	socket, err := net.DialTimeout("tcp", addr, n.silence)
+	if err != nil {
+		return nil, err
+	}
+	c, err := n.adopt(socket, tls.Client)
+	if err != nil {
+		return nil, err
+	}
+	if err := n.greet(c, id, ch); err != nil {
+		c.Close()
+		if errors.Is(err, io.EOF) {
+			err = fmt.Errorf("%w (it is stopping, or is not a peer port with the same --peer-secret setting)", err)
+		}
+		return nil, fmt.Errorf("greet %s: %w", addr, err)
+	}
+	return c, nil
+}
+
+func (n *Network) greet(c *Conn, id string, ch Channel) error {
+	hello, answer := n.greeting(), greeting{}
+	hello.To, hello.Channel = id, ch
+	if err := hello.write(c.stream); err != nil {
+		return err
+	}
+	if err := answer.read(c.stream); err != nil {
+		return err
+	}
+	if answer.Refusal != "" {
+		return errors.New(answer.Refusal)
+	}
+	if answer.Cluster != "" && answer.Cluster == hello.Cluster {
+		n.book.announce(answer.From, answer.Addr)
+	}
+	c.Cluster, c.in = answer.Cluster, bufio.NewReaderSize(c.stream, readBuffer)
+	return nil
+}
+
+func (n *Network) greeting() greeting {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return greeting{From: n.cfg.ID, Cluster: n.cluster, Addr: n.cfg.Advertise}
+}
+
+// adopt tracks socket, and gives it until the silence limit to finish greeting.
+func (n *Network) adopt(socket net.Conn, secure func(net.Conn, *tls.Config) *tls.Conn) (*Conn, error) {
+	c := &Conn{stream: socket, socket: socket, silence: n.silence, onClose: n.forget}
+	if n.tls != nil {
+		c.stream = secure(socket, n.tls)
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	err := socket.SetDeadline(time.Now().Add(n.silence))
+	if n.conns == nil {
+		err = net.ErrClosed
+	}
+	if err != nil {
+		_ = socket.Close()
+		return nil, err
+	}
+	n.conns[c] = struct{}{}
+	return c, nil
+}
+
+func (n *Network) forget(c *Conn) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	delete(n.conns, c)
+}

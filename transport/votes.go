@@ -1,0 +1,104 @@
+package transport
+
+import (
+	"errors"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/clock"
+)
+
+// The promise: for one heartbeat timeout after it receives a leader's message,
+// and after it starts, this node helps elect nobody, itself included. The one
+// exception is the election that the leader itself asked for.
+//
+// The promise is recorded before Raft, or the heartbeat's fast path, looks at
+// the term. A vote raises the term before the promise is checked: a granted
+// vote is checked on its way out, and a candidate has voted for itself before
+// it asks others. So of a message and a vote that race, either the message
+// meets the higher term and is refused, or the vote meets the promise and
+// never leaves this node.
+
+var errAbstaining = errors.New("this node takes no part in elections for now")
+
+func (t *Raft) promise() {
+	until := int64(clock.Now().Add(t.heartbeat))
+	for {
+		old := t.promisedUntil.Load()
+		if old >= until || t.promisedUntil.CompareAndSwap(old, until) {
+			return
+		}
+	}
+}
+
+func (t *Raft) free(transfer bool) bool {
+	return t.local.MayVote() && (transfer || int64(clock.Now()) >= t.promisedUntil.Load())
+}
+
+// RequestPreVote implements raft.WithPreVote.
+func (t *Raft) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, req *raft.RequestPreVoteRequest, resp *raft.RequestPreVoteResponse) error {
+	q := newRequest(req.RPCHeader, req.Term, req.LastLogIndex, req.LastLogTerm)
+	a, err := t.askVote(peer{id, addr}, kindPreVote, &q)
+	resp.Term, resp.Granted = a.term, a.ok
+	return err
+}
+
+// RequestVote implements raft.Transport.
+func (t *Raft) RequestVote(id raft.ServerID, addr raft.ServerAddress, req *raft.RequestVoteRequest, resp *raft.RequestVoteResponse) error {
+	q := newRequest(req.RPCHeader, req.Term, req.LastLogIndex, req.LastLogTerm)
+	// A request to take over is good for the very next term only. A later
+	// leader has not given up its lease.
+	q.transfer = req.LeadershipTransfer && req.Term == t.transferTerm.Load()
+	a, err := t.askVote(peer{id, addr}, kindVote, &q)
+	resp.Term, resp.Granted = a.term, a.ok
+	return err
+}
+
+func (t *Raft) askVote(to peer, kind byte, q *request) (answer, error) {
+	if err := t.awaitStart(); err != nil {
+		return answer{}, err
+	}
+	if !t.free(q.transfer) {
+		return answer{}, errAbstaining
+	}
+	return t.callFresh(to, kind, q, t.network.silence)
+}
+
+func (t *Raft) receiveVote(d *delivery, kind byte, q *request) (answer, error) {
+	if !t.free(q.transfer) {
+		return answer{term: t.local.Term()}, nil
+	}
+	rpc := raft.RPC{Command: &raft.RequestPreVoteRequest{
+		RPCHeader: q.header(), Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm,
+	}}
+	if kind == kindVote {
+		rpc.Command = &raft.RequestVoteRequest{
+			RPCHeader: q.header(), Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm, LeadershipTransfer: q.transfer,
+		}
+	}
+	a, err := d.deliver(rpc, t.heartbeat)
+	a.ok = a.ok && t.free(q.transfer)
+	return a, err
+}
+
+// HandOver asks a follower to win the term after this one. The leader must
+// have stopped using its lease for good.
+func (t *Raft) HandOver(term uint64, to raft.Server) error {
+	q := request{id: []byte(t.network.cfg.ID), addr: []byte(t.LocalAddr()), term: term}
+	_, err := t.call(peer{to.ID, to.Address}, kindTimeoutNow, &q, t.network.silence)
+	return err
+}
+
+// TimeoutNow refuses Raft's own leadership transfer, which knows nothing of
+// leases and, if interrupted, can block writes for good (hashicorp/raft 696).
+func (*Raft) TimeoutNow(raft.ServerID, raft.ServerAddress, *raft.TimeoutNowRequest, *raft.TimeoutNowResponse) error {
+	return errors.New("leadership is transferred with HandOver")
+}
+
+func (t *Raft) receiveTimeoutNow(d *delivery, q *request) (answer, error) {
+	if q.term != t.local.Term() || !t.local.MayVote() {
+		return answer{}, errAbstaining
+	}
+	t.transferTerm.Store(q.term + 1)
+	return d.deliver(raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: q.header()}}, t.heartbeat)
+}
