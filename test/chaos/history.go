@@ -1,0 +1,159 @@
+package chaos
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/anishathalye/porcupine"
+)
+
+// The cost of a check grows with a group's length, and exponentially with its
+// unknown writes. So a group takes no more writes once it reaches either bound.
+const (
+	liveGroups    = 6
+	groupRequests = 300
+	groupUnknowns = 3
+	maxOddities   = 10
+)
+
+type group struct {
+	name     string
+	ops      []porcupine.Operation
+	unknowns int
+}
+
+// Counts sums up the outcomes of requests.
+type Counts struct {
+	Reads, Writes int // answered
+	Refused       int // -CLUSTERDOWN or -LOADING: certainly not applied
+	Unknown       int // writes that got -TIMEOUT or lost their connection
+	Unanswered    int // reads that did
+	Aborted       int // of Writes: transactions that WATCH stopped
+	ByKind        map[string]int
+}
+
+func (c *Counts) add(o Counts) {
+	c.Reads, c.Writes, c.Aborted = c.Reads+o.Reads, c.Writes+o.Writes, c.Aborted+o.Aborted
+	c.Refused, c.Unknown, c.Unanswered = c.Refused+o.Refused, c.Unknown+o.Unknown, c.Unanswered+o.Unanswered
+	for kind, n := range o.ByKind {
+		c.ByKind[kind] += n
+	}
+}
+
+// history is what the clients of a round saw.
+type history struct {
+	began time.Time
+
+	mu       sync.Mutex
+	groups   []*group
+	live     [liveGroups]*group
+	counts   Counts
+	oddities []string // replies that no fault excuses
+}
+
+func newHistory() *history {
+	return &history{began: time.Now(), counts: Counts{ByKind: map[string]int{}}}
+}
+
+// pick returns a group that takes writes.
+func (h *history) pick(rng *rand.Rand) *group {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	slot := &h.live[rng.IntN(liveGroups)]
+	if g := *slot; g == nil || len(g.ops) >= groupRequests || g.unknowns >= groupUnknowns {
+		*slot = &group{name: "g" + strconv.Itoa(len(h.groups))}
+		h.groups = append(h.groups, *slot)
+	}
+	return *slot
+}
+
+// pickRecent returns one of the latest groups, retired or not.
+func (h *history) pickRecent(rng *rand.Rand) *group {
+	h.pick(rng)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.groups[len(h.groups)-1-rng.IntN(min(len(h.groups), 4*liveGroups))]
+}
+
+// An exchange is a request and what came of it.
+type exchange struct {
+	request
+	response
+	refused  bool
+	returned time.Time
+}
+
+func (e *exchange) answered() bool { return !e.refused && !e.unknown }
+
+// record adds a pipeline that was sent to the named node at the time called.
+func (h *history) record(g *group, node string, called time.Time, pipeline []exchange) {
+	answered := 0
+	for i := range pipeline {
+		if pipeline[i].answered() {
+			pipeline[i].place = answered
+			answered++
+		}
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, e := range pipeline {
+		h.tally(e)
+		if e.refused || e.unknown && !e.writes() {
+			continue
+		}
+		op := porcupine.Operation{ClientId: e.client, Call: int64(called.Sub(h.began)), Return: never, Metadata: node}
+		e.from, e.until = called.UnixMilli(), never
+		if e.unknown {
+			g.unknowns++
+		} else {
+			op.Return, e.until, e.more = int64(e.returned.Sub(h.began)), e.returned.UnixMilli(), e.place < answered-1
+		}
+		op.Input, op.Output = e.request, e.response
+		g.ops = append(g.ops, op)
+	}
+}
+
+func (h *history) tally(e exchange) {
+	c := &h.counts
+	switch {
+	case e.refused:
+		c.Refused++
+	case e.unknown && e.writes():
+		c.Unknown++
+	case e.unknown:
+		c.Unanswered++
+	case e.writes():
+		c.Writes++
+	default:
+		c.Reads++
+	}
+	switch {
+	case !e.answered():
+	case e.aborted:
+		c.Aborted++
+	case e.guarded:
+		c.ByKind[kindGuarded]++
+	case e.multi:
+		c.ByKind[kindMulti]++
+	default:
+		c.ByKind[e.commands[0].name]++
+	}
+}
+
+func (h *history) writes() int {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.counts.Writes
+}
+
+func (h *history) oddity(format string, args ...any) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if len(h.oddities) < maxOddities {
+		at := time.Since(h.began).Seconds()
+		h.oddities = append(h.oddities, fmt.Sprintf("at %.2fs ", at)+fmt.Sprintf(format, args...))
+	}
+}

@@ -1,0 +1,155 @@
+package chaos
+
+import (
+	"context"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Writers and readers are paced, which keeps histories short enough to check.
+// Stragglers read about once a second. While the others wait for a stalled
+// node, they go on asking it, and so find out if it wakes with stale answers.
+const (
+	writers    = 12
+	readers    = 5
+	stragglers = 45
+	clients    = writers + readers + stragglers
+
+	writerPace    = 12 * time.Millisecond
+	readerPace    = 8 * time.Millisecond
+	stragglerPace = 1500 * time.Millisecond
+	backOff       = 25 * time.Millisecond
+	maxPipeline   = 4
+
+	kindMulti   = "MULTI"
+	kindGuarded = "WATCH+MULTI"
+)
+
+// commandMix has each command as often as it should be drawn.
+var commandMix = []string{
+	"HSET", "HSET", "HSET", "HMSET", "HSETNX", "HSETNX", "HDEL", "HDEL",
+	"HINCRBY", "HINCRBY", "HINCRBY", "HINCRBY", "HINCRBY", "HINCRBY",
+	"HGET", "HGET", "HGETALL", "HGETALL", "HGETALL", "PEXPIREAT", "HPEXPIREAT",
+}
+
+// traffic is the clients of a round.
+type traffic struct {
+	history *history
+	targets atomic.Pointer[[]target] // client i uses target i, modulo their number
+	values  atomic.Int64
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+}
+
+func (t *traffic) start(seed uint64) {
+	ctx, cancel := context.WithCancel(context.Background())
+	t.cancel = cancel
+	for id := range clients {
+		rng := rand.New(rand.NewPCG(seed, uint64(id)+1))
+		t.running.Go(func() { t.run(ctx, &client{id: id, history: t.history}, rng) })
+	}
+}
+
+// stop lets each client finish the request that it has under way.
+func (t *traffic) stop() {
+	t.cancel()
+	t.running.Wait()
+}
+
+func (t *traffic) run(ctx context.Context, c *client, rng *rand.Rand) {
+	defer c.disconnect()
+	turn, pace := t.write, writerPace
+	switch {
+	case c.id >= writers+readers:
+		turn, pace = t.read, stragglerPace
+	case c.id >= writers:
+		turn, pace = t.read, readerPace
+	}
+	for {
+		targets := *t.targets.Load()
+		wait := time.Duration(rng.Int64N(int64(pace)))
+		if !c.connect(targets[c.id%len(targets)]) || !turn(c, rng) {
+			wait += backOff
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+	}
+}
+
+func (t *traffic) read(c *client, rng *rand.Rand) bool {
+	g := t.history.pick(rng)
+	if rng.IntN(5) == 0 {
+		g = t.history.pickRecent(rng)
+	}
+	if rng.IntN(4) == 0 {
+		return c.send(g, readGroup())
+	}
+	name := []string{"HGET", "HGETALL"}[rng.IntN(2)]
+	return c.send(g, single(t.command(name, rng)))
+}
+
+func (t *traffic) write(c *client, rng *rand.Rand) bool {
+	g := t.history.pick(rng)
+	if rng.IntN(8) == 0 {
+		return t.checkAndSet(c, g, rng)
+	}
+	pipeline := make([]request, 1)
+	if rng.IntN(3) == 0 {
+		pipeline = make([]request, 2+rng.IntN(maxPipeline-1))
+	}
+	for i := range pipeline {
+		if rng.IntN(6) == 0 {
+			pipeline[i] = t.transaction(rng)
+		} else {
+			pipeline[i] = single(t.command(commandMix[rng.IntN(len(commandMix))], rng))
+		}
+	}
+	return c.send(g, pipeline...)
+}
+
+func (t *traffic) checkAndSet(c *client, g *group, rng *rand.Rand) bool {
+	exec := t.transaction(rng)
+	exec.guarded = true
+	key := exec.commands[0].key
+	if c.send(g, single(command{name: "WATCH", key: key}), single(command{name: "HGETALL", key: key})) && c.send(g, exec) {
+		return true
+	}
+	c.disconnect() // the key may still be watched
+	return false
+}
+
+// transaction writes both keys. Only its last command may set a deadline, as
+// the model's time stands still inside a request.
+func (t *traffic) transaction(rng *rand.Rand) request {
+	first := t.command("HINCRBY", rng)
+	second := t.command([]string{"HINCRBY", "HSET", "HDEL"}[rng.IntN(3)], rng)
+	second.key = (first.key + 1) % groupKeys
+	last := t.command(commandMix[rng.IntN(len(commandMix))], rng)
+	return request{commands: []command{first, second, last}, multi: true}
+}
+
+func (t *traffic) command(name string, rng *rand.Rand) command {
+	c := command{name: name, key: rng.IntN(groupKeys), field: rng.IntN(len(fieldNames))}
+	switch name {
+	case "HINCRBY":
+		c.value = 1 + rng.Int64N(999)
+	case "PEXPIREAT", "HPEXPIREAT":
+		// From 4 ms to 2 s: most pass while the group is busy, some during a fault.
+		c.value = time.Now().UnixMilli() + 4<<rng.IntN(10)
+	case "HSET", "HMSET", "HSETNX":
+		c.value, c.field2 = t.values.Add(100_000), (c.field+1)%len(fieldNames)
+	}
+	return c
+}
+
+func single(c command) request { return request{commands: []command{c}} }
+
+// readGroup reads both keys at one instant.
+func readGroup() request {
+	return request{commands: []command{{name: "HGETALL"}, {name: "HGETALL", key: 1}}, multi: true}
+}
