@@ -21,7 +21,27 @@ type scanOptions struct {
 	noValues bool
 }
 
-func (o *scanOptions) matches(name []byte) bool { return !o.filtered || glob.Match(o.pattern, name) }
+// Matching can take len(pattern) × len(name) steps, and in a write batch every
+// replica would spend them, again at each replay. So a request has a stock of
+// steps, which each name tops up by more than a sensible pattern needs.
+const (
+	matchStepsPerRequest = 1 << 27
+	matchStepsPerByte    = 64
+)
+
+// matches reports whether name passes the pattern. Running out of steps
+// refuses the command.
+func (x *executor) matches(o *scanOptions, name []byte) bool {
+	if !o.filtered {
+		return true
+	}
+	x.matchSteps = max(x.matchSteps, 0) + matchStepsPerByte*(len(name)+1)
+	matched := glob.MatchWithin(o.pattern, name, &x.matchSteps)
+	if x.matchSteps < 0 {
+		x.refusal = errSlowPattern
+	}
+	return matched
+}
 
 // cursor reads a number the way that C's strtoul does, as Redis's are read.
 func (x *executor) cursor(arg []byte) (uint64, bool) {
@@ -98,8 +118,8 @@ func (x *executor) endPage(start, count int, next uint64) {
 func (x *executor) listKeys(cursor uint64, o *scanOptions) (count int, next uint64) {
 	next = page(&x.db.keys, cursor, o.count, func(it *item[header]) bool {
 		var v value
-		if v.decode(it); !o.matches(it.name()) || o.typed && !isWord(o.kind, v.kind.String()) || !x.alive(it) {
-			return true
+		if v.decode(it); !x.matches(o, it.name()) || o.typed && !isWord(o.kind, v.kind.String()) || !x.alive(it) {
+			return x.refusal == ""
 		}
 		count++
 		return x.bulk(it.name())
@@ -142,8 +162,8 @@ func hscan(x *executor, args [][]byte) {
 	}
 	start, count, next := len(x.out), 0, uint64(0)
 	list := func(f field) bool {
-		if !o.matches(f.name) {
-			return true
+		if !x.matches(&o, f.name) {
+			return x.refusal == ""
 		}
 		if count++; o.noValues {
 			return x.bulk(f.name)

@@ -26,6 +26,7 @@ type executor struct {
 
 	origin, client uint64
 	hits, misses   uint64
+	matchSteps     int
 
 	op      batch.Op
 	maxArgs int // how much of op.Args has been used
@@ -73,6 +74,7 @@ func (x *executor) next(r *codec.Reader) bool {
 // run appends the replies to dst. Malformed ops end the request with an error.
 func (x *executor) run(dst []byte, req batch.Request) []byte {
 	x.start(dst, req.MaxReply)
+	x.matchSteps = matchStepsPerRequest
 	if len(req.Ops) > batch.MaxBytes {
 		x.fail(errMalformed)
 		return x.out
@@ -121,7 +123,7 @@ func (x *executor) command(checkMemory bool) {
 		x.spec = &c.Spec
 		start := len(x.out)
 		c.run(x, args)
-		if x.overflowed {
+		if x.refusal != "" {
 			x.retract(start)
 		} else if c.Flags&command.Write != 0 && x.out[start] != '-' {
 			x.store.writes++

@@ -15,6 +15,7 @@ const (
 	errNotFinite   = "ERR increment would produce NaN or Infinity"
 	errOOM         = "OOM command not allowed when used memory > 'maxmemory'."
 	errTooLarge    = "ERR reply would exceed --max-reply-bytes; the command was not applied"
+	errSlowPattern = "ERR the pattern takes too long to match"
 	errMalformed   = "ERR malformed request"
 	errNotWritable = "ERR a write cannot be served as a read"
 )
@@ -42,10 +43,10 @@ const (
 // size of the request. A command that overflows has its reply replaced by an
 // error, so a write must check for that before it changes anything.
 type replier struct {
-	out        []byte
-	limit      int // for len(out)
-	overflowed bool
-	resp3      bool
+	out     []byte
+	limit   int    // for len(out)
+	refusal string // the error that is to replace the running command's reply
+	resp3   bool
 }
 
 func (r *replier) start(dst []byte, maxReply uint64) {
@@ -57,16 +58,19 @@ func (r *replier) start(dst []byte, maxReply uint64) {
 
 // fits reports whether size more bytes are within the limit.
 func (r *replier) fits(size int) bool {
-	r.overflowed = r.overflowed || size > r.limit-len(r.out)
-	return !r.overflowed
+	if size > r.limit-len(r.out) {
+		r.refusal = errTooLarge
+	}
+	return r.refusal == ""
 }
 
 // retract replaces the reply that began at start. The work lost lowers the
 // limit, so that a pipeline of such commands is bounded in time too.
 func (r *replier) retract(start int) {
 	r.limit -= (len(r.out) - start) / 2
-	r.out, r.overflowed = r.out[:start], false
-	r.fail(errTooLarge)
+	r.out = r.out[:start]
+	r.fail(r.refusal)
+	r.refusal = ""
 }
 
 // bulk reports whether the reply is still within the limit.
@@ -83,7 +87,7 @@ func (r *replier) bulkOrNull(b []byte, exists bool) bool {
 		return r.bulk(b)
 	}
 	r.null()
-	return !r.overflowed
+	return r.refusal == ""
 }
 
 // fail answers an error, with any CR or LF in it turned into a space.

@@ -3,13 +3,25 @@
 // at most len(pattern) × len(s) steps.
 package glob
 
+import "math"
+
 // Match reports whether pattern matches all of s.
-func Match(pattern, s []byte) bool { return match(pattern, s, false) }
+func Match(pattern, s []byte) bool {
+	steps := math.MaxInt
+	return match(pattern, s, false, &steps)
+}
 
 // MatchFold is Match without regard to the case of ASCII letters.
-func MatchFold(pattern, s []byte) bool { return match(pattern, s, true) }
+func MatchFold(pattern, s []byte) bool {
+	steps := math.MaxInt
+	return match(pattern, s, true, &steps)
+}
 
-func match(pattern, s []byte, fold bool) bool {
+// MatchWithin is Match that takes its steps out of *steps. If that is negative
+// afterwards, the match was given up and the result means nothing.
+func MatchWithin(pattern, s []byte, steps *int) bool { return match(pattern, s, false, steps) }
+
+func match(pattern, s []byte, fold bool, steps *int) bool {
 	if len(s) == 0 {
 		// Redis matches the empty string with no pattern but these two.
 		return len(pattern) == 0 || string(pattern) == "*"
@@ -19,6 +31,9 @@ func match(pattern, s []byte, fold bool) bool {
 	afterStar, resume := -1, 0
 	p := 0
 	for i := 0; i < len(s); {
+		if *steps--; *steps < 0 {
+			return false
+		}
 		if p < len(pattern) {
 			if pattern[p] == '*' {
 				if p++; p == len(pattern) {
@@ -27,7 +42,8 @@ func match(pattern, s []byte, fold bool) bool {
 				afterStar, resume = p, i
 				continue
 			}
-			if width, ok := element(pattern[p:], s[i], fold); ok {
+			width, ok := element(pattern[p:], s[i], fold)
+			if *steps -= width - 1; ok {
 				p, i = p+width, i+1
 				continue
 			}
@@ -38,8 +54,8 @@ func match(pattern, s []byte, fold bool) bool {
 		resume++
 		p, i = afterStar, resume
 	}
-	for p < len(pattern) && pattern[p] == '*' {
-		p++
+	for ; p < len(pattern) && pattern[p] == '*' && *steps >= 0; p++ {
+		*steps--
 	}
 	return p == len(pattern)
 }

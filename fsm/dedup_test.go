@@ -1,0 +1,79 @@
+package fsm
+
+import (
+	"strings"
+	"testing"
+
+	"hashkeep/internal/batch"
+)
+
+// send applies one batch and returns its reply, or "refused".
+func (r *replica) send(origin, seq, floor, after uint64, line string) string {
+	b := batch.Batch{Origin: origin, Seq: seq, Floor: floor, After: after}
+	b.Ops = encode(r.op(line))
+	result := r.apply(b)[0]
+	if result.Refused {
+		return "refused"
+	}
+	return render(result.RESP[:min(len(result.RESP), 1<<10)])
+}
+
+func TestRepeatsAreAnsweredFromMemory(t *testing.T) {
+	r := newReplica(t)
+	for i, step := range []struct {
+		origin, seq, floor uint64
+		want               string
+	}{
+		{5, 3, 1, ":1"}, {5, 1, 1, ":2"}, {5, 3, 1, ":1"}, {6, 3, 1, ":3"}, {5, 1, 1, ":2"},
+		{5, 4, 3, ":4"}, {5, 1, 1, "refused"}, {5, 2, 1, "refused"}, {5, 3, 1, ":1"}, {6, 1, 1, ":5"},
+	} {
+		if got := r.send(step.origin, step.seq, step.floor, 0, "INCR n"); got != step.want {
+			t.Fatalf("step %d: %s, want %s", i, got, step.want)
+		}
+		r.reload()
+	}
+}
+
+func TestForgottenOriginNeverAppliesTwice(t *testing.T) {
+	r := newReplica(t)
+	r.send(1, 1, 1, 0, "INCR n")
+	for origin := range uint64(maxOrigins) {
+		r.send(100+origin, 1, 1, r.index, "DBSIZE")
+	}
+	r.reload()
+	repeat := r.send(1, 1, 1, 0, "INCR n")
+	fresh := r.send(1, 2, 1, r.index, "INCR n")
+	r.reload()
+	if again := r.send(1, 1, 1, 0, "INCR n"); repeat != "refused" || fresh != ":2" || again != "refused" {
+		t.Errorf("the repeat got %s, a new batch %s, and the repeat then %s", repeat, fresh, again)
+	}
+	if n := len(r.state.ledger.origins); n != maxOrigins {
+		t.Errorf("%d origins are kept", n)
+	}
+}
+
+func TestLedgerIsBounded(t *testing.T) {
+	var l ledger
+	admit := func(seq uint64) (*origin, batch.Result) {
+		return l.admit(&batch.Batch{Origin: 1, Seq: seq, Floor: 1}, seq)
+	}
+	big := []byte(strings.Repeat("x", maxKeptReply+1))
+	for i, resp := range [][]byte{big, big[1:], big[1:], big[:5]} {
+		o, _ := admit(uint64(i + 1))
+		if l.remember(o, uint64(i+1), resp); l.bytes > maxKeptBytes {
+			t.Fatalf("%d bytes are kept", l.bytes)
+		}
+	}
+	for i, wantRefused := range []bool{true, true, false, false} {
+		if o, result := admit(uint64(i + 1)); o != nil || result.Refused != wantRefused {
+			t.Errorf("the repeat of %d: runs: %v, refused: %v", i+1, o != nil, result.Refused)
+		}
+	}
+	for seq := uint64(5); seq < maxOriginReplies+10; seq++ {
+		o, _ := admit(seq)
+		l.remember(o, seq, nil)
+	}
+	if o, result := admit(4); o != nil || !result.Refused || l.bytes != 0 || len(l.origins[1].replies) != maxOriginReplies {
+		t.Errorf("an origin that never raises its floor has %d replies of %d bytes", len(l.origins[1].replies), l.bytes)
+	}
+}

@@ -1,0 +1,64 @@
+package fsm
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+)
+
+// templates make random commands. K is a key, F a field, V a value, T a short
+// time, N a number, and MANY enough fields to make a hash large.
+var templates = strings.Split(`HSET K F V;HSET K F V F V;HSET K MANY;HSETNX K F V;HDEL K F F;HINCRBY K F N;HINCRBYFLOAT K F 0.1
+HGET K F;HGETALL K;HLEN K;HSCAN K 0 COUNT 3;HRANDFIELD K;HRANDFIELD K N;HRANDFIELD K -N WITHVALUES
+HPEXPIRE K T FIELDS 3 F F F;HPEXPIRE K T GT FIELDS 1 F;HPERSIST K FIELDS 1 F;HPTTL K FIELDS 2 F F;HGETDEL K FIELDS 2 F F
+HGETEX K PX T FIELDS 2 F F;HSETEX K PX T FIELDS 2 F V F V;HSETEX K KEEPTTL FIELDS 1 F V;HSETEX K PX T FIELDS 140 MANY
+SET K V;SET K V PX T;SET K V KEEPTTL GET;GET K;GETDEL K;GETEX K PX T;APPEND K V;INCR K;MSET K V K V;MGET K K
+DEL K;PEXPIRE K T;PERSIST K;PTTL K;RENAME K K;COPY K K REPLACE;COPY K K DB 1 REPLACE;KEYS *;SCAN 0 COUNT 2;RANDOMKEY;DBSIZE
+MEMORY USAGE K`, "\n")
+
+type traffic struct {
+	*rand.Rand
+	templates []string
+}
+
+func newTraffic(seed uint64) *traffic {
+	return &traffic{rand.New(rand.NewPCG(seed, 0)), strings.Split(strings.Join(templates, ";"), ";")}
+}
+
+func (g *traffic) key() string { return fmt.Sprint("k", g.IntN(6)) }
+
+func (g *traffic) command() string {
+	if g.IntN(400) == 0 {
+		return "FLUSHDB"
+	}
+	parts := strings.Fields(g.templates[g.IntN(len(g.templates))])
+	for i, part := range parts {
+		parts[i] = g.expand(part)
+	}
+	return strings.Join(parts, " ")
+}
+
+func (g *traffic) expand(part string) string {
+	switch part {
+	case "K":
+		return g.key()
+	case "F":
+		return fmt.Sprint("f", g.IntN(6))
+	case "V":
+		if g.IntN(20) == 0 {
+			return strings.Repeat(fmt.Sprint(g.IntN(10)), maxInlineString+1)
+		}
+		return fmt.Sprint(g.IntN(200))
+	case "T":
+		return fmt.Sprint(g.IntN(40))
+	case "N", "-N":
+		return part[:len(part)-1] + fmt.Sprint(1+g.IntN(5))
+	case "MANY":
+		var pairs strings.Builder
+		for i := range 140 {
+			fmt.Fprintf(&pairs, " f%d %d", i, i)
+		}
+		return pairs.String()
+	}
+	return part
+}

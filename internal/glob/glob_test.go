@@ -1,0 +1,36 @@
+package glob
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestMatch(t *testing.T) {
+	for _, c := range []struct {
+		pattern, s string
+		want       bool
+	}{
+		{"", "", true}, {"*", "", true}, {"?", "", false}, {"", "a", false}, {"a**", "a", true},
+		{"u*:*e", "user:a/b:name", true}, {"*ab", "aaab", true}, {"*ab", "aaba", false}, {"a?c", "a\x00c", true},
+		{"[abc]", "b", true}, {"[^abc]", "b", false}, {"[c-a]", "b", true}, {"[a-]", "-", false}, {"[a-]", "^", true},
+		{`[\]]`, "]", true}, {"[]", "]", false}, {"[^]", "x", true}, {"[ab", "b", true}, {"[", "[", false},
+		{`\*`, "*", true}, {`\*`, "a", false}, {`a\`, `a\`, true}, {"A", "a", false},
+	} {
+		if got := Match([]byte(c.pattern), []byte(c.s)); got != c.want {
+			t.Errorf("Match(%q, %q) = %v", c.pattern, c.s, got)
+		}
+	}
+	if !MatchFold([]byte("MAX[L-N]*y"), []byte("maxmemorY")) || MatchFold([]byte("@"), []byte("`")) {
+		t.Error("MatchFold folds letters, and only letters")
+	}
+}
+
+func TestStepsAreAtMostTheProductOfTheLengths(t *testing.T) {
+	pattern, s := []byte(strings.Repeat("a*", 50)+"b"), []byte(strings.Repeat("a", 200))
+	if steps := len(pattern) * len(s); MatchWithin(pattern, s, &steps) || steps < 0 {
+		t.Errorf("%d steps are left", steps)
+	}
+	if steps := 10; MatchWithin(pattern[:100], s, &steps) || steps >= 0 {
+		t.Errorf("went on with %d steps left", steps)
+	}
+}
