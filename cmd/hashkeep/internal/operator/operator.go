@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 
 	"github.com/urfave/cli/v3"
 
@@ -17,7 +18,9 @@ import (
 // Commands returns the operator's commands.
 func Commands() []*cli.Command {
 	return []*cli.Command{
-		statusCommand(),
+		statusCommand(), memberCommand(), leaderCommand(),
+		backupCommand(), restoreCommand(), importCommand(), exportCommand(),
+		recoverCommand(), healthCommand(),
 	}
 }
 
@@ -48,12 +51,16 @@ func atNode(cmd *cli.Command, least, most int, action nodeAction) *cli.Command {
 
 // report prints value under --json, and text otherwise.
 func report[T any](cmd *cli.Command, value T, text string) error {
+	return reportTo(cmd.Root().Writer, cmd, value, text)
+}
+
+func reportTo[T any](w io.Writer, cmd *cli.Command, value T, text string) error {
 	if cmd.Bool("json") {
-		out := json.NewEncoder(cmd.Root().Writer)
+		out := json.NewEncoder(w)
 		out.SetIndent("", "  ")
 		return out.Encode(value)
 	}
-	_, err := fmt.Fprintln(cmd.Root().Writer, text)
+	_, err := fmt.Fprintln(w, text)
 	return err
 }
 

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -77,10 +78,12 @@ func FromFlags(cmd *cli.Command) (Target, error) {
 type Conn struct {
 	*redis.Conn
 	Target Target
-	pool   *redis.Client
+
+	pool    *redis.Client
+	unwatch func() bool
 }
 
-// Dial connects and authenticates.
+// Dial connects and authenticates. The connection ends with ctx.
 func (t Target) Dial(ctx context.Context) (*Conn, error) {
 	logging.Disable()
 	pool := redis.NewClient(&redis.Options{
@@ -92,6 +95,8 @@ func (t Target) Dial(ctx context.Context) (*Conn, error) {
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
 	c := &Conn{Conn: pool.Conn(), Target: t, pool: pool}
+	// go-redis does not wake a blocked read when a context is cancelled.
+	c.unwatch = context.AfterFunc(ctx, func() { _ = pool.Close() })
 	greeting, cancel := context.WithTimeout(ctx, dialTimeout+2*time.Second)
 	defer cancel()
 	if err := c.Ping(greeting).Err(); err != nil {
@@ -103,6 +108,7 @@ func (t Target) Dial(ctx context.Context) (*Conn, error) {
 
 // Close hangs up.
 func (c *Conn) Close() {
+	c.unwatch()
 	_ = c.Conn.Close()
 	_ = c.pool.Close()
 }
@@ -155,6 +161,8 @@ func (c *Conn) Explain(err error) error {
 	switch code := Code(err); {
 	case err == nil || errors.Is(err, context.Canceled):
 		return err
+	case errors.Is(err, net.ErrClosed) || errors.Is(err, redis.ErrClosed):
+		return context.Canceled
 	case code == "":
 		return fmt.Errorf("lost the connection to %s: %w", c.Target.Addr, err)
 	case strings.HasPrefix(err.Error(), "ERR unknown command"):
@@ -181,4 +189,16 @@ func (c *Conn) Info(ctx context.Context, section string) (map[string]string, err
 		}
 	}
 	return fields, nil
+}
+
+// PayloadSize returns how many bytes of data to put into one request.
+func (c *Conn) PayloadSize(ctx context.Context) int {
+	const (
+		usual = 512 << 10
+		limit = "proto-max-bulk-len" // --max-request-bytes
+	)
+	if most, err := strconv.Atoi(c.ConfigGet(ctx, limit).Val()[limit]); err == nil && most > 1 {
+		return min(usual, most/2)
+	}
+	return usual
 }

@@ -1,0 +1,194 @@
+// Package migrate reads hashes and strings from any Redis-compatible server
+// and replays them as commands, into a node (import) or a stream (export).
+//
+// Memory is bounded however large a hash is: keys are read in groups of about
+// groupBytes, and a hash that is larger goes page by page.
+package migrate
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/redis/go-redis/v9"
+
+	"hashkeep/cmd/hashkeep/internal/remote"
+)
+
+const (
+	scanCount  = 500
+	groupBytes = 1 << 20
+	pageFields = 1000
+	// guessedBytes stands in where the source refuses MEMORY USAGE.
+	guessedBytes = 32 << 10
+)
+
+// Route sends one database of the source to one of the destination.
+type Route struct{ From, To int }
+
+// Tally counts what was copied. A key that a scan returns twice, as it may
+// while the source changes, counts twice.
+type Tally struct {
+	Hashes         int64            `json:"hashes"`
+	Fields         int64            `json:"fields"`
+	Strings        int64            `json:"strings"`
+	ExpiringKeys   int64            `json:"expiring_keys"`
+	ExpiringFields int64            `json:"expiring_fields"`
+	Changed        int64            `json:"changed"` // gone, or of another type, by the time it was read
+	Skipped        map[string]int64 `json:"skipped"` // keys by unsupported type
+}
+
+// AllDatabases routes each database that has keys to the one of the same number.
+func AllDatabases(ctx context.Context, source *remote.Conn) ([]Route, error) {
+	// On a Hashkeep follower this read brings INFO, which is local, up to date.
+	if err := source.DBSize(ctx).Err(); err != nil {
+		return nil, source.Explain(err)
+	}
+	info, err := source.Info(ctx, "keyspace")
+	if err != nil {
+		return nil, err
+	}
+	var routes []Route
+	for name := range info {
+		if db, err := strconv.Atoi(strings.TrimPrefix(name, "db")); err == nil {
+			routes = append(routes, Route{db, db})
+		}
+	}
+	slices.SortFunc(routes, func(a, b Route) int { return cmp.Compare(a.From, b.From) })
+	return routes, nil
+}
+
+// Copy sends the routed databases of source to sink, calling progress as it goes.
+func Copy(ctx context.Context, source *remote.Conn, routes []Route, sink Sink, progress func(Tally)) (Tally, error) {
+	c := copier{source: source, sink: sink, progress: progress, tally: Tally{Skipped: map[string]int64{}}}
+	err := c.learnCommands(ctx)
+	for _, route := range routes {
+		if err == nil {
+			err = c.copyDatabase(ctx, route)
+		}
+	}
+	return c.tally, err
+}
+
+type copier struct {
+	source   *remote.Conn
+	sink     Sink
+	progress func(Tally)
+	tally    Tally
+
+	absoluteExpiry bool // the source has PEXPIRETIME (Redis 7.0)
+	fieldExpiry    bool // the source has HPEXPIRETIME (Redis 7.4)
+}
+
+// learnCommands tries commands instead of reading a version, which forks of Redis misstate.
+func (c *copier) learnCommands(ctx context.Context) error {
+	for _, probe := range []struct {
+		known *bool
+		args  []any
+	}{
+		{&c.absoluteExpiry, []any{"PEXPIRETIME", "k"}},
+		{&c.fieldExpiry, []any{"HPEXPIRETIME", "k", "FIELDS", 1, "f"}},
+	} {
+		err := c.source.Do(ctx, probe.args...).Err()
+		switch code := remote.Code(err); {
+		case err == nil || code == "WRONGTYPE" || code == "MOVED":
+			*probe.known = true
+		case !strings.HasPrefix(err.Error(), "ERR unknown command"):
+			return c.readError(err)
+		}
+	}
+	// A node started with --reads local would otherwise answer from stale memory.
+	if err := c.source.ReadWrite(ctx).Err(); err != nil && remote.Code(err) == "" {
+		return c.readError(err)
+	}
+	return nil
+}
+
+func (c *copier) readError(err error) error {
+	return fmt.Errorf("reading %s: %w", c.source.Target.Addr, c.source.Explain(err))
+}
+
+func (c *copier) copyDatabase(ctx context.Context, route Route) error {
+	if err := c.source.Select(ctx, route.From).Err(); err != nil {
+		return c.readError(err)
+	}
+	selected := false
+	for cursor := uint64(0); ; {
+		names, next, err := c.source.Scan(ctx, cursor, "", scanCount).Result()
+		if err != nil {
+			return c.readError(err)
+		}
+		if len(names) > 0 && !selected {
+			selected = true
+			c.sink.Queue("SELECT", strconv.Itoa(route.To))
+		}
+		keys, err := c.survey(ctx, names)
+		if err != nil {
+			return err
+		}
+		for len(keys) > 0 {
+			n := groupLength(keys)
+			if err := c.copyGroup(ctx, keys[:n]); err != nil {
+				return err
+			}
+			keys = keys[n:]
+		}
+		if cursor = next; cursor == 0 {
+			return c.flush(ctx)
+		}
+	}
+}
+
+func (c *copier) flush(ctx context.Context) error {
+	if err := c.sink.Flush(ctx); err != nil {
+		return err
+	}
+	c.progress(c.tally)
+	return nil
+}
+
+// key is a hash or a string that is about to be copied.
+type key struct {
+	name  string
+	hash  bool
+	bytes int64 // the source's estimate
+}
+
+// survey learns the type and size of each key, and drops those of other types.
+func (c *copier) survey(ctx context.Context, names []string) ([]key, error) {
+	pipe := c.source.Pipeline()
+	kinds, sizes := make([]*redis.StatusCmd, len(names)), make([]*redis.IntCmd, len(names))
+	for i, name := range names {
+		kinds[i], sizes[i] = pipe.Type(ctx, name), pipe.MemoryUsage(ctx, name)
+	}
+	_, _ = pipe.Exec(ctx) // each command holds its own error
+
+	keys := make([]key, 0, len(names))
+	for i, name := range names {
+		switch kind, err := kinds[i].Result(); {
+		case err != nil:
+			return nil, c.readError(err)
+		case kind == "hash" || kind == "string":
+			keys = append(keys, key{name, kind == "hash", cmp.Or(sizes[i].Val(), guessedBytes)})
+		case kind == "none":
+			c.tally.Changed++
+		default:
+			c.tally.Skipped[kind]++
+		}
+	}
+	return keys, nil
+}
+
+// groupLength returns how many of the first keys to read at once; at least one.
+func groupLength(keys []key) int {
+	var total int64
+	for i, k := range keys {
+		if total += k.bytes; total > groupBytes {
+			return max(i, 1)
+		}
+	}
+	return len(keys)
+}
