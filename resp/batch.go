@@ -100,7 +100,7 @@ func (c *conn) submit(dst []byte) ([]byte, error) {
 	case c.localReads && !b.guarded:
 		if err = node.AwaitApplied(c.seenIndex); err == nil {
 			c.track()
-			reply, _ = c.srv.store.Read(dst, req, c.wallClock(), false)
+			reply, _ = c.srv.store.Read(dst, req, time.Now().UnixMilli(), false)
 		}
 	case len(b.tracked) > 0:
 		reply, err = c.submitTracked(dst, req)
@@ -133,7 +133,7 @@ func (c *conn) submitTracked(dst []byte, req batch.Request) (batch.Reply, error)
 		return batch.Reply{}, err
 	}
 	c.track()
-	if reply, ok := c.srv.store.Read(dst, req, c.wallClock(), true); ok {
+	if reply, ok := c.srv.store.Read(dst, req, time.Now().UnixMilli(), true); ok {
 		return reply, nil
 	}
 	reply, err := c.submitWrite(dst, req) // it met a deadline that the log has not reached
@@ -142,8 +142,6 @@ func (c *conn) submitTracked(dst []byte, req batch.Request) (batch.Reply, error)
 	}
 	return reply, err
 }
-
-func (c *conn) wallClock() int64 { return time.Now().UnixMilli() }
 
 // interleave appends the node's replies and the local ones, in order.
 func (c *conn) interleave(replies []byte) {

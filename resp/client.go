@@ -53,7 +53,7 @@ type profile struct {
 }
 
 func (c *conn) publish() {
-	if c.current != nil && c.current.mode != data {
+	if c.current != nil && (c.current.mode != data || c.tx != nil) {
 		c.active = c.srv.now() // a batch reads the clock itself
 	}
 	c.mu.Lock()

@@ -154,21 +154,24 @@ func (c *conn) round() bool {
 	return !c.closing.Load() && (partial || !draining)
 }
 
-// receive dispatches requests until no input is waiting.
-func (c *conn) receive() {
+// receive dispatches requests until no input is waiting, and reports whether
+// there was any.
+func (c *conn) receive() (received bool) {
 	for !c.closing.Load() {
 		n, err := c.stream.Read(c.parser.Space())
 		c.parser.Filled(n)
 		if n > 0 {
+			received = true
 			c.dispatchBuffered()
 		}
 		if err != nil {
 			if !errors.Is(err, socket.ErrWouldBlock) {
 				c.closing.Store(true)
 			}
-			return
+			break
 		}
 	}
+	return received
 }
 
 func (c *conn) dispatchBuffered() {

@@ -2,6 +2,7 @@ package resp
 
 import (
 	"errors"
+	"time"
 
 	"hashkeep/internal/batch"
 )
@@ -13,6 +14,7 @@ import (
 //
 // The client sent what follows without knowing of the failure, so:
 //   - after a refused MULTI, commands are refused up to its EXEC or DISCARD;
+//   - after a refused CLIENT CACHING, the next read is tracked;
 //   - after a refused WATCH, the next EXEC aborts;
 //   - after a refused EXEC the keys stay watched, in case it is sent again.
 
@@ -56,7 +58,8 @@ func (c *conn) failBatch(err error) {
 			c.refuseWith(s.entry, message)
 		}
 	}
-	c.db, c.watches, c.cache.marked = c.batch.db, c.batch.watches, false
+	c.db, c.watches = c.batch.db, c.batch.watches
+	c.cache.marked = c.cache.marked && c.cache.optIn
 	if c.tx != nil {
 		c.tx = &transaction{refused: true}
 	}
@@ -75,6 +78,8 @@ func (c *conn) refuse(e *entry, args [][]byte) {
 		c.tx = nil
 	case "watch":
 		c.addWatches(args[1:])
+	case "client|caching":
+		c.cache.marked = c.cache.optIn
 	case "quit":
 		c.closing.Store(true)
 	}
@@ -86,12 +91,24 @@ func (c *conn) refuseWith(e *entry, message string) {
 	c.countIfError(slot{entry: e, rejected: true}, c.out.Buf[mark:])
 }
 
-// refuseArrived refuses what waits in the socket. It runs before the errors are
-// sent, so that a request made in answer to them is served afresh. A request
-// that has arrived in part keeps the refusal alive.
+// A pipeline is taken to be over once the client pauses, or after so many looks.
+const (
+	refusalPause = 10 * time.Millisecond
+	refusalLooks = 25
+)
+
+// refuseArrived refuses what waits in the socket, and what the client is still
+// writing. It runs before the errors are sent, so that a request made in answer
+// to them is served afresh. A request that has arrived in part keeps the
+// refusal alive.
 func (c *conn) refuseArrived() {
-	c.sock.Recheck()
-	c.receive()
+	for range refusalLooks {
+		time.Sleep(refusalPause)
+		c.sock.Recheck()
+		if !c.receive() {
+			break
+		}
+	}
 	if c.parser.Buffered() == 0 {
 		c.refusal = ""
 	}

@@ -121,6 +121,7 @@ func (p *Parser) array(in []byte, limits *Limits) (int, error) {
 		if size, err := p.bulks(in, limits, false); size == 0 {
 			return 0, err
 		}
+		p.searched = 0
 	}
 	count, next := p.header(in, 0)
 	switch {
