@@ -1,6 +1,7 @@
 package fsm
 
 import (
+	"bytes"
 	"math"
 	"strconv"
 
@@ -45,7 +46,7 @@ func (x *executor) matches(o *scanOptions, name []byte) bool {
 
 // cursor reads a number the way that C's strtoul does, as Redis's are read.
 func (x *executor) cursor(arg []byte) (uint64, bool) {
-	if len(arg) == 0 {
+	if arg, _, _ = bytes.Cut(arg, []byte{0}); len(arg) == 0 {
 		return 0, true
 	}
 	digits, negative := cutSign(arg)

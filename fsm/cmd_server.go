@@ -6,7 +6,9 @@ var serverCommands = []row{
 	{"dbsize", 1, reads | fast, noKeys, dbsize, "", "Counts the keys of the selected database."},
 	{"flushdb", -1, writes, noKeys, flushdb, "[ASYNC|SYNC]", "Empties the selected database."},
 	{"flushall", -1, writes, noKeys, flushall, "[ASYNC|SYNC]", "Empties every database."},
-	{"memory", -2, reads, keyRange{2, 2, 1}, memory, "USAGE key [SAMPLES count]", "Tells the bytes that a key counts toward --max-memory."},
+	{"memory", -2, reads, keyRange{2, 2, 1}, nil, "subcommand [argument ...]", "Reports on memory."},
+	{"memory|usage", -3, reads, keyRange{2, 2, 1}, memoryUsage, "key [SAMPLES count]", "Tells the bytes that a key counts toward --max-memory."},
+	{"memory|help", 2, reads, noKeys, memoryHelp, "", "Lists the subcommands of MEMORY."},
 	{
 		"hashkeep.restore", -3, writes | command.Admin | command.NoMulti, noKeys, restore,
 		"BEGIN token [FORCE]|DATA token offset bytes|COMMIT token|ABORT token", "Loads a backup, for hashkeep restore.",
@@ -31,21 +33,13 @@ func (x *executor) flush(options [][]byte, from, to int) {
 	x.ok()
 }
 
-func memory(x *executor, args [][]byte) {
-	if len(args) == 2 && isWord(args[1], "help") {
-		x.array(2)
-		x.status("MEMORY USAGE <key> [SAMPLES <count>]")
-		x.status("    The bytes that <key> counts toward --max-memory. Every field is counted, whatever SAMPLES says.")
-		return
-	}
-	if !isWord(args[1], "usage") {
-		x.fail("ERR unknown subcommand '" + printable(args[1]) + "'. Try MEMORY HELP.")
-		return
-	}
-	if len(args) < 3 {
-		x.fail(errArity("memory|usage"))
-		return
-	}
+func memoryHelp(x *executor, _ [][]byte) {
+	x.array(2)
+	x.status("MEMORY USAGE <key> [SAMPLES <count>]")
+	x.status("    The bytes that <key> counts toward --max-memory. Every field is counted, whatever SAMPLES says.")
+}
+
+func memoryUsage(x *executor, args [][]byte) {
 	for options := args[3:]; len(options) > 0; options = options[2:] {
 		if len(options) < 2 || !isWord(options[0], "samples") {
 			x.fail(errSyntax)

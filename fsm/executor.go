@@ -109,12 +109,10 @@ func (x *executor) outOfMemory() bool {
 // command runs x.op and gives exactly one reply.
 func (x *executor) command(checkMemory bool) {
 	args := x.op.Args
-	c := lookup(args[0])
+	c, problem := resolve(args)
 	switch {
 	case c == nil:
-		x.fail("ERR unknown command '" + printable(args[0]) + "'")
-	case !c.Accepts(len(args)):
-		x.fail(errArity(c.Name))
+		x.fail(problem)
 	case c.Flags&command.Write != 0 && !x.writable:
 		x.fail(errNotWritable)
 	case c.Flags&command.DenyOOM != 0 && checkMemory && x.outOfMemory():

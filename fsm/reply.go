@@ -2,6 +2,7 @@ package fsm
 
 import (
 	"bytes"
+	"strings"
 
 	"github.com/tidwall/redcon"
 )
@@ -90,8 +91,9 @@ func (r *replier) bulkOrNull(b []byte, exists bool) bool {
 	return r.refusal == ""
 }
 
-// fail answers an error, with any CR or LF in it turned into a space.
+// fail answers an error. As in Redis, a CR or LF becomes a space, except at the end.
 func (r *replier) fail(text string) {
+	text = strings.TrimRight(text, "\r\n")
 	r.out = append(r.out, '-')
 	for i := range len(text) {
 		c := text[i]

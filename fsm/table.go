@@ -2,6 +2,7 @@ package fsm
 
 import (
 	"slices"
+	"strings"
 
 	"hashkeep/internal/command"
 )
@@ -11,7 +12,7 @@ type handler func(x *executor, args [][]byte)
 
 type definition struct {
 	command.Spec
-	run handler
+	run handler // nil for a command that has subcommands, named "parent|child"
 }
 
 // keyRange is a command's first key, last key and step.
@@ -62,6 +63,9 @@ var definitions = slices.Concat(
 // command the lower-cased copy of its name that a map would need.
 var byName = func() (table [512]*definition) {
 	for _, def := range definitions {
+		if strings.Contains(def.Name, "|") {
+			continue
+		}
 		i := nameHash([]byte(def.Name))
 		for table[i%uint(len(table))] != nil {
 			i++
@@ -86,6 +90,29 @@ func lookup(name []byte) *definition {
 	}
 }
 
+// resolve returns the command or subcommand that args call for, or an error
+// if there is none or the arguments do not fit it.
+func resolve(args [][]byte) (def *definition, problem string) {
+	if def = lookup(args[0]); def == nil {
+		return nil, "ERR unknown command '" + printable(args[0]) + "'"
+	}
+	if def.run == nil && len(args) > 1 {
+		prefix := def.Name + "|"
+		i := slices.IndexFunc(definitions, func(sub *definition) bool {
+			child, ok := strings.CutPrefix(sub.Name, prefix)
+			return ok && isWord(args[1], child)
+		})
+		if i < 0 {
+			return nil, "ERR unknown subcommand '" + printable(args[1]) + "'. Try " + strings.ToUpper(def.Name) + " HELP."
+		}
+		def = definitions[i]
+	}
+	if !def.Accepts(len(args)) {
+		return nil, errArity(def.Name)
+	}
+	return def, ""
+}
+
 // Lookup returns the data command of that name, in any case, or nil.
 func Lookup(name []byte) *command.Spec {
 	if def := lookup(name); def != nil {
@@ -94,7 +121,7 @@ func Lookup(name []byte) *command.Spec {
 	return nil
 }
 
-// Commands returns all data commands. The Specs must not be changed.
+// Commands returns all data commands and subcommands. The Specs must not be changed.
 func Commands() []*command.Spec {
 	specs := make([]*command.Spec, len(definitions))
 	for i, def := range definitions {

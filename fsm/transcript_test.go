@@ -36,7 +36,7 @@ func TestTranscripts(t *testing.T) {
 		}
 	}
 	for _, spec := range Commands() {
-		if !used[spec.Name] {
+		if parent, _, _ := strings.Cut(spec.Name, "|"); !used[parent] {
 			t.Errorf("no transcript uses %s", spec.Name)
 		}
 	}

@@ -30,9 +30,11 @@ const (
 	largeOverhead    = 160
 )
 
-// position is a name's place in a table, and so a scan cursor. It has 52 bits
-// because some JavaScript clients keep cursors in floats.
-func position(name []byte) uint64 { return xxhash.Sum64(name) >> 12 }
+// Some JavaScript clients keep scan cursors in floats.
+const positionBits = 52
+
+// position is a name's place in a table, and so a scan cursor.
+func position(name []byte) uint64 { return xxhash.Sum64(name) >> (64 - positionBits) }
 
 // queue holds names in the order of their deadlines.
 type queue = tree[struct{}]

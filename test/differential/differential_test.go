@@ -1,0 +1,148 @@
+package differential
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"hashkeep/test/internal/testcluster"
+)
+
+var (
+	seed     = flag.Uint64("seed", 1, "seeds the random commands")
+	commands = flag.Int("commands", 12000, "how many commands to send in each protocol")
+)
+
+func TestMain(m *testing.M) { testcluster.Main(m) }
+
+// smallHash is the most fields that both servers keep in insertion order.
+const smallHash = 128
+
+// client is one connection to each server.
+type client struct {
+	redis, hashkeep *conn
+	queued          [][]string // since MULTI
+}
+
+func TestRepliesAreRedis(t *testing.T) {
+	testcluster.Need(t, "redis-server")
+	redis := testcluster.StartRedis(t, "--hash-max-listpack-entries", strconv.Itoa(smallHash), "--hash-max-listpack-value", "16384")
+	cluster := testcluster.Start(t, testcluster.Options{Nodes: 3})
+	for protocol := 2; protocol <= 3; protocol++ {
+		t.Run(fmt.Sprint("RESP", protocol), func(t *testing.T) {
+			// The clients take turns, so each spoils the other's WATCH from another node.
+			var clients []*client
+			for _, node := range []*testcluster.Node{cluster.Leader(), cluster.Follower()} {
+				clients = append(clients, &client{redis: dial(t, redis, protocol), hashkeep: dial(t, node.Addr, protocol)})
+			}
+			g := &generator{Rand: rand.New(rand.NewPCG(*seed, uint64(protocol)))}
+			compare(t, g, clients)
+		})
+	}
+	cluster.AwaitConverged()
+}
+
+func compare(t *testing.T, g *generator, clients []*client) {
+	var history []string
+	failed := 0
+	for len(history) < *commands {
+		who := g.IntN(len(clients))
+		c, pipeline := clients[who], g.pipeline()
+		wants, gots := c.redis.send(pipeline), c.hashkeep.send(pipeline)
+		for i, args := range pipeline {
+			want, got := wants[i], gots[i]
+			history = append(history, fmt.Sprintf("client %d: %.200s → %.200s", who, fmt.Sprintf("%q", args), want))
+			if !c.agree(args, want, got) {
+				t.Fatalf("seed %d, command %d: %q\n   Redis: %.2000s\nHashkeep: %.2000s\nafter:\n%s",
+					*seed, len(history), args, want, got, strings.Join(history[max(len(history)-30, 0):], "\n"))
+			}
+			if want.kind == '-' {
+				failed++
+			}
+		}
+	}
+	t.Logf("%d replies agree; %d of them are errors", len(history), failed)
+	if failed < len(history)/20 || failed > len(history)/2 {
+		t.Error("the mix of good and bad commands is off")
+	}
+}
+
+// agree is same, for a connection that may be in a transaction.
+func (c *client) agree(args []string, want, got reply) bool {
+	switch name := strings.ToUpper(args[0]); {
+	case want.kind == '+' && want.text == "QUEUED":
+		c.queued = append(c.queued, args)
+	case name == "MULTI" && want.kind == '+':
+		c.queued = nil
+	case name == "EXEC" && want.elements != nil && got.kind == want.kind && got.text == want.text:
+		for i, args := range c.queued {
+			if !same(args, want.elements[i], got.elements[i]) {
+				return false
+			}
+		}
+		return true
+	}
+	return same(args, want, got)
+}
+
+// same compares byte for byte, except for what Redis leaves to chance.
+func same(args []string, want, got reply) bool {
+	if want.kind != got.kind {
+		return false
+	}
+	switch name := strings.ToUpper(args[0]); {
+	case want.kind == '-' || want.kind == '+':
+	case name == "TTL" || name == "EXPIRETIME":
+		return near(want, got, 1)
+	case name == "PTTL" || name == "PEXPIRETIME":
+		return near(want, got, 1000)
+	case name == "RANDOMKEY" || name == "HRANDFIELD" || name == "MEMORY":
+		want, got = shape(want), shape(got)
+	case name == "KEYS":
+		want, got = sorted(want, 1), sorted(got, 1)
+	case (name == "HKEYS" || name == "HVALS") && len(want.elements) > smallHash:
+		want, got = sorted(want, 1), sorted(got, 1)
+	case name == "HGETALL" && len(want.elements) > 2*smallHash:
+		want, got = sorted(want, 2), sorted(got, 2)
+	case (name == "SCAN" || name == "HSCAN") && len(got.elements) == 2:
+		width := len(name) - len("SCAN") + 1 // also where the cursor is
+		if args[width] != "0" || !slices.Contains(args, "1000") || want.elements[0].text != "0" {
+			return true // a part, in an order of each server's own
+		}
+		return got.elements[0].text == "0" && sorted(want.elements[1], width).String() == sorted(got.elements[1], width).String()
+	}
+	return want.String() == got.String()
+}
+
+// near allows for the servers' having read the clock at different moments,
+// unless the deadline was given as a date.
+func near(want, got reply, perSecond int64) bool {
+	a, _ := strconv.ParseInt(want.text, 10, 64)
+	b, _ := strconv.ParseInt(got.text, 10, 64)
+	if seconds := a / perSecond; a < 0 || 4102444800 <= seconds && seconds <= 4102446800 {
+		return a == b
+	}
+	return max(a-b, b-a) <= 30*perSecond
+}
+
+// shape keeps a reply's types and lengths.
+func shape(r reply) reply {
+	if r.kind == '$' || r.kind == ':' {
+		r.text = ""
+	}
+	for i := range r.elements {
+		r.elements[i] = shape(r.elements[i])
+	}
+	return r
+}
+
+// sorted orders a reply's elements in groups of width.
+func sorted(r reply, width int) reply {
+	groups := slices.SortedFunc(slices.Chunk(r.elements, width), func(a, b []reply) int { return strings.Compare(a[0].text, b[0].text) })
+	r.elements = slices.Concat(groups...)
+	return r
+}
