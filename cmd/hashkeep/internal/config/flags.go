@@ -50,7 +50,7 @@ type Serve struct {
 
 // Flags returns the flags that fill s. Each has a variable too.
 func (s *Serve) Flags() []cli.Flag {
-	const ms, never = time.Millisecond, 24 * time.Hour
+	const ms, day = time.Millisecond, 24 * time.Hour
 	return slices.Concat(
 		group("Node",
 			text(&s.ID, "id", "n1", "this node's `NAME`, unique in its cluster"),
@@ -92,7 +92,7 @@ func (s *Serve) Flags() []cli.Flag {
 		group("Monitoring",
 			text(&s.HTTPListen, "http-listen", "", "`HOST:PORT` for the status page, /healthz, /readyz and /metrics (default: off)"),
 			toggle(&s.Pprof, "pprof", "also serve Go profiles at /debug/pprof/"),
-			s.duration(&s.SlowlogThreshold, "slowlog-threshold", 10*ms, time.Microsecond, never, "SLOWLOG keeps commands slower than this `TIME`"),
+			s.duration(&s.SlowlogThreshold, "slowlog-threshold", 10*ms, 0, day, "SLOWLOG keeps commands slower than this `TIME`; 0 keeps all"),
 			s.count(&s.SlowlogLen, "slowlog-len", 128, 1, 1<<16, "SLOWLOG keeps `N` commands"),
 			s.choice(&s.logLevel, "log-level", "info", "least severity logged", "debug", "info", "warn", "error"),
 			s.choice(&s.logFormat, "log-format", "text", "form of log lines", "text", "json"),

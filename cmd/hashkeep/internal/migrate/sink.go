@@ -24,46 +24,43 @@ type Sink interface {
 }
 
 type nodeSink struct {
-	node    *remote.Conn
-	pipe    redis.Pipeliner
-	payload int
+	node           *remote.Conn
+	pipe           redis.Pipeliner
+	payload, limit int
+	tooLarge       error
 }
 
 // NewNodeSink returns a sink that runs the commands at a node.
-func NewNodeSink(ctx context.Context, node *remote.Conn) Sink {
-	return &nodeSink{node, node.Pipeline(), node.PayloadSize(ctx)}
+func NewNodeSink(ctx context.Context, node *remote.Conn) (Sink, error) {
+	payload, limit, err := node.RequestSizes(ctx)
+	return &nodeSink{node: node, pipe: node.Pipeline(), payload: payload, limit: limit}, err
 }
 
 func (s *nodeSink) PayloadSize() int { return s.payload }
 
 func (s *nodeSink) Queue(args ...string) {
-	boxed := make([]any, len(args))
+	boxed, size := make([]any, len(args)), 0
 	for i, arg := range args {
-		boxed[i] = arg
+		boxed[i], size = arg, size+len(arg)+framingBytes
+	}
+	// The node would hang up, and not say which key it was.
+	if size > s.limit {
+		s.tooLarge = fmt.Errorf("key %.100q needs a request of %d bytes, above the node's --max-request-bytes of %d", args[1], size, s.limit)
 	}
 	s.pipe.Do(context.Background(), boxed...) // only Exec's context counts
 }
 
 func (s *nodeSink) Flush(ctx context.Context) error {
-	commands, err := s.pipe.Exec(ctx)
-	if err == nil {
-		return nil
+	if s.tooLarge != nil {
+		return s.tooLarge
 	}
-	// A node hangs up on a request above its limit, so the reply may be lost; the size says why.
+	commands, err := s.pipe.Exec(ctx)
 	for _, command := range commands {
-		if command.Err() != nil {
-			return fmt.Errorf("writing key %.100q (%d bytes): %w", command.Args()[1], argumentBytes(command), s.node.Explain(command.Err()))
+		if remote.Code(command.Err()) != "" {
+			return fmt.Errorf("writing key %.100q: %w", command.Args()[1], s.node.Explain(command.Err()))
 		}
 	}
 	return s.node.Explain(err)
-}
-
-func argumentBytes(command redis.Cmder) (n int) {
-	for _, arg := range command.Args() {
-		text, _ := arg.(string)
-		n += len(text)
-	}
-	return n
 }
 
 type streamSink struct {

@@ -66,8 +66,12 @@ func importRedis(ctx context.Context, cmd *cli.Command, node *remote.Conn) error
 		fmt.Fprintln(cmd.Root().ErrWriter, "The source is one shard of a Redis Cluster; import each of its masters.")
 	}
 
+	sink, err := migrate.NewNodeSink(ctx, node)
+	if err != nil {
+		return err
+	}
 	line := progress.New()
-	tally, err := migrate.Copy(ctx, source, routes, migrate.NewNodeSink(ctx, node), func(t migrate.Tally) {
+	tally, err := migrate.Copy(ctx, source, routes, sink, func(t migrate.Tally) {
 		line.Show("Importing: " + describeTally(t))
 	})
 	line.Clear()

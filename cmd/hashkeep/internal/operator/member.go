@@ -22,11 +22,11 @@ const settleTime = 3 * time.Second
 func memberCommand() *cli.Command {
 	add := atNode(&cli.Command{
 		Name:      "add",
-		Usage:     "add a node, or change a member's address or vote",
+		Usage:     "add a node, or give a read replica a vote",
 		ArgsUsage: "ID PEER-HOST:PORT",
 		Description: `'hashkeep serve --join' adds a node by itself. Use this command for a node that
-was started with --peers, to promote a read replica, or to give a member a new address.
-A new member votes only once it has caught up.
+was started with --peers, or to promote a read replica that runs without --non-voter.
+A new member votes only once it has caught up. The command is safe to repeat.
 
 Examples:
    hashkeep member add n4 127.0.0.1:7382
@@ -60,7 +60,7 @@ func addMember(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
 	if replica {
 		args = append(args, "NONVOTER")
 	}
-	if err := node.Do(ctx, args...).Err(); err != nil {
+	if err := node.Do(ctx, args...).Err(); err != nil && (replica || !isVoter(ctx, node, peer)) {
 		return fmt.Errorf("adding %s: %w", peer.ID, node.Explain(err))
 	}
 	if wait <= 0 {
@@ -81,7 +81,7 @@ func addMember(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
 	case err != nil:
 		return fmt.Errorf("%s was added, but waiting for it failed: %w", peer.ID, err)
 	case !done:
-		return fmt.Errorf("%[1]s was added, but after %[2]v it %[3]s; it joins in by itself once it catches up, or undo this with 'hashkeep member remove %[1]s'",
+		return fmt.Errorf("%[1]s was added, but after %[2]v it %[3]s; the cluster keeps waiting for it, until 'hashkeep member remove %[1]s'",
 			peer.ID, wait, holdup(member))
 	case replica:
 		return report(cmd, member, fmt.Sprintf("%s is a read replica at %s.", peer.ID, peer.Addr))
@@ -90,9 +90,19 @@ func addMember(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
 	}
 }
 
+// isVoter tells whether a refused addition had nothing left to do.
+func isVoter(ctx context.Context, node *remote.Conn, peer admin.Peer) bool {
+	status, err := clusterStatus(ctx, node)
+	i := indexOf(status, peer.ID)
+	return err == nil && i >= 0 && status.Members[i].Voter && status.Members[i].PeerAddr == peer.Addr
+}
+
 func holdup(m admin.Member) string {
 	if !m.Reachable {
 		return "is not reachable (" + cmp.Or(m.Problem, "no answer") + ")"
+	}
+	if m.Replica && m.Problem == "" {
+		return "stays a read replica (restart it without --non-voter)"
 	}
 	return fmt.Sprintf("is not ready (%s)", cmp.Or(m.Problem, fmt.Sprintf("lag %d", m.Lag)))
 }
@@ -129,7 +139,7 @@ func transferLeader(ctx context.Context, cmd *cli.Command, node *remote.Conn) er
 		args = append(args, id)
 	}
 	if err := node.Do(ctx, args...).Err(); err != nil {
-		return fmt.Errorf("transferring leadership: %w", node.Explain(err))
+		return fmt.Errorf("transferring leadership to %s: %w", cmp.Or(id, "another voter"), node.Explain(err))
 	}
 	after, done, err := awaitStatus(ctx, node, settleTime, func(status admin.Cluster) bool {
 		if id != "" {

@@ -91,7 +91,11 @@ func (r restoration) send(ctx context.Context, step string, args ...any) error {
 }
 
 func (r restoration) upload(ctx context.Context, file *io.SectionReader) error {
-	chunk := make([]byte, r.node.PayloadSize(ctx))
+	payload, _, err := r.node.RequestSizes(ctx)
+	if err != nil {
+		return err
+	}
+	chunk := make([]byte, payload)
 	for offset := int64(0); offset < file.Size(); {
 		n, err := io.ReadFull(file, chunk[:min(int64(len(chunk)), file.Size()-offset)])
 		if err != nil {

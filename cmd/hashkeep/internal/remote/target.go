@@ -191,14 +191,15 @@ func (c *Conn) Info(ctx context.Context, section string) (map[string]string, err
 	return fields, nil
 }
 
-// PayloadSize returns how many bytes of data to put into one request.
-func (c *Conn) PayloadSize(ctx context.Context) int {
-	const (
-		usual = 512 << 10
-		limit = "proto-max-bulk-len" // --max-request-bytes
-	)
-	if most, err := strconv.Atoi(c.ConfigGet(ctx, limit).Val()[limit]); err == nil && most > 1 {
-		return min(usual, most/2)
+// RequestSizes returns how much data to put into one request, and the node's --max-request-bytes.
+func (c *Conn) RequestSizes(ctx context.Context) (payload, limit int, err error) {
+	const setting = "proto-max-bulk-len"
+	settings, err := c.ConfigGet(ctx, setting).Result()
+	if err != nil {
+		return 0, 0, c.Explain(err)
 	}
-	return usual
+	if limit, err = strconv.Atoi(settings[setting]); err != nil || limit < 2 {
+		return 0, 0, fmt.Errorf("%s reports no %s; is it a Hashkeep node?", c.Target.Addr, setting)
+	}
+	return min(512<<10, limit/2), limit, nil
 }
