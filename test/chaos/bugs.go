@@ -27,7 +27,7 @@ var plantedBugs = []plantedBug{
 		// The reply to a lone HMSET is known beforehand, so the leader gives it
 		// as soon as it has made the entry.
 		name:   "a reply before commit",
-		faults: []string{"isolate-leader", "lag-and-kill"},
+		faults: []string{"slow-replication"},
 		patches: []testcluster.Patch{
 			{
 				File: "cluster/proposer.go",

@@ -29,6 +29,7 @@ var faults = []fault{
 	{"isolate-leader", (*nemesis).isolateLeader},
 	{"one-way", (*nemesis).oneWay},
 	{"cut-link", (*nemesis).cutLink},
+	{"slow-replication", (*nemesis).slowReplication},
 	{"delay-replies", (*nemesis).delayReplies},
 	{"lose-replies", (*nemesis).loseReplies},
 	{"lag-and-kill", (*nemesis).lagAndKill},
@@ -236,6 +237,14 @@ func (n *nemesis) cutLink() string {
 	n.cluster.Net.Add(testcluster.Fault{From: a.ID, To: b.ID, Effect: effect}, testcluster.Fault{From: b.ID, To: a.ID, Effect: effect})
 	n.holdAndHeal()
 	return who + " and " + b.ID + ", " + how
+}
+
+// slowReplication widens the time between proposing a write and committing it.
+func (n *nemesis) slowReplication() string {
+	latency := n.between(20*time.Millisecond, 100*time.Millisecond).Round(time.Millisecond)
+	n.cluster.Net.Add(testcluster.Fault{Channel: "raft", Way: testcluster.Requests, Effect: testcluster.Delay, Latency: latency})
+	n.holdAndHeal()
+	return "by " + latency.String()
 }
 
 func (n *nemesis) delayReplies() string {

@@ -182,6 +182,23 @@ func (s *state) nextDeadline() int64 {
 	return next
 }
 
+// overdue reports whether req meets a deadline that passed before its call.
+// Expiry follows the log's clock, which every write moves. A read moves it only
+// for the data that it looks at.
+func (s *state) overdue(req request) bool {
+	passed := func(deadline int64) bool { return deadline != 0 && deadline < req.from-clockSlack }
+	if req.writes() {
+		return passed(s.nextDeadline())
+	}
+	return slices.ContainsFunc(req.commands, func(c command) bool {
+		h := s.keys[c.key]
+		if c.name == "HGET" {
+			return passed(h.deadline) || passed(h.deadlines[c.field])
+		}
+		return passed(h.deadline) || slices.ContainsFunc(h.deadlines[:], passed)
+	})
+}
+
 func (s *state) expire(now int64) {
 	s.clock = max(s.clock, now)
 	for k := range s.keys {
@@ -210,10 +227,10 @@ func (s state) step(req request, resp response) []state {
 	}
 	var next []state
 	for s.clock-clockSlack <= req.until {
-		deadline := s.nextDeadline()
-		if deadline >= req.from-clockSlack {
+		if !s.overdue(req) {
 			next = append(next, s.answer(req, resp)...)
 		}
+		deadline := s.nextDeadline()
 		if deadline == never {
 			break
 		}

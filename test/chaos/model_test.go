@@ -86,6 +86,13 @@ func TestTheCheckerJudgesKnownHistories(t *testing.T) {
 		{"expiry too early", false, inTurn(set, did("PEXPIREAT", 250, "1"), got(replyNil))},
 		{"expiry too late", false, inTurn(set, did("HPEXPIREAT", 150, "1"), got("5"))},
 		{"a deadline during a read", true, inTurn(set, did("HPEXPIREAT", 205, "1"), got("5"))},
+		{"a write stamped before a deadline and committed after it", true, func(s *story) {
+			inTurn(set, did("HPEXPIREAT", 205, "1"))(s)
+			late := setBoth
+			late.replies = []string{"0", "1"}
+			s.add(1, 200, 230, late)
+			s.add(2, 220, 221, exchange{request: single(command{name: "HGET", key: 1}), response: got(replyNil).response})
+		}},
 		{"a field that comes back", false, func(s *story) {
 			inTurn(set, did("HPEXPIREAT", 205, "1"))(s)
 			s.add(1, 203, 204, got(replyNil))

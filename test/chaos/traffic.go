@@ -29,7 +29,7 @@ const (
 
 // commandMix has each command as often as it should be drawn.
 var commandMix = []string{
-	"HSET", "HSET", "HSET", "HMSET", "HSETNX", "HSETNX", "HDEL", "HDEL",
+	"HSET", "HSET", "HSET", "HMSET", "HMSET", "HSETNX", "HSETNX", "HDEL", "HDEL",
 	"HINCRBY", "HINCRBY", "HINCRBY", "HINCRBY", "HINCRBY", "HINCRBY",
 	"HGET", "HGET", "HGETALL", "HGETALL", "HGETALL", "PEXPIREAT", "HPEXPIREAT",
 }

@@ -23,6 +23,16 @@ func cutOff(path string, data, marker []byte) error {
 	return os.Truncate(path, int64(bytes.Index(data, marker)))
 }
 
+// zero blanks the page around each marker, and with it the file's structure.
+func zero(path string, data, marker []byte) error {
+	const page = 4096
+	for at := bytes.Index(data, marker); at >= 0; at = bytes.Index(data, marker) {
+		start := at - at%page
+		clear(data[start:min(start+page, len(data))])
+	}
+	return os.WriteFile(path, data, 0o600)
+}
+
 func remove(path string, _, _ []byte) error { return os.Remove(path) }
 
 // spoil harms each file at or under root that holds the marker.
@@ -84,13 +94,16 @@ func TestDamageIsRefusedAndTheRemedyWorks(t *testing.T) {
 		log := map[string]string{"bolt": "raft.db", "wal": "wal"}[store]
 		c := testcluster.Start(t, testcluster.Options{Args: append([]string{"--snapshot-entries", "40"}, patient...), LogStore: store})
 		victim := c.Nodes[2]
+		expect(t, victim.Client(), "OK", "SET", "first", strings.Repeat("x", bulky))
 		writeEntries(t, victim, "compacted", 60)
+		awaitCompaction(t, c.Nodes, bulky)
 		for _, damage := range []struct {
 			marker, place string
 			harm          harm
 		}{
 			{"an altered log", log, alter},
 			{"a log that is cut off", log, cutOff},
+			{"a log with a blank page", log, zero},
 			{"a missing log", log, remove},
 			{"an altered snapshot", "snapshots", alter},
 			{"a snapshot that is cut off", "snapshots", cutOff},
@@ -124,8 +137,10 @@ func TestADamagedSnapshotDoesNotSpread(t *testing.T) {
 	c, laggard := startWithLaggard(t, testcluster.Options{Args: steady})
 	leader := c.Leader()
 	expect(t, leader.Client(), "1", "HSET", "h", "f", marker)
-	writeEntries(t, leader, "compacted", 60)
+	expect(t, leader.Client(), "OK", "SET", "first", strings.Repeat("x", bulky))
+	writeEntries(t, leader, "compacted", 20)
 	expect(t, leader.Client(), "OK", "RAFT", "SNAPSHOT")
+	awaitCompaction(t, []*testcluster.Node{leader}, bulky)
 	place := filepath.Join(leader.Dir, "snapshots")
 	spoil(t, place, marker, alter)
 

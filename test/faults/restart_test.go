@@ -52,12 +52,16 @@ func startWithLaggard(t *testing.T, o testcluster.Options) (*testcluster.Cluster
 	return c, c.Nodes[2]
 }
 
-func awaitSnapshots(t *testing.T, nodes []*testcluster.Node, index uint64) {
+// bulky is the size of a value whose entry outweighs all others in a short log.
+const bulky = 64 << 10
+
+// awaitCompaction waits until the nodes' logs have shrunk below size, in bytes.
+func awaitCompaction(t *testing.T, nodes []*testcluster.Node, size uint64) {
 	t.Helper()
 	for _, n := range nodes {
-		eventually(t, "a snapshot that "+n.ID+" takes by itself", func() error {
-			if got := n.Number("raft_snapshot_index"); got < index {
-				return fmt.Errorf("its latest is at %d, want %d", got, index)
+		eventually(t, "compaction at "+n.ID, func() error {
+			if got := n.Number("raft_log_bytes"); got >= size {
+				return fmt.Errorf("its log has %d bytes, want under %d", got, size)
 			}
 			return nil
 		})
@@ -67,8 +71,9 @@ func awaitSnapshots(t *testing.T, nodes []*testcluster.Node, index uint64) {
 func TestCatchUpThroughASnapshot(t *testing.T) {
 	forEachStore(t, func(t *testing.T, store string) {
 		c, laggard := startWithLaggard(t, testcluster.Options{Args: patient, LogStore: store})
+		expect(t, c.Nodes[0].Client(), "OK", "SET", "first", strings.Repeat("x", bulky))
 		writeEntries(t, c.Nodes[0], "h", 150)
-		awaitSnapshots(t, c.Active(), 100)
+		awaitCompaction(t, c.Active(), bulky)
 		// The second start is from the snapshot that was sent, with the log after it.
 		for round := range 2 {
 			laggard.Start()
@@ -90,7 +95,11 @@ func TestCatchUpWhileWritesNeverStop(t *testing.T) {
 			expect(t, c.Nodes[0].Client(), "1", "HSET", "large", i, strings.Repeat("x", 1<<20))
 		}
 		load := startCounters(t, c.Active()...)
-		awaitSnapshots(t, c.Active(), c.Leader().Number("raft_applied_index")+20)
+		writeEntries(t, c.Nodes[0], "compacted", 20)
+		for _, n := range c.Active() {
+			expect(t, n.Client(), "OK", "RAFT", "SNAPSHOT")
+		}
+		awaitCompaction(t, c.Active(), 1<<20)
 		// The log now moves on by far more than it keeps while a snapshot is sent.
 		c.Net.Add(testcluster.Fault{To: laggard.ID, Channel: "raft", Way: testcluster.Requests, Effect: testcluster.Delay, Latency: 40 * time.Millisecond})
 		laggard.Start()

@@ -209,15 +209,25 @@ func (n *Node) Status() (admin.Cluster, error) {
 	return status, json.Unmarshal([]byte(text), &status)
 }
 
-// AwaitReady waits until every active node can serve a linearizable read.
+// expected is Active, but ends the test if a node is missing because it failed.
+func (c *Cluster) expected() []*Node {
+	c.t.Helper()
+	nodes := c.Active()
+	if i := slices.IndexFunc(c.Nodes, (*Node).failedUnseen); i >= 0 {
+		c.t.Fatalf("%s exited with code %d", c.Nodes[i].ID, c.Nodes[i].Wait())
+	}
+	if len(nodes) == 0 {
+		c.t.Fatalf("no node is running")
+	}
+	return nodes
+}
+
+// AwaitReady waits until every active node can serve a linearizable read. A
+// node that has failed ends the test, unless the test has called its Wait.
 func (c *Cluster) AwaitReady() {
 	c.t.Helper()
 	Eventually(c.t, Patience, "every node ready", func() error {
-		nodes := c.Active()
-		if len(nodes) == 0 {
-			c.t.Fatalf("no node is running")
-		}
-		for _, n := range nodes {
+		for _, n := range c.expected() {
 			if err := n.Ready(); err != nil {
 				return err
 			}
@@ -233,7 +243,7 @@ func (c *Cluster) AwaitConverged() string {
 	c.AwaitReady()
 	var first string
 	Eventually(c.t, Patience, "equal digests", func() error {
-		nodes := c.Active()
+		nodes := c.expected()
 		for i, n := range nodes {
 			digest, err := n.Digest()
 			if err != nil {

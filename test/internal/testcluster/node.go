@@ -34,6 +34,7 @@ type Node struct {
 	mu     sync.Mutex
 	proc   *process // the latest run
 	paused bool
+	waited bool // the test knows that the run has ended
 	client *redis.Client
 }
 
@@ -68,7 +69,7 @@ func (n *Node) launch() {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.proc, n.paused = proc, false
+	n.proc, n.paused, n.waited = proc, false, false
 	// A fresh client has no dead connections in its pool.
 	n.client = nil
 }
@@ -149,7 +150,18 @@ func (n *Node) Wait() int {
 	if err := p.wait(); err != nil {
 		t.Fatalf("waiting for %s to exit: %v", n.ID, err)
 	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.waited = true
 	return p.cmd.ProcessState.ExitCode()
+}
+
+// failedUnseen reports whether the node has exited with an error that the test
+// did not wait for.
+func (n *Node) failedUnseen() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.proc != nil && !n.proc.running() && !n.waited && n.proc.cmd.ProcessState.ExitCode() > 0
 }
 
 // Wipe kills the node and deletes its folder.
