@@ -60,6 +60,7 @@ func TestConnectionCommandsInTransactions(t *testing.T) {
 		"+OK", "+OK", q, q, q, q, q, q, q, "*[+PONG zero +OK +OK -ERR DB index is out of range one +OK]", "one", "a")
 	c.do("WATCH k; SET k two; MULTI; SELECT 0; EXEC; GET k", "+OK", "+OK", "+OK", q, "*-1", "two")
 	c.do("MULTI; RAFT SNAPSHOT; EXEC", "+OK", "-ERR Command not allowed inside a transaction", "-EXECABORT…")
+	c.do("MULTI; MEMORY USAGE; MEMORY nope; EXEC", "+OK", "-ERR wrong number…", "-ERR unknown subcommand…", "-EXECABORT…")
 	c.do("MULTI; GET no; HELLO 3; GET no; EXEC; GET no", "+OK", q, q, q,
 		"*[$-1 %[server redis version "+redisVersion+" proto :3 id :1 mode standalone role master modules *[]] _]", "_")
 }

@@ -47,7 +47,8 @@ type profile struct {
 	db                          byte
 	resp3, localReads, tracking bool
 	queued                      int // -1 outside MULTI
-	watched                     int
+	watched, queuedBytes        int
+	input, inputFree            int // of a partial request's buffer
 	last                        *entry
 	active                      time.Duration
 }
@@ -59,9 +60,12 @@ func (c *conn) publish() {
 	c.mu.Lock()
 	p := &c.profile
 	p.db, p.resp3, p.localReads, p.tracking = c.db, c.resp3, c.localReads, c.cache.client != nil
-	p.queued, p.watched, p.active = -1, 0, c.active
+	p.queued, p.queuedBytes, p.watched, p.input, p.inputFree, p.active = -1, 0, 0, 0, 0, c.active
 	if c.tx != nil {
-		p.queued = len(c.tx.entries)
+		p.queued, p.queuedBytes = len(c.tx.entries), len(c.tx.ops)+len(c.tx.local)
+	}
+	if c.workspace != nil && c.parser.Buffered() > 0 {
+		p.input, p.inputFree = c.parser.Buffered(), c.parser.Free()
 	}
 	if c.watches != nil {
 		p.watched = len(c.watches.tokens)
@@ -112,10 +116,16 @@ func (c *conn) describe(now time.Duration) string {
 	if p.last != nil {
 		last = p.last.Name
 	}
-	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=0 psub=0 ssub=0 "+
-		"multi=%d watch=%d omem=%d cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
+	// Libraries insist on the buffer fields. Arguments lie in the query buffer, and
+	// the replies that wait are one list.
+	output := c.sock.Pending()
+	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=0 psub=0 ssub=0 multi=%d watch=%d ",
 		c.id, c.sock.RemoteAddr(), c.sock.LocalAddr(), c.sock.FD(), p.name, (now-c.opened)/time.Second, (now-p.active)/time.Second,
-		flags, p.db, p.queued, p.watched, c.sock.Pending(), last, defaultUser, redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
+		flags, p.db, p.queued, p.watched) +
+		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
+			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
+		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
+			last, defaultUser, redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
 }
 
 func (c *conn) clientID([][]byte) { c.out.Int(int64(c.id)) }

@@ -103,7 +103,7 @@ func (c *conn) resolve(args [][]byte) (e *entry, problem string) {
 		}
 		c.lastName, c.lastEntry = append(c.lastName[:0], args[0]...), e
 	}
-	if len(e.subs) > 0 && len(args) > 1 && e.mode != data {
+	if len(e.subs) > 0 && len(args) > 1 {
 		i := slices.IndexFunc(e.subs, func(sub *entry) bool { return is(args[1], sub.Name[len(e.Name)+1:]) })
 		if i < 0 {
 			return nil, fmt.Sprintf("ERR unknown subcommand '%s'. Try %s HELP.", clip(args[1], maxEchoBytes), strings.ToUpper(e.Name))

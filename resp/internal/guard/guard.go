@@ -70,6 +70,9 @@ func (p *Parser) Filled(n int) { p.buf = p.buf[:len(p.buf)+n] }
 // Buffered returns the number of bytes that are part of no returned request.
 func (p *Parser) Buffered() int { return len(p.buf) - p.head }
 
+// Free returns the bytes of the buffer that hold no unconsumed input.
+func (p *Parser) Free() int { return cap(p.buf) - p.Buffered() }
+
 // Size returns the length, as sent, of the request that Next returned last.
 func (p *Parser) Size() int { return p.size }
 
@@ -90,7 +93,7 @@ func (p *Parser) resize(size int) {
 }
 
 // Next returns the next request, or nil if it has not arrived whole. The
-// arguments are valid until the next call of any method but Size and Buffered.
+// arguments are valid until the next call of Next, Space or Trim.
 func (p *Parser) Next(limits *Limits) ([][]byte, error) {
 	for p.Buffered() > 0 && p.Buffered() >= p.needed {
 		var size int
