@@ -145,6 +145,7 @@ func (n *Node) start() error {
 	}
 	n.network.Handle(transport.Forward, n.serveForwarded)
 	n.workers.Go(func() { n.followLeadership(r) })
+	n.workers.Go(n.watchLeader)
 	n.workers.Go(n.keepHouse)
 	n.workers.Go(n.watchMembership)
 	<-n.stopped

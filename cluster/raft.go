@@ -50,20 +50,6 @@ func (n *Node) startRaft() (*raft.Raft, error) {
 	return r, nil
 }
 
-// checkLeaderNow makes a follower test at once whether its leader has timed
-// out, and leaves Raft with the configured timeouts. Raft does that test
-// whenever its heartbeat timeout is lowered.
-func (n *Node) checkLeaderNow() {
-	r := n.raft.Load()
-	c := r.ReloadableConfig()
-	for _, timeout := range []time.Duration{n.cfg.HeartbeatTimeout + 1, n.cfg.HeartbeatTimeout} {
-		c.HeartbeatTimeout, c.ElectionTimeout = timeout, timeout
-		if err := r.ReloadConfig(c); err != nil {
-			n.fail(err)
-		}
-	}
-}
-
 // needsFollowers reports whether this node leads and cannot commit alone.
 func (n *Node) needsFollowers() bool {
 	r := n.raft.Load()

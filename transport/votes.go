@@ -39,6 +39,11 @@ func (t *Raft) free(transfer bool) bool {
 func (t *Raft) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, req *raft.RequestPreVoteRequest, resp *raft.RequestPreVoteResponse) error {
 	q := newRequest(req.RPCHeader, req.Term, req.LastLogIndex, req.LastLogTerm)
 	a, err := t.askVote(peer{id, addr}, kindPreVote, &q)
+	// The voter may be about to notice the leader's silence too. Asking again
+	// changes nothing there, and saves an election timeout.
+	if err == nil && !a.ok && a.term <= req.Term && clock.Sleep(t.heartbeat/3, t.closed) {
+		a, err = t.askVote(peer{id, addr}, kindPreVote, &q)
+	}
 	resp.Term, resp.Granted = a.term, a.ok
 	return err
 }

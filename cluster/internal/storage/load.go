@@ -3,10 +3,6 @@ package storage
 import (
 	"errors"
 	"fmt"
-	"time"
-
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
 )
 
 // Load opens the stores and checks that they are whole and belong together.
@@ -68,30 +64,3 @@ func (f *Folder) crossCheck() error {
 	}
 	return log.Follow(snapshot.Index, snapshot.Term)
 }
-
-func openBolt(path string) (db *raftboltdb.BoltStore, err error) {
-	err = guarded(func() (err error) {
-		db, err = raftboltdb.New(raftboltdb.Options{
-			Path: path,
-			BoltOptions: &bbolt.Options{
-				Timeout: time.Second, // without one, a locked file hangs the start
-				// Otherwise each commit rewrites the list of free pages.
-				NoFreelistSync: true,
-				FreelistType:   bbolt.FreelistMapType,
-			},
-		})
-		return err
-	})
-	if err != nil {
-		return nil, openFailure(path, err)
-	}
-	return db, nil
-}
-
-// boltLog needs no repair after a failed write: its transaction rolls back.
-type boltLog struct{ *raftboltdb.BoltStore }
-
-func (boltLog) repair(uint64) error { return nil }
-
-// Deleting blocks appends, and takes longer the more is deleted.
-func (boltLog) deleteStep() (entries uint64, bytes int64) { return 2048, 8 << 20 }

@@ -1,0 +1,38 @@
+package cluster
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/admin"
+)
+
+func TestEmptyNodeHearsFromEveryQuorumThatItWasIn(t *testing.T) {
+	for name, c := range map[string]struct {
+		voters   []string
+		answered map[string]uint64 // terms
+		term     uint64
+		missing  []string
+	}{
+		"both others of three":  {[]string{"self", "a", "b"}, map[string]uint64{"a": 4, "b": 7}, 7, nil},
+		"one other of three":    {[]string{"self", "a", "b"}, map[string]uint64{"a": 4}, 0, []string{"b"}},
+		"three others of five":  {[]string{"self", "a", "b", "c", "d"}, map[string]uint64{"a": 4, "b": 4, "d": 5}, 5, nil},
+		"two others of five":    {[]string{"self", "a", "b", "c", "d"}, map[string]uint64{"a": 4, "b": 4}, 0, []string{"c", "d"}},
+		"a newcomer to one":     {[]string{"a"}, map[string]uint64{"a": 2}, 2, nil},
+		"only a replica answer": {[]string{"self"}, map[string]uint64{"replica": 2}, 0, []string{"another voter"}},
+	} {
+		var servers []raft.Server
+		for _, id := range c.voters {
+			servers = append(servers, raft.Server{ID: raft.ServerID(id)})
+		}
+		answers := map[string]*description{"stray": {Node: admin.Node{ClusterID: "other", Term: 99}, Servers: servers}}
+		for id, term := range c.answered {
+			answers[id] = &description{Node: admin.Node{ClusterID: "c", Term: term}, Servers: servers}
+		}
+		if _, term, missing := witnesses(answers, "c", "self"); term != c.term || !slices.Equal(missing, c.missing) {
+			t.Errorf("%s: term %d, missing %v", name, term, missing)
+		}
+	}
+}

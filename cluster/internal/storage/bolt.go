@@ -1,0 +1,85 @@
+package storage
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"time"
+
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// Without a lockWait, opening a locked file hangs.
+const lockWait = time.Second
+
+func openBolt(path string) (db *raftboltdb.BoltStore, err error) {
+	err = guarded(func() (err error) {
+		if err := walkBolt(path); err != nil {
+			return err
+		}
+		db, err = raftboltdb.New(raftboltdb.Options{
+			Path: path,
+			BoltOptions: &bbolt.Options{
+				Timeout: lockWait,
+				// Otherwise each commit rewrites the list of free pages.
+				NoFreelistSync: true,
+				FreelistType:   bbolt.FreelistMapType,
+			},
+		})
+		return err
+	})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, fmt.Errorf("%s is in use by another process: stop that one", path)
+	}
+	if err != nil {
+		return nil, openFailure(path, err)
+	}
+	return db, nil
+}
+
+// boltLog needs no repair after a failed write: its transaction rolls back.
+type boltLog struct{ *raftboltdb.BoltStore }
+
+func (boltLog) repair(uint64) error { return nil }
+
+// Deleting blocks appends, and takes longer the more is deleted.
+func (boltLog) deleteStep() (entries uint64, bytes int64) { return 2048, 8 << 20 }
+
+// walkBolt visits every page before the file is opened for writing. That open
+// walks them too, but in a goroutine of bolt's own, where a fault is fatal.
+func walkBolt(path string) error {
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	db, err := bbolt.Open(path, fileMode, &bbolt.Options{ReadOnly: true, Timeout: lockWait})
+	if err != nil {
+		return err
+	}
+	defer func() { _ = db.Close() }() // also after a panic; nothing was written
+	return db.View(func(tx *bbolt.Tx) error {
+		if tx.Size() > info.Size() {
+			return fmt.Errorf("it is cut off at %d of %d bytes", info.Size(), tx.Size())
+		}
+		return tx.ForEach(func(_ []byte, b *bbolt.Bucket) error { return walkBucket(b) })
+	})
+}
+
+func walkBucket(b *bbolt.Bucket) error {
+	var previous []byte
+	seeker := b.Cursor()
+	return b.ForEach(func(key, value []byte) error {
+		if found, _ := seeker.Seek(key); value == nil || !bytes.Equal(found, key) || bytes.Compare(previous, key) >= 0 {
+			return errors.New("its keys are out of order")
+		}
+		previous = key
+		return nil
+	})
+}

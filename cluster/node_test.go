@@ -1,0 +1,145 @@
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/batch"
+)
+
+func TestWaitingBatchesShareOneEntry(t *testing.T) {
+	c := startCluster(t, 1)
+	n := c.leader()
+	way := n.route.Load()
+	before := n.store.Applied()
+	way.reign.proposing <- struct{}{}
+	const writers = 20
+	var wg sync.WaitGroup
+	for range writers {
+		wg.Go(func() {
+			if _, err := n.Write(request("INCR", "k")); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	c.eventually("all are queued", func() bool {
+		way.writes.mu.Lock()
+		defer way.writes.mu.Unlock()
+		return len(way.writes.waiting) == writers
+	})
+	<-way.reign.proposing
+	wg.Wait()
+	if entries, got := n.store.Applied()-before, c.mustRead(n, "GET", "k"); entries != 1 || got != "$2\r\n20\r\n" {
+		t.Fatalf("%d entries, count %q", entries, got)
+	}
+}
+
+func TestWriteThatWasNeverProposedCertainlyDidNotHappen(t *testing.T) {
+	c := startCluster(t, 1)
+	n := c.leader()
+	r := n.route.Load().reign
+	r.proposing <- struct{}{}
+	if _, err := n.write(newWait(20*time.Millisecond), request("INCR", "k")); !errors.Is(err, batch.ErrNoQuorum) {
+		t.Fatalf("got %v", err)
+	}
+	<-r.proposing
+	if got := c.mustWrite(n, "INCR", "k"); got != ":1\r\n" {
+		t.Fatalf("the withdrawn write ran: %q", got)
+	}
+}
+
+func TestForwarding(t *testing.T) {
+	c := startCluster(t, 3)
+	leader, follower := c.leader(), c.follower()
+	t.Run("a reply longer than a frame arrives whole", func(t *testing.T) {
+		value := strings.Repeat("0123456789", forwardBytes/4)
+		c.mustWrite(follower, "SET", "big", value)
+		if got := c.mustWrite(follower, "GETDEL", "big"); got != fmt.Sprintf("$%d\r\n%s\r\n", len(value), value) {
+			t.Errorf("got %d bytes", len(got))
+		}
+	})
+	t.Run("a write that the leader holds has an unknown outcome", func(t *testing.T) {
+		r := leader.route.Load().reign
+		r.proposing <- struct{}{}
+		_, err := follower.write(newWait(500*time.Millisecond), request("INCR", "late"))
+		<-r.proposing
+		if !errors.Is(err, batch.ErrUnknown) {
+			t.Errorf("got %v", err)
+		}
+	})
+	t.Run("a follower reads what it has not applied", func(t *testing.T) {
+		follower.machine.mu.Lock() // stops its applies
+		defer follower.machine.mu.Unlock()
+		c.mustWrite(leader, "SET", "k", "new")
+		if got := c.mustRead(follower, "GET", "k"); got != "$3\r\nnew\r\n" {
+			t.Errorf("got %q", got)
+		}
+	})
+}
+
+func TestUnknownEntryVersionStopsTheNode(t *testing.T) {
+	c := startCluster(t, 1)
+	n := c.leader()
+	before := n.store.Applied()
+	n.raft.Load().Apply([]byte("\x7fnot an entry"), 0)
+	select {
+	case err := <-n.Failed():
+		if !strings.Contains(err.Error(), n.cfg.Dir) || n.store.Applied() != before {
+			t.Fatalf("applied %d of %d, %v", n.store.Applied(), before, err)
+		}
+	case <-time.After(testWait):
+		t.Fatal("the node went on")
+	}
+}
+
+func TestOnlyRaftsRefusalsAreCertain(t *testing.T) {
+	for err, want := range map[error]status{
+		raft.ErrNotLeader: statusRejected, raft.ErrEnqueueTimeout: statusRejected, raft.ErrLeadershipTransferInProgress: statusRejected,
+		raft.ErrLeadershipLost: statusUnknown, raft.ErrRaftShutdown: statusUnknown, errors.New("disk"): statusUnknown,
+	} {
+		if got := statusOf(err); got != want {
+			t.Errorf("%v: status %d, want %d", err, got, want)
+		}
+	}
+}
+
+func TestFloorIsTheLowestNumberStillWaitedFor(t *testing.T) {
+	var s sequence
+	expect := func(wantSeq, wantFloor uint64) {
+		t.Helper()
+		if seq, floor := s.begin(); seq != wantSeq || floor != wantFloor {
+			t.Fatalf("got %d with floor %d, want %d with %d", seq, floor, wantSeq, wantFloor)
+		}
+	}
+	expect(1, 1)
+	expect(2, 1)
+	s.end(2)
+	expect(3, 1)
+	s.end(1)
+	expect(4, 3)
+	s.end(3)
+	s.end(4)
+	expect(5, 5)
+}
+
+func TestFullQueueRejects(t *testing.T) {
+	q, ops, rejected := newQueue(), make([]byte, maxQueuedBytes/8), 0
+	for range 10 {
+		a := &attempt{write: true, finish: func(o outcome) {
+			if o.status == statusRejected {
+				rejected++
+			}
+		}}
+		a.batch.Ops = ops
+		q.push(a)
+	}
+	if rejected != 2 || len(q.take(nil, entryBytes, func([]*attempt) {})) != 1 {
+		t.Fatalf("%d were rejected", rejected)
+	}
+}

@@ -1,0 +1,158 @@
+package transport
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"net"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/codec"
+)
+
+func echo(c *Conn) {
+	if kind, payload, err := c.Receive(testWait); err == nil {
+		_ = c.Send(append(c.Frame(kind), payload...))
+	}
+}
+
+func TestWhoMayConnect(t *testing.T) {
+	for name, c := range map[string]struct {
+		caller, callee Config
+		to             string
+		channel        Channel
+		refusal        string
+	}{
+		"a member":                   {Config{Cluster: "c"}, Config{Cluster: "c"}, "b", Forward, ""},
+		"a member with the secret":   {Config{Cluster: "c", Secret: "s"}, Config{Cluster: "c", Secret: "s"}, "b", Forward, ""},
+		"an empty node, to ask":      {Config{}, Config{Cluster: "c"}, "", Control, ""},
+		"an empty node, to forward":  {Config{}, Config{Cluster: "c"}, "b", Forward, "still starting"},
+		"another cluster":            {Config{Cluster: "d"}, Config{Cluster: "c"}, "b", Control, "different cluster"},
+		"someone after another node": {Config{Cluster: "c"}, Config{Cluster: "c"}, "x", Forward, `"x" was expected`},
+		"another secret":             {Config{Secret: "r"}, Config{Secret: "s"}, "b", Control, "different --peer-secret"},
+		"no secret":                  {Config{}, Config{Secret: "s"}, "b", Control, "greet"},
+		"a secret where none is set": {Config{Secret: "s"}, Config{}, "b", Control, "greet"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c.caller.ID, c.callee.ID = "a", "b"
+			caller, callee := listen(t, c.caller), listen(t, c.callee)
+			callee.Handle(Forward, echo)
+			callee.Handle(Control, echo)
+			conn, err := caller.Dial(c.to, callee.cfg.Advertise, c.channel)
+			if c.refusal != "" {
+				if err == nil || !strings.Contains(err.Error(), c.refusal) {
+					t.Fatalf("got %v, want %q", err, c.refusal)
+				}
+				return
+			}
+			if err != nil {
+				t.Fatal(err)
+			}
+			sent := bytes.Repeat([]byte{1, 2, 3}, 3*stride)
+			if err := conn.Send(append(conn.Frame(9), sent...)); err != nil {
+				t.Fatal(err)
+			}
+			if kind, got, err := conn.Receive(testWait); kind != 9 || !bytes.Equal(got, sent) {
+				t.Fatalf("kind %d, %d bytes, %v", kind, len(got), err)
+			}
+		})
+	}
+}
+
+func TestMovedPeerIsFoundWhereItCalledFrom(t *testing.T) {
+	a, moved, other := listen(t, Config{ID: "a", Cluster: "c"}), listen(t, Config{ID: "b", Cluster: "c"}), listen(t, Config{ID: "x", Cluster: "c"})
+	a.Handle(Control, echo)
+	moved.Handle(Control, echo)
+	old := other.cfg.Advertise
+	if _, err := moved.Dial("a", a.cfg.Advertise, Control); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := a.Dial("b", old, Control); err == nil || a.Confirmed("b") != "" {
+		t.Fatal("the configured address was not tried first")
+	}
+	if _, err := a.Dial("b", old, Control); err != nil || a.Confirmed("b") != moved.cfg.Advertise {
+		t.Fatalf("confirmed %q, %v", a.Confirmed("b"), err)
+	}
+}
+
+func TestSilentStrangersKeepNoPeerOut(t *testing.T) {
+	a, b := listen(t, Config{ID: "a"}), listen(t, Config{ID: "b"})
+	b.Handle(Control, echo)
+	for range 2 * maxStrangers {
+		conn, err := net.Dial("tcp", b.cfg.Advertise)
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = conn.Close() })
+	}
+	if _, err := a.Dial("b", b.cfg.Advertise, Control); err != nil {
+		t.Fatal(err)
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.strangers) > maxStrangers {
+		t.Errorf("%d strangers are kept", len(b.strangers))
+	}
+}
+
+func frameOf(body []byte) []byte {
+	b := binary.BigEndian.AppendUint32(nil, uint32(len(body)))
+	return append(binary.BigEndian.AppendUint32(b, codec.Checksum(0, body)), body...)
+}
+
+func parseFrame(data []byte) (byte, []byte, error) {
+	return readFrame(bufio.NewReader(bytes.NewReader(data)), func() error { return nil })
+}
+
+func TestAlteredFrameIsRefused(t *testing.T) {
+	frame := frameOf([]byte("\x01payload"))
+	frame[len(frame)-1] ^= 1
+	if _, _, err := parseFrame(frame); !errors.Is(err, errChecksum) {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func TestRequestsThatWouldPanicRaftAreRefused(t *testing.T) {
+	for name, q := range map[string]request{
+		"unknown entry type":         {entries: []*raft.Log{{Type: 99}}},
+		"bad configuration entry":    {entries: []*raft.Log{{Type: raft.LogConfiguration, Data: []byte{0xc1}}}},
+		"bad snapshot configuration": {configuration: []byte{0xc1}},
+	} {
+		if new(request).decode(q.append(nil)) == nil {
+			t.Errorf("%s was let through", name)
+		}
+	}
+}
+
+func FuzzFrame(f *testing.F) {
+	f.Add(frameOf([]byte("\x01payload")))
+	f.Add([]byte("\xff\xff\xff\xff\x00\x00\x00\x00"))
+	f.Add([]byte(magic + "\x00\x00\x00\x02{}"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		_ = new(greeting).read(bytes.NewReader(data))
+		if kind, payload, err := parseFrame(data); err == nil && !bytes.HasPrefix(data, frameOf(append([]byte{kind}, payload...))) {
+			t.Errorf("read a frame that is not in %x", data)
+		}
+	})
+}
+
+func FuzzRaftMessage(f *testing.F) {
+	config := raft.EncodeConfiguration(raft.Configuration{Servers: []raft.Server{{ID: "a", Address: "a:1"}}})
+	f.Add((&request{id: []byte("a"), term: 3, index: 7, entries: []*raft.Log{{Data: []byte("x")}, {Type: raft.LogConfiguration, Data: config}}}).append(nil))
+	f.Add((&answer{term: 3, ok: true}).append(nil))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		_, _ = decodeAnswer(kindAnswer, data)
+		var first, second request
+		if first.decode(data) != nil {
+			return
+		}
+		if err := second.decode(first.append(nil)); err != nil || !reflect.DeepEqual(first, second) {
+			t.Errorf("%+v came back as %+v, %v", first, second, err)
+		}
+	})
+}

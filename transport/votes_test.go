@@ -1,0 +1,110 @@
+package transport
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/clock"
+)
+
+func (e *end) lapsePromise() { e.promisedUntil.Store(0) }
+func (e *end) holdPromise()  { e.promisedUntil.Store(int64(clock.Now().Add(time.Hour))) }
+
+// grantAll plays a Raft that would vote for anyone. before runs ahead of each vote.
+func (e *end) grantAll(before func()) {
+	go func() {
+		for {
+			select {
+			case rpc := <-e.Consumer():
+				before()
+				if _, ok := rpc.Command.(*raft.TimeoutNowRequest); ok {
+					rpc.Respond(&raft.TimeoutNowResponse{}, nil)
+				} else {
+					rpc.Respond(&raft.RequestVoteResponse{Granted: true}, nil)
+				}
+			case <-e.closed:
+				return
+			}
+		}
+	}()
+}
+
+func (e *end) campaign(voter *end, term uint64, transfer bool) (bool, error) {
+	var resp raft.RequestVoteResponse
+	err := e.RequestVote(voter.id, voter.addr, &raft.RequestVoteRequest{RPCHeader: e.header(), Term: term, LeadershipTransfer: transfer}, &resp)
+	return resp.Granted, err
+}
+
+func TestStartAndLeadersMessagesEachMakeAPromise(t *testing.T) {
+	before := clock.Now()
+	a, b := pair(t)
+	if b.promisedUntil.Load() < int64(before.Add(testHeartbeat)) {
+		t.Error("a node that has just started is free to vote")
+	}
+	b.lapsePromise()
+	done := a.send(b, 10, 0, 1, 1)
+	b.accept(t)
+	mustSucceed(t, done)
+	if c := a.lastContact(); b.promisedUntil.Load() < int64(c.Sent.Add(c.Promise)) {
+		t.Error("the follower's promise ends before the leader believes")
+	}
+}
+
+func TestVotesAreWithheld(t *testing.T) {
+	for name, c := range map[string]struct {
+		arrange func(candidate, voter *end)
+		granted bool
+		err     error
+	}{
+		"by nobody":                      {func(_, _ *end) {}, true, nil},
+		"by a voter that has promised":   {func(_, v *end) { v.holdPromise() }, false, nil},
+		"by a voter that is catching up": {func(_, v *end) { v.abstaining.Store(true) }, false, nil},
+		"by a promised candidate":        {func(c, _ *end) { c.holdPromise() }, false, errAbstaining},
+		"by a candidate catching up":     {func(c, _ *end) { c.abstaining.Store(true) }, false, errAbstaining},
+	} {
+		t.Run(name, func(t *testing.T) {
+			candidate, voter := pair(t)
+			candidate.lapsePromise()
+			voter.lapsePromise()
+			voter.grantAll(func() {})
+			c.arrange(candidate, voter)
+			if granted, err := candidate.campaign(voter, 6, false); granted != c.granted || !errors.Is(err, c.err) {
+				t.Errorf("granted %v, error %v", granted, err)
+			}
+		})
+	}
+}
+
+func TestVoteThatRacedWithAHeartbeatStaysHome(t *testing.T) {
+	candidate, voter := pair(t)
+	candidate.lapsePromise()
+	voter.lapsePromise()
+	voter.grantAll(voter.holdPromise)
+	if granted, err := candidate.campaign(voter, 6, false); granted || err != nil {
+		t.Errorf("granted %v, error %v", granted, err)
+	}
+}
+
+func TestHandOverLiftsPromisesForTheNextTermOnly(t *testing.T) {
+	leader, successor := pair(t)
+	for _, e := range []*end{leader, successor} {
+		e.holdPromise()
+		e.grantAll(func() {})
+	}
+	to := raft.Server{ID: successor.id, Address: successor.addr}
+	if leader.HandOver(4, to) == nil {
+		t.Error("a hand-over from an earlier term was accepted")
+	}
+	if err := leader.HandOver(5, to); err != nil {
+		t.Fatal(err)
+	}
+	if granted, err := successor.campaign(leader, 6, true); !granted {
+		t.Errorf("term 6 was refused: %v", err)
+	}
+	if granted, _ := successor.campaign(leader, 7, true); granted {
+		t.Error("the hand-over was good for term 7 too")
+	}
+}
