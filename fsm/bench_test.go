@@ -87,6 +87,21 @@ func BenchmarkMemory(b *testing.B) {
 	}
 }
 
+// BenchmarkViewUnderWrites measures what a View holds on to once a tenth of
+// the keys have been written to.
+func BenchmarkViewUnderWrites(b *testing.B) {
+	for b.Loop() {
+		r := tenFieldHashes(b)
+		before, v := liveHeap(), r.View()
+		for part := range 10 {
+			r.fill(sampleHashes/100, fmt.Sprintf("HSET user:%02d%%04d field0 fedcba9876543210", part))
+		}
+		b.ReportMetric(100*(liveHeap()-before)/before, "%-more-heap")
+		v.Release()
+		runtime.KeepAlive(r)
+	}
+}
+
 func BenchmarkSnapshot(b *testing.B) {
 	r := tenFieldHashes(b)
 	snapshot := snapshotOf(b, r.Store)

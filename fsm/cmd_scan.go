@@ -23,11 +23,11 @@ type scanOptions struct {
 }
 
 // Matching can take len(pattern) × len(name) steps, and in a write batch every
-// replica would spend them, again at each replay. So a request has a stock of
-// steps, which each name tops up by more than a sensible pattern needs.
+// replica would spend them, again at each replay. So a read or an entry has a
+// stock of steps, which each name tops up by more than a sensible pattern needs.
 const (
-	matchStepsPerRequest = 1 << 27
-	matchStepsPerByte    = 64
+	matchStepsInStock = 1 << 27
+	matchStepsPerByte = 64
 )
 
 // matches reports whether name passes the pattern. Running out of steps

@@ -216,7 +216,7 @@ func decrby(x *executor, args [][]byte) {
 func (x *executor) increment(name []byte, by int64) {
 	var k key
 	var n int64
-	ok := true
+	var ok bool
 	if x.open(&k, name) {
 		if !x.is(&k.value, kindString) {
 			return

@@ -35,6 +35,7 @@ type executor struct {
 	dbIndex byte
 	hash    hash
 	digits  [20]byte
+	touched uint64 // keeps the compiler from dropping warm's loads
 }
 
 func newExecutor(s *Store, writable bool) *executor {
@@ -74,14 +75,19 @@ func (x *executor) next(r *codec.Reader) bool {
 // run appends the replies to dst. Malformed ops end the request with an error.
 func (x *executor) run(dst []byte, req batch.Request) []byte {
 	x.start(dst, req.MaxReply)
-	x.matchSteps = matchStepsPerRequest
 	if len(req.Ops) > batch.MaxBytes {
 		x.fail(errMalformed)
 		return x.out
 	}
 	aborted := false
 	r := codec.NewReader(req.Ops)
-	for r.Len() > 0 && !x.mustRetry() && x.next(&r) {
+	for warmUntil := r.Len(); r.Len() > 0 && !x.mustRetry(); {
+		if r.Len() <= warmUntil {
+			warmUntil = x.warm(r)
+		}
+		if !x.next(&r) {
+			break
+		}
 		switch x.op.Kind {
 		case batch.Command:
 			x.command(true)
@@ -99,6 +105,7 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 	if r.Err() != nil {
 		x.fail(errMalformed)
 	}
+	x.spent += len(x.out) - len(dst)
 	return x.out
 }
 

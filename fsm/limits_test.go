@@ -42,6 +42,18 @@ func TestRefusedRepliesUseUpTheLimit(t *testing.T) {
 	}
 }
 
+func TestBatchesOfAnEntryShareOneBoundOnReplies(t *testing.T) {
+	r := newReplica(t)
+	r.do("SET s %s", strings.Repeat("x", 2*minReplyBytes))
+	x := newExecutor(r.Store, true)
+	x.spent = maxReplyBytes - 3*minReplyBytes
+	for i, c := range []struct{ line, want string }{{"GET s", `"xxx`}, {"GET s", "-" + errTooLarge}, {"KEYS *", `["s"]`}} {
+		if got := render(x.run(nil, batch.Request{Ops: encode(r.op(c.line))})); !strings.HasPrefix(got, c.want) {
+			t.Errorf("batch %d: %.100s", i, got)
+		}
+	}
+}
+
 func TestPatternThatBacktracksWithoutEndIsRefused(t *testing.T) {
 	r := newReplica(t)
 	r.do("SET %s v", strings.Repeat("a", 4000))

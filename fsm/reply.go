@@ -32,8 +32,11 @@ func printable(arg []byte) string {
 }
 
 const (
-	// maxReplyBytes is the limit of a request that sets none, or a higher one.
+	// maxReplyBytes bounds the replies of a read, and of all batches of an entry
+	// together, which every replica must build. A batch that comes after others
+	// have spent it still gets minReplyBytes.
 	maxReplyBytes = 1 << 30
+	minReplyBytes = 64 << 10
 	// bulkOverhead is the least that a bulk string takes beside its bytes.
 	bulkOverhead = len("$0\r\n\r\n")
 )
@@ -46,13 +49,14 @@ const (
 type replier struct {
 	out     []byte
 	limit   int    // for len(out)
+	spent   int    // by the entry so far, retracted replies included
 	refusal string // the error that is to replace the running command's reply
 	resp3   bool
 }
 
 func (r *replier) start(dst []byte, maxReply uint64) {
-	if maxReply == 0 || maxReply > maxReplyBytes {
-		maxReply = maxReplyBytes
+	if left := uint64(max(maxReplyBytes-r.spent, minReplyBytes)); maxReply == 0 || maxReply > left {
+		maxReply = left
 	}
 	r.out, r.limit = dst, len(dst)+int(maxReply)
 }
@@ -68,6 +72,7 @@ func (r *replier) fits(size int) bool {
 // retract replaces the reply that began at start. The work lost lowers the
 // limit, so that a pipeline of such commands is bounded in time too.
 func (r *replier) retract(start int) {
+	r.spent += len(r.out) - start
 	r.limit -= (len(r.out) - start) / 2
 	r.out = r.out[:start]
 	r.fail(r.refusal)

@@ -90,64 +90,8 @@ func (n *node[V]) search(ord uint64, name []byte) (int, bool) {
 	return lo, false
 }
 
-// get returns the item of a table, or nil. Like every item that a tree hands
-// out, it is read-only, and valid until the tree changes.
-//
-// Positions are spread evenly, so it guesses the place in each node and walks
-// from there, which touches less memory than a binary search. A bad guess costs
-// no more than a walk across one node.
-func (t *tree[V]) get(ord uint64, name []byte) *item[V] {
-	n := t.root
-	if n == nil {
-		return nil
-	}
-	low, high := uint64(0), uint64(1<<positionBits)
-	for n.children != nil {
-		cs := n.children
-		i := guess(ord, low, high, len(cs))
-		for i > 0 && cs[i].ord > ord {
-			i--
-		}
-		for i+1 < len(cs) && cs[i+1].ord <= ord {
-			i++
-		}
-		if cs[i].ord == ord {
-			i = n.childFor(ord, name)
-		}
-		if i > 0 {
-			low = cs[i].ord
-		}
-		if i+1 < len(cs) {
-			high = cs[i+1].ord
-		}
-		n = cs[i].node
-	}
-	items := n.items
-	i := guess(ord, low, high, len(items))
-	for i > 0 && items[i].ord > ord {
-		i--
-	}
-	for i+1 < len(items) && items[i].ord < ord {
-		i++
-	}
-	if items[i].ord != ord {
-		return nil
-	}
-	if string(items[i].name()) == string(name) {
-		return &items[i]
-	}
-	if i, found := n.search(ord, name); found {
-		return &items[i]
-	}
-	return nil
-}
-
-// guess returns which of n even steps from low to high holds ord.
-func guess(ord, low, high uint64, n int) int {
-	return int((ord - low) * uint64(n) / (high - low + 1))
-}
-
-// at returns the item that has i others before it.
+// at returns the item that has i others before it. Like every item that a tree
+// hands out, it is read-only, and valid until the tree changes.
 func (t *tree[V]) at(i int) *item[V] {
 	n := t.root
 	for n.children != nil {

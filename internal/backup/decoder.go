@@ -130,6 +130,11 @@ func (d *Decoder) records(block []byte, emit func(*Record) error) error {
 			return d.damaged(err.Error())
 		}
 	}
+	// What is loaded must be sound after every block, since a snapshot may be
+	// taken of it, and a hash without fields is not.
+	if d.Last == LargeHash {
+		return d.damaged("malformed record")
+	}
 	return nil
 }
 

@@ -61,6 +61,14 @@ func TestVerify(t *testing.T) {
 	}
 }
 
+func TestHashAndItsFirstFieldShareABlock(t *testing.T) {
+	whole := file(t, Backup, Record{Tag: LargeHash, Name: make([]byte, blockSize)}, Record{Tag: Field}, Record{Tag: Field, Name: []byte("f")})
+	d := Decoder{Format: Backup}
+	if err := d.Feed(whole[:len(whole)-1], func(*Record) error { return nil }); err != nil || d.Last != Field {
+		t.Errorf("the first block ends with tag %d (%v)", d.Last, err)
+	}
+}
+
 func TestErrorsOfTheMediumAreReported(t *testing.T) {
 	broken := errors.New("input/output error")
 	if _, err := Verify(iotest.ErrReader(broken)); !errors.Is(err, broken) {

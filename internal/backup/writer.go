@@ -21,8 +21,9 @@ const (
 	headerSize = 8 + 4 // magic, version
 	// A block ends with the first record that takes it past blockSize.
 	blockSize = 64 << 10
-	// No record is much larger than the request that made it.
-	maxBlockSize = 64 << 20
+	// No record is much larger than the request that made it, and a block
+	// holds at most two of that size: a LargeHash and its first Field.
+	maxBlockSize = 128 << 20
 	// PieceSize bounds the Value of a String, Piece or Unread record.
 	PieceSize = 1 << 20
 )
@@ -36,6 +37,7 @@ type Writer struct {
 	block []byte // room for the length, then records
 	sum   uint32
 	keys  uint64
+	last  Tag
 	err   error
 }
 
@@ -53,13 +55,13 @@ func (w *Writer) Write(rec Record) bool {
 	if w.err != nil {
 		return false
 	}
-	if len(w.block) >= blockSize {
+	if len(w.block) >= blockSize && w.last != LargeHash {
 		w.flush()
 	}
 	if rec.Tag.isKey() {
 		w.keys++
 	}
-	w.block = rec.append(w.block)
+	w.block, w.last = rec.append(w.block), rec.Tag
 	return w.err == nil
 }
 
