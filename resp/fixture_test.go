@@ -23,10 +23,10 @@ const patience = 30 * time.Second
 
 // memoryNode is a lone node without a disk, with switches for failure.
 type memoryNode struct {
-	store         *fsm.Store
-	writes, reads atomic.Int64
-	awaited       atomic.Uint64
-	leaderless    atomic.Bool
+	store                *fsm.Store
+	writes, reads        atomic.Int64
+	awaited              atomic.Uint64
+	leaderless, diskFull atomic.Bool
 	// before runs ahead of each call that needs a quorum, and can fail it.
 	before atomic.Pointer[func() error]
 
@@ -86,6 +86,9 @@ func (n *memoryNode) Status() admin.Node {
 	status := admin.Node{ID: "n1", Role: admin.RoleLeader, Leader: "n1", Voters: 1, AppliedIndex: n.store.Applied()}
 	if n.leaderless.Load() {
 		status.Leader = ""
+	}
+	if n.diskFull.Load() {
+		status.DiskError = "no space left"
 	}
 	return status
 }

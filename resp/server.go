@@ -24,7 +24,7 @@ const (
 	handshakeTimeout = 10 * time.Second
 	// At shutdown, a client has so long to finish sending its pipeline.
 	shutdownGrace = time.Second
-	// Caches are emptied when no leader, and so no invalidation, was heard of for so long.
+	// Caches are emptied when this node could not hear of writes for so long.
 	leaderlessFlush = time.Second
 	maxTurnedAway   = 256 // connections over the limit that are being told so
 )
@@ -171,13 +171,19 @@ func (s *Server) tick(stop <-chan struct{}) {
 		}
 		s.each(func(c *conn) { c.sock.Sweep() })
 		s.stats.sample(s.now())
-		if clients, _, _ := s.tracking.Size(); clients == 0 || s.node.Status().Leader != "" {
+		if clients, _, _ := s.tracking.Size(); clients == 0 || s.hearsOfWrites() {
 			led, flushed = time.Now(), false
 		} else if !flushed && time.Since(led) >= leaderlessFlush {
 			s.tracking.AllChanged()
 			flushed = true
 		}
 	}
+}
+
+// hearsOfWrites reports whether the log, and so invalidations, can reach this node.
+func (s *Server) hearsOfWrites() bool {
+	status := s.node.Status()
+	return status.Leader != "" && status.DiskError == ""
 }
 
 // Shutdown stops accepting, answers the requests that have arrived, and closes

@@ -103,6 +103,7 @@ func (c *conn) clientTracking(args [][]byte) {
 	case problem != "":
 		c.out.Error(problem)
 	case is(args[2], "off"):
+		c.pushInvalidations()
 		c.stopTracking()
 		c.out.OK()
 	case !is(args[2], "on"):

@@ -52,6 +52,7 @@ func TestInvalidationFollowsTheReplyThatItOutdates(t *testing.T) {
 	// The read is tracked after the write, so nothing is owed.
 	c.do("SET k 2; GET k", "+OK", "2")
 	c.do("PING", "+PONG")
+	f.tracker("").do("GET j; SET j 1; CLIENT TRACKING OFF", "_", "+OK", stale("j"), "+OK")
 
 	entered, release := f.node.hold()
 	c.send("MULTI; GET k; SET other 1; EXEC")
@@ -76,6 +77,11 @@ func TestCachesAreEmptied(t *testing.T) {
 	f.dial().do("FLUSHALL", "+OK")
 	c.expect(allStale)
 	f.node.leaderless.Store(true)
+
+	other := start(t, Config{})
+	stuck := other.tracker("")
+	other.node.diskFull.Store(true)
+	stuck.expect(allStale)
 	c.expect(allStale)
 }
 

@@ -108,8 +108,8 @@ func goRedisStory(t *testing.T, addr, otherAddr string) {
 	_, err = pipe.Exec(ctx)
 	must(t, err)
 	found, keys := map[string]bool{}, client.Scan(ctx, 0, "item:*", 7).Iterator()
-	for keys.Next(ctx) {
-		found[keys.Val()] = true
+	for key := range keys.Vals(ctx) {
+		found[key] = true
 	}
 	must(t, keys.Err())
 	equal(t, "keys scanned", len(found), 100)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -48,7 +49,7 @@ func loadFile(t *testing.T, path string) (cases []transcript) {
 		case line == "":
 		case kind == "==":
 			cases = append(cases, transcript{name: filepath.Base(path) + ": " + rest})
-		case len(cases) == 0 || len(kind) != 1 || !strings.Contains("><!~", kind):
+		case len(cases) == 0 || !slices.Contains([]string{">", "<", "!", "~"}, kind):
 			t.Fatalf("%s:%d: cannot read %q", path, i+1, line)
 		default:
 			last := &cases[len(cases)-1]

@@ -180,8 +180,12 @@ func BenchmarkPipeline(b *testing.B) {
 	reader := redcon.NewReader(source)
 	b.Run("guard+redcon", run(func() {
 		source.Reset(input)
-		if commands, err := reader.ReadCommands(); len(commands) != depth {
-			b.Fatal(err)
+		for n := 0; n < depth; {
+			commands, err := reader.ReadCommands()
+			if err != nil {
+				panic(err)
+			}
+			n += len(commands)
 		}
 	}))
 }
