@@ -29,6 +29,8 @@ var plantedBugs = []plantedBug{
 		name:   "a reply before commit",
 		faults: []string{"slow-replication"},
 		patches: []testcluster.Patch{
+			{File: "cluster/proposer.go", Old: "type proposer struct {", New: "type proposer struct { early []int"},
+			{File: "cluster/proposer.go", Old: "data = p.encode(attempts)", New: "data = p.encode(attempts); p.chooseEarly(attempts)"},
 			{
 				File: "cluster/proposer.go",
 				Old:  "future := p.node.raft.Load().Apply(data, 0)",
@@ -43,14 +45,21 @@ import (
 	"hashkeep/internal/codec"
 )
 
-func (p *proposer) replyEarly() {
-	for i, a := range p.taken {
+func (p *proposer) chooseEarly(attempts []*attempt) {
+	p.early = nil
+	for i, a := range attempts {
 		var op batch.Op
 		r := codec.NewReader(a.batch.Ops)
 		if op.Decode(&r); r.End() == nil && op.Kind == batch.Command && strings.EqualFold(string(op.Args[0]), "HMSET") {
-			p.taken[i] = &attempt{finish: func(outcome) {}}
-			a.finish(outcome{term: p.term, resp: []byte("+OK\r\n")})
+			p.early = append(p.early, i)
 		}
+	}
+}
+
+func (p *proposer) replyEarly() {
+	for _, i := range p.early {
+		p.taken[i].finish(outcome{term: p.term, resp: []byte("+OK\r\n")})
+		p.taken[i] = &attempt{finish: func(outcome) {}}
 	}
 }
 `},

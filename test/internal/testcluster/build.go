@@ -37,7 +37,7 @@ func buildAndRun(m *testing.M) int {
 	return m.Run()
 }
 
-// Binary returns the path of the binary that Main built.
+// Binary returns the path of the binary that Main or Program built.
 func Binary() string {
 	noteSources.Do(listSources)
 	return built

@@ -2,7 +2,8 @@
 // and for the fault harness.
 //
 // A test package calls Main from TestMain, then Start for each cluster. A
-// program calls Build, passes the result as Options.Binary and brings a T of
-// its own. Methods that can fail end the test through T.Fatalf, so they belong
-// on the test's goroutine. No child outlives the process that started it.
+// program calls Program from main, and gets a T from Run.
+//
+// Methods that can fail end the test through T.Fatalf, so they belong on the
+// test's goroutine. No child outlives the process that started it.
 package testcluster

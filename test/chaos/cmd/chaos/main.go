@@ -8,10 +8,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"os/signal"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"hashkeep/test/chaos"
@@ -32,36 +30,12 @@ var (
 
 func main() {
 	flag.Parse()
-	if err := run(); err != nil {
-		fmt.Fprintln(os.Stderr, "chaos:", err)
-		os.Exit(1)
-	}
-}
-
-func run() error {
 	stores, err := checkFlags()
 	if err != nil {
-		return err
+		fmt.Fprintln(os.Stderr, "chaos:", err)
+		os.Exit(2)
 	}
-	dir, err := os.MkdirTemp("", "hashkeep-chaos-")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.RemoveAll(dir) }()
-	// With every folder under one, an interrupted run leaves nothing behind.
-	if err := os.Setenv("TMPDIR", dir); err != nil {
-		return err
-	}
-	interrupted := make(chan os.Signal, 1)
-	signal.Notify(interrupted, os.Interrupt, syscall.SIGTERM)
-	done := make(chan error, 1)
-	go func() { done <- runMode(dir, stores) }()
-	select {
-	case err := <-done:
-		return err
-	case <-interrupted:
-		return errors.New("interrupted")
-	}
+	testcluster.Program("chaos", func(binary string) error { return run(binary, stores) })
 }
 
 func checkFlags() (stores []string, err error) {
@@ -94,11 +68,8 @@ func faultList() []string {
 	return strings.FieldsFunc(*faults, func(r rune) bool { return r == ',' })
 }
 
-func runMode(dir string, stores []string) error {
-	binary, err := testcluster.Build(dir)
+func run(binary string, stores []string) (err error) {
 	switch {
-	case err != nil:
-		return err
 	case *planted:
 		return chaos.CatchPlanted(os.Stdout, binary, stores, *seed)
 	case *pauses == 0 && *soak == 0:
