@@ -44,4 +44,4 @@ for n in 1 2 3; do
 done
 echo "Ready: redis-cli -p 6379 (or 6380, 6381). Status page: http://127.0.0.1:9379/"
 echo "Process IDs of n1, n2, n3: ${pids[*]}. Ctrl-C stops them."
-wait "${pids[@]}" || true
+wait "${pids[@]}" 2>/dev/null || true

@@ -34,10 +34,10 @@ Examples:
 			return err
 		}
 		switch {
-		case len(status.Members) == 0:
+		case status.ClusterID == "" || len(status.Members) == 0:
 			return fmt.Errorf("%s is not yet a member of a cluster; its log says what it waits for", status.Reporter)
 		case status.Tolerance < 0:
-			return fmt.Errorf("no quorum: bring back %s, or see 'hashkeep recover --help'", counted(-status.Tolerance, "more voter"))
+			return fmt.Errorf("no quorum until %s can take part; the lines above say what each lacks", counted(-status.Tolerance, "more voter"))
 		case status.Leader == "":
 			return errors.New("no leader at the moment; an election takes about a second")
 		}
