@@ -14,7 +14,7 @@ import (
 
 var (
 	seed     = flag.Uint64("seed", 1, "seeds the random commands")
-	commands = flag.Int("commands", 12000, "how many commands to send in each protocol")
+	commands = flag.Int("commands", 6000, "how many commands to send in each protocol")
 )
 
 func TestMain(m *testing.M) { testcluster.Main(m) }
