@@ -72,6 +72,16 @@ func (c *conn) pushInvalidations() {
 	}
 }
 
+// joinTracking first catches up, or a follower would report a flush that was
+// acknowledged before tracking began. Such a report is harmless, so without a
+// quorum tracking begins all the same.
+func (c *conn) joinTracking() *tracking.Client {
+	if c.srv.hearsOfWrites() {
+		_ = c.srv.node.Sync()
+	}
+	return c.srv.tracking.Join(c.id, c.sock.Interrupt)
+}
+
 func (c *conn) stopTracking() {
 	if c.cache.client != nil {
 		c.srv.tracking.Leave(c.cache.client)
@@ -117,7 +127,7 @@ func (c *conn) clientTracking(args [][]byte) {
 		c.out.Error("ERR CLIENT TRACKING needs RESP3: send HELLO 3 first")
 	default:
 		if want.client = c.cache.client; want.client == nil {
-			want.client = c.srv.tracking.Join(c.id, c.sock.Interrupt)
+			want.client = c.joinTracking()
 		}
 		c.srv.tracking.SetNoLoop(want.client, want.noLoop)
 		c.cache = want

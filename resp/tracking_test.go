@@ -85,6 +85,13 @@ func TestCachesAreEmptied(t *testing.T) {
 	c.expect(allStale)
 }
 
+func TestEarlierFlushIsNotReported(t *testing.T) {
+	f := start(t, Config{})
+	// The node applies the flush only once it is asked to catch up, as a follower may.
+	f.node.failOnce(batch.ErrNoQuorum, f.tracking.AllChanged)
+	f.tracker("").do("GET k; PING", "_", "+PONG")
+}
+
 func TestTrackingIsBounded(t *testing.T) {
 	f := start(t, Config{MaxTrackedKeys: 1})
 	c := f.tracker("")
