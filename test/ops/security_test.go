@@ -130,7 +130,7 @@ func TestWrongPeerSecretIsRefused(t *testing.T) {
 	expect(t, n1, "OK", "SET", "k", "private")
 	for i, args := range [][]string{{"--peer-secret", peerSecret + "x"}, nil} {
 		stranger := c.NewNode(fmt.Sprint("stranger", i))
-		stranger.Args = append(args, "--join", n1.Addr)
+		stranger.Args = append([]string{"--join", n1.Addr}, args...)
 		stranger.Start()
 		awaitLog(t, stranger, "secret")
 		if stranger.Running() && stranger.Ready() == nil {

@@ -4,6 +4,7 @@ package option
 
 import (
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -38,7 +39,7 @@ func Arguments(cmd *cli.Command, least, most int) error {
 // SplitAddr checks a HOST:PORT. The host may be empty and the port 0.
 func SplitAddr(addr string) (host string, port int, err error) {
 	if strings.Contains(addr, "@") {
-		return "", 0, fmt.Errorf("expected HOST:PORT, without a user or password")
+		return "", 0, errors.New("expected HOST:PORT, without a user or password")
 	}
 	host, digits, err := net.SplitHostPort(addr)
 	if err != nil || strings.ContainsAny(host, " \t\r\n/=,") {

@@ -36,7 +36,7 @@ func secretFile(t *testing.T, content string) (string, error) {
 
 func TestSecretFileAsEditorsSaveIt(t *testing.T) {
 	for _, content := range []string{
-		"x ü", "x ü\n", "x ü\r\n", "x ü\r", "\nx ü\n\n", "\ufeffx ü\r\n",
+		"x ü", "x ü\n", "x ü\r\n", "x ü\r", "\nx ü\n \t\n", "\ufeffx ü\r\n",
 		"\xff\xfex\x00 \x00\xfc\x00\r\x00\n\x00", "\xfe\xff\x00x\x00 \x00\xfc",
 	} {
 		if got, err := secretFile(t, content); err != nil || got != "x ü" {

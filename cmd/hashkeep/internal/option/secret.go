@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf16"
@@ -46,13 +47,15 @@ func parseSecret(raw []byte) (string, error) {
 	if len(raw) > maxSecretFile {
 		return "", fmt.Errorf("is over %d bytes; it should hold only the secret", maxSecretFile)
 	}
-	secret := strings.Trim(strings.TrimLeft(decodeUTF16(raw), "\ufeff"), "\r\n")
+	lines := strings.FieldsFunc(strings.TrimLeft(decodeUTF16(raw), "\ufeff"), func(r rune) bool { return r == '\r' || r == '\n' })
+	lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" })
+	secret := strings.Join(lines, "")
 	switch {
-	case strings.TrimSpace(secret) == "":
+	case len(lines) == 0:
 		return "", errors.New("is empty; write the secret into it")
 	case !utf8.ValidString(secret) || strings.ContainsAny(secret, "\x00\ufffd"):
 		return "", errors.New("is not UTF-8 text; save it as UTF-8")
-	case strings.ContainsAny(secret, "\r\n"):
+	case len(lines) > 1:
 		return "", errors.New("has several lines; it should hold only the secret, on one line")
 	case strings.TrimSpace(secret) != secret:
 		return "", errors.New("has white space before or after the secret; remove it")
