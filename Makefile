@@ -3,7 +3,7 @@ BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSI
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
 LINT_VERSION = v2.15.0
-LINT ?= bin/tools/$(LINT_VERSION)/golangci-lint
+LINTER ?= bin/tools/$(LINT_VERSION)/golangci-lint
 
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 STACK = $(COMPOSE) -f deploy/docker-compose.yml
@@ -50,10 +50,10 @@ test-compose: ## Test the containers, on throwaway volumes; needs ports 6379 to 
 test-shipping: ## Test a release archive, and an install from a clone
 	go test -tags shipping -count 1 -timeout 15m -v -run Shipping ./test/ops/
 
-lint: $(LINT) ## Run golangci-lint, building the pinned version first
-	$(LINT) run ./...
+lint: $(LINTER) ## Run golangci-lint, building the pinned version first
+	$(LINTER) run ./...
 
-lint-tool: $(LINT)
+lint-tool: $(LINTER)
 
 bin/tools/$(LINT_VERSION)/golangci-lint:
 	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

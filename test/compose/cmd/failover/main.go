@@ -49,7 +49,7 @@ func run(ctx context.Context, rounds int, outage time.Duration) error {
 	}
 	fmt.Printf("%d clients send pipelined HINCRBY to the two followers, and never retry.\n", 2*clientsPerNode)
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "\nFAULT\tLEADER\tPAUSE\tWRITES\tERRORS\tLOST\tDOUBLED")
+	fmt.Fprintln(table, "FAULT\tLEADER\tPAUSE\tWRITES\tERRORS\tLOST\tDOUBLED")
 	var failures []error
 	for i := range rounds * len(faults) {
 		f := faults[i%len(faults)]
@@ -64,6 +64,7 @@ func run(ctx context.Context, rounds int, outage time.Duration) error {
 			failures = append(failures, fmt.Errorf("%s: %w", f.name, err))
 		}
 	}
+	fmt.Println()
 	if err := errors.Join(table.Flush(), errors.Join(failures...)); err != nil {
 		return err
 	}
