@@ -59,14 +59,6 @@ func expectNoAcknowledgement(t *testing.T, c *testcluster.Cluster, fault diskFau
 	expect(t, readOnly(t, c.Nodes[0]), "map[f:v kept:yes]", "HGETALL", "h")
 }
 
-func startPatched(t *testing.T, o testcluster.Options) *testcluster.Cluster {
-	t.Helper()
-	c := newPatched(t, o)
-	c.StartAll()
-	c.AwaitReady()
-	return c
-}
-
 func patchedFault(t *testing.T, fault, message string) diskFault {
 	return diskFault{
 		start:   func(n *testcluster.Node) { setDiskFault(t, n, fault) },

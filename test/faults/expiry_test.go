@@ -49,6 +49,38 @@ func TestDeadlinesSurviveFailoverAndRestart(t *testing.T) {
 	}
 }
 
+func TestWhatHasExpiredStaysGoneUnderALeaderWhoseClockIsBehind(t *testing.T) {
+	t.Parallel()
+	c := newPatched(t, testcluster.Options{Args: patient})
+	punctual, slow := c.Nodes[0], c.Nodes[1:]
+	for _, n := range slow {
+		n.Env = append(n.Env, "CLOCK_LAG_MS=3600000")
+	}
+	c.StartAll()
+	c.AwaitReady()
+	expect(t, punctual.Client(), "OK", "SET", "brief", "v", "PX", 100)
+	expect(t, punctual.Client(), "2", "HSET", "h", "brief", "v", "lasting", "v")
+	expect(t, punctual.Client(), "[1]", "HPEXPIRE", "h", 100, "FIELDS", 1, "brief")
+	eventually(t, "expiry", func() error {
+		lead(t, c, punctual)
+		return answers(punctual.Client(), "[lasting]", "HKEYS", "h")
+	})
+
+	punctual.Kill()
+	for _, n := range slow {
+		expect(t, n.Client(), "OK", "SET", "stamped", "an hour ago")
+		for _, client := range []doer{n.Client(), readOnly(t, n)} {
+			expect(t, client, null, "GET", "brief")
+			expect(t, client, "[lasting]", "HKEYS", "h")
+		}
+	}
+	// The log's clock stands still, so this deadline does not pass until a leader's has.
+	expect(t, slow[0].Client(), "OK", "SET", "waiting", "v", "PX", 1)
+	expect(t, slow[0].Client(), "1", "PTTL", "waiting")
+	punctual.Start()
+	c.AwaitConverged()
+}
+
 func TestWatchHoldsAcrossFailover(t *testing.T) {
 	t.Parallel()
 	c := testcluster.Start(t, testcluster.Options{Args: patient})

@@ -78,10 +78,12 @@ func TestLogsAreQuietWhenHealthy(t *testing.T) {
 
 // The links are slowed so that the value takes longer to replicate than the
 // heartbeat timeout, as it may with the default timeout on a real network.
+// The server is the one without the race detector, under which copying so much
+// can stop a process for seconds.
 func TestNoElectionForALargeValue(t *testing.T) {
 	for _, store := range testcluster.LogStores {
 		t.Run(store, func(t *testing.T) {
-			c := testcluster.Start(t, testcluster.Options{Args: steady, Proxied: true, LogStore: store})
+			c := startPatched(t, testcluster.Options{Args: steady, Proxied: true, LogStore: store})
 			term := c.Leader().Number("raft_term")
 			// A proxy has about 2 MiB under way, so 16 MiB take eight times this.
 			c.Net.Add(testcluster.Fault{Channel: "raft", Way: testcluster.Requests, Effect: testcluster.Delay, Latency: 170 * time.Millisecond})

@@ -9,10 +9,23 @@ import (
 	"hashkeep/test/internal/testcluster"
 )
 
-// No portable call makes a disk hang or a sync fail, so these tests build a
-// server in which a file beside the data folder does.
+// No portable call makes a disk hang, a sync fail or one process's clock wrong.
+// So these tests build a server in which a file and a variable do.
 var patches = []testcluster.Patch{
-	{File: "cluster/internal/storage/disk.go", Old: "return guarded(write)", New: "return guarded(func() error { return faulty(write) })"},
+	after("fsm/entry.go", "func EncodeEntry(e batch.Entry) []byte {", "e.Time -= clockLag"),
+	after("fsm/store.go", "now int64, strict bool) (reply batch.Reply, ok bool) {", "now -= clockLag"),
+	after("fsm/store.go", "TickDue(now int64) bool {", "now -= clockLag"),
+	{File: "fsm/lag.go", New: `package fsm
+
+import (
+	"os"
+	"strconv"
+)
+
+var clockLag, _ = strconv.ParseInt(os.Getenv("CLOCK_LAG_MS"), 10, 64)
+`},
+	{File: "cluster/internal/storage/disk.go", Old: "return guarded(write)", New: "hang(); return guarded(write)"},
+	{File: "cluster/internal/storage/append.go", Old: "l.store.StoreLogs(entries)", New: "failSync(l.store.StoreLogs(entries))"},
 	{File: "cluster/internal/storage/faulty.go", New: `package storage
 
 import (
@@ -21,21 +34,28 @@ import (
 	"time"
 )
 
-func faulty(write func() error) error {
-	fault := func() string {
-		text, _ := os.ReadFile(os.Getenv("DISK_FAULT_FILE"))
-		return string(text)
-	}
-	for fault() == "hang" {
+func diskFault() string {
+	text, _ := os.ReadFile(os.Getenv("DISK_FAULT_FILE"))
+	return string(text)
+}
+
+func hang() {
+	for diskFault() == "hang" {
 		time.Sleep(10 * time.Millisecond)
 	}
-	err := write()
-	if err == nil && fault() == "sync" {
+}
+
+func failSync(err error) error {
+	if err == nil && diskFault() == "sync" {
 		return os.NewSyscallError("fdatasync", syscall.EIO)
 	}
 	return err
 }
 `},
+}
+
+func after(file, text, statement string) testcluster.Patch {
+	return testcluster.Patch{File: file, Old: text, New: text + statement + ";"}
 }
 
 // The folder is inside that of the plain binary, which testcluster.Main removes.
@@ -58,6 +78,14 @@ func newPatched(t *testing.T, o testcluster.Options) *testcluster.Cluster {
 	for _, n := range c.Nodes {
 		n.Env = append(n.Env, "DISK_FAULT_FILE="+n.Dir+".fault")
 	}
+	return c
+}
+
+func startPatched(t *testing.T, o testcluster.Options) *testcluster.Cluster {
+	t.Helper()
+	c := newPatched(t, o)
+	c.StartAll()
+	c.AwaitReady()
 	return c
 }
 

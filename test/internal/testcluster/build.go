@@ -19,7 +19,8 @@ var (
 	noteSources sync.Once
 )
 
-// Main builds cmd/hashkeep, runs the package's tests and exits.
+// Main builds cmd/hashkeep, with the race detector if the test has it, runs the
+// package's tests and exits.
 func Main(m *testing.M) {
 	os.Exit(buildAndRun(m))
 }
@@ -28,7 +29,7 @@ func buildAndRun(m *testing.M) int {
 	dir, err := os.MkdirTemp("", "hashkeep-bin-")
 	if err == nil {
 		defer func() { _ = os.RemoveAll(dir) }()
-		built, err = Build(dir)
+		built, err = build(dir, Race, nil)
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -108,15 +109,18 @@ func Patched(patches ...Patch) (map[string]string, error) {
 	return texts, nil
 }
 
-// Build compiles cmd/hashkeep, with the patches, into dir and returns its path.
-func Build(dir string, patches ...Patch) (string, error) {
+// Build compiles cmd/hashkeep into dir, with the patches and without the race
+// detector, and returns its path.
+func Build(dir string, patches ...Patch) (string, error) { return build(dir, false, patches) }
+
+func build(dir string, race bool, patches []Patch) (string, error) {
 	root, err := Root()
 	if err != nil {
 		return "", err
 	}
 	out := filepath.Join(dir, "hashkeep")
 	args := []string{"build", "-buildvcs=false", "-o", out}
-	if Race {
+	if race {
 		args = append(args, "-race")
 	}
 	if len(patches) > 0 {

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/maintnotifications"
 )
 
 // Node is one server and its folder. Start reads the exported fields, so a
@@ -198,6 +199,8 @@ func (n *Node) NewClient() *redis.Client {
 		Addr: n.Addr, Password: c.options.Password, TLSConfig: c.options.TLS,
 		MaxRetries: -1, DialerRetries: 1, PoolSize: 64,
 		ReadTimeout: Patience, WriteTimeout: Patience, ContextTimeoutEnabled: true,
+		// Left on, it makes the connections from Client.Conn race inside go-redis.
+		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -2,6 +2,5 @@
 
 package testcluster
 
-// Race reports whether this program, and so each binary that it builds, has
-// the race detector.
+// Race reports whether this program, and so Binary, has the race detector.
 const Race = true
