@@ -1,0 +1,90 @@
+package ops
+
+import (
+	"compress/gzip"
+	"flag"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	tc "hashkeep/test/internal/testcluster"
+)
+
+var addFixtures = flag.String("add-fixtures", "", "write this version's files to testdata/`NAME` first")
+
+// fillFixture leaves part of the data in a snapshot and part in the log after it.
+// The fixtures hold this data, so it must not change.
+func fillFixture(t *testing.T, n *tc.Node) {
+	fill(t, n.Client())
+	expect(t, n, "[1]", "HPEXPIREAT", "user:1", distant, "FIELDS", 1, "name")
+	expect(t, n, "OK", "RAFT", "SNAPSHOT")
+	expect(t, n, "1002", "HINCRBY", "user:2", "visits", 1000)
+	expect(t, n, "1", "DEL", "user:3")
+}
+
+// Every later version must open what earlier ones wrote. Never change or remove a fixture.
+func TestFixturesStillOpen(t *testing.T) {
+	t.Parallel()
+	if *addFixtures != "" {
+		writeFixtures(t, filepath.Join("testdata", *addFixtures))
+	}
+	reference := tc.Start(t, tc.Options{Nodes: 1, Args: patient}).Nodes[0]
+	fillFixture(t, reference)
+	want := dump(t, reference.Client())
+	intact := func(t *testing.T, n *tc.Node) {
+		sameData(t, dump(t, n.Client()), want)
+		expect(t, n, "[4102444800123 -1]", "HPEXPIRETIME", "user:1", "FIELDS", 2, "name", "visits")
+		expect(t, n, "1003", "HINCRBY", "user:2", "visits", 1)
+	}
+
+	versions, err := filepath.Glob("testdata/*/backup.gz")
+	if err != nil || len(versions) == 0 {
+		t.Fatalf("no fixtures (%v)", err)
+	}
+	for _, backup := range versions {
+		dir := filepath.Dir(backup)
+		for _, store := range tc.LogStores {
+			t.Run(filepath.Base(dir)+"/"+store, func(t *testing.T) {
+				c := tc.New(t, tc.Options{Nodes: 1, LogStore: store, Args: patient})
+				n := c.Nodes[0]
+				check(t, os.Mkdir(n.Dir, 0o700))
+				finish(t, exec.Command("tar", "-C", n.Dir, "-xzf", filepath.Join(dir, store+".tar.gz"))).succeeds()
+				n.Start()
+				c.AwaitReady()
+				intact(t, n)
+			})
+		}
+		t.Run(filepath.Base(dir)+"/backup", func(t *testing.T) {
+			n := tc.Start(t, tc.Options{Nodes: 1, Args: patient}).Nodes[0]
+			at(t, n, "restore", writeFile(t, gunzip(t, backup))).succeeds("307 keys")
+			intact(t, n)
+		})
+	}
+}
+
+func gunzip(t *testing.T, path string) string {
+	file, err := os.Open(path)
+	check(t, err)
+	defer file.Close()
+	r, err := gzip.NewReader(file)
+	check(t, err)
+	content, err := io.ReadAll(r)
+	check(t, err)
+	return string(content)
+}
+
+func writeFixtures(t *testing.T, dir string) {
+	check(t, os.Mkdir(dir, 0o755)) // fails for a name that is taken
+	for _, store := range tc.LogStores {
+		n := tc.Start(t, tc.Options{Nodes: 1, LogStore: store, Args: patient}).Nodes[0]
+		fillFixture(t, n)
+		compress := exec.Command("gzip", "-9n")
+		compress.Stdin = strings.NewReader(at(t, n, "backup", "-").succeeds().stdout)
+		check(t, os.WriteFile(filepath.Join(dir, "backup.gz"), []byte(finish(t, compress).succeeds().stdout), 0o644))
+		n.Kill() // not a clean stop, which might fold the log into a snapshot
+		finish(t, exec.Command("tar", "-C", n.Dir, "-czf", filepath.Join(dir, store+".tar.gz"), ".")).succeeds()
+	}
+}
