@@ -12,10 +12,12 @@ import (
 
 // The cost of a check grows with a group's length, and exponentially with its
 // unknown writes. So a group takes no more writes once it reaches either bound.
+// One fault can leave all that is under way unknown, so that is bounded too.
 const (
 	liveGroups    = 6
 	groupRequests = 300
 	groupUnknowns = 3
+	groupAtRisk   = 6 // unknown writes and requests under way
 	maxOddities   = 10
 )
 
@@ -23,6 +25,7 @@ type group struct {
 	name     string
 	ops      []porcupine.Operation
 	unknowns int
+	underWay int // writers' requests
 }
 
 // Counts sums up the outcomes of requests.
@@ -58,21 +61,33 @@ func newHistory() *history {
 	return &history{began: time.Now(), counts: Counts{ByKind: map[string]int{}}}
 }
 
-// pick returns a group that takes writes.
-func (h *history) pick(rng *rand.Rand) *group {
+// pick returns a group that has room for so many requests, until release.
+func (h *history) pick(rng *rand.Rand, requests int) *group {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	slot := &h.live[rng.IntN(liveGroups)]
-	if g := *slot; g == nil || len(g.ops) >= groupRequests || g.unknowns >= groupUnknowns {
-		*slot = &group{name: "g" + strconv.Itoa(len(h.groups))}
-		h.groups = append(h.groups, *slot)
+	first := rng.IntN(liveGroups)
+	for i := 0; ; i++ {
+		slot := &h.live[(first+i)%liveGroups]
+		if g := *slot; g == nil || len(g.ops) >= groupRequests || g.unknowns >= groupUnknowns || i == liveGroups {
+			*slot = &group{name: "g" + strconv.Itoa(len(h.groups))}
+			h.groups = append(h.groups, *slot)
+		}
+		if g := *slot; requests == 0 || g.unknowns+g.underWay+requests <= groupAtRisk {
+			g.underWay += requests
+			return g
+		}
 	}
-	return *slot
+}
+
+func (h *history) release(g *group, requests int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	g.underWay -= requests
 }
 
 // pickRecent returns one of the latest groups, retired or not.
 func (h *history) pickRecent(rng *rand.Rand) *group {
-	h.pick(rng)
+	h.pick(rng, 0)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.groups[len(h.groups)-1-rng.IntN(min(len(h.groups), 4*liveGroups))]

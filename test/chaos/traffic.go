@@ -82,7 +82,7 @@ func (t *traffic) run(ctx context.Context, c *client, rng *rand.Rand) {
 }
 
 func (t *traffic) read(c *client, rng *rand.Rand) bool {
-	g := t.history.pick(rng)
+	g := t.history.pick(rng, 0)
 	if rng.IntN(5) == 0 {
 		g = t.history.pickRecent(rng)
 	}
@@ -94,9 +94,8 @@ func (t *traffic) read(c *client, rng *rand.Rand) bool {
 }
 
 func (t *traffic) write(c *client, rng *rand.Rand) bool {
-	g := t.history.pick(rng)
 	if rng.IntN(8) == 0 {
-		return t.checkAndSet(c, g, rng)
+		return t.checkAndSet(c, rng)
 	}
 	pipeline := make([]request, 1)
 	if rng.IntN(3) == 0 {
@@ -109,10 +108,14 @@ func (t *traffic) write(c *client, rng *rand.Rand) bool {
 			pipeline[i] = single(t.command(commandMix[rng.IntN(len(commandMix))], rng))
 		}
 	}
+	g := t.history.pick(rng, len(pipeline))
+	defer t.history.release(g, len(pipeline))
 	return c.send(g, pipeline...)
 }
 
-func (t *traffic) checkAndSet(c *client, g *group, rng *rand.Rand) bool {
+func (t *traffic) checkAndSet(c *client, rng *rand.Rand) bool {
+	g := t.history.pick(rng, 1)
+	defer t.history.release(g, 1)
 	exec := t.transaction(rng)
 	exec.guarded = true
 	key := exec.commands[0].key
