@@ -85,12 +85,12 @@ func TestInterruptedBackupLeavesNoFile(t *testing.T) {
 		}
 	}
 
-	addr, stalled := relay(t, n.Addr, 1200<<10)
-	go func() { (<-stalled).Close() }()
+	addr, cut := relay(t, n.Addr, 1200<<10)
+	go func() { (<-cut).Close() }()
 	run(t, "backup", file, "--addr", addr).fails("was not written", "lost the connection")
 	untouched()
 
-	addr, stalled = relay(t, n.Addr, 1200<<10)
+	addr, stalled := relay(t, n.Addr, 1200<<10)
 	cmd := command(t, "backup", file, "--addr", addr)
 	check(t, cmd.Start())
 	defer (<-stalled).Close()
