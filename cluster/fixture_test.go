@@ -30,6 +30,11 @@ func (c *testCluster) listen(addr string) net.Listener {
 	return ln
 }
 
+// join starts a further node, which the caller must wait for.
+func (c *testCluster) join(id string) *Node {
+	return c.open(Config{ID: id, Dir: c.t.TempDir(), Listener: c.listen("127.0.0.1:0"), Join: c.nodes[0].cfg.Advertise})
+}
+
 // spareAddr returns an address at which nothing answers.
 func (c *testCluster) spareAddr() string { return c.listen("127.0.0.1:0").Addr().String() }
 

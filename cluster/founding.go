@@ -137,7 +137,7 @@ func (n *Node) settle(reports []report, waited time.Duration) (waiting string, e
 			return "", n.enter(newest, term)
 		}
 		waiting = "this node is empty and the cluster is not: waiting for " + strings.Join(missing, ", ") +
-			" to answer; if a majority of the folders is lost for good, use hashkeep recover"
+			" to answer; if half of the voters' folders or more are lost for good, use hashkeep recover"
 	}
 	switch {
 	case waiting != "":
@@ -175,7 +175,8 @@ func witnesses(answers map[string]*description, cluster, self string) (newest *d
 			missing = append(missing, string(s.ID))
 		}
 	}
-	if all := voters(newest.Servers); heard > all-quorum(all) {
+	// The other voters must also be able to elect a leader to catch up with.
+	if all := voters(newest.Servers); heard > all-quorum(all) && heard+len(missing) >= quorum(all) {
 		return newest, term, nil
 	}
 	if missing == nil {

@@ -20,6 +20,7 @@ func TestEmptyNodeHearsFromEveryQuorumThatItWasIn(t *testing.T) {
 		"one other of three":    {[]string{"self", "a", "b"}, map[string]uint64{"a": 4}, 0, []string{"b"}},
 		"three others of five":  {[]string{"self", "a", "b", "c", "d"}, map[string]uint64{"a": 4, "b": 4, "d": 5}, 5, nil},
 		"two others of five":    {[]string{"self", "a", "b", "c", "d"}, map[string]uint64{"a": 4, "b": 4}, 0, []string{"c", "d"}},
+		"the other of two":      {[]string{"self", "a"}, map[string]uint64{"a": 4}, 0, []string{"another voter"}},
 		"a newcomer to one":     {[]string{"a"}, map[string]uint64{"a": 2}, 2, nil},
 		"only a replica answer": {[]string{"self"}, map[string]uint64{"replica": 2}, 0, []string{"another voter"}},
 	} {

@@ -43,6 +43,7 @@ type Node struct {
 	loaded     atomic.Bool
 	raft       atomic.Pointer[raft.Raft]
 	catchingUp atomic.Bool
+	outgrown   bool // watchMembership's
 
 	origin   uint64
 	sequence sequence

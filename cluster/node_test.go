@@ -143,3 +143,27 @@ func TestFullQueueRejects(t *testing.T) {
 		t.Fatalf("%d were rejected", rejected)
 	}
 }
+
+func TestNodeRemovedWhileCatchingUpDoesNotJoinAgain(t *testing.T) {
+	c := startCluster(t, 1)
+	leader := c.leader()
+	r := leader.route.Load().reign
+	r.changing <- struct{}{} // holds the join back
+	joiner := c.join("late")
+	c.eventually("it has started Raft", func() bool { return joiner.raft.Load() != nil })
+	joiner.machine.mu.Lock() // so that it never catches up
+	defer joiner.machine.mu.Unlock()
+	<-r.changing
+	c.eventually("it knows that it is a member", func() bool { return joiner.folder.Identity().MemberAt > 0 })
+	if err := leader.RemoveMember("late"); err != nil {
+		t.Fatal(err)
+	}
+	select {
+	case err := <-joiner.Failed():
+		if !errors.Is(err, ErrRemoved) || len(leader.servers()) != 1 {
+			t.Fatalf("%v, with members %v", err, leader.servers())
+		}
+	case <-time.After(testWait):
+		t.Fatalf("it went on, with members %v", leader.servers())
+	}
+}

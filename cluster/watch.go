@@ -30,13 +30,10 @@ func (n *Node) watchMembership() {
 	}
 	for clock.Sleep(watchPause, n.stopped) {
 		if n.removed() {
-			err := n.folder.Update(func(id *storage.Identity) { id.Removed = true })
-			if err != nil {
-				n.log.Warn("cannot note in the folder that this node was removed", "error", err)
-			}
-			n.fail(ErrRemoved)
+			n.fail(n.leave())
 			return
 		}
+		n.warnIfOutgrown()
 		n.metrics.peerLag.Reset()
 		if r := n.route.Load().reign; r != nil {
 			r.tendMembers()
@@ -53,6 +50,8 @@ func (n *Node) catchUp() error {
 			// A read index would not cover the entries that are still uncommitted.
 			if reply, err := n.Write(batch.Request{}); err == nil {
 				target = reply.Index
+				// A leader calls only members. Should this fail, the update below repeats it.
+				_ = n.folder.Update(func(id *storage.Identity) { id.MemberAt = target })
 			}
 		}
 		_, member := findServer(n.machine.committedMembers().Servers, n.cfg.ID)
@@ -89,9 +88,15 @@ func (n *Node) knock() error {
 	for _, p := range append(peersOf(n.servers()), n.cfg.Peers...) {
 		known[p.ID] = p.Addr
 	}
-	cluster := n.folder.Identity().Cluster
+	id := n.folder.Identity()
 	for _, r := range n.surveyKnown(known) {
-		if r.description == nil || r.ClusterID != cluster || r.Leader == "" {
+		if r.description == nil || r.ClusterID != id.Cluster || r.Leader == "" {
+			continue
+		}
+		if id.MemberAt > 0 {
+			if r.Committed.dropped(id) {
+				return n.leave()
+			}
 			continue
 		}
 		if _, listed := findServer(r.Servers, n.cfg.ID); listed {
@@ -115,9 +120,8 @@ func (n *Node) knock() error {
 // leader stops replicating to a member before its removal commits, so a node
 // that hears from no leader asks. That also tells the others its address.
 func (n *Node) removed() bool {
-	newest := n.machine.committedMembers()
+	newest, id := n.machine.committedMembers(), n.folder.Identity()
 	if n.leader() == "" {
-		id := n.folder.Identity()
 		for _, r := range n.survey(peersOf(n.servers())) {
 			if r.description != nil && r.ClusterID == id.Cluster && r.Committed.Index > newest.Index {
 				newest = r.Committed
@@ -127,8 +131,29 @@ func (n *Node) removed() bool {
 			}
 		}
 	}
-	_, listed := findServer(newest.Servers, n.cfg.ID)
-	return !listed && newest.Index > n.folder.Identity().MemberAt
+	return newest.dropped(id)
+}
+
+func (m members) dropped(id storage.Identity) bool {
+	_, listed := findServer(m.Servers, id.ID)
+	return !listed && m.Index > id.MemberAt
+}
+
+// leave makes the folder refuse to start again, and returns the cause of the stop.
+func (n *Node) leave() error {
+	if err := n.folder.Update(func(id *storage.Identity) { id.Removed = true }); err != nil {
+		n.log.Warn("cannot note in the folder that this node was removed", "error", err)
+	}
+	return ErrRemoved
+}
+
+// warnIfOutgrown speaks once of the one wiped folder that cannot be told from a
+// first start: that of a lone founder whose peers are silent when it starts.
+func (n *Node) warnIfOutgrown() {
+	if !n.outgrown && len(n.cfg.Peers) == 1 && len(n.machine.committedMembers().Servers) > 1 {
+		n.outgrown = true
+		n.log.Info("this node has peers now: add --join with one of their addresses to its command line, so that it can never found a second cluster after losing its folder")
+	}
 }
 
 // tendMembers records new addresses and gives votes to those that have caught up.

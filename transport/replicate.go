@@ -28,24 +28,24 @@ func (t *Raft) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req *raf
 	if err := t.awaitStart(); err != nil {
 		return err
 	}
+	// Any message from a leader whose disk hangs would keep its followers from
+	// electing a useful one (hashicorp/raft 503).
+	if !t.local.Leads(req.Term, id) {
+		return errNotLeading
+	}
 	to := peer{id, addr}
 	if len(req.Entries) == 0 && req.PrevLogEntry == 0 && req.LeaderCommitIndex == 0 {
 		return t.sendHeartbeat(to, req, resp)
 	}
 	for {
 		err := t.sendEntries(to, req, resp)
-		if err == nil || !t.local.Leads(req.Term, id) || !clock.Sleep(retryPause, t.closed) {
+		if err == nil || !clock.Sleep(retryPause, t.closed) || !t.local.Leads(req.Term, id) {
 			return err
 		}
 	}
 }
 
 func (t *Raft) sendHeartbeat(to peer, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
-	// A leader whose disk hangs would otherwise keep its followers from
-	// electing a useful one (hashicorp/raft 503).
-	if !t.local.Leads(req.Term, to.id) {
-		return errNotLeading
-	}
 	q := newRequest(req.RPCHeader, req.Term, 0, 0)
 	sent := clock.Now()
 	a, err := t.call(to, kindHeartbeat, &q, t.network.silence)

@@ -37,11 +37,15 @@ func TestBusyFollowerAnswersHeartbeatsOfItsOwnTermOnly(t *testing.T) {
 	}
 }
 
-func TestLeaderWithAFailingDiskSendsNoHeartbeat(t *testing.T) {
+func TestLeaderWithAFailingDiskSendsNothing(t *testing.T) {
 	a, b := pair(t)
 	a.deposed.Store(true)
-	if err := receive(t, a.send(b, 0, 0, 0, 0)); !errors.Is(err, errNotLeading) {
-		t.Fatalf("got %v", err)
+	for name, done := range map[string]<-chan error{
+		"heartbeat": a.send(b, 0, 0, 0, 0), "empty append": a.send(b, 10, 10, 0, 0), "append": a.send(b, 10, 10, 1, 1),
+	} {
+		if err := receive(t, done); !errors.Is(err, errNotLeading) {
+			t.Errorf("%s: %v", name, err)
+		}
 	}
 }
 
@@ -110,8 +114,9 @@ func TestAppendWaitsForAPeerThatIsDown(t *testing.T) {
 	mustSucceed(t, done)
 
 	b.network.Close()
+	done = a.send(b, 11, 0, 1, 1)
 	a.deposed.Store(true)
-	if receive(t, a.send(b, 11, 0, 1, 1)) == nil {
+	if receive(t, done) == nil {
 		t.Error("an append to a closed peer succeeded")
 	}
 }

@@ -117,17 +117,19 @@ func (l *Log) write(entries []*raft.Log) error {
 				return err
 			}
 		}
-		return l.store.StoreLogs(entries)
+		if err := l.store.StoreLogs(entries); err != nil {
+			return err
+		}
+		l.durable.Store(last)
+		l.flushed.Broadcast()
+		l.synced(time.Since(began))
+		l.marks.raise(last, l.committed.Load()) // in here, because it too can hang
+		return nil
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		l.endWrite()
 	}
-	l.durable.Store(last)
-	l.flushed.Broadcast()
-	l.synced(time.Since(began))
-	l.marks.raise(last, l.committed.Load())
-	l.endWrite()
-	return nil
+	return err
 }
 
 // AwaitDurable waits up to limit until the log is synced through index.

@@ -175,3 +175,14 @@ func TestBoltWithABrokenPageIsWholeOrReported(t *testing.T) {
 		t.Fatal("no damage was reported")
 	}
 }
+
+func TestSnapshotThatCannotBeOpenedStopsTheNode(t *testing.T) {
+	b := newBench(t, Bolt)
+	b.snapshot(7, 2, "the state")
+	var reported error
+	b.Snapshots.damaged = func(err error) { reported = err }
+	must(t, os.Remove(b.Snapshots.Latest().Path))
+	_, _, err := b.Snapshots.Open("")
+	wantError(t, err, snapshotSuffix)
+	wantError(t, reported, snapshotSuffix)
+}

@@ -14,7 +14,7 @@ const tempSuffix = ".tmp"
 
 // Damaged describes a file that must not be used, and the way out.
 func Damaged(path string, cause error) error {
-	return fmt.Errorf("%s is damaged: %w. To recover, empty this node's data folder and start it again: "+
+	return fmt.Errorf("%s is damaged: %w. To recover, empty this node's data folder and start it again with --peers or --join: "+
 		"it refills from the other nodes. If there are none, restore a backup into it", path, cause)
 }
 

@@ -162,3 +162,15 @@ func TestCommittedIndexSurvivesARestart(t *testing.T) {
 		t.Fatalf("committed = %d", got)
 	}
 }
+
+func TestHangOnTheProgressFileCountsAsAHungDisk(t *testing.T) {
+	b := newBench(t, WAL)
+	b.disk.patience = time.Millisecond
+	b.Log.marks.mu.Lock()
+	done := make(chan error, 1)
+	go func() { done <- b.Log.StoreLog(&raft.Log{Index: 1, Term: 1}) }()
+	must(t, b.Log.AwaitDurable(1, time.Minute))
+	eventually(t, "the disk counts as hung", func() bool { return errors.Is(b.Trouble(), errHung) })
+	b.Log.marks.mu.Unlock()
+	must(t, <-done)
+}

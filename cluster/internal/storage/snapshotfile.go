@@ -69,7 +69,14 @@ type snapshotReader struct {
 	end      error
 }
 
-func openSnapshotFile(path string, damaged func(error)) (*snapshotReader, error) {
+// openSnapshotFile reports every failure to damaged. Raft would go on as if
+// it had installed the snapshot that it could not open.
+func openSnapshotFile(path string, damaged func(error)) (_ *snapshotReader, err error) {
+	defer func() {
+		if err != nil {
+			damaged(err)
+		}
+	}()
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, openFailure(path, err)
@@ -86,9 +93,7 @@ func openSnapshotFile(path string, damaged func(error)) (*snapshotReader, error)
 	}
 	if err != nil {
 		_ = file.Close()
-		err = Damaged(path, err)
-		damaged(err)
-		return nil, err
+		return nil, Damaged(path, err)
 	}
 	r.snapshot.ID, r.snapshot.Size = filepath.Base(path), r.left
 	return r, nil
