@@ -1,0 +1,93 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/csv"
+	"net"
+	"os/exec"
+	"strconv"
+	"strings"
+	"time"
+
+	"hashkeep/test/internal/testcluster"
+)
+
+const (
+	keySpace    = 100_000
+	loadTimeout = 10 * time.Minute
+)
+
+// load is one shape of traffic from redis-benchmark.
+type load struct {
+	write             bool
+	clients, pipeline int
+}
+
+func (l load) String() string {
+	kind := "read"
+	if l.write {
+		kind = "write"
+	}
+	return kind + " " + strconv.Itoa(l.clients) + " × " + strconv.Itoa(l.pipeline)
+}
+
+// sample holds requests a second, and latencies in milliseconds.
+type sample struct{ rate, p50, p99, worst float64 }
+
+// run sends requests over keys k:000000000000 and up. Any error reply fails it.
+func (l load) run(t testcluster.T, addr string, requests, keys int) sample {
+	host, port, err := net.SplitHostPort(addr)
+	check(t, err)
+	args := []string{
+		"-h", host, "-p", port, "--csv", "-r", strconv.Itoa(keys), "-n", strconv.Itoa(requests),
+		"-c", strconv.Itoa(l.clients), "-P", strconv.Itoa(l.pipeline),
+	}
+	if l.write {
+		args = append(args, "HSET", "k:__rand_int__", "f", strings.Repeat("v", 64))
+	} else {
+		args = append(args, "HGET", "k:__rand_int__", "f")
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), loadTimeout)
+	defer cancel()
+	var complaints bytes.Buffer
+	cmd := exec.CommandContext(ctx, "redis-benchmark", args...)
+	cmd.Stderr = &complaints
+	out, err := cmd.Output()
+	if err != nil || complaints.Len() > 0 {
+		t.Fatalf("redis-benchmark, %v at %s: %v: %s", l, addr, err, &complaints)
+	}
+	rows, err := csv.NewReader(bytes.NewReader(out)).ReadAll()
+	if err != nil || len(rows) != 2 {
+		t.Fatalf("redis-benchmark printed %q", out)
+	}
+	columns := map[string]float64{}
+	for i, name := range rows[0][1:] {
+		columns[name], err = strconv.ParseFloat(rows[1][i+1], 64)
+		check(t, err)
+	}
+	return sample{columns["rps"], columns["p50_latency_ms"], columns["p99_latency_ms"], columns["max_latency_ms"]}
+}
+
+// calibrate warms a server up, and returns how many requests take it one turn.
+func (l load) calibrate(t testcluster.T, addr string, keys int) int {
+	warm := l.run(t, addr, 200*l.clients*l.pipeline+500, keys)
+	return max(int(warm.rate*turn.Seconds()), l.clients*l.pipeline)
+}
+
+func medianOf(samples []sample, figure func(sample) float64) float64 {
+	values := make([]float64, len(samples))
+	for i, s := range samples {
+		values[i] = figure(s)
+	}
+	return median(values)
+}
+
+// ratios compares the rates round by round, since only neighbouring runs share the machine's mood.
+func ratios(samples, base []sample) []float64 {
+	values := make([]float64, len(samples))
+	for i := range samples {
+		values[i] = samples[i].rate / base[i].rate
+	}
+	return values
+}

@@ -1,0 +1,126 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"hashkeep/test/internal/testcluster"
+)
+
+const (
+	// settle is how long after a load memory is read.
+	settle          = 3 * time.Second
+	idleConnections = 5000
+	mebibyte        = 1 << 20
+)
+
+var rssAnon = regexp.MustCompile(`RssAnon:\s+(\d+) kB`)
+
+// resident returns a process's anonymous resident memory in MiB.
+func resident(t testcluster.T, pid int) float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	check(t, err)
+	match := rssAnon.FindSubmatch(status)
+	if match == nil {
+		t.Fatalf("process %d reports no RssAnon", pid)
+	}
+	kib, err := strconv.ParseFloat(string(match[1]), 64)
+	check(t, err)
+	return kib / 1024
+}
+
+func largestResident(t testcluster.T, c *testcluster.Cluster) (mib float64) {
+	for _, n := range c.Nodes {
+		mib = max(mib, resident(t, n.Pid()))
+	}
+	return mib
+}
+
+// fill stores count hashes of ten 16-byte values, under the keys that load uses.
+func fill(t testcluster.T, addr string, count int) {
+	conn, err := net.Dial("tcp", addr)
+	check(t, err)
+	defer func() { _ = conn.Close() }()
+	check(t, conn.SetDeadline(time.Now().Add(loadTimeout)))
+	go func() {
+		w := bufio.NewWriter(conn)
+		for i := range count {
+			_, _ = fmt.Fprintf(w, "*22\r\n$4\r\nHSET\r\n$14\r\nk:%012d\r\n", i)
+			for f := range 10 {
+				_, _ = fmt.Fprintf(w, "$6\r\nfield%d\r\n$16\r\nv%014d%d\r\n", f, i, f)
+			}
+		}
+		_ = w.Flush() // a failure shows as missing replies
+	}()
+	const reply = ":10\r\n"
+	replies := make([]byte, count*len(reply))
+	_, err = io.ReadFull(conn, replies)
+	check(t, err)
+	if string(replies) != strings.Repeat(reply, count) {
+		t.Fatalf("%s did not store every hash", addr)
+	}
+}
+
+func memory(t testcluster.T, binary string, stores []string) {
+	fmt.Printf("Anonymous resident MiB, %v after loading %d hashes of ten 16-byte values:\n\n", settle, *hashes)
+	fmt.Println("| server | empty | loaded | growth | ratio to Redis's growth |")
+	fmt.Println("| --- | ---: | ---: | ---: | ---: |")
+	var base float64
+	within(t, func(t testcluster.T) {
+		addr := startRedis(t)
+		pid := redisPid(t, addr)
+		empty := resident(t, pid)
+		fill(t, addr, *hashes)
+		time.Sleep(settle)
+		base = resident(t, pid) - empty
+		fmt.Printf("| Redis | %.0f | %.0f | %.0f | |\n", empty, empty+base, base)
+	})
+	for _, store := range stores {
+		within(t, func(t testcluster.T) {
+			c := startCluster(t, binary, store)
+			empty := largestResident(t, c)
+			fill(t, c.Leader().Addr, *hashes)
+			time.Sleep(settle)
+			loaded := largestResident(t, c)
+			fmt.Printf("| largest node, %s | %.0f | %.0f | %.0f | %.2f |\n", store, empty, loaded, loaded-empty, (loaded-empty)/base)
+		})
+	}
+	within(t, func(t testcluster.T) { idle(t, startCluster(t, binary, stores[0]).Leader()) })
+}
+
+func redisPid(t testcluster.T, addr string) int {
+	client := redis.NewClient(&redis.Options{Addr: addr})
+	defer func() { _ = client.Close() }()
+	info := client.InfoMap(context.Background(), "server")
+	check(t, info.Err())
+	pid, err := strconv.Atoi(info.Item("Server", "process_id"))
+	check(t, err)
+	return pid
+}
+
+func idle(t testcluster.T, n *testcluster.Node) {
+	before := resident(t, n.Pid())
+	for range idleConnections {
+		conn, err := net.Dial("tcp", n.Addr)
+		check(t, err)
+		t.Cleanup(func() { _ = conn.Close() })
+		check(t, conn.SetDeadline(time.Now().Add(testcluster.Patience)))
+		_, err = io.WriteString(conn, "HLEN k\r\n")
+		check(t, err)
+		_, err = io.ReadFull(conn, make([]byte, len(":0\r\n")))
+		check(t, err)
+	}
+	time.Sleep(settle)
+	growth := resident(t, n.Pid()) - before
+	fmt.Printf("\n%d idle connections take %.0f MiB, %.1f KiB each.\n", idleConnections, growth, growth*1024/idleConnections)
+}

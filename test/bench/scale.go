@@ -1,0 +1,121 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"time"
+
+	"hashkeep/test/internal/testcluster"
+)
+
+const (
+	samplePause   = 20 * time.Millisecond
+	snapshotTurns = 8 // the length of the load around a snapshot
+)
+
+// scale compares a cluster of the usual size with one of ten times that.
+func scale(t testcluster.T, binary string, stores []string) {
+	for _, store := range stores {
+		within(t, func(t testcluster.T) {
+			fmt.Printf("--log-store %s:\n\n| hashes | MiB | restart s |\n| ---: | ---: | ---: |\n", store)
+			small, large := filled(t, binary, store, *hashes), filled(t, binary, store, 10**hashes)
+			targets := []*target{{addr: small.Leader().Addr}, {addr: large.Leader().Addr}}
+			keys := map[*target]int{targets[0]: *hashes, targets[1]: 10 * *hashes}
+			fmt.Println("\n| over all keys | small, requests/s | large, requests/s | ratio |\n| --- | ---: | ---: | ---: |")
+			for _, l := range loads[1:] {
+				takeTurns(t, l, targets, func(g *target) int { return keys[g] })
+				rate := func(s sample) float64 { return s.rate }
+				fmt.Printf("| %v | %.0f | %.0f | %.2f |\n", l, medianOf(targets[0].samples, rate), medianOf(targets[1].samples, rate),
+					median(ratios(targets[1].samples, targets[0].samples)))
+			}
+			small.KillAll()
+			snapshotUnderLoad(t, large, 10**hashes)
+		})
+	}
+}
+
+// filled prints a row: memory after the load, and the time from starting a killed follower until it is ready.
+func filled(t testcluster.T, binary, store string, count int) *testcluster.Cluster {
+	c := startCluster(t, binary, store)
+	fill(t, c.Leader().Addr, count)
+	time.Sleep(settle)
+	mib, n := largestResident(t, c), c.Follower()
+	n.Kill()
+	began := time.Now()
+	n.Start()
+	testcluster.Eventually(t, loadTimeout, "the restart", n.Ready)
+	fmt.Printf("| %d | %.0f | %.2f |\n", count, mib, time.Since(began).Seconds())
+	return c
+}
+
+func snapshotUnderLoad(t testcluster.T, c *testcluster.Cluster, keys int) {
+	l, leader := loads[1], c.Leader()
+	requests := l.calibrate(t, leader.Addr, keys) * snapshotTurns
+	before := resident(t, leader.Pid())
+	var traffic sample
+	failures := make(chan []string, 1)
+	go func() {
+		failures <- testcluster.Run(func(t testcluster.T) { traffic = l.run(t, leader.Addr, requests, keys) })
+	}()
+	time.Sleep(*turn)
+
+	began, peak, saved := time.Now(), before, make(chan error, 1)
+	go func() {
+		saved <- leader.Client().WithTimeout(loadTimeout).Do(context.Background(), "RAFT", "SNAPSHOT").Err()
+	}()
+	for len(saved) == 0 {
+		time.Sleep(samplePause)
+		peak = max(peak, resident(t, leader.Pid()))
+	}
+	took := time.Since(began)
+	check(t, <-saved)
+	if len(failures) > 0 {
+		t.Fatalf("the load ended before the snapshot: raise -turn")
+	}
+	for _, failure := range <-failures {
+		t.Fatalf("%s", failure)
+	}
+	fmt.Printf("\nA snapshot of the large leader under %v took %.1f s. The slowest request took %.0f ms, and memory went from %.0f to at most %.0f MiB.\n\n",
+		l, took.Seconds(), traffic.worst, before, peak)
+}
+
+// endurance overwrites the same keys, and prints the peaks of each stretch.
+func endurance(t testcluster.T, binary string, stores []string) {
+	const stretches, stretch = 5, 2_000_000
+	fmt.Printf("Peak MiB at the leader while %d keys are overwritten:\n\n| log store | writes so far | memory | disk |\n| --- | ---: | ---: | ---: |\n", keySpace)
+	for _, store := range stores {
+		within(t, func(t testcluster.T) {
+			leader := startCluster(t, binary, store).Leader()
+			for i := range stretches {
+				failures := make(chan []string, 1)
+				go func() {
+					failures <- testcluster.Run(func(t testcluster.T) { loads[2].run(t, leader.Addr, stretch, keySpace) })
+				}()
+				var memory, disk float64
+				for len(failures) == 0 {
+					time.Sleep(5 * samplePause)
+					memory, disk = max(memory, resident(t, leader.Pid())), max(disk, folderSize(leader.Dir))
+				}
+				for _, failure := range <-failures {
+					t.Fatalf("%s", failure)
+				}
+				fmt.Printf("| %s | %d | %.0f | %.0f |\n", store, (i+1)*stretch, memory, disk)
+			}
+		})
+	}
+}
+
+// folderSize returns MiB. Files that vanish meanwhile count for nothing.
+func folderSize(dir string) (mib float64) {
+	_ = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil {
+			if info, err := entry.Info(); err == nil {
+				mib += float64(info.Size()) / mebibyte
+			}
+		}
+		return nil
+	})
+	return mib
+}
