@@ -14,10 +14,6 @@ import (
 //     the transport holds each answer until AwaitDurable returns;
 //   - a change of configuration, a new term and a deletion wait for the sync.
 
-// rewritten is how many earlier entries may share bolt's last leaf, all of
-// which an append writes again.
-const rewritten = 4
-
 // Overlap sets the test for whether an append may return before its sync. Call
 // it before Raft starts.
 func (l *Log) Overlap(allowed func() bool) { l.overlap = allowed }
@@ -109,7 +105,7 @@ func (l *Log) writeQueued() {
 // the token, so that nothing is ever written after the missing entries.
 func (l *Log) write(entries []*raft.Log) error {
 	before, last := entries[0].Index-1, entries[len(entries)-1].Index
-	_, size := l.After(before - min(before, rewritten))
+	_, size := l.After(before)
 	began := time.Now()
 	err := l.disk.insist(size, func(again bool) error {
 		if again {

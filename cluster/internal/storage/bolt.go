@@ -41,14 +41,6 @@ func openBolt(path string) (db *raftboltdb.BoltStore, err error) {
 	return db, nil
 }
 
-// boltLog needs no repair after a failed write: its transaction rolls back.
-type boltLog struct{ *raftboltdb.BoltStore }
-
-func (boltLog) repair(uint64) error { return nil }
-
-// Deleting blocks appends, and takes longer the more is deleted.
-func (boltLog) deleteStep() (entries uint64, bytes int64) { return 2048, 8 << 20 }
-
 // walkBolt visits every page before the file is opened for writing. That open
 // walks them too, but in a goroutine of bolt's own, where a fault is fatal.
 func walkBolt(path string) error {

@@ -24,7 +24,11 @@ const (
 
 // logStore is raft-boltdb or raft-wal.
 type logStore interface {
-	raft.LogStore
+	FirstIndex() (uint64, error)
+	LastIndex() (uint64, error)
+	GetLog(index uint64, e *raft.Log) error
+	StoreLogs(entries []*raft.Log) error
+	DeleteRange(from, to uint64) error
 	// repair makes the store usable after a failed write, and removes any
 	// entries after last that the write left behind.
 	repair(last uint64) error

@@ -174,3 +174,24 @@ func TestHangOnTheProgressFileCountsAsAHungDisk(t *testing.T) {
 	b.Log.marks.mu.Unlock()
 	must(t, <-done)
 }
+
+func TestBoltWritesALargeEntryOnce(t *testing.T) {
+	b := newBench(t, Bolt)
+	const size = 1 << 20
+	for index := uint64(1); index <= 20; index++ {
+		e := &raft.Log{Index: index, Term: 1}
+		if index%5 == 0 {
+			e.Data = make([]byte, size)
+		}
+		must(t, b.Log.StoreLog(e))
+	}
+	stats := b.Stable.db.Stats()
+	if written := stats.TxStats.GetPageAlloc(); written > 5*size {
+		t.Errorf("four entries of %d bytes took %d bytes of pages", size, written)
+	}
+	must(t, b.Log.DeleteRange(20, 20))
+	must(t, b.reload())
+	if first, last := b.Log.bounds(); first != 1 || last != 19 {
+		t.Errorf("the log runs from %d to %d", first, last)
+	}
+}

@@ -141,6 +141,5 @@ func (*walLog) deleteStep() (entries uint64, size int64) { return math.MaxUint32
 func (w *walLog) FirstIndex() (uint64, error)            { return w.current.Load().FirstIndex() }
 func (w *walLog) LastIndex() (uint64, error)             { return w.current.Load().LastIndex() }
 func (w *walLog) GetLog(index uint64, e *raft.Log) error { return w.current.Load().GetLog(index, e) }
-func (w *walLog) StoreLog(e *raft.Log) error             { return w.current.Load().StoreLog(e) }
 func (w *walLog) StoreLogs(entries []*raft.Log) error    { return w.current.Load().StoreLogs(entries) }
 func (w *walLog) DeleteRange(from, to uint64) error      { return w.current.Load().DeleteRange(from, to) }

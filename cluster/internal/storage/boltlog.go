@@ -1,0 +1,60 @@
+package storage
+
+import (
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+)
+
+// An append rewrites bolt's last leaf, and bolt splits no leaf of fewer than
+// five keys, however large. Each entry would be written four or five times. So
+// four empty spacers follow a large entry, which splits it off at once. To make
+// room for them, the entry with index i is stored under keysPerEntry*i.
+const (
+	keysPerEntry = 8
+	spacers      = 4
+	largeEntry   = 2 << 10
+)
+
+// boltLog is raft-boltdb's log.
+type boltLog struct{ db *raftboltdb.BoltStore }
+
+func (b boltLog) FirstIndex() (uint64, error) {
+	key, err := b.db.FirstIndex()
+	return key / keysPerEntry, err
+}
+
+func (b boltLog) LastIndex() (uint64, error) {
+	key, err := b.db.LastIndex()
+	return key / keysPerEntry, err
+}
+
+func (b boltLog) GetLog(index uint64, e *raft.Log) error {
+	err := b.db.GetLog(index*keysPerEntry, e)
+	e.Index /= keysPerEntry
+	return err
+}
+
+func (b boltLog) StoreLogs(entries []*raft.Log) error {
+	records, size := make([]*raft.Log, 0, len(entries)+spacers), 0
+	for _, e := range entries {
+		record := *e
+		record.Index *= keysPerEntry
+		records, size = append(records, &record), size+len(e.Data)
+	}
+	if last := records[len(records)-1].Index; size >= largeEntry {
+		for i := range uint64(spacers) {
+			records = append(records, &raft.Log{Index: last + 1 + i})
+		}
+	}
+	return b.db.StoreLogs(records)
+}
+
+func (b boltLog) DeleteRange(from, to uint64) error {
+	return b.db.DeleteRange(from*keysPerEntry, (to+1)*keysPerEntry-1)
+}
+
+// A failed transaction rolls back, so there is nothing to repair.
+func (boltLog) repair(uint64) error { return nil }
+
+// Deleting blocks appends, and takes longer the more is deleted.
+func (boltLog) deleteStep() (entries uint64, size int64) { return 2048, 8 << 20 }
