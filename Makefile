@@ -42,7 +42,7 @@ else
 endif
 
 test: ## Run all tests that need no Docker, with the race detector
-	go test -race -p 1 -timeout 15m $(ARGS) ./...
+	CGO_ENABLED=1 go test -race -p 1 -timeout 15m $(ARGS) ./...
 
 test-compose: ## Test the containers, on throwaway volumes; needs ports 6379 to 6381
 	COMPOSE='$(COMPOSE)' go test -tags compose -count 1 -timeout 15m -v $(ARGS) ./test/compose/
@@ -56,7 +56,7 @@ lint: $(LINTER) ## Run golangci-lint, building the pinned version first
 lint-tool: $(LINTER)
 
 bin/tools/$(LINT_VERSION)/golangci-lint:
-	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	GOBIN='$(CURDIR)/$(@D)' go install -ldflags '-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
 failover: up ## Kill and cut off containers under load; print the pause, errors and lost writes
 	COMPOSE='$(COMPOSE)' go run ./test/compose/cmd/failover $(ARGS)

@@ -75,7 +75,9 @@ func (p *proposer) awaitTurn() bool {
 
 // proposeEntry reports false if Raft did not apply the entry.
 func (p *proposer) proposeEntry(evenIfEmpty bool) bool {
-	runtime.Gosched() // connections that are ready to run add their batches first
+	if len(p.taken) > 1 {
+		runtime.Gosched() // connections that are ready to run add their batches first
+	}
 	var data []byte
 	p.taken = p.queue.take(p.taken[:0], entryBytes, func(attempts []*attempt) {
 		if len(attempts) > 0 || evenIfEmpty {

@@ -66,6 +66,7 @@ func serve(ctx context.Context, cfg *config.Serve) error {
 	if err != nil {
 		return err
 	}
+	relaxTimers()
 	go tuneGC(ctx)
 	store, metrics := fsm.New(), prometheus.NewRegistry()
 	node, err := cluster.Open(clusterConfig(cfg, ports, join, log, metrics), store)

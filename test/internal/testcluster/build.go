@@ -119,10 +119,12 @@ func build(dir string, race bool, patches []Patch) (string, error) {
 		return "", err
 	}
 	out := filepath.Join(dir, "hashkeep")
-	args := []string{"build", "-buildvcs=false", "-o", out}
+	// Without the race detector, the build is that of a release.
+	mode, cgo := "-trimpath", "CGO_ENABLED=0"
 	if race {
-		args = append(args, "-race")
+		mode, cgo = "-race", "CGO_ENABLED=1"
 	}
+	args := []string{"build", "-buildvcs=false", mode, "-o", out}
 	if len(patches) > 0 {
 		overlay, err := writeOverlay(dir, patches)
 		if err != nil {
@@ -131,7 +133,7 @@ func build(dir string, race bool, patches []Patch) (string, error) {
 		args = append(args, "-overlay", overlay)
 	}
 	cmd := exec.Command("go", slices.Concat(args, []string{"./cmd/hashkeep"})...)
-	cmd.Dir = root
+	cmd.Dir, cmd.Env = root, append(os.Environ(), cgo)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building hashkeep: %w\n%s", err, output)
 	}
