@@ -93,6 +93,16 @@ func copyKey(x *executor, args [][]byte) {
 		x.flag(false)
 		return
 	}
+	// A transaction is checked for memory only at its start, and its size
+	// says nothing of how much it copies.
+	if x.outOfMemory() {
+		x.fail(errOOM)
+		return
+	}
+	// Sharing a large value only defers the cost, to the next change or restart.
+	if !x.afford(&x.copyBytes, v.size(args[2]), cheapCopyBytes) {
+		return
+	}
 	switch {
 	case v.big == nil:
 	case v.kind == kindString:

@@ -117,6 +117,9 @@ func (x *executor) endPage(start, count int, next uint64) {
 
 // listKeys writes the matching keys of one page, without a header.
 func (x *executor) listKeys(cursor uint64, o *scanOptions) (count int, next uint64) {
+	if !x.mayVisit(o.count, x.db.keys.len) {
+		return 0, 0
+	}
 	next = page(&x.db.keys, cursor, o.count, func(it *item[header]) bool {
 		var v value
 		if v.decode(it); !x.matches(o, it.name()) || o.typed && !isWord(o.kind, v.kind.String()) || !x.alive(it) {
@@ -174,7 +177,7 @@ func hscan(x *executor, args [][]byte) {
 	}
 	if h.big == nil {
 		h.each(list)
-	} else {
+	} else if x.mayVisit(o.count, h.big.fields.len) {
 		next = page(&h.big.fields, cursor, o.count, func(it *item[int64]) bool {
 			return x.expired(it.val) || list(fieldOf(it))
 		})

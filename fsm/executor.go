@@ -26,7 +26,7 @@ type executor struct {
 
 	origin, client uint64
 	hits, misses   uint64
-	matchSteps     int
+	effort
 
 	op      batch.Op
 	maxArgs int // how much of op.Args has been used

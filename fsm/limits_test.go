@@ -60,6 +60,7 @@ func TestPatternThatBacktracksWithoutEndIsRefused(t *testing.T) {
 	x := newExecutor(r.Store, false)
 	x.start(nil, 0)
 	x.selectDB(0)
+	x.effort = fullEffort()
 	for pattern, want := range map[string]string{"*" + strings.Repeat("a", 2000) + "b": "-" + errSlowPattern, "*aaaaab": "[]"} {
 		x.out, x.op, x.matchSteps = nil, r.op("KEYS "+pattern), 0 // as late in a costly request
 		if x.command(true); render(x.out) != want {

@@ -104,7 +104,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 		}
 		x.reclaim(budget)
 	}
-	x.matchSteps, x.spent = matchStepsInStock, 0
+	x.effort, x.spent = fullEffort(), 0
 	for i := range e.Batches {
 		results[i] = s.applyBatch(&e.Batches[i])
 	}
@@ -167,7 +167,7 @@ func (s *Store) Read(dst []byte, req batch.Request, now int64, strict bool) (rep
 	x := s.readers.Get().(*executor)
 	s.mu.RLock()
 	x.now, x.strict, x.early = max(now, s.state.clock), strict, false
-	x.matchSteps, x.spent = matchStepsInStock, 0
+	x.effort, x.spent = fullEffort(), 0
 	reply = batch.Reply{RESP: x.run(dst, req), Index: s.state.index}
 	s.mu.RUnlock()
 	if ok = !x.mustRetry(); !ok {

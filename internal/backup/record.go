@@ -66,7 +66,8 @@ func (rec *Record) follows(last Tag, f Format) bool {
 	if (last == 0) != (rec.Tag == Begin) || last == End || last == LargeHash && rec.Tag != Field {
 		return false
 	}
-	if (rec.Tag.isKey() || rec.Tag == Field) && rec.A > math.MaxInt64 {
+	// What no request could have stored might not fit a block when it is written again.
+	if (rec.Tag.isKey() || rec.Tag == Field) && (rec.A > math.MaxInt64 || len(rec.Name)+len(rec.Value) > batch.MaxBytes) {
 		return false
 	}
 	switch rec.Tag {

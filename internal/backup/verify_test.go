@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+
+	"hashkeep/internal/batch"
 )
 
 func file(t *testing.T, f Format, records ...Record) []byte {
@@ -49,6 +51,7 @@ func TestVerify(t *testing.T) {
 		"another file":      {[]byte("REDIS0011"), "not a Hashkeep backup"},
 		"a snapshot":        {file(t, Snapshot), "not a Hashkeep backup"},
 		"snapshot record":   {file(t, Backup, Record{Tag: Note}), "malformed"},
+		"oversized name":    {file(t, Backup, Record{Tag: String, Name: make([]byte, batch.MaxBytes+1)}), "malformed"},
 		"database 16":       {file(t, Backup, Record{Tag: Database, A: 16}), "malformed"},
 		"empty hash":        {file(t, Backup, Record{Tag: LargeHash}), "malformed"},
 		"stray field":       {file(t, Backup, Record{Tag: String}, Record{Tag: Field}), "malformed"},
