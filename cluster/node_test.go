@@ -167,3 +167,17 @@ func TestNodeRemovedWhileCatchingUpDoesNotJoinAgain(t *testing.T) {
 		t.Fatalf("it went on, with members %v", leader.servers())
 	}
 }
+
+func TestSnapshotThatWasSavedButNotLoadedIsNotHeld(t *testing.T) {
+	n := startCluster(t, 1).leader()
+	sink, err := n.folder.Snapshots.Create(raft.SnapshotVersionMax, 500, 9, raft.Configuration{}, 1, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := sink.Close(); err != nil {
+		t.Fatal(err)
+	}
+	if (local{n}).Holds(500, 9) {
+		t.Fatal("the leader would be told to go on from a state that this node lacks")
+	}
+}

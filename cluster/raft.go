@@ -104,10 +104,14 @@ func peersOf(servers []raft.Server) []admin.Peer {
 // local is the node as its transport sees it.
 type local struct{ n *Node }
 
-func (l local) Term() uint64          { return l.n.raft.Load().CurrentTerm() }
-func (l local) Applied() uint64       { return l.n.store.Applied() }
-func (l local) SnapshotIndex() uint64 { return l.n.folder.Snapshots.Latest().Index }
-func (l local) MayVote() bool         { return !l.n.catchingUp.Load() && l.n.folder.Trouble() == nil }
+func (l local) Term() uint64    { return l.n.raft.Load().CurrentTerm() }
+func (l local) Applied() uint64 { return l.n.store.Applied() }
+func (l local) MayVote() bool   { return !l.n.catchingUp.Load() && l.n.folder.Trouble() == nil }
+
+// SnapshotIndex leaves out a snapshot that was received but could not be opened, so that it is sent again.
+func (l local) SnapshotIndex() uint64 {
+	return min(l.n.folder.Snapshots.Latest().Index, l.n.store.Applied())
+}
 
 func (l local) Leads(term uint64, peer raft.ServerID) bool {
 	if err := l.n.folder.Trouble(); err != nil {

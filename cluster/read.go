@@ -34,7 +34,7 @@ func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 	if err != nil {
 		return batch.Reply{}, err
 	}
-	if n.nearlyAt(index) && n.reach(index, min(catchUpWait, time.Until(w.deadline))) {
+	if n.CatchUp(index) {
 		if reply, ok := n.store.Read(dst, req, time.Now().UnixMilli(), true); ok {
 			return reply, nil
 		}
@@ -60,9 +60,10 @@ func (n *Node) readIndex(w *wait) (uint64, error) {
 	return 0, n.unavailable()
 }
 
-func (n *Node) nearlyAt(index uint64) bool {
+// CatchUp reports whether the local store has reached index, and waits briefly if it is about to.
+func (n *Node) CatchUp(index uint64) bool {
 	applied := n.store.Applied()
-	return applied >= index || index-applied <= maxReadLag && n.folder.Trouble() == nil
+	return applied >= index || index-applied <= maxReadLag && n.folder.Trouble() == nil && n.reach(index, catchUpWait)
 }
 
 func (n *Node) reach(index uint64, limit time.Duration) bool {

@@ -94,7 +94,8 @@ func (n *Node) knock() error {
 			continue
 		}
 		if id.MemberAt > 0 {
-			if r.Committed.dropped(id) {
+			// The removal may have come just before the entry that MemberAt names.
+			if _, listed := findServer(r.Committed.Servers, id.ID); !listed && r.AppliedIndex >= id.MemberAt {
 				return n.leave()
 			}
 			continue
@@ -131,12 +132,8 @@ func (n *Node) removed() bool {
 			}
 		}
 	}
-	return newest.dropped(id)
-}
-
-func (m members) dropped(id storage.Identity) bool {
-	_, listed := findServer(m.Servers, id.ID)
-	return !listed && m.Index > id.MemberAt
+	_, listed := findServer(newest.Servers, id.ID)
+	return !listed && newest.Index > id.MemberAt
 }
 
 // leave makes the folder refuse to start again, and returns the cause of the stop.
@@ -152,7 +149,8 @@ func (n *Node) leave() error {
 func (n *Node) warnIfOutgrown() {
 	if !n.outgrown && len(n.cfg.Peers) == 1 && len(n.machine.committedMembers().Servers) > 1 {
 		n.outgrown = true
-		n.log.Info("this node has peers now: add --join with one of their addresses to its command line, so that it can never found a second cluster after losing its folder")
+		n.log.Info("this node has peers now: give it --join with one of their addresses, in place of any --peers, "+
+			"so that it can never found a second cluster after losing its folder", "keep", "--peer-advertise "+n.cfg.Advertise+" and the --peer-listen to match")
 	}
 }
 

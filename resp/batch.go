@@ -120,7 +120,7 @@ func (c *conn) submitWrite(dst []byte, req batch.Request) (batch.Reply, error) {
 	if err == nil && c.cache.client != nil {
 		// This brings the write's own invalidations in with its reply. The write
 		// has happened, so a failure to wait is not the client's concern.
-		_ = c.srv.node.AwaitApplied(reply.Index)
+		c.srv.node.CatchUp(reply.Index)
 	}
 	reply.RESP = append(dst, reply.RESP...)
 	return reply, err

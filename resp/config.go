@@ -23,6 +23,8 @@ type Node interface {
 	Sync() error
 	// AwaitApplied returns once the local store is loaded and has reached index.
 	AwaitApplied(index uint64) error
+	// CatchUp reports whether the local store has reached index, and waits only briefly.
+	CatchUp(index uint64) bool
 	// Origin is the origin of this node's batches.
 	Origin() uint64
 

@@ -27,6 +27,7 @@ const (
 // session is the state that RESET clears.
 type session struct {
 	db         byte
+	dbInDoubt  bool // a SELECT was refused; see refusal.go
 	resp3      bool
 	authed     bool
 	localReads bool

@@ -85,7 +85,7 @@ func (c *conn) selectDB(args [][]byte) {
 		c.out.Error(problem)
 		return
 	}
-	c.db = db
+	c.db, c.dbInDoubt = db, false
 	c.out.OK()
 }
 

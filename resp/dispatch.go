@@ -46,6 +46,8 @@ func (c *conn) forbids(e *entry) string {
 	switch {
 	case !c.authed && e.Flags&command.NoAuth == 0:
 		return "NOAUTH Authentication required."
+	case c.dbInDoubt && (e.mode == data || e.Name == "watch"):
+		return "ERR the SELECT before this command was refused; send SELECT again"
 	case c.tx == nil:
 		return ""
 	case e.Flags&command.NoMulti != 0:

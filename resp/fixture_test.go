@@ -80,6 +80,8 @@ func (n *memoryNode) AwaitApplied(index uint64) error {
 	return nil
 }
 
+func (n *memoryNode) CatchUp(index uint64) bool { return n.AwaitApplied(index) == nil }
+
 func (n *memoryNode) Origin() uint64 { return 7 }
 
 func (n *memoryNode) Status() admin.Node {

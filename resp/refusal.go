@@ -2,6 +2,7 @@ package resp
 
 import (
 	"errors"
+	"strconv"
 	"time"
 
 	"hashkeep/internal/batch"
@@ -14,6 +15,7 @@ import (
 //
 // The client sent what follows without knowing of the failure, so:
 //   - after a refused MULTI, commands are refused up to its EXEC or DISCARD;
+//   - after a refused SELECT of another database, data commands are refused up to the next;
 //   - after a refused CLIENT CACHING, the next read is tracked;
 //   - after a refused WATCH, the next EXEC aborts;
 //   - after a refused EXEC the keys stay watched, in case it is sent again.
@@ -58,6 +60,7 @@ func (c *conn) failBatch(err error) {
 			c.refuseWith(s.entry, message)
 		}
 	}
+	c.dbInDoubt = c.dbInDoubt || c.db != c.batch.db
 	c.db, c.watches = c.batch.db, c.batch.watches
 	c.cache.marked = c.cache.marked && c.cache.optIn
 	if c.tx != nil {
@@ -76,6 +79,8 @@ func (c *conn) refuse(e *entry, args [][]byte) {
 		c.tx = &transaction{refused: true}
 	case "exec", "discard":
 		c.tx = nil
+	case "select":
+		c.dbInDoubt = len(args) != 2 || string(args[1]) != strconv.Itoa(int(c.db))
 	case "watch":
 		c.addWatches(args[1:])
 	case "client|caching":

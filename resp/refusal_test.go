@@ -32,6 +32,7 @@ func TestFailureRefusesAllThatHasArrived(t *testing.T) {
 		f.node.failOnce(err, func() {})
 		c.do("PING; INCR n; SELECT 1; INFO; INCR n; PING", append([]string{"+PONG"}, times(5, want)...)...)
 		contains(t, c.ask("CLIENT INFO"), " db=0 ")
+		c.do("SELECT 0", "+OK")
 
 		// These come while the first is in flight, and the last only in part.
 		f.node.failOnce(err, func() { c.raw("INCR n\r\nPING\r\nINCR") })
@@ -139,4 +140,15 @@ func TestKillAnswersWhatIsInFlight(t *testing.T) {
 	release()
 	c.expect(":1")
 	c.expectClosed()
+}
+
+func TestWritesAfterARefusedSelectReachNoDatabase(t *testing.T) {
+	for _, pipeline := range []string{"INCR n; PING; SELECT 1", "INCR n; INFO; SELECT 1"} { // in the failed batch, or behind it
+		f := start(t, Config{})
+		c := f.dial()
+		f.node.failOnce(batch.ErrNoQuorum, func() {})
+		c.do(pipeline, down, down, down)
+		c.do("SET k v", "-ERR the SELECT before this command was refused…")
+		c.do("SELECT 1; SET k v; SELECT 0; GET k", "+OK", "+OK", "+OK", "$-1")
+	}
 }

@@ -22,7 +22,7 @@ type Local interface {
 	MayVote() bool
 	// Applied returns the index that the state machine has reached.
 	Applied() uint64
-	// SnapshotIndex returns the last index in the newest snapshot on disk.
+	// SnapshotIndex returns the last index that is both in a snapshot on disk and applied.
 	SnapshotIndex() uint64
 	// Holds reports whether the entry is in this node's log or snapshot.
 	Holds(index, term uint64) bool

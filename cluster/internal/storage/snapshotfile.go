@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"github.com/hashicorp/raft"
 
@@ -69,11 +70,10 @@ type snapshotReader struct {
 	end      error
 }
 
-// openSnapshotFile reports every failure to damaged. Raft would go on as if
-// it had installed the snapshot that it could not open.
+// openSnapshotFile reports a failure to damaged, unless it is the passing lack of a file descriptor.
 func openSnapshotFile(path string, damaged func(error)) (_ *snapshotReader, err error) {
 	defer func() {
-		if err != nil {
+		if err != nil && !errors.Is(err, syscall.EMFILE) && !errors.Is(err, syscall.ENFILE) {
 			damaged(err)
 		}
 	}()
