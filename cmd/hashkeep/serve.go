@@ -66,6 +66,7 @@ func serve(ctx context.Context, cfg *config.Serve) error {
 	if err != nil {
 		return err
 	}
+	cfg.FitOpenFiles(log)
 	relaxTimers()
 	go tuneGC(ctx)
 	store, metrics := fsm.New(), prometheus.NewRegistry()

@@ -1,6 +1,7 @@
 package ops
 
 import (
+	"fmt"
 	"net"
 	"os/exec"
 	"path/filepath"
@@ -113,6 +114,19 @@ func TestImportFromOlderRedis(t *testing.T) {
 
 	small := tc.Start(t, tc.Options{Nodes: 1, Args: []string{"--max-request-bytes", "64KiB", "--request-timeout", "30s"}}).Nodes[0]
 	at(t, small, "import", "redis://"+source.Options().Addr).fails("safe to run again", `"heavy"`, "--max-request-bytes")
+}
+
+func TestImportOfAStringLongerThanARequest(t *testing.T) {
+	t.Parallel()
+	source := startRedis(t, "")
+	value := strings.Repeat("0123456789", 30_000)
+	if err := source.Do(t.Context(), "SET", "long", value, "PXAT", distant).Err(); err != nil {
+		t.Fatal(err)
+	}
+	n := tc.Start(t, tc.Options{Nodes: 1, Args: []string{"--max-request-bytes", "64KiB", "--request-timeout", "30s"}}).Nodes[0]
+	at(t, n, "import", "redis://"+source.Options().Addr).succeeds("1 string; 1 key")
+	expect(t, n, value, "GET", "long")
+	expect(t, n, fmt.Sprint(int64(distant)), "PEXPIRETIME", "long")
 }
 
 // Redis 7.0 has no field expiry, so a Hashkeep node is the source here.

@@ -17,6 +17,9 @@ const (
 	missing    = -2
 )
 
+// minPiece keeps a string moving however long its key is.
+const minPiece = 64
+
 // reading is a key on its way through.
 type reading struct {
 	key
@@ -121,6 +124,11 @@ func (c *copier) deadline(r *reading) (int64, error) {
 func (c *copier) queueDeadline(name string, at int64) {
 	if at != persistent {
 		c.sink.Queue("PEXPIREAT", name, strconv.FormatInt(at, 10))
+	}
+}
+
+func (c *copier) countDeadline(at int64) {
+	if at != persistent {
 		c.tally.ExpiringKeys++
 	}
 }
@@ -133,14 +141,25 @@ func (c *copier) copyString(_ context.Context, r *reading) error {
 	if err != nil {
 		return err
 	}
-	c.sink.Queue("SET", r.name, r.value.Val())
-	c.queueDeadline(r.name, at)
+	// In pieces, since a string can be longer than a request. Each brings the
+	// expiry along, so that an interrupted copy leaves nothing that stays forever.
+	value, piece := r.value.Val(), max(c.sink.PayloadSize()-len(r.name), minPiece)
+	set := []string{"SET", r.name, value[:min(piece, len(value))]}
+	if at != persistent {
+		set = append(set, "PXAT", strconv.FormatInt(at, 10))
+	}
+	c.sink.Queue(set...)
+	for from := piece; from < len(value); from += piece {
+		c.sink.Queue("APPEND", r.name, value[from:min(from+piece, len(value))])
+		c.queueDeadline(r.name, at)
+	}
+	c.countDeadline(at)
 	c.tally.Strings++
 	return nil
 }
 
-// copyHash sets the key's expiry last: were it to pass between two pages, the
-// second would make a new hash that never expires.
+// copyHash sets the key's expiry after every page: the copy may be interrupted,
+// and if the expiry passes between two pages, the second makes a new hash.
 func (c *copier) copyHash(ctx context.Context, r *reading) error {
 	for first := true; ; first = false {
 		at, expiries, err := c.checkPage(r)
@@ -155,8 +174,9 @@ func (c *copier) copyHash(ctx context.Context, r *reading) error {
 		}
 		pairs, cursor := r.page.Val()
 		c.queueFields(r.name, pairs, expiries)
+		c.queueDeadline(r.name, at)
 		if cursor == 0 {
-			c.queueDeadline(r.name, at)
+			c.countDeadline(at)
 			c.tally.Hashes++
 			return nil
 		}
