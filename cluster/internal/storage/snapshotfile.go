@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 
 	"github.com/hashicorp/raft"
@@ -48,7 +49,7 @@ func readSnapshotHeader(file io.Reader, meta *raft.SnapshotMeta) (int64, error) 
 	if version := b[len(snapshotMagic)]; version != snapshotVersion {
 		return 0, fmt.Errorf("unknown format version %d, unless a newer Hashkeep wrote it", version)
 	}
-	b = append(b, make([]byte, size+checksumSize)...)
+	b = slices.Concat(b, make([]byte, size+checksumSize))
 	end := len(b) - checksumSize
 	if _, err := io.ReadFull(file, b[snapshotPrefix:]); err != nil || binary.BigEndian.Uint32(b[end:]) != codec.Checksum(0, b[:end]) {
 		return 0, errors.New("its header has a bad checksum")
