@@ -42,7 +42,9 @@ else
 endif
 
 test: ## Run all tests that need no Docker, with the race detector
-	CGO_ENABLED=1 go test -race -p 1 -timeout 15m $(ARGS) ./...
+	@# Packages are tested one at a time, so compile them first, on all cores.
+	CGO_ENABLED=1 go list -race -export -test -deps ./... >/dev/null
+	CGO_ENABLED=1 go test -race -p 1 -vet off -timeout 15m $(ARGS) ./...
 
 test-compose: ## Test the containers, on throwaway volumes; needs ports 6379 to 6381
 	COMPOSE='$(COMPOSE)' go test -tags compose -count 1 -timeout 15m -v $(ARGS) ./test/compose/
