@@ -103,8 +103,6 @@ func (m *machine) apply(e *raft.Log) (results []batch.Result, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	switch {
-	case e.Index <= m.store.Applied(): // load has replayed it
-		return nil, nil
 	case e.Type == raft.LogCommand:
 		if results, err = m.store.Apply(e.Index, e.Data); err != nil {
 			return nil, fmt.Errorf("cannot apply entry %d of %s: %w; if a newer Hashkeep wrote it, upgrade this node", e.Index, m.folder.Log.Path(), err)
@@ -163,16 +161,25 @@ func (m *machine) committedMembers() members {
 	return members{}
 }
 
+// position describes the applied state. The caller holds mu, or nothing is being applied.
+func (m *machine) position() *raft.SnapshotMeta {
+	config := m.committedMembers()
+	return &raft.SnapshotMeta{
+		Version: raft.SnapshotVersionMax, Index: m.store.Applied(), Term: m.term,
+		Configuration: raft.Configuration{Servers: config.Servers}, ConfigurationIndex: config.Index,
+	}
+}
+
 // save writes a snapshot without holding up applies. It gives up once stop closes.
 func (m *machine) save(stop <-chan struct{}) error {
 	m.mu.Lock()
-	view, term, config := m.store.View(), m.term, m.committedMembers()
+	view, at := m.store.View(), m.position()
 	m.mu.Unlock()
 	defer view.Release()
-	if view.Index() <= m.folder.Snapshots.Latest().Index {
+	if at.Index <= m.folder.Snapshots.Latest().Index {
 		return nil
 	}
-	sink, err := m.folder.Snapshots.Create(raft.SnapshotVersionMax, view.Index(), term, raft.Configuration{Servers: config.Servers}, config.Index, nil)
+	sink, err := m.folder.Snapshots.Create(at.Version, at.Index, at.Term, at.Configuration, at.ConfigurationIndex, nil)
 	if err != nil {
 		return err
 	}

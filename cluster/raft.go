@@ -3,10 +3,12 @@ package cluster
 import (
 	"math"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/storage"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/clock"
 	"hashkeep/transport"
@@ -38,7 +40,8 @@ func (n *Node) startRaft() (*raft.Raft, error) {
 	c.NoSnapshotRestoreOnStart = true
 
 	n.folder.Log.Overlap(n.needsFollowers)
-	r, err := raft.NewRaft(c, n.machine, n.folder.Log, n.folder.Stable, n.folder.Snapshots, n.transport)
+	snapshots := &replayed{Snapshots: n.folder.Snapshots, start: n.machine.position()}
+	r, err := raft.NewRaft(c, n.machine, n.folder.Log, n.folder.Stable, snapshots, n.transport)
 	if err != nil {
 		return nil, err
 	}
@@ -48,6 +51,22 @@ func (n *Node) startRaft() (*raft.Raft, error) {
 		n.checkLeaderNow()
 	}
 	return r, nil
+}
+
+// replayed shows a starting Raft the replayed state as if it were the newest
+// snapshot. Raft would otherwise read the log since the real one twice more.
+type replayed struct {
+	*storage.Snapshots
+	start *raft.SnapshotMeta
+	begun atomic.Bool
+}
+
+// List is first called by raft.NewRaft, which is configured not to open the snapshot.
+func (s *replayed) List() ([]*raft.SnapshotMeta, error) {
+	if !s.begun.Swap(true) && s.start.Index > 0 {
+		return []*raft.SnapshotMeta{s.start}, nil
+	}
+	return s.Snapshots.List()
 }
 
 // needsFollowers reports whether this node leads and cannot commit alone.

@@ -84,13 +84,7 @@ func (l *Log) extend(entries []*raft.Log) error {
 		total += int64(len(e.Data))
 		l.ends, l.cache = append(l.ends, total), append(l.cache, *e)
 	}
-	for len(l.cache) > len(entries) {
-		if _, size := l.afterLocked(l.cache[0].Index); size <= cacheBytes && len(l.cache) <= cacheEntries {
-			break
-		}
-		l.cache[0] = raft.Log{}
-		l.cache = l.cache[1:]
-	}
+	l.trimCache(len(entries), cacheEntries, cacheBytes)
 	return nil
 }
 

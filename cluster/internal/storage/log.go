@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,6 +22,8 @@ import (
 const (
 	cacheBytes   = 2 << 20
 	cacheEntries = 512
+	// Until the first append, what scan has read stays too, for the replay that follows.
+	replayBytes = 64 << 20
 )
 
 // logStore is raft-boltdb or raft-wal.
@@ -104,10 +108,26 @@ func (l *Log) scan() error {
 			return err
 		}
 		total += int64(len(e.Data))
-		l.ends = append(l.ends, total)
+		l.ends, l.cache = append(l.ends, total), append(l.cache, e)
+		l.trimCache(1, math.MaxInt, replayBytes)
 	}
 	l.durable.Store(last)
 	return nil
+}
+
+// trimCache drops the oldest entries, but keeps the given number whatever their size.
+func (l *Log) trimCache(keep, maxEntries int, maxBytes int64) {
+	dropped := 0
+	for ; len(l.cache) > keep; dropped++ {
+		if _, size := l.afterLocked(l.cache[0].Index); size <= maxBytes && len(l.cache) <= maxEntries {
+			break
+		}
+		l.cache[0] = raft.Log{}
+		l.cache = l.cache[1:]
+	}
+	if dropped > maxEntries {
+		l.cache = slices.Clone(l.cache) // lets go of the long array
+	}
 }
 
 func (l *Log) readStored(index uint64, e *raft.Log) error {

@@ -62,6 +62,7 @@ func TestBoltIsCompactedInSmallSteps(t *testing.T) {
 func TestCacheIsBoundedInBytes(t *testing.T) {
 	b := newBench(t, WAL)
 	for index := uint64(1); index <= 8; index++ {
+		must(t, b.reload())
 		must(t, b.Log.StoreLog(&raft.Log{Index: index, Term: 1, Data: make([]byte, cacheBytes/2)}))
 	}
 	if len(b.Log.cache) > 3 || !b.Log.Holds(1, 1) {
