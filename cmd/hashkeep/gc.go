@@ -12,7 +12,7 @@ import (
 // keyspace, which is nearly all of the heap, and too little for a small one,
 // where the log's garbage would start a collection every few milliseconds.
 const (
-	headroomPercent = 30
+	headroomPercent = 50
 	minHeadroom     = 32 << 20
 	goMinHeap       = 4 << 20 // what the runtime multiplies by the percentage when less is live
 	gcTunePause     = 100 * time.Millisecond
