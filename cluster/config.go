@@ -46,7 +46,7 @@ func (c *Config) complete() error {
 	c.HeartbeatTimeout = cmp.Or(c.HeartbeatTimeout, 300*time.Millisecond)
 	c.RequestTimeout = cmp.Or(c.RequestTimeout, 2*time.Second)
 	c.SnapshotBytes = cmp.Or(c.SnapshotBytes, 64<<20)
-	c.SnapshotEntries = cmp.Or(c.SnapshotEntries, 100_000)
+	c.SnapshotEntries = cmp.Or(c.SnapshotEntries, 20_000)
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	c.Advertise = cmp.Or(c.Advertise, c.Listener.Addr().String())
 	if c.Metrics == nil {

@@ -59,7 +59,7 @@ func (s *Serve) Flags() []cli.Flag {
 			s.choice(&s.Reads, "reads", "linearizable", "how connections read at first", "linearizable", "local"),
 			s.choice(&s.LogStore, "log-store", "", "where the log is kept (default: the folder's own, or bolt)", "bolt", "wal"),
 			s.size(&s.SnapshotBytes, "snapshot-bytes", 64*option.MiB, option.KiB, option.TiB, "take a snapshot after this `SIZE` of log"),
-			s.count(&s.SnapshotEntries, "snapshot-entries", 100000, 1, 1<<30, "take a snapshot after `N` log entries"),
+			s.count(&s.SnapshotEntries, "snapshot-entries", 20000, 1, 1<<30, "take a snapshot after `N` log entries"),
 		),
 		group("Cluster",
 			text(&s.peers, "peers", "", "the founding members as `ID=HOST:PORT,...`, the same on each"),
