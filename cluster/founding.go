@@ -80,10 +80,8 @@ func (n *Node) findCluster() error {
 
 // surveyKnown asks every node heard of so far, and adds those that they name.
 func (n *Node) surveyKnown(known map[string]string) []report {
-	if len(n.cfg.Peers) <= 1 {
-		// A cluster that has grown around this node is not on its command line, but calls it.
-		maps.Copy(known, n.network.Acquaintances())
-	}
+	// Members that came later are not on this node's command line, but they call it.
+	maps.Copy(known, n.network.Acquaintances())
 	var peers []admin.Peer
 	if n.cfg.Join != "" {
 		peers = append(peers, admin.Peer{Addr: n.cfg.Join})

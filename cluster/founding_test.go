@@ -37,3 +37,19 @@ func TestEmptyNodeHearsFromEveryQuorumThatItWasIn(t *testing.T) {
 		}
 	}
 }
+
+func TestWipedFounderHealsAfterTheOtherFoundersHaveLeft(t *testing.T) {
+	c := startCluster(t, 1)
+	c.nodes = append(c.nodes, c.join("a"), c.join("b"))
+	c.eventually("three voters", func() bool { return voters(c.leader().machine.committedMembers().Servers) == 3 })
+	c.mustWrite(c.leader(), "SET", "k", "v")
+	old := c.follower()
+	old.stop()
+	self := admin.Peer{ID: old.cfg.ID, Addr: old.cfg.Advertise}
+	founders := []admin.Peer{self, {ID: "gone1", Addr: c.spareAddr()}, {ID: "gone2", Addr: c.spareAddr()}}
+	wiped := c.open(Config{ID: self.ID, Dir: t.TempDir(), Listener: c.listen(self.Addr), Peers: founders})
+	c.eventually("it has caught up", func() bool { return wiped.Ready() == nil })
+	if got := c.mustRead(wiped, "GET", "k"); got != "$1\r\nv\r\n" {
+		t.Fatalf("read %q", got)
+	}
+}
