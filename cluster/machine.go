@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -183,22 +184,8 @@ func (m *machine) save(stop <-chan struct{}) error {
 	if err != nil {
 		return err
 	}
-	if err := view.WriteSnapshot(stoppableWriter{sink, stop}); err != nil {
+	if err := view.WriteSnapshot(&pacedWriter{Writer: sink, stop: stop, resumed: time.Now()}); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()
-}
-
-type stoppableWriter struct {
-	io.Writer
-	stop <-chan struct{}
-}
-
-func (w stoppableWriter) Write(p []byte) (int, error) {
-	select {
-	case <-w.stop:
-		return 0, errStopping
-	default:
-		return w.Writer.Write(p)
-	}
 }

@@ -3,6 +3,7 @@ package cluster
 import (
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"time"
 
@@ -39,6 +40,31 @@ func (n *Node) Snapshot() error {
 	n.metrics.snapshotTime.Observe(time.Since(began).Seconds())
 	n.log.Debug("took a snapshot", "index", n.folder.Snapshots.Latest().Index, "took", time.Since(began))
 	return nil
+}
+
+// Go looks at the network when a processor has nothing to run, and otherwise
+// only every 10 ms. With a snapshot on one of two processors and the collector
+// on the other, a write would wait that long at each of its hops.
+const (
+	snapshotBurst = 2 * time.Millisecond
+	snapshotRest  = 200 * time.Microsecond
+)
+
+// pacedWriter makes its caller rest often, and fails once stop closes.
+type pacedWriter struct {
+	io.Writer
+	stop    <-chan struct{}
+	resumed time.Time
+}
+
+func (w *pacedWriter) Write(p []byte) (int, error) {
+	if time.Since(w.resumed) >= snapshotBurst {
+		if !clock.Sleep(snapshotRest, w.stop) {
+			return 0, errStopping
+		}
+		w.resumed = time.Now()
+	}
+	return w.Writer.Write(p)
 }
 
 // keepHouse bounds the log, in bytes and in entries.

@@ -27,6 +27,10 @@ func openFailure(path string, err error) error {
 	return Damaged(path, err)
 }
 
+func outOfDescriptors(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
+}
+
 // guarded turns into an error the panic or memory fault that damage can cause
 // in a store. Bolt's pages have no checksums, and it reads them through a map.
 func guarded(read func() error) (err error) {

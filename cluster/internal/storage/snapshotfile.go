@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"syscall"
 
 	"github.com/hashicorp/raft"
 
@@ -66,6 +65,7 @@ type snapshotReader struct {
 	snapshot Snapshot
 	file     *os.File
 	damaged  func(error)
+	release  func()
 	left     int64
 	crc      uint32
 	end      error
@@ -74,7 +74,7 @@ type snapshotReader struct {
 // openSnapshotFile reports a failure to damaged, unless it is the passing lack of a file descriptor.
 func openSnapshotFile(path string, damaged func(error)) (_ *snapshotReader, err error) {
 	defer func() {
-		if err != nil && !errors.Is(err, syscall.EMFILE) && !errors.Is(err, syscall.ENFILE) {
+		if err != nil && !outOfDescriptors(err) {
 			damaged(err)
 		}
 	}()
@@ -86,7 +86,7 @@ func openSnapshotFile(path string, damaged func(error)) (_ *snapshotReader, err 
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	r := &snapshotReader{file: file, damaged: damaged, snapshot: Snapshot{Path: path, Saved: info.ModTime()}}
+	r := &snapshotReader{file: file, damaged: damaged, release: func() {}, snapshot: Snapshot{Path: path, Saved: info.ModTime()}}
 	header, err := readSnapshotHeader(file, &r.snapshot.SnapshotMeta)
 	r.left = info.Size() - header - checksumSize
 	if err == nil && r.left < 0 {
@@ -127,7 +127,10 @@ func (r *snapshotReader) fail(cause string) error {
 	return r.end
 }
 
-func (r *snapshotReader) Close() error { return r.file.Close() }
+func (r *snapshotReader) Close() error {
+	defer r.release()
+	return r.file.Close()
+}
 
 type snapshotSink struct {
 	store    *Snapshots
@@ -148,7 +151,7 @@ func (s *snapshotSink) Write(p []byte) (int, error) {
 	return n, err
 }
 
-func (s *snapshotSink) Cancel() error { return discard(s.file) }
+func (s *snapshotSink) Cancel() error { return discardSlowly(s.file) }
 
 func (s *snapshotSink) Close() error {
 	if _, err := s.file.Write(binary.BigEndian.AppendUint32(nil, s.crc)); err != nil {

@@ -32,8 +32,9 @@ type Snapshots struct {
 	dir     string
 	damaged func(error)
 
-	mu     sync.Mutex // held to replace the newest file, and to open it
-	latest atomic.Pointer[Snapshot]
+	mu      sync.Mutex // held to replace the newest file, and to open it
+	latest  atomic.Pointer[Snapshot]
+	holders *holders // of the newest file
 }
 
 func openSnapshots(dir string, damaged func(error)) (*Snapshots, error) {
@@ -44,7 +45,7 @@ func openSnapshots(dir string, damaged func(error)) (*Snapshots, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Snapshots{dir: dir, damaged: damaged}
+	s := &Snapshots{dir: dir, damaged: damaged, holders: newHolders()}
 	s.latest.Store(&Snapshot{})
 	var leftovers []string
 	for i := len(files) - 1; i >= 0; i-- { // newest first
@@ -95,6 +96,7 @@ func (s *Snapshots) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	r.release = s.holders.hold()
 	return &r.snapshot.SnapshotMeta, r, nil
 }
 
@@ -125,7 +127,7 @@ func (s *Snapshots) adopt(file *os.File, snapshot *Snapshot) error {
 	defer s.mu.Unlock()
 	old := s.Latest()
 	if old.Index >= snapshot.Index {
-		return discard(file)
+		return discardSlowly(file)
 	}
 	if err := publish(file, snapshot.Path); err != nil {
 		return err
@@ -133,7 +135,8 @@ func (s *Snapshots) adopt(file *os.File, snapshot *Snapshot) error {
 	snapshot.Saved = time.Now()
 	s.latest.Store(snapshot)
 	if old.Index > 0 {
-		_ = os.Remove(old.Path) // if not, the next start removes it
+		s.holders.retire(old.Path)
+		s.holders = newHolders()
 	}
 	return nil
 }
