@@ -7,6 +7,7 @@ import (
 
 	"hashkeep/internal/clock"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/stride"
 	"hashkeep/transport"
 )
 
@@ -107,11 +108,11 @@ func (l *link) receive(silence time.Duration) {
 				return
 			}
 			if a.status == statusPart {
-				parts = append(parts, a.resp...)
+				parts = stride.Append(parts, a.resp)
 				continue
 			}
 			if parts != nil {
-				a.resp, parts = append(parts, a.resp...), nil
+				a.resp, parts = stride.Append(parts, a.resp), nil
 			}
 			l.mu.Lock()
 			attempts := l.pending[a.id]

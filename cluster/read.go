@@ -7,6 +7,7 @@ import (
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
+	"hashkeep/internal/stride"
 )
 
 const (
@@ -43,7 +44,7 @@ func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 	if errors.Is(err, batch.ErrUnknown) {
 		err = n.unavailable() // a read changes nothing, whatever became of it
 	}
-	reply.RESP = append(dst, reply.RESP...)
+	reply.RESP = stride.Append(dst, reply.RESP)
 	return reply, err
 }
 

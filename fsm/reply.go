@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/tidwall/redcon"
+
+	"hashkeep/internal/stride"
 )
 
 const (
@@ -84,7 +86,7 @@ func (r *replier) bulk(b []byte) bool {
 	if !r.fits(len(b) + bulkOverhead) {
 		return false
 	}
-	r.out = redcon.AppendBulk(r.out, b)
+	r.out = stride.AppendBulk(r.out, b)
 	return true
 }
 

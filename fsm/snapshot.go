@@ -10,6 +10,7 @@ import (
 	"hashkeep/internal/backup"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/stride"
 )
 
 // WriteSnapshot writes everything that is replicated. Equal states give equal bytes.
@@ -159,7 +160,7 @@ func (in *snapshotReader) loadLedger(rec *backup.Record) error {
 		if o == nil || len(o.replies) > 0 && o.replies[len(o.replies)-1].seq >= rec.A {
 			return errMisplaced
 		}
-		o.replies = append(o.replies, reply{seq: rec.A, resp: bytes.Clone(rec.Value), kept: rec.B != 0})
+		o.replies = append(o.replies, reply{seq: rec.A, resp: stride.Append(nil, rec.Value), kept: rec.B != 0})
 		l.bytes += len(rec.Value)
 	}
 	return nil

@@ -1,6 +1,10 @@
 package fsm
 
-import "github.com/cespare/xxhash/v2"
+import (
+	"github.com/cespare/xxhash/v2"
+
+	"hashkeep/internal/stride"
+)
 
 // kind is a value's type.
 type kind byte
@@ -113,7 +117,7 @@ func (v *value) text() []byte {
 func (v *value) setText(text []byte) {
 	v.kind, v.volatile, v.body, v.big = kindString, false, text, nil
 	if len(text) > maxInlineString {
-		v.body, v.big = nil, &large{text: append([]byte(nil), text...)}
+		v.body, v.big = nil, &large{text: stride.Append(nil, text)}
 	}
 }
 
@@ -121,10 +125,10 @@ func (v *value) setText(text []byte) {
 // disturbed, since they end where the new bytes begin.
 func (v *value) appendText(more []byte) {
 	if v.big != nil {
-		v.big = &large{text: append(v.big.text, more...)}
+		v.big = &large{text: stride.Append(v.big.text, more)}
 		return
 	}
-	v.setText(append(v.body[:len(v.body):len(v.body)], more...))
+	v.setText(stride.Append(v.body[:len(v.body):len(v.body)], more))
 }
 
 // size is the memory that v is taken to use under the given name.

@@ -6,6 +6,7 @@ import (
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
+	"hashkeep/internal/stride"
 )
 
 // dispatch deals with one request: it answers it, queues it in the
@@ -141,7 +142,7 @@ func (c *conn) splice(s slot, mark int) {
 		return
 	}
 	s.local = len(reply)
-	b.slots, b.local = append(b.slots, s), append(b.local, reply...)
+	b.slots, b.local = append(b.slots, s), stride.Append(b.local, reply)
 	c.out.Buf = c.out.Buf[:mark]
 }
 

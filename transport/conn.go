@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"hashkeep/internal/codec"
+	"hashkeep/internal/stride"
 )
 
 // A frame is: length of the rest (4 bytes), CRC-32C of the rest (4), kind (1), payload.
@@ -18,9 +19,9 @@ const (
 	frameHeader = 8
 	maxFrame    = 64 << 20
 
-	// stride is how much may be sent or received under one deadline, so that
+	// burst is how much may be sent or received under one deadline, so that
 	// deadlines measure silence and not size.
-	stride     = 256 << 10
+	burst      = 256 << 10
 	readBuffer = 32 << 10
 	keptBuffer = 1 << 20
 )
@@ -47,17 +48,31 @@ func (c *Conn) Frame(kind byte) []byte {
 }
 
 // Send writes a frame that Frame started.
-func (c *Conn) Send(frame []byte) error {
+func (c *Conn) Send(frame []byte) error { return c.send(frame, nil) }
+
+// send writes a frame whose payload goes on in tail, without copying a long one.
+func (c *Conn) send(frame, tail []byte) error {
+	if len(tail) <= burst {
+		frame, tail = stride.Append(frame, tail), nil
+	}
 	if cap(frame) <= keptBuffer {
 		c.out = frame
 	}
 	body := frame[frameHeader:]
-	if len(body) > maxFrame {
-		return fmt.Errorf("frame of %d bytes is too large to send", len(body))
+	size := len(body) + len(tail)
+	if size > maxFrame {
+		return fmt.Errorf("frame of %d bytes is too large to send", size)
 	}
-	binary.BigEndian.PutUint32(frame, uint32(len(body)))
-	binary.BigEndian.PutUint32(frame[4:], codec.Checksum(0, body))
-	for part := range slices.Chunk(frame, stride) {
+	binary.BigEndian.PutUint32(frame, uint32(size))
+	binary.BigEndian.PutUint32(frame[4:], codec.Checksum(codec.Checksum(0, body), tail))
+	if err := c.write(frame); err != nil {
+		return err
+	}
+	return c.write(tail)
+}
+
+func (c *Conn) write(b []byte) error {
+	for part := range slices.Chunk(b, burst) {
 		if err := c.stream.SetWriteDeadline(time.Now().Add(c.silence)); err != nil {
 			return err
 		}
@@ -89,13 +104,13 @@ func readFrame(in *bufio.Reader, extend func() error) (kind byte, payload []byte
 	if _, err := in.Discard(frameHeader); err != nil {
 		return 0, nil, err
 	}
-	body := make([]byte, 0, min(size, stride))
+	body := make([]byte, 0, min(size, burst))
 	for len(body) < size {
 		if len(body) == cap(body) {
 			// Memory follows the bytes that arrive, not the bytes claimed.
-			body = append(make([]byte, 0, min(size, 8*len(body))), body...)
+			body = stride.Resize(body, min(size, 16*len(body)))
 		}
-		part := body[len(body):min(cap(body), len(body)+stride)]
+		part := body[len(body):min(cap(body), len(body)+burst)]
 		if in.Buffered() < len(part) {
 			if err := extend(); err != nil {
 				return 0, nil, err

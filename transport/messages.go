@@ -7,6 +7,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"hashkeep/internal/codec"
+	"hashkeep/internal/stride"
 )
 
 // The kinds of frame on the Raft channel.
@@ -47,15 +48,17 @@ func (q *request) header() raft.RPCHeader {
 	return raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: q.id, Addr: q.addr}
 }
 
-func (q *request) append(b []byte) []byte {
+// encode appends q to b, except for the last entry's data, which ends the encoding.
+func (q *request) encode(b []byte) (head, tail []byte) {
 	b = codec.AppendBytes(codec.AppendBytes(b, q.id), q.addr)
 	b = codec.AppendUint(b, q.term, q.index, q.indexTerm, q.commit, q.configurationIndex, q.size)
 	b = codec.AppendBytes(codec.AppendBool(b, q.transfer), q.configuration)
 	b = codec.AppendUint(b, uint64(len(q.entries)))
 	for _, e := range q.entries {
-		b = codec.AppendBytes(append(codec.AppendUint(b, e.Term), byte(e.Type)), e.Data)
+		b = append(codec.AppendUint(stride.Append(b, tail), e.Term), byte(e.Type))
+		b, tail = codec.AppendUint(b, uint64(len(e.Data))), e.Data
 	}
-	return b
+	return b, tail
 }
 
 // maxEntries is the most that hashicorp/raft can be configured to send at once.

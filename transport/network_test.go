@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -53,7 +54,7 @@ func TestWhoMayConnect(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			sent := bytes.Repeat([]byte{1, 2, 3}, 3*stride)
+			sent := bytes.Repeat([]byte{1, 2, 3}, 3*burst)
 			if err := conn.Send(append(conn.Frame(9), sent...)); err != nil {
 				t.Fatal(err)
 			}
@@ -123,7 +124,7 @@ func TestRequestsThatWouldPanicRaftAreRefused(t *testing.T) {
 		"bad configuration entry":    {entries: []*raft.Log{{Type: raft.LogConfiguration, Data: []byte{0xc1}}}},
 		"bad snapshot configuration": {configuration: []byte{0xc1}},
 	} {
-		if new(request).decode(q.append(nil)) == nil {
+		if new(request).decode(slices.Concat(q.encode(nil))) == nil {
 			t.Errorf("%s was let through", name)
 		}
 	}
@@ -143,7 +144,7 @@ func FuzzFrame(f *testing.F) {
 
 func FuzzRaftMessage(f *testing.F) {
 	config := raft.EncodeConfiguration(raft.Configuration{Servers: []raft.Server{{ID: "a", Address: "a:1"}}})
-	f.Add((&request{id: []byte("a"), term: 3, index: 7, entries: []*raft.Log{{Data: []byte("x")}, {Type: raft.LogConfiguration, Data: config}}}).append(nil))
+	f.Add(slices.Concat((&request{id: []byte("a"), term: 3, index: 7, entries: []*raft.Log{{Data: []byte("x")}, {Type: raft.LogConfiguration, Data: config}}}).encode(nil)))
 	f.Add((&answer{term: 3, ok: true}).append(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = decodeAnswer(kindAnswer, data)
@@ -151,7 +152,7 @@ func FuzzRaftMessage(f *testing.F) {
 		if first.decode(data) != nil {
 			return
 		}
-		if err := second.decode(first.append(nil)); err != nil || !reflect.DeepEqual(first, second) {
+		if err := second.decode(slices.Concat(first.encode(nil))); err != nil || !reflect.DeepEqual(first, second) {
 			t.Errorf("%+v came back as %+v, %v", first, second, err)
 		}
 	})

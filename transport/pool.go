@@ -125,7 +125,7 @@ func (t *Raft) callFresh(to peer, kind byte, q *request, wait time.Duration) (an
 
 func (t *Raft) exchange(c *Conn, kind byte, q *request, wait time.Duration) (a answer, err error) {
 	defer func() { t.pool.release(c, err == nil || refused(err)) }()
-	if err := c.Send(q.append(c.Frame(kind))); err != nil {
+	if err := c.send(q.encode(c.Frame(kind))); err != nil {
 		return answer{}, err
 	}
 	return receiveAnswer(c, wait)

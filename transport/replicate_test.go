@@ -179,7 +179,7 @@ func (e *end) install(to *end, data io.Reader, resp *raft.InstallSnapshotRespons
 }
 
 func TestSnapshotEndsCleanlyOnlyIfTheSenderReadItWhole(t *testing.T) {
-	content := bytes.Repeat([]byte("snapshot"), stride/3)
+	content := bytes.Repeat([]byte("snapshot"), burst/3)
 	for _, damaged := range []bool{false, true} {
 		a, b := pair(t)
 		source := io.Reader(bytes.NewReader(content))

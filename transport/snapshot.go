@@ -44,7 +44,7 @@ func (t *Raft) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *r
 }
 
 func sendSnapshot(c *Conn, q *request, data io.Reader) (answer, error) {
-	if err := c.Send(q.append(c.Frame(kindSnapshot))); err != nil {
+	if err := c.send(q.encode(c.Frame(kindSnapshot))); err != nil {
 		return answer{}, err
 	}
 	kind, payload, err := c.Receive(appendWait)
@@ -54,7 +54,7 @@ func sendSnapshot(c *Conn, q *request, data io.Reader) (answer, error) {
 	if kind != kindProceed {
 		return decodeAnswer(kind, payload)
 	}
-	chunk := make([]byte, stride)
+	chunk := make([]byte, burst)
 	for {
 		n, readErr := data.Read(chunk)
 		if readErr != nil && !errors.Is(readErr, io.EOF) {

@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"hashkeep/internal/codec"
+	"hashkeep/internal/stride"
 )
 
 // Decoder takes a file in pieces of any size and yields the records of each
@@ -25,7 +26,7 @@ type Decoder struct {
 // Feed takes the file's next bytes. The record that emit gets, and the bytes
 // in it, are valid only during the call.
 func (d *Decoder) Feed(p []byte, emit func(*Record) error) error {
-	d.Unread = append(d.Unread, p...)
+	d.Unread = stride.Append(d.Unread, p)
 	rest := d.Unread
 	for len(rest) > 0 {
 		n, err := d.next(rest, emit)

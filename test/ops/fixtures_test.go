@@ -81,6 +81,9 @@ func writeFixtures(t *testing.T, dir string) {
 	for _, store := range tc.LogStores {
 		n := tc.Start(t, tc.Options{Nodes: 1, LogStore: store, Args: patient}).Nodes[0]
 		fillFixture(t, n)
+		// An entry that is large enough for a file of its own, and leaves no data.
+		expect(t, n, "1", "HSET", "passing", "f", strings.Repeat("x", 3<<20))
+		expect(t, n, "1", "DEL", "passing")
 		compress := exec.Command("gzip", "-9n")
 		compress.Stdin = strings.NewReader(at(t, n, "backup", "-").succeeds().stdout)
 		check(t, os.WriteFile(filepath.Join(dir, "backup.gz"), []byte(finish(t, compress).succeeds().stdout), 0o644))

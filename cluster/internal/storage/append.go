@@ -27,20 +27,20 @@ func (l *Log) StoreLogs(entries []*raft.Log) error {
 	if err := l.beginWrite(); err != nil {
 		return err
 	}
-	sealed, commandsOnly := make([]*raft.Log, len(entries)), true
+	records, commandsOnly := make([]*raft.Log, len(entries)), true
 	for i, e := range entries {
-		sealed[i] = &raft.Log{Index: e.Index, Term: e.Term, Type: e.Type, Data: e.Data, Extensions: seal(e)}
+		records[i] = &raft.Log{Index: e.Index, Term: e.Term, Type: e.Type, Data: e.Data, Extensions: seal(e)}
 		commandsOnly = commandsOnly && e.Type == raft.LogCommand
 	}
-	if err := l.extend(sealed); err != nil {
+	if err := l.extend(records); err != nil {
 		l.endWrite()
 		return err
 	}
 	if commandsOnly && l.overlap() {
-		l.queued <- sealed
+		l.queued <- records
 		return nil
 	}
-	return l.write(sealed)
+	return l.write(records)
 }
 
 func (l *Log) beginWrite() error {

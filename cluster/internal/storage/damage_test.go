@@ -125,7 +125,7 @@ func TestWALSurvivesACrashDuringRotation(t *testing.T) {
 				kept[filepath.Join(b.opts.Dir, name)] = data
 			}
 			must(t, b.reload())
-			must(t, b.Log.StoreLog(&raft.Log{Index: 3, Term: 1, Data: make([]byte, segmentSize)}))
+			b.storeWhole(&raft.Log{Index: 3, Term: 1, Data: make([]byte, segmentSize)})
 			b.close()
 			for path, data := range kept {
 				must(t, os.WriteFile(path, data, fileMode))

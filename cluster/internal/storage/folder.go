@@ -20,7 +20,10 @@ const (
 )
 
 const (
-	folderFormat = 1
+	// A folder is of the first format until it holds a file in largeDir, so
+	// that it stays readable to older programs for as long as it can.
+	firstFormat  = 1
+	folderFormat = 2
 
 	identityFile = "node.json"
 	lockFile     = "lock"
@@ -28,6 +31,7 @@ const (
 	progressFile = "progress"
 	walDir       = "wal"
 	snapshotDir  = "snapshots"
+	largeDir     = "entries"
 
 	dirMode  = 0o700
 	fileMode = 0o600
@@ -72,6 +76,7 @@ type Folder struct {
 	disk    *disk
 	closers []func() error
 
+	updating sync.Mutex // held across a save, which Identity does not wait for
 	mu       sync.Mutex
 	identity Identity
 }
@@ -131,8 +136,8 @@ func (f *Folder) claim() error {
 	}
 	switch {
 	case id.Format > folderFormat:
-		return fmt.Errorf("%s has format version %d, and this program knows only %d: run a newer Hashkeep", path, id.Format, folderFormat)
-	case id.Format < 1 || id.ID == "" || id.LogStore != Bolt && id.LogStore != WAL:
+		return fmt.Errorf("%s has format version %d, and this program knows only up to %d: run a newer Hashkeep", path, id.Format, folderFormat)
+	case id.Format < firstFormat || id.ID == "" || id.LogStore != Bolt && id.LogStore != WAL:
 		return Damaged(path, errors.New("a field is missing or wrong"))
 	case f.opts.ID != "" && id.ID != f.opts.ID:
 		return fmt.Errorf("the data folder %s belongs to node %q, not %q: use --id %s or another --dir", f.opts.Dir, id.ID, f.opts.ID, id.ID)
@@ -144,7 +149,7 @@ func (f *Folder) claim() error {
 }
 
 func (f *Folder) create() error {
-	for _, name := range []string{boltFile, walDir, snapshotDir} {
+	for _, name := range []string{boltFile, walDir, snapshotDir, largeDir} {
 		if _, err := os.Stat(f.path(name)); err == nil {
 			return Damaged(f.path(identityFile), fmt.Errorf("it is missing, but %s is there", name))
 		}
@@ -153,7 +158,7 @@ func (f *Folder) create() error {
 	if store == "" {
 		store = Bolt
 	}
-	return f.Update(func(id *Identity) { *id = Identity{Format: folderFormat, ID: f.opts.ID, LogStore: store} })
+	return f.Update(func(id *Identity) { *id = Identity{Format: firstFormat, ID: f.opts.ID, LogStore: store} })
 }
 
 // Identity returns the identity as last saved.
@@ -163,8 +168,10 @@ func (f *Folder) Identity() Identity {
 	return f.identity
 }
 
-// Update changes the identity, durably or not at all. Calls must not overlap.
+// Update changes the identity, durably or not at all.
 func (f *Folder) Update(change func(*Identity)) error {
+	f.updating.Lock()
+	defer f.updating.Unlock()
 	id := f.Identity()
 	change(&id)
 	data, err := json.MarshalIndent(id, "", "  ")
@@ -178,6 +185,14 @@ func (f *Folder) Update(change func(*Identity)) error {
 	defer f.mu.Unlock()
 	f.identity = id
 	return nil
+}
+
+// raiseFormat makes older programs refuse the folder, which they would take for damaged.
+func (f *Folder) raiseFormat() error {
+	if f.Identity().Format == folderFormat {
+		return nil
+	}
+	return f.Update(func(id *Identity) { id.Format = folderFormat })
 }
 
 // Trouble says why the disk cannot take writes now, or returns nil.

@@ -34,7 +34,7 @@ func (f *Folder) Load() (err error) {
 		return err
 	}
 
-	log := newLog(store, path, marks, f.disk, f.opts)
+	log := newLog(largeEntries{store, f.path(largeDir), f.raiseFormat}, path, marks, f.disk, f.opts)
 	f.closers = append(f.closers, log.close)
 	if err := log.scan(); err != nil {
 		return err

@@ -82,6 +82,8 @@ func seal(e *raft.Log) []byte {
 	return binary.BigEndian.AppendUint32(head[:0], codec.Checksum(codec.Checksum(0, head), e.Data))
 }
 
+func sealed(e *raft.Log) bool { return bytes.Equal(e.Extensions, seal(e)) }
+
 // scan reads and checks the whole log.
 func (l *Log) scan() error {
 	var first, last uint64
@@ -133,8 +135,11 @@ func (l *Log) trimCache(keep, maxEntries int, maxBytes int64) {
 func (l *Log) readStored(index uint64, e *raft.Log) error {
 	*e = raft.Log{}
 	err := guarded(func() error { return l.store.GetLog(index, e) })
-	if err == nil && (e.Index != index || !bytes.Equal(e.Extensions, seal(e))) {
-		err = errors.New("bad checksum")
+	if err == nil && (e.Index != index || !sealed(e)) {
+		err = errChecksum
+	}
+	if outOfDescriptors(err) {
+		return fmt.Errorf("%w: %w", errUnavailable, err)
 	}
 	if err != nil {
 		// Not wrapped: an entry that should be there is no raft.ErrLogNotFound.
@@ -191,12 +196,15 @@ func (l *Log) Read(index uint64, e *raft.Log) error {
 		return err
 	}
 	if l.disk.failure.Load() != nil {
-		return errUnavailable
+		return fmt.Errorf("%w: its disk fails", errUnavailable)
 	}
 	return l.readStored(index, e)
 }
 
-var errUnavailable = errors.New("the log cannot be read while its disk fails")
+var (
+	errUnavailable = errors.New("the log cannot be read for now")
+	errChecksum    = errors.New("bad checksum")
+)
 
 func (l *Log) readCached(index uint64, e *raft.Log) (found bool, err error) {
 	l.mu.Lock()

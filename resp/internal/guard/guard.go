@@ -10,6 +10,8 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+
+	"hashkeep/internal/stride"
 )
 
 const (
@@ -87,7 +89,7 @@ func (p *Parser) Trim() {
 }
 
 func (p *Parser) resize(size int) {
-	p.buf = append(make([]byte, 0, max(size, bufferBytes)), p.buf[p.head:]...)
+	p.buf = stride.Resize(p.buf[p.head:], max(size, bufferBytes))
 	p.head = 0
 	p.args = nil // they would pin the old buffer
 }

@@ -1,0 +1,59 @@
+// Package stride copies users' data, which may be many megabytes, in steps.
+//
+// Go cannot interrupt a copy, and the collector's pauses wait for it. Into
+// memory that was never touched, 16 MiB can take a virtual machine 200 ms. In
+// that time the whole process may send and answer no heartbeat.
+package stride
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/tidwall/redcon"
+)
+
+const (
+	step = 256 << 10
+	// spare takes the few bytes that follow a value, such as a checksum, so
+	// that a plain append of those does not move the value again.
+	spare = 4 << 10
+)
+
+// Append is the built-in append, for bytes of any length.
+func Append[T ~string | ~[]byte](dst []byte, src T) []byte {
+	if len(dst)+len(src) <= step {
+		return append(dst, src...)
+	}
+	dst = Grow(dst, len(src))
+	for len(src) > 0 {
+		n := min(len(src), step)
+		dst, src = appendStep(dst, src[:n]), src[n:]
+	}
+	return dst
+}
+
+// appendStep is a call because the start of a call is where Go can interrupt.
+//
+//go:noinline
+func appendStep[T ~string | ~[]byte](dst []byte, src T) []byte { return append(dst, src...) }
+
+// AppendBulk is redcon.AppendBulk, for bytes of any length.
+func AppendBulk(dst, value []byte) []byte {
+	if len(dst)+len(value) <= step {
+		return redcon.AppendBulk(dst, value)
+	}
+	const framing = len("$4294967296\r\n\r\n")
+	dst = strconv.AppendInt(append(Grow(dst, len(value)+framing), '$'), int64(len(value)), 10)
+	return append(Append(append(dst, "\r\n"...), value), "\r\n"...)
+}
+
+// Grow is slices.Grow, for bytes of any length.
+func Grow(b []byte, n int) []byte {
+	if n <= cap(b)-len(b) || len(b)+n <= step {
+		return slices.Grow(b, n)
+	}
+	return Resize(b, max(len(b)+n+spare, cap(b)+cap(b)/2))
+}
+
+// Resize returns a copy of b with the given capacity, which must be enough.
+func Resize(b []byte, capacity int) []byte { return Append(make([]byte, 0, capacity), b) }
