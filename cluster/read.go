@@ -24,20 +24,24 @@ var errBehind = fmt.Errorf("%w: it is catching up with the leader", batch.ErrLoa
 // Read runs req, which must not write, linearizably, and appends its replies to dst.
 func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 	now := time.Now()
-	if r := n.route.Load().reign; r != nil && r.leased(clock.Of(now)) {
+	r := n.route.Load().reign
+	leased := r != nil && r.leased(clock.Of(now))
+	if leased {
 		if reply, ok := n.store.Read(dst, req, now.UnixMilli(), true); ok {
 			return reply, nil
 		}
 	}
 	w := newWait(n.cfg.RequestTimeout)
 	defer w.release()
-	index, err := n.readIndex(w)
-	if err != nil {
-		return batch.Reply{}, err
-	}
-	if n.CatchUp(index) {
-		if reply, ok := n.store.Read(dst, req, time.Now().UnixMilli(), true); ok {
-			return reply, nil
+	if !leased {
+		index, err := n.readIndex(w)
+		if err != nil {
+			return batch.Reply{}, err
+		}
+		if n.CatchUp(index) {
+			if reply, ok := n.store.Read(dst, req, time.Now().UnixMilli(), true); ok {
+				return reply, nil
+			}
 		}
 	}
 	reply, err := n.write(w, req)
