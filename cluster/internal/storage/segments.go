@@ -44,10 +44,19 @@ func openSegment(dir, name string, flags int) (types.WritableFile, error) {
 
 type segmentFile struct {
 	*os.File
-	size int64
+	size  int64
+	ahead readAhead
+}
+
+func (f *segmentFile) ReadAt(p []byte, offset int64) (int, error) {
+	if f.ahead.fill(p, f.File, offset) {
+		return len(p), nil
+	}
+	return f.File.ReadAt(p, offset)
 }
 
 func (f *segmentFile) WriteAt(p []byte, offset int64) (int, error) {
+	f.ahead.end()
 	n, err := f.File.WriteAt(p, offset)
 	end := offset + int64(n)
 	if err != nil || end <= f.size {

@@ -1,0 +1,41 @@
+package storage
+
+import (
+	"bytes"
+	"errors"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+func TestSegmentReadsAreThoseOfItsFile(t *testing.T) {
+	path, content := filepath.Join(t.TempDir(), "segment"), make([]byte, 3*readAheadBytes+5)
+	source := rand.NewChaCha8([32]byte{1})
+	_, _ = source.Read(content)
+	must(t, os.WriteFile(path, content, fileMode))
+	segment, err := openSegment(filepath.Dir(path), "segment", 0)
+	must(t, err)
+	defer segment.Close()
+	plain, err := os.Open(path)
+	must(t, err)
+	defer plain.Close()
+
+	compare := func(offset int64, size int) {
+		t.Helper()
+		got, want := make([]byte, size), make([]byte, size)
+		n, err := segment.ReadAt(got, offset)
+		wantN, wantErr := plain.ReadAt(want, offset)
+		if n != wantN || !errors.Is(err, wantErr) || !bytes.Equal(got[:n], want[:n]) {
+			t.Fatalf("%d bytes at %d: got %d, %v; want %d, %v, and the same bytes", size, offset, n, err, wantN, wantErr)
+		}
+	}
+	random := rand.New(source)
+	for range 300 {
+		compare(random.Int64N(4*readAheadBytes), random.IntN(1<<random.IntN(21)))
+	}
+	compare(0, 100)
+	_, err = segment.WriteAt([]byte("changed"), 10)
+	must(t, err)
+	compare(0, 100)
+}
