@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"hashkeep/test/internal/raw"
 )
 
 // target is a node as clients know it.
@@ -15,7 +17,7 @@ type client struct {
 	id      int
 	history *history
 	node    target
-	conn    *conn
+	conn    *raw.Conn
 }
 
 // connect reports whether the client has a connection to node.
@@ -25,7 +27,7 @@ func (c *client) connect(node target) bool {
 	}
 	if c.conn == nil {
 		c.node = node
-		c.conn, _ = dial(node.addr) // a node that is down is no news
+		c.conn, _ = raw.Dial(node.addr) // a node that is down is no news
 	}
 	return c.conn != nil
 }
@@ -44,17 +46,17 @@ func (c *client) send(g *group, requests ...request) bool {
 		req.client = c.id
 		pipeline[i] = exchange{request: req, response: response{unknown: true}}
 		if req.multi {
-			c.conn.queue("MULTI")
+			c.conn.Queue("MULTI")
 		}
 		for _, cmd := range req.commands {
-			c.conn.queue(cmd.args(g.name)...)
+			c.conn.Queue(cmd.args(g.name)...)
 		}
 		if req.multi {
-			c.conn.queue("EXEC")
+			c.conn.Queue("EXEC")
 		}
 	}
 	called := time.Now()
-	err := c.conn.flush()
+	err := c.conn.Flush()
 	for i := 0; i < len(pipeline) && err == nil; i++ {
 		err = c.receive(&pipeline[i])
 		if i > 0 && pipeline[i-1].refused && pipeline[i].answered() {
@@ -72,29 +74,29 @@ func (c *client) send(g *group, requests ...request) bool {
 func (c *client) receive(e *exchange) error {
 	if e.multi {
 		for range 1 + len(e.commands) { // OK, then QUEUED for each
-			if _, err := c.conn.read(); err != nil {
+			if _, err := c.conn.Receive(); err != nil {
 				return err
 			}
 		}
 	}
-	r, err := c.conn.read()
+	r, err := c.conn.Receive()
 	if err != nil {
 		return err
 	}
 	e.returned = time.Now()
 	switch {
-	case r.hasCode("CLUSTERDOWN", "LOADING"):
+	case r.HasCode("CLUSTERDOWN", "LOADING"):
 		e.refused, e.unknown = true, false
-	case r.hasCode("TIMEOUT"):
-	case r.failed():
-		c.history.oddity("%s answered -%s to %s", c.node.id, r.text, describe(e.request, e.response))
+	case r.HasCode("TIMEOUT"):
+	case r.Failed():
+		c.history.oddity("%s answered -%s to %s", c.node.id, r.Text, describe(e.request, e.response))
 	case !e.multi:
 		e.response = response{replies: []string{canonical(e.commands[0], r)}}
-	case r.text == replyNil:
+	case r.Null():
 		e.response = response{aborted: true}
 	default:
 		e.response = response{}
-		for i, item := range r.items {
+		for i, item := range r.Elements {
 			e.replies = append(e.replies, canonical(e.commands[min(i, len(e.commands)-1)], item))
 		}
 	}
@@ -102,22 +104,24 @@ func (c *client) receive(e *exchange) error {
 }
 
 // canonical writes a reply as the model does.
-func canonical(c command, r reply) string {
+func canonical(c command, r raw.Reply) string {
 	switch {
-	case c.name == "HGETALL" && r.kind == '*' && len(r.items)%2 == 0:
+	case r.Null():
+		return replyNil
+	case c.name == "HGETALL" && r.Kind == '*' && len(r.Elements)%2 == 0:
 		var pairs []string
-		for pair := range slices.Chunk(r.items, 2) {
-			pairs = append(pairs, pair[0].text+"="+pair[1].text)
+		for pair := range slices.Chunk(r.Elements, 2) {
+			pairs = append(pairs, pair[0].Text+"="+pair[1].Text)
 		}
 		slices.Sort(pairs)
 		return "{" + strings.Join(pairs, " ") + "}"
-	case c.name == "HPEXPIREAT" && len(r.items) == 1:
+	case c.name == "HPEXPIREAT" && len(r.Elements) == 1:
 		// 2 means that the deadline had passed already. To the model, that is
 		// a deadline which was set and which the next request finds passed.
-		if r.items[0].text == "2" && c.value <= time.Now().UnixMilli() {
+		if r.Elements[0].Text == "2" && c.value <= time.Now().UnixMilli() {
 			return "1"
 		}
-		return r.items[0].text
+		return r.Elements[0].Text
 	}
-	return r.text
+	return r.Text
 }

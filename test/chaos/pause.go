@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"hashkeep/test/internal/raw"
 	"hashkeep/test/internal/testcluster"
 )
 
@@ -121,7 +122,7 @@ func awaitApplied(s *scope, node *testcluster.Node, index uint64) {
 // countUp increments a counter at node, one request at a time, and raises
 // longest to the longest wait for a reply.
 func countUp(ctx context.Context, node *testcluster.Node, longest *atomic.Int64) error {
-	c, err := dial(node.Addr)
+	c, err := raw.Dial(node.Addr)
 	if err != nil {
 		return err
 	}
@@ -129,13 +130,13 @@ func countUp(ctx context.Context, node *testcluster.Node, longest *atomic.Int64)
 	field := strconv.FormatInt(time.Now().UnixNano(), 10)
 	for want := 1; ctx.Err() == nil; want++ {
 		began := time.Now()
-		c.queue("HINCRBY", node.ID, field, "1")
-		got, err := c.exchange(1)
+		c.Queue("HINCRBY", node.ID, field, "1")
+		got, err := c.Exchange(1)
 		if err != nil {
 			return err
 		}
-		if got.text != strconv.Itoa(want) {
-			return fmt.Errorf("increment %d at %s answered %s", want, node.ID, got.text)
+		if got.Text != strconv.Itoa(want) {
+			return fmt.Errorf("increment %d at %s answered %s", want, node.ID, got.Text)
 		}
 		raise(longest, time.Since(began))
 	}

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"hashkeep/test/internal/raw"
 	"hashkeep/test/internal/testcluster"
 )
 
@@ -75,7 +76,7 @@ type load struct {
 var soakValue = strings.Repeat("v", 64)
 
 // pipelines runs clients that send what queue queues, until that is nothing.
-func (l *load) pipelines(queue func(*conn) int, failed func()) error {
+func (l *load) pipelines(queue func(*raw.Conn) int, failed func()) error {
 	var running sync.WaitGroup
 	var first atomic.Pointer[error]
 	for i := range soakClients {
@@ -92,15 +93,15 @@ func (l *load) pipelines(queue func(*conn) int, failed func()) error {
 	return nil
 }
 
-func (l *load) pipeline(node *testcluster.Node, queue func(*conn) int) error {
-	c, err := dial(node.Addr)
+func (l *load) pipeline(node *testcluster.Node, queue func(*raw.Conn) int) error {
+	c, err := raw.Dial(node.Addr)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = c.Close() }()
 	for n := queue(c); n > 0; n = queue(c) {
 		began := time.Now()
-		if _, err := c.exchange(n); err != nil {
+		if _, err := c.Exchange(n); err != nil {
 			return err
 		}
 		raise(&l.longest, time.Since(began))
@@ -119,16 +120,16 @@ func (l *load) saturate(during func(context.Context) error) error {
 		done <- during(ctx)
 		cancel()
 	}()
-	err := l.pipelines(func(c *conn) int {
+	err := l.pipelines(func(c *raw.Conn) int {
 		if ctx.Err() != nil {
 			return 0
 		}
 		reads := rand.IntN(4) == 0
 		for range soakPipeline {
 			if key := "hot:" + strconv.Itoa(rand.IntN(soakHotKeys)); reads {
-				c.queue("HGET", key, "f")
+				c.Queue("HGET", key, "f")
 			} else {
-				c.queue("HSET", key, "f", soakValue)
+				c.Queue("HSET", key, "f", soakValue)
 			}
 		}
 		return soakPipeline
@@ -138,11 +139,11 @@ func (l *load) saturate(during func(context.Context) error) error {
 
 func (l *load) fill(keys int) error {
 	var next atomic.Int64
-	return l.pipelines(func(c *conn) int {
+	return l.pipelines(func(c *raw.Conn) int {
 		end := int(next.Add(soakPipeline))
 		n := 0
 		for i := end - soakPipeline; i < min(end, keys); i++ {
-			c.queue("HSET", "key:"+strconv.Itoa(i), "f", soakValue)
+			c.Queue("HSET", "key:"+strconv.Itoa(i), "f", soakValue)
 			n++
 		}
 		return n

@@ -1,16 +1,15 @@
 package compat
 
 import (
-	"bufio"
 	"fmt"
 	"io"
-	"net"
 	"regexp"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"hashkeep/test/internal/raw"
 	"hashkeep/test/internal/testcluster"
 )
 
@@ -19,18 +18,17 @@ func TestMain(m *testing.M) { testcluster.Main(m) }
 // link is a connection that speaks the notation of testdata/README.md.
 type link struct {
 	t    *testing.T
-	conn net.Conn
-	in   *bufio.Reader
+	conn *raw.Conn
 }
 
 func dial(t *testing.T, addr string) *link {
 	t.Helper()
-	conn, err := net.Dial("tcp", addr)
+	conn, err := raw.Dial(addr)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = conn.Close() })
-	return &link{t: t, conn: conn, in: bufio.NewReader(conn)}
+	return &link{t: t, conn: conn}
 }
 
 var (
@@ -60,6 +58,7 @@ func quote(text string) string {
 
 func (l *link) raw(bytes string) {
 	l.t.Helper()
+	_ = l.conn.SetWriteDeadline(time.Now().Add(testcluster.Patience))
 	if _, err := io.WriteString(l.conn, bytes); err != nil {
 		l.t.Fatal(err)
 	}
@@ -68,45 +67,47 @@ func (l *link) raw(bytes string) {
 func (l *link) send(request string) {
 	l.t.Helper()
 	words := word.FindAllString(request, -1)
-	bytes := fmt.Sprintf("*%d\r\n", len(words))
-	for _, w := range words {
-		bytes += fmt.Sprintf("$%d\r\n%s\r\n", len(unquote(w)), unquote(w))
+	for i, w := range words {
+		words[i] = unquote(w)
 	}
-	l.raw(bytes)
+	l.conn.Queue(words...)
+	if err := l.conn.Flush(); err != nil {
+		l.t.Fatal(err)
+	}
 }
 
 func (l *link) reply() string {
 	l.t.Helper()
 	_ = l.conn.SetReadDeadline(time.Now().Add(testcluster.Patience))
-	line, err := l.in.ReadString('\n')
+	r, err := l.conn.Receive()
 	if err != nil {
 		l.t.Fatalf("reading a reply: %v", err)
 	}
-	line = strings.TrimSuffix(line, "\r\n")
-	if name, ok := map[string]string{"$-1": "nil", "*-1": "nil-array", "_": "null"}[line]; ok {
-		return name
+	return notation(r)
+}
+
+func notation(r raw.Reply) string {
+	if r.Null() {
+		return map[byte]string{raw.NullBulk: "nil", '*': "nil-array", '_': "null"}[r.Kind]
 	}
-	n, _ := strconv.Atoi(line[1:])
-	list := func(element func() string) string {
-		elements := make([]string, n)
-		for i := range elements {
-			elements[i] = element()
+	var elements []string
+	for i, element := range r.Elements {
+		if r.Kind == '%' && i%2 == 1 {
+			elements[i/2] += ": " + notation(element)
+		} else {
+			elements = append(elements, notation(element))
 		}
-		return strings.Join(elements, ", ")
 	}
-	switch line[0] {
-	case '$', '=':
-		text := make([]byte, n+2)
-		if _, err := io.ReadFull(l.in, text); err != nil {
-			l.t.Fatal(err)
-		}
-		return strings.Trim(line[:1], "$") + quote(string(text[:n]))
-	case '*', '>', '~':
-		return strings.Trim(line[:1], "*") + "[" + list(l.reply) + "]"
-	case '%':
-		return "{" + list(func() string { return l.reply() + ": " + l.reply() }) + "}"
+	switch kind, list := string(r.Kind), strings.Join(elements, ", "); kind {
+	case "$", "=":
+		return strings.Trim(kind, "$") + quote(r.Text)
+	case "*", ">", "~":
+		return strings.Trim(kind, "*") + "[" + list + "]"
+	case "%":
+		return "{" + list + "}"
+	default:
+		return kind + r.Text
 	}
-	return line
 }
 
 // expect reads a reply to the request described by where.

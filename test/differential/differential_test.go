@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"hashkeep/test/internal/raw"
 	"hashkeep/test/internal/testcluster"
 )
 
@@ -60,7 +61,7 @@ func compare(t *testing.T, g *generator, clients []*client) {
 				t.Fatalf("seed %d, command %d: %q\n   Redis: %.2000s\nHashkeep: %.2000s\nafter:\n%s",
 					*seed, len(history), args, want, got, strings.Join(history[max(len(history)-30, 0):], "\n"))
 			}
-			if want.kind == '-' {
+			if want.Kind == '-' {
 				failed++
 			}
 		}
@@ -72,15 +73,15 @@ func compare(t *testing.T, g *generator, clients []*client) {
 }
 
 // agree is same, for a connection that may be in a transaction.
-func (c *client) agree(args []string, want, got reply) bool {
+func (c *client) agree(args []string, want, got raw.Reply) bool {
 	switch name := strings.ToUpper(args[0]); {
-	case want.kind == '+' && want.text == "QUEUED":
+	case want.Kind == '+' && want.Text == "QUEUED":
 		c.queued = append(c.queued, args)
-	case name == "MULTI" && want.kind == '+':
+	case name == "MULTI" && want.Kind == '+':
 		c.queued = nil
-	case name == "EXEC" && want.elements != nil && got.kind == want.kind && got.text == want.text:
+	case name == "EXEC" && want.Elements != nil && got.Kind == want.Kind && got.Text == want.Text:
 		for i, args := range c.queued {
-			if !same(args, want.elements[i], got.elements[i]) {
+			if !same(args, want.Elements[i], got.Elements[i]) {
 				return false
 			}
 		}
@@ -90,12 +91,12 @@ func (c *client) agree(args []string, want, got reply) bool {
 }
 
 // same compares byte for byte, except for what Redis leaves to chance.
-func same(args []string, want, got reply) bool {
-	if want.kind != got.kind {
+func same(args []string, want, got raw.Reply) bool {
+	if want.Kind != got.Kind {
 		return false
 	}
 	switch name := strings.ToUpper(args[0]); {
-	case want.kind == '-' || want.kind == '+':
+	case want.Kind == '-' || want.Kind == '+':
 	case name == "TTL" || name == "EXPIRETIME":
 		return near(want, got, 1)
 	case name == "PTTL" || name == "PEXPIRETIME":
@@ -104,25 +105,25 @@ func same(args []string, want, got reply) bool {
 		want, got = shape(want), shape(got)
 	case name == "KEYS":
 		want, got = sorted(want, 1), sorted(got, 1)
-	case (name == "HKEYS" || name == "HVALS") && len(want.elements) > smallHash:
+	case (name == "HKEYS" || name == "HVALS") && len(want.Elements) > smallHash:
 		want, got = sorted(want, 1), sorted(got, 1)
-	case name == "HGETALL" && len(want.elements) > 2*smallHash:
+	case name == "HGETALL" && len(want.Elements) > 2*smallHash:
 		want, got = sorted(want, 2), sorted(got, 2)
-	case (name == "SCAN" || name == "HSCAN") && len(got.elements) == 2:
+	case (name == "SCAN" || name == "HSCAN") && len(got.Elements) == 2:
 		width := len(name) - len("SCAN") + 1 // also where the cursor is
-		if args[width] != "0" || !slices.Contains(args, "1000") || want.elements[0].text != "0" {
+		if args[width] != "0" || !slices.Contains(args, "1000") || want.Elements[0].Text != "0" {
 			return true // a part, in an order of each server's own
 		}
-		return got.elements[0].text == "0" && sorted(want.elements[1], width).String() == sorted(got.elements[1], width).String()
+		return got.Elements[0].Text == "0" && sorted(want.Elements[1], width).String() == sorted(got.Elements[1], width).String()
 	}
 	return want.String() == got.String()
 }
 
 // near allows for the servers' having read the clock at different moments,
 // unless the deadline was given as a date.
-func near(want, got reply, perSecond int64) bool {
-	a, _ := strconv.ParseInt(want.text, 10, 64)
-	b, _ := strconv.ParseInt(got.text, 10, 64)
+func near(want, got raw.Reply, perSecond int64) bool {
+	a, _ := strconv.ParseInt(want.Text, 10, 64)
+	b, _ := strconv.ParseInt(got.Text, 10, 64)
 	if seconds := a / perSecond; a < 0 || 4102444800 <= seconds && seconds <= 4102446800 {
 		return a == b
 	}
@@ -130,19 +131,19 @@ func near(want, got reply, perSecond int64) bool {
 }
 
 // shape keeps a reply's types and lengths.
-func shape(r reply) reply {
-	if r.kind == '$' || r.kind == ':' {
-		r.text = ""
+func shape(r raw.Reply) raw.Reply {
+	if r.Kind == '$' || r.Kind == ':' {
+		r.Text = ""
 	}
-	for i := range r.elements {
-		r.elements[i] = shape(r.elements[i])
+	for i := range r.Elements {
+		r.Elements[i] = shape(r.Elements[i])
 	}
 	return r
 }
 
 // sorted orders a reply's elements in groups of width.
-func sorted(r reply, width int) reply {
-	groups := slices.SortedFunc(slices.Chunk(r.elements, width), func(a, b []reply) int { return strings.Compare(a[0].text, b[0].text) })
-	r.elements = slices.Concat(groups...)
+func sorted(r raw.Reply, width int) raw.Reply {
+	groups := slices.SortedFunc(slices.Chunk(r.Elements, width), func(a, b []raw.Reply) int { return strings.Compare(a[0].Text, b[0].Text) })
+	r.Elements = slices.Concat(groups...)
 	return r
 }
