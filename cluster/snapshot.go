@@ -58,10 +58,13 @@ type pacedWriter struct {
 }
 
 func (w *pacedWriter) Write(p []byte) (int, error) {
+	select {
+	case <-w.stop:
+		return 0, errStopping
+	default:
+	}
 	if time.Since(w.resumed) >= snapshotBurst {
-		if !clock.Sleep(snapshotRest, w.stop) {
-			return 0, errStopping
-		}
+		time.Sleep(snapshotRest)
 		w.resumed = time.Now()
 	}
 	return w.Writer.Write(p)

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"hashkeep/internal/backup"
+	"hashkeep/internal/stride"
 )
 
 const (
@@ -29,7 +30,7 @@ type staging struct {
 
 func (s *staging) clone() *staging {
 	c := *s
-	c.decoder.Unread = bytes.Clone(s.decoder.Unread)
+	c.decoder.Unread = stride.Append(nil, s.decoder.Unread)
 	return &c
 }
 

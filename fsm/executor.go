@@ -6,6 +6,7 @@ import (
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
+	"hashkeep/internal/stride"
 )
 
 // maxReusedArgs bounds the argument list that an idle executor keeps.
@@ -116,6 +117,7 @@ func (x *executor) outOfMemory() bool {
 // command runs x.op and gives exactly one reply.
 func (x *executor) command(checkMemory bool) {
 	args := x.op.Args
+	x.out = stride.Spare(x.out)
 	c, problem := resolve(args)
 	switch {
 	case c == nil:

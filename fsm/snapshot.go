@@ -122,7 +122,7 @@ func (in *snapshotReader) load(rec *backup.Record) error {
 		if st.staging == nil {
 			return errMisplaced
 		}
-		st.staging.decoder.Unread = append(st.staging.decoder.Unread, rec.Value...)
+		st.staging.decoder.Unread = stride.Append(st.staging.decoder.Unread, rec.Value)
 	case backup.End:
 		in.endData()
 	default:

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"log/slog"
+	"math/rand/v2"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -123,11 +124,17 @@ func (e *end) accept(t *testing.T) *raft.AppendEntriesRequest {
 	return req
 }
 
+func entryData(index uint64, size int) []byte {
+	data := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{byte(index)}).Read(data)
+	return data
+}
+
 // send appends count entries of size bytes after prev, in term 5.
 func (e *end) send(to *end, prev, commit uint64, count, size int) <-chan error {
 	req := &raft.AppendEntriesRequest{RPCHeader: e.header(), Term: 5, PrevLogEntry: prev, PrevLogTerm: 4, LeaderCommitIndex: commit}
 	for i := range uint64(count) {
-		req.Entries = append(req.Entries, &raft.Log{Index: prev + 1 + i, Term: 5, Data: make([]byte, size)})
+		req.Entries = append(req.Entries, &raft.Log{Index: prev + 1 + i, Term: 5, Data: entryData(prev+1+i, size)})
 	}
 	return background(func() error { return e.AppendEntries(to.id, to.addr, req, &raft.AppendEntriesResponse{}) })
 }

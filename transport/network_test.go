@@ -130,6 +130,18 @@ func TestRequestsThatWouldPanicRaftAreRefused(t *testing.T) {
 	}
 }
 
+// Nodes of different versions replicate to each other during an upgrade.
+func TestAppendKeepsItsEncoding(t *testing.T) {
+	q := request{
+		id: []byte("a"), addr: []byte("a:1"), term: 3, index: 7, indexTerm: 2, commit: 6,
+		entries: []*raft.Log{{Term: 2, Data: []byte("x")}, {Term: 3, Data: []byte("yz")}},
+	}
+	const want = "\x01a\x03a:1" + "\x03\x07\x02\x06\x00\x00" + "\x00\x00" + "\x02" + "\x02\x00\x01x" + "\x03\x00\x02yz"
+	if got := slices.Concat(q.encode(nil)); string(got) != want {
+		t.Errorf("got %q", got)
+	}
+}
+
 func FuzzFrame(f *testing.F) {
 	f.Add(frameOf([]byte("\x01payload")))
 	f.Add([]byte("\xff\xff\xff\xff\x00\x00\x00\x00"))

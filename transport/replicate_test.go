@@ -89,6 +89,11 @@ func TestMessagesAreBoundedInBytes(t *testing.T) {
 	if len(first.Entries) != 2 || len(second.Entries) != 1 || second.PrevLogEntry != 12 || second.PrevLogTerm != 5 {
 		t.Errorf("parts of %d and %d entries, the second after %d/%d", len(first.Entries), len(second.Entries), second.PrevLogEntry, second.PrevLogTerm)
 	}
+	for _, e := range append(first.Entries, second.Entries...) {
+		if !bytes.Equal(e.Data, entryData(e.Index, appendBytes/2)) {
+			t.Errorf("entry %d changed on its way", e.Index)
+		}
+	}
 	mustSucceed(t, done)
 	if match := a.lastContact().Match; match != 13 {
 		t.Errorf("match = %d", match)

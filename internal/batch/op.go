@@ -1,6 +1,10 @@
 package batch
 
-import "hashkeep/internal/codec"
+import (
+	"hashkeep/internal/codec"
+
+	"hashkeep/internal/stride"
+)
 
 // Kind says what an Op does. The values are stored in the log.
 type Kind byte
@@ -43,7 +47,7 @@ func (op *Op) Append(ops []byte) []byte {
 	if op.RESP3 {
 		head |= resp3Bit
 	}
-	ops = append(ops, head)
+	ops = append(stride.Spare(ops), head)
 	if op.Kind == Guard || op.Kind == Exec {
 		ops = codec.AppendUint(ops, op.N)
 	}

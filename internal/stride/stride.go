@@ -52,7 +52,15 @@ func Grow(b []byte, n int) []byte {
 	if n <= cap(b)-len(b) || len(b)+n <= step {
 		return slices.Grow(b, n)
 	}
-	return Resize(b, max(len(b)+n+spare, cap(b)+cap(b)/2))
+	return Resize(b, max(len(b)+n+spare, cap(b)+cap(b)/4))
+}
+
+// Spare leaves room in a long b for a few plain appends.
+func Spare(b []byte) []byte {
+	if len(b) <= step {
+		return b
+	}
+	return Grow(b, spare/2)
 }
 
 // Resize returns a copy of b with the given capacity, which must be enough.

@@ -44,8 +44,17 @@ func TestGrowthMovesLinearlyMuch(t *testing.T) {
 			moved += len(b)
 		}
 	}
-	if moved > 4*len(b) {
+	if moved > 6*len(b) {
 		t.Errorf("growing to %d bytes moved %d", len(b), moved)
+	}
+}
+
+func TestLongBytesGetRoomToSpare(t *testing.T) {
+	if long := Spare(make([]byte, step+1)); len(long) != step+1 || cap(long)-len(long) < spare/2 {
+		t.Errorf("%d bytes in %d", len(long), cap(long))
+	}
+	if short := Spare(make([]byte, 10)); cap(short) != 10 {
+		t.Errorf("10 bytes moved to %d", cap(short))
 	}
 }
 

@@ -29,28 +29,38 @@ type largeEntries struct {
 	dir string
 	// prepare runs before each file is written.
 	prepare func() error
+	// written holds the entries of a failed append whose files are durable. To
+	// write those again would take their room twice, on a disk that is full.
+	written []*raft.Log
 }
 
-func (s largeEntries) path(index uint64) string {
+func (s *largeEntries) path(index uint64) string {
 	return filepath.Join(s.dir, fmt.Sprintf("%020d", index))
 }
 
-func (s largeEntries) StoreLogs(entries []*raft.Log) error {
+func (s *largeEntries) StoreLogs(entries []*raft.Log) error {
 	stored := entries
 	for i, e := range entries {
 		if len(e.Data) <= maxStoredBytes {
 			continue
 		}
-		if err := s.write(e); err != nil {
-			return err
+		if !slices.Contains(s.written, e) {
+			if err := s.write(e); err != nil {
+				return err
+			}
+			s.written = append(s.written, e)
 		}
 		stored = slices.Clone(stored) // a repeat needs the caller's as they were
 		stored[i] = &raft.Log{Index: e.Index, Term: e.Term, Type: e.Type, Extensions: append(slices.Clip(e.Extensions), inFile)}
 	}
-	return s.logStore.StoreLogs(stored)
+	err := s.logStore.StoreLogs(stored)
+	if err == nil {
+		s.written = nil
+	}
+	return err
 }
 
-func (s largeEntries) write(e *raft.Log) error {
+func (s *largeEntries) write(e *raft.Log) error {
 	if err := s.prepare(); err != nil {
 		return err
 	}
@@ -61,7 +71,7 @@ func (s largeEntries) write(e *raft.Log) error {
 	return replaceFile(s.path(e.Index), e.Data)
 }
 
-func (s largeEntries) GetLog(index uint64, e *raft.Log) error {
+func (s *largeEntries) GetLog(index uint64, e *raft.Log) error {
 	err := s.logStore.GetLog(index, e)
 	if err != nil || len(e.Extensions) != checksumSize+1 || e.Extensions[checksumSize] != inFile {
 		return err
@@ -73,7 +83,7 @@ func (s largeEntries) GetLog(index uint64, e *raft.Log) error {
 	return err
 }
 
-func (s largeEntries) DeleteRange(from, to uint64) error {
+func (s *largeEntries) DeleteRange(from, to uint64) error {
 	if err := s.logStore.DeleteRange(from, to); err != nil {
 		return err
 	}
@@ -83,7 +93,7 @@ func (s largeEntries) DeleteRange(from, to uint64) error {
 
 // sweep removes the files of entries that are gone, or that a crash kept from
 // being stored. What it fails to remove is left to the next sweep.
-func (s largeEntries) sweep() {
+func (s *largeEntries) sweep() {
 	files, _ := os.ReadDir(s.dir)
 	first, firstErr := s.FirstIndex()
 	last, lastErr := s.LastIndex()

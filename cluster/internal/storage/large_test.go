@@ -19,13 +19,13 @@ func largeEntryAt(index, term uint64) *raft.Log {
 }
 
 func (b *bench) largePath(index uint64) string {
-	return largeEntries{dir: b.path(largeDir)}.path(index)
+	return (&largeEntries{dir: b.path(largeDir)}).path(index)
 }
 
 // storeWhole appends e as in a folder of the first format. Reload afterwards.
 func (b *bench) storeWhole(e *raft.Log) {
 	b.t.Helper()
-	b.Log.store = b.Log.store.(largeEntries).logStore
+	b.Log.store = b.Log.store.(*largeEntries).logStore
 	must(b.t, b.Log.StoreLog(e))
 }
 
@@ -107,20 +107,15 @@ func TestFileLeftByACrashIsNeverServed(t *testing.T) {
 		for _, path := range []string{b.largePath(2), b.largePath(3), b.largePath(9), b.largePath(9) + tempSuffix} {
 			must(t, os.WriteFile(path, []byte("never stored"), fileMode))
 		}
-		must(t, b.reload())
 		must(t, b.Log.StoreLog(largeEntryAt(2, 2)))
-		b.add(3, 4, 2)
+		b.add(3, 3, 2)
 		must(t, b.reload())
+		b.wantFiles(1, 2, 3)
 		b.wantLarge(2, 2)
-		b.snapshot(3, 2, "state")
-		for more := true; more; {
-			var err error
-			more, err = b.Log.Compact(2)
-			must(t, err)
+		var e raft.Log
+		if err := b.Log.readStored(3, &e); err != nil || !bytes.Equal(e.Data, payload(3, 2)) {
+			t.Fatalf("entry 3: %q, %v", e.Data, err)
 		}
-		must(t, b.reload())
-		b.want(3, 2, 2)
-		b.wantFiles(3)
 	})
 }
 
@@ -156,15 +151,46 @@ func TestLargeEntryIsNotStoredWithoutItsFile(t *testing.T) {
 	})
 }
 
-type starvedStore struct{ logStore }
+func TestRepeatedAppendWritesItsFileOnce(t *testing.T) {
+	eachStore(t, func(t *testing.T, b *bench) {
+		large := b.Log.store.(*largeEntries)
+		store, files := &faultyStore{logStore: large.logStore}, 0
+		store.failing.Store(true)
+		large.logStore, large.prepare = store, func() error { files++; return nil }
+		done := make(chan error, 1)
+		go func() { done <- b.Log.StoreLog(largeEntryAt(1, 1)) }()
+		eventually(t, "the cause shows", func() bool { return errors.Is(b.Trouble(), syscall.ENOSPC) })
+		store.failing.Store(false)
+		must(t, <-done)
+		if files != 1 || large.written != nil {
+			t.Errorf("%d files were written, and %d entries are still held", files, len(large.written))
+		}
+		must(t, b.reload())
+		b.wantLarge(1, 1)
+	})
+}
 
-func (starvedStore) GetLog(uint64, *raft.Log) error { return fmt.Errorf("open: %w", syscall.EMFILE) }
+// starvedStore is out of file descriptors for so many reads.
+type starvedStore struct {
+	logStore
+	reads int
+}
+
+func (s *starvedStore) GetLog(index uint64, e *raft.Log) error {
+	if s.reads--; s.reads >= 0 {
+		return fmt.Errorf("open: %w", syscall.EMFILE)
+	}
+	return s.logStore.GetLog(index, e)
+}
 
 func TestLackOfDescriptorsIsNoDamage(t *testing.T) {
 	b := newBench(t, Bolt)
 	b.add(1, 1, 1)
-	b.Log.store, b.Log.cache = starvedStore{b.Log.store}, nil
+	b.Log.store, b.Log.cache = &starvedStore{b.Log.store, 4}, nil
 	if err := b.Log.Read(1, &raft.Log{}); !errors.Is(err, errUnavailable) {
 		t.Fatalf("got %v", err)
+	}
+	if !b.Log.Holds(1, 1) {
+		t.Fatal("the entry counts as missing")
 	}
 }

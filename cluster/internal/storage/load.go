@@ -34,13 +34,18 @@ func (f *Folder) Load() (err error) {
 		return err
 	}
 
-	log := newLog(largeEntries{store, f.path(largeDir), f.raiseFormat}, path, marks, f.disk, f.opts)
+	large := &largeEntries{logStore: store, dir: f.path(largeDir), prepare: f.raiseFormat}
+	log := newLog(large, path, marks, f.disk, f.opts)
 	f.closers = append(f.closers, log.close)
 	if err := log.scan(); err != nil {
 		return err
 	}
 	f.Log, f.Stable = log, &Stable{db: db, path: f.path(boltFile), log: log}
-	return f.crossCheck()
+	if err := f.crossCheck(); err != nil {
+		return err
+	}
+	large.sweep()
+	return nil
 }
 
 // crossCheck finds files that are missing or have lost their end. Both log

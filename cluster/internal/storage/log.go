@@ -239,7 +239,12 @@ func (l *Log) GetLog(index uint64, e *raft.Log) error {
 // Holds reports whether the log has the entry index of term.
 func (l *Log) Holds(index, term uint64) bool {
 	var e raft.Log
-	return l.Read(index, &e) == nil && e.Term == term
+	err := l.Read(index, &e)
+	// A wrong "no" would let a snapshot take the node back to an earlier state.
+	for outOfDescriptors(err) && clock.Sleep(retryPause, l.disk.stopped) {
+		err = l.Read(index, &e)
+	}
+	return err == nil && e.Term == term
 }
 
 // After returns the number and the size of the entries after index.

@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/hashicorp/raft"
 )
 
 var longContent = strings.Repeat("s", 2*shrinkBytes+1)
@@ -34,10 +36,26 @@ func TestReplacedSnapshotShrinksOnceItsReadersAreDone(t *testing.T) {
 		t.Fatalf("read %d bytes with %d holders: %v", len(content), held.count.Load(), err)
 	}
 	must(t, slow.Close())
+	awaitShrinking(t, outsider)
+}
+
+func awaitShrinking(t *testing.T, file *os.File) {
+	t.Helper()
 	eventually(t, "the file shrinks", func() bool {
-		info, err := outsider.Stat()
+		info, err := file.Stat()
 		return err == nil && info.Size() <= shrinkBytes
 	})
+}
+
+func TestCancelledSnapshotShrinks(t *testing.T) {
+	sink, err := newBench(t, Bolt).Snapshots.Create(1, 1, 1, raft.Configuration{}, 1, nil)
+	must(t, err)
+	outsider, err := os.Open(sink.(*snapshotSink).file.Name())
+	must(t, err)
+	defer outsider.Close()
+	_, err = io.WriteString(sink, longContent)
+	must(t, errors.Join(err, sink.Cancel()))
+	awaitShrinking(t, outsider)
 }
 
 func TestLinkedCopyOfASnapshotStaysWhole(t *testing.T) {

@@ -35,6 +35,9 @@ func TestSegmentReadsAreThoseOfItsFile(t *testing.T) {
 		compare(random.Int64N(4*readAheadBytes), random.IntN(1<<random.IntN(21)))
 	}
 	compare(0, 100)
+	if ahead := &segment.(*segmentFile).ahead; !ahead.fill(make([]byte, 8), bytes.NewReader(nil), 100) {
+		t.Error("the next bytes were not read ahead")
+	}
 	_, err = segment.WriteAt([]byte("changed"), 10)
 	must(t, err)
 	compare(0, 100)
