@@ -48,6 +48,24 @@ func largestResident(t testcluster.T, c *testcluster.Cluster) (mib float64) {
 
 // fill stores count hashes of ten 16-byte values, under the keys that load uses.
 func fill(t testcluster.T, addr string, count int) {
+	forEachKey(t, addr, count, ":10\r\n", func(w io.Writer, i int) {
+		_, _ = fmt.Fprintf(w, "*22\r\n$4\r\nHSET\r\n$14\r\nk:%012d\r\n", i)
+		for f := range 10 {
+			_, _ = fmt.Fprintf(w, "$6\r\nfield%d\r\n$16\r\nv%014d%d\r\n", f, i, f)
+		}
+	})
+}
+
+// addLoadField gives each hash the field that load uses. Otherwise the reads of
+// a large keyspace would miss, and its writes would make it grow.
+func addLoadField(t testcluster.T, addr string, count int) {
+	forEachKey(t, addr, count, ":1\r\n", func(w io.Writer, i int) {
+		_, _ = fmt.Fprintf(w, "*4\r\n$4\r\nHSET\r\n$14\r\nk:%012d\r\n$1\r\nf\r\n$64\r\n%064d\r\n", i, i)
+	})
+}
+
+// forEachKey sends count requests in one pipeline, and expects the same reply to each.
+func forEachKey(t testcluster.T, addr string, count int, reply string, request func(w io.Writer, i int)) {
 	conn, err := net.Dial("tcp", addr)
 	check(t, err)
 	defer func() { _ = conn.Close() }()
@@ -55,14 +73,10 @@ func fill(t testcluster.T, addr string, count int) {
 	go func() {
 		w := bufio.NewWriter(conn)
 		for i := range count {
-			_, _ = fmt.Fprintf(w, "*22\r\n$4\r\nHSET\r\n$14\r\nk:%012d\r\n", i)
-			for f := range 10 {
-				_, _ = fmt.Fprintf(w, "$6\r\nfield%d\r\n$16\r\nv%014d%d\r\n", f, i, f)
-			}
+			request(w, i)
 		}
 		_ = w.Flush() // a failure shows as missing replies
 	}()
-	const reply = ":10\r\n"
 	replies := make([]byte, count*len(reply))
 	_, err = io.ReadFull(conn, replies)
 	check(t, err)

@@ -25,6 +25,10 @@ func scale(t testcluster.T, binary string, stores []string) {
 			keys := map[*target]int{targets[0]: *hashes, targets[1]: 10 * *hashes}
 			fmt.Println("\n| over all keys | small, requests/s | large, requests/s | ratio |\n| --- | ---: | ---: | ---: |")
 			for _, l := range loads[1:] {
+				if l == loads[2] {
+					sustain(t, l, small, large)
+					continue
+				}
 				takeTurns(t, l, targets, func(g *target) int { return keys[g] })
 				rate := func(s sample) float64 { return s.rate }
 				fmt.Printf("| %v | %.0f | %.0f | %.2f |\n", l, medianOf(targets[0].samples, rate), medianOf(targets[1].samples, rate),
@@ -34,6 +38,26 @@ func scale(t testcluster.T, binary string, stores []string) {
 			snapshotUnderLoad(t, large, 10**hashes)
 		})
 	}
+}
+
+// sustain prints a row of mean rates over enough writes for the large cluster to
+// take a snapshot. The median of short turns would leave its cost out.
+func sustain(t testcluster.T, l load, small, large *testcluster.Cluster) {
+	const turns = 8
+	clusters, keys := [2]*testcluster.Cluster{small, large}, [2]int{*hashes, 10 * *hashes}
+	requests, before := keys[1]/2, large.Leader().Number("raft_snapshot_index")
+	var seconds [2]float64
+	done := 0
+	for ; done < turns || large.Leader().Number("raft_snapshot_index") == before; done++ {
+		if done == 4*turns {
+			t.Fatalf("the large cluster took no snapshot in %d writes: raise -hashes", done*requests)
+		}
+		for _, i := range []int{done % 2, 1 - done%2} {
+			seconds[i] += float64(requests) / l.run(t, clusters[i].Leader().Addr, requests, keys[i]).rate
+		}
+	}
+	total := float64(done * requests)
+	fmt.Printf("| %v, mean of %.0f | %.0f | %.0f | %.2f |\n", l, total, total/seconds[0], total/seconds[1], seconds[0]/seconds[1])
 }
 
 // filled prints a row: memory after the load, and the time from starting a killed follower until it is ready.
@@ -47,6 +71,7 @@ func filled(t testcluster.T, binary, store string, count int) *testcluster.Clust
 	n.Start()
 	testcluster.Eventually(t, loadTimeout, "the restart", n.Ready)
 	fmt.Printf("| %d | %.0f | %.2f |\n", count, mib, time.Since(began).Seconds())
+	addLoadField(t, c.Leader().Addr, count)
 	return c
 }
 
