@@ -85,14 +85,14 @@ func (n *Node) keepHouse() {
 	}
 }
 
-// snapshotDue also waits for a log of half the last snapshot's size, so that
+// snapshotDue also waits for a log of the last snapshot's size, so that
 // snapshots cost each write the same however much data there is.
 func (n *Node) snapshotDue() bool {
 	last := n.folder.Snapshots.Latest()
 	entries, size := n.folder.Log.After(last.Index)
 	pendingEntries, pendingSize := n.folder.Log.After(max(last.Index, n.store.Applied()))
 	entries, size = entries-min(entries, pendingEntries), size-pendingSize
-	return (size >= n.cfg.SnapshotBytes || entries >= n.cfg.SnapshotEntries) && size+int64(entries)*entryCost >= last.Size/2
+	return (size >= n.cfg.SnapshotBytes || entries >= n.cfg.SnapshotEntries) && size+int64(entries)*entryCost >= last.Size
 }
 
 // compact deletes the log that is no longer needed, in steps between which appends go on.

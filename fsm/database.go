@@ -73,7 +73,7 @@ func (db *database) store(s *slot, gen generation, shared bool) {
 		rec = newRecord(s.name, 1+len(s.body))
 	}
 	rec = append(append(rec, s.tag()), s.body...)
-	db.keys.set(gen, item[header]{ord: s.ord, rec: rec, val: s.header})
+	db.keys.put(gen, item[header]{ord: s.ord, rec: rec, val: s.header})
 	db.account(s, gen, s.footprint(rec))
 }
 
@@ -115,7 +115,7 @@ func (l *large) setDeadline(name []byte, deadline int64) {
 }
 
 func (l *large) put(it item[int64], wasDeadline int64) {
-	l.fields.set(l.gen, it)
+	l.fields.put(l.gen, it)
 	l.bytes += fieldSize(&it)
 	reschedule(&l.due, l.gen, it.name(), wasDeadline, it.val)
 }

@@ -59,24 +59,38 @@ func (p *probe[V]) nearest() *item[V] {
 
 // get returns the item of a table, or nil.
 func (t *tree[V]) get(ord uint64, name []byte) *item[V] {
+	it, _ := t.find(ord, name)
+	return it
+}
+
+// put is set for a table. An overwrite retraces the lookup that came before it,
+// where set's binary searches would wait for more memory.
+func (t *tree[V]) put(gen generation, it item[V]) {
+	if old, leaf := t.find(it.ord, it.name()); old != nil && leaf.gen == gen {
+		*old = it
+	} else {
+		t.set(gen, it)
+	}
+}
+
+func (t *tree[V]) find(ord uint64, name []byte) (it *item[V], leaf *node[V]) {
 	if t.root == nil {
-		return nil
+		return nil, nil
 	}
 	p := t.probe(ord)
 	for p.node.children != nil {
 		p.descend(name)
 	}
-	it := p.nearest()
-	if it.ord != ord {
-		return nil
+	if it = p.nearest(); it.ord != ord {
+		return nil, nil
 	}
 	if string(it.name()) == string(name) {
-		return it
+		return it, p.node
 	}
 	if i, found := p.node.search(ord, name); found {
-		return &p.node.items[i]
+		return &p.node.items[i], p.node
 	}
-	return nil
+	return nil, nil
 }
 
 const (
@@ -135,6 +149,37 @@ func touch(probes []probe[header]) (sum uint64) {
 	}
 	for _, rec := range records[:len(probes)] {
 		sum += uint64(rec[0]) + uint64(rec[min(len(rec)-1, 64)])
+	}
+	return sum
+}
+
+// walk visits every item until visit returns false, and reports whether it
+// reached the end. It waits for a leaf's records all at once, as warm does.
+func (t *tree[V]) walk(visit func(*item[V]) bool) bool { return t.root == nil || t.root.walk(visit) }
+
+func (n *node[V]) walk(visit func(*item[V]) bool) bool {
+	for i := range n.children {
+		if !n.children[i].node.walk(visit) {
+			return false
+		}
+	}
+	if n.children != nil {
+		return true
+	}
+	touchRecords(n.items)
+	return n.ascend(0, visit)
+}
+
+// touchRecords loads the start of each record. Inlined, its loads would be dropped as useless.
+//
+//go:noinline
+func touchRecords[V any](items []item[V]) (sum byte) {
+	const cacheLine, lines = 64, 6
+	for line := range lines {
+		for i := range items {
+			rec := items[i].rec
+			sum += rec[min(line*cacheLine, len(rec)-1)]
+		}
 	}
 	return sum
 }

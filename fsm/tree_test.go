@@ -24,6 +24,11 @@ func checkTree(t *testing.T, tr *tree[int], model map[treeKey]int) {
 	if tr.len != len(want) || !slices.Equal(got, want) {
 		t.Fatalf("the tree has %d items and lists %d; want %d in order", tr.len, len(got), len(want))
 	}
+	walked := 0
+	whole := tr.walk(func(it *item[int]) bool { walked++; return it == tr.at(walked-1) })
+	if !whole || walked != tr.len || tr.len > 0 && tr.walk(func(*item[int]) bool { return false }) {
+		t.Fatalf("a walk met %d of %d items in order, or did not stop", walked, tr.len)
+	}
 	for i, k := range want {
 		if it := tr.get(k.ord, []byte(k.name)); it == nil || it.val != model[k] || it != tr.at(i) {
 			t.Fatalf("item %d, %v, is %v", i, k, it)
@@ -49,7 +54,9 @@ func TestTreeAndItsFrozenCopies(t *testing.T) {
 				_, had := model[k]
 				if random.IntN(100) < percentSet {
 					model[k] = i
-					if tr.set(gen, item[int]{ord: k.ord, rec: newRecord(name, 0), val: i}) == had {
+					if it := (item[int]{ord: k.ord, rec: newRecord(name, 0), val: i}); i%2 == 0 {
+						tr.put(gen, it)
+					} else if tr.set(gen, it) == had {
 						t.Fatalf("set of %v: had it: %v", k, had)
 					}
 				} else if delete(model, k); tr.remove(gen, k.ord, name) != had {

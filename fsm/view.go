@@ -67,7 +67,7 @@ func (w *dataWriter) write(dbs *databases) {
 	for i := range dbs {
 		if dbs[i].keys.len > 0 {
 			w.out.Write(backup.Record{Tag: backup.Database, A: uint64(i)})
-			dbs[i].keys.ascend(0, w.writeKey)
+			dbs[i].keys.walk(w.writeKey)
 		}
 	}
 }
@@ -95,7 +95,7 @@ func (w *dataWriter) writeKey(it *item[header]) bool {
 		return w.out.Write(rec)
 	}
 	rec.Tag = backup.LargeHash
-	return w.out.Write(rec) && v.big.fields.ascend(0, func(it *item[int64]) bool {
+	return w.out.Write(rec) && v.big.fields.walk(func(it *item[int64]) bool {
 		f := fieldOf(it)
 		return passed(f.deadline, w.omitThrough) ||
 			w.out.Write(backup.Record{Tag: backup.Field, A: uint64(f.deadline), Name: f.name, Value: f.value})

@@ -147,6 +147,7 @@ func (s *snapshotSink) Write(p []byte) (int, error) {
 	s.crc, s.snapshot.Size = codec.Checksum(s.crc, p[:n]), s.snapshot.Size+int64(n)
 	if s.unsynced += n; err == nil && s.unsynced >= syncEvery {
 		s.unsynced, err = 0, syncData(s.file)
+		uncache(s.file) // or each snapshot would claim its size in new memory
 	}
 	return n, err
 }

@@ -5,3 +5,5 @@ package storage
 import "os"
 
 func syncData(file *os.File) error { return file.Sync() }
+
+func uncache(*os.File) {}
