@@ -170,6 +170,18 @@ func TestRepeatedAppendWritesItsFileOnce(t *testing.T) {
 	})
 }
 
+func TestHoldsReportsDamage(t *testing.T) {
+	b := newBench(t, Bolt)
+	must(t, b.Log.StoreLog(largeEntryAt(1, 1)))
+	must(t, os.Remove(b.largePath(1)))
+	var reported error
+	b.Log.cache, b.Log.damaged = nil, func(err error) { reported = err }
+	if b.Log.Holds(2, 1) || reported != nil || b.Log.Holds(1, 1) {
+		t.Fatalf("a wrong answer, or a report of %v", reported)
+	}
+	wantError(t, reported, "is damaged")
+}
+
 // starvedStore is out of file descriptors for so many reads.
 type starvedStore struct {
 	logStore

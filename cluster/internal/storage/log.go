@@ -241,8 +241,11 @@ func (l *Log) Holds(index, term uint64) bool {
 	var e raft.Log
 	err := l.Read(index, &e)
 	// A wrong "no" would let a snapshot take the node back to an earlier state.
-	for outOfDescriptors(err) && clock.Sleep(retryPause, l.disk.stopped) {
+	for errors.Is(err, errUnavailable) && clock.Sleep(retryPause, l.disk.stopped) {
 		err = l.Read(index, &e)
+	}
+	if err != nil && !errors.Is(err, raft.ErrLogNotFound) && !errors.Is(err, errUnavailable) {
+		l.damaged(err)
 	}
 	return err == nil && e.Term == term
 }
