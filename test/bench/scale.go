@@ -12,7 +12,7 @@ import (
 
 const (
 	samplePause   = 20 * time.Millisecond
-	snapshotTurns = 8 // the length of the load around a snapshot
+	snapshotTurns = 15 // the length of the load around a snapshot
 )
 
 // scale compares a cluster of the usual size with one of ten times that.
@@ -24,9 +24,10 @@ func scale(t testcluster.T, binary string, stores []string) {
 			targets := []*target{{addr: small.Leader().Addr}, {addr: large.Leader().Addr}}
 			keys := map[*target]int{targets[0]: *hashes, targets[1]: 10 * *hashes}
 			fmt.Println("\n| over all keys | small, requests/s | large, requests/s | ratio |\n| --- | ---: | ---: | ---: |")
+			var disk float64
 			for _, l := range loads[1:] {
 				if l == loads[2] {
-					sustain(t, l, small, large)
+					disk = sustain(t, l, small, large)
 					continue
 				}
 				takeTurns(t, l, targets, func(g *target) int { return keys[g] })
@@ -35,29 +36,14 @@ func scale(t testcluster.T, binary string, stores []string) {
 					median(ratios(targets[1].samples, targets[0].samples)))
 			}
 			small.KillAll()
-			snapshotUnderLoad(t, large, 10**hashes)
+			fmt.Printf("\nThe large leader's folder took at most %.0f MiB, for a snapshot of %.0f MiB.\n", disk, folderSize(snapshotDir(large.Leader())))
+			fmt.Println("\n| a snapshot of the large leader, under | took s | slowest request ms | MiB before | MiB at most |\n| --- | ---: | ---: | ---: | ---: |")
+			for _, l := range loads[1:3] {
+				snapshotUnderLoad(t, l, large.Leader(), 10**hashes)
+			}
+			fmt.Println()
 		})
 	}
-}
-
-// sustain prints a row of mean rates over enough writes for the large cluster to
-// take a snapshot. The median of short turns would leave its cost out.
-func sustain(t testcluster.T, l load, small, large *testcluster.Cluster) {
-	const turns = 8
-	clusters, keys := [2]*testcluster.Cluster{small, large}, [2]int{*hashes, 10 * *hashes}
-	requests, before := keys[1]/2, large.Leader().Number("raft_snapshot_index")
-	var seconds [2]float64
-	done := 0
-	for ; done < turns || large.Leader().Number("raft_snapshot_index") == before; done++ {
-		if done == 4*turns {
-			t.Fatalf("the large cluster took no snapshot in %d writes: raise -hashes", done*requests)
-		}
-		for _, i := range []int{done % 2, 1 - done%2} {
-			seconds[i] += float64(requests) / l.run(t, clusters[i].Leader().Addr, requests, keys[i]).rate
-		}
-	}
-	total := float64(done * requests)
-	fmt.Printf("| %v, mean of %.0f | %.0f | %.0f | %.2f |\n", l, total, total/seconds[0], total/seconds[1], seconds[0]/seconds[1])
 }
 
 // filled prints a row: memory after the load, and the time from starting a killed follower until it is ready.
@@ -75,8 +61,7 @@ func filled(t testcluster.T, binary, store string, count int) *testcluster.Clust
 	return c
 }
 
-func snapshotUnderLoad(t testcluster.T, c *testcluster.Cluster, keys int) {
-	l, leader := loads[1], c.Leader()
+func snapshotUnderLoad(t testcluster.T, l load, leader *testcluster.Node, keys int) {
 	requests := l.calibrate(t, leader.Addr, keys) * snapshotTurns
 	before := resident(t, leader.Pid())
 	var traffic sample
@@ -102,8 +87,7 @@ func snapshotUnderLoad(t testcluster.T, c *testcluster.Cluster, keys int) {
 	for _, failure := range <-failures {
 		t.Fatalf("%s", failure)
 	}
-	fmt.Printf("\nA snapshot of the large leader under %v took %.1f s. The slowest request took %.0f ms, and memory went from %.0f to at most %.0f MiB.\n\n",
-		l, took.Seconds(), traffic.worst, before, peak)
+	fmt.Printf("| %v | %.1f | %.0f | %.0f | %.0f |\n", l, took.Seconds(), traffic.worst, before, peak)
 }
 
 // endurance overwrites the same keys, and prints the peaks of each stretch.
