@@ -87,7 +87,7 @@ func (l *link) reply() string {
 }
 
 func notation(r raw.Reply) string {
-	if r.Null() {
+	if r.Null() || r.Kind == '_' {
 		return map[byte]string{raw.NullBulk: "nil", '*': "nil-array", '_': "null"}[r.Kind]
 	}
 	var elements []string

@@ -36,10 +36,8 @@ func (r Reply) String() string {
 	return fmt.Sprintf("%c%q", r.Kind, r.Text)
 }
 
-// Null reports whether r is any of the three nulls.
-func (r Reply) Null() bool {
-	return r.Kind == NullBulk || r.Kind == '_' || r.Kind == '*' && r.Text == "-1"
-}
+// Null reports whether r is either null of RESP2.
+func (r Reply) Null() bool { return r.Kind == NullBulk || r.Kind == '*' && r.Text == "-1" }
 
 // Failed reports whether r is an error.
 func (r Reply) Failed() bool { return r.Kind == '-' }
@@ -90,12 +88,12 @@ func (c *Conn) Receive() (Reply, error) {
 		return Reply{}, err
 	}
 	r := Reply{Kind: line[0], Text: strings.TrimSuffix(line[1:], "\r\n")}
-	if !strings.Contains("$=*~>%", line[:1]) {
+	if strings.Contains("+-:,#(", line[:1]) || line == "_\r\n" {
 		return r, nil
 	}
 	n, err := strconv.Atoi(r.Text)
 	switch {
-	case err != nil || n < -1:
+	case err != nil || !strings.Contains("$=*~>%", line[:1]) || n < 0 && line != "$-1\r\n" && line != "*-1\r\n":
 		return Reply{Kind: '-', Text: fmt.Sprintf("not RESP: %q", line)}, nil
 	case n < 0 && r.Kind == '$':
 		return Reply{Kind: NullBulk}, nil
