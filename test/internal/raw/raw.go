@@ -88,12 +88,12 @@ func (c *Conn) Receive() (Reply, error) {
 		return Reply{}, err
 	}
 	r := Reply{Kind: line[0], Text: strings.TrimSuffix(line[1:], "\r\n")}
-	if strings.Contains("+-:,#(", line[:1]) || line == "_\r\n" {
+	if strings.ContainsRune("+-:,#(", rune(r.Kind)) || line == "_\r\n" {
 		return r, nil
 	}
 	n, err := strconv.Atoi(r.Text)
 	switch {
-	case err != nil || !strings.Contains("$=*~>%", line[:1]) || n < 0 && line != "$-1\r\n" && line != "*-1\r\n":
+	case err != nil || !strings.ContainsRune("$=*~>%", rune(r.Kind)) || n < 0 && line != "$-1\r\n" && line != "*-1\r\n":
 		return Reply{Kind: '-', Text: fmt.Sprintf("not RESP: %q", line)}, nil
 	case n < 0 && r.Kind == '$':
 		return Reply{Kind: NullBulk}, nil
