@@ -34,6 +34,8 @@ type Config struct {
 	SnapshotBytes   int64
 	SnapshotEntries uint64
 	MaxMemory       uint64
+	// MaxLevel keeps the cluster from rising above that level; 0 sets no limit.
+	MaxLevel uint64
 
 	Version, ClientAddr string // for status only
 	Logger              *slog.Logger

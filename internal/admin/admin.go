@@ -37,6 +37,11 @@ type Node struct {
 	Snapshotting  bool   `json:"snapshotting"`
 	LastSnapshot  int64  `json:"last_snapshot"`        // Unix seconds; 0 for never
 	DiskError     string `json:"disk_error,omitempty"` // why writes to disk fail now
+	// Level is the cluster's, as far as this node has applied the log, and
+	// SupportedLevel the highest that its program knows. Both are 0 from a
+	// program that knows only level 1.
+	Level          uint64 `json:"level"`
+	SupportedLevel uint64 `json:"supported_level"`
 }
 
 // Member is one row of a cluster's status.
