@@ -29,7 +29,7 @@ func buildAndRun(m *testing.M) int {
 	dir, err := os.MkdirTemp("", "hashkeep-bin-")
 	if err == nil {
 		defer func() { _ = os.RemoveAll(dir) }()
-		built, err = build(dir, Race, nil)
+		built, err = buildCheckout(dir, Race, nil)
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -87,6 +87,10 @@ func Patched(patches ...Patch) (map[string]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	return patched(root, patches)
+}
+
+func patched(root string, patches []Patch) (map[string]string, error) {
 	texts := map[string]string{}
 	for _, p := range patches {
 		path := filepath.Join(root, p.File)
@@ -111,13 +115,17 @@ func Patched(patches ...Patch) (map[string]string, error) {
 
 // Build compiles cmd/hashkeep into dir, with the patches and without the race
 // detector, and returns its path.
-func Build(dir string, patches ...Patch) (string, error) { return build(dir, false, patches) }
+func Build(dir string, patches ...Patch) (string, error) { return buildCheckout(dir, false, patches) }
 
-func build(dir string, race bool, patches []Patch) (string, error) {
+func buildCheckout(dir string, race bool, patches []Patch) (string, error) {
 	root, err := Root()
 	if err != nil {
 		return "", err
 	}
+	return build(root, dir, race, patches)
+}
+
+func build(root, dir string, race bool, patches []Patch) (string, error) {
 	out := filepath.Join(dir, "hashkeep")
 	// Without the race detector, the build is that of a release.
 	mode, cgo := "-trimpath", "CGO_ENABLED=0"
@@ -126,7 +134,7 @@ func build(dir string, race bool, patches []Patch) (string, error) {
 	}
 	args := []string{"build", "-buildvcs=false", mode, "-o", out}
 	if len(patches) > 0 {
-		overlay, err := writeOverlay(dir, patches)
+		overlay, err := writeOverlay(root, dir, patches)
 		if err != nil {
 			return "", err
 		}
@@ -140,8 +148,8 @@ func build(dir string, race bool, patches []Patch) (string, error) {
 	return out, nil
 }
 
-func writeOverlay(dir string, patches []Patch) (string, error) {
-	texts, err := Patched(patches...)
+func writeOverlay(root, dir string, patches []Patch) (string, error) {
+	texts, err := patched(root, patches)
 	if err != nil {
 		return "", err
 	}

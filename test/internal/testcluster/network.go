@@ -59,13 +59,14 @@ func (f Fault) matches(fl flow) bool {
 type Network struct {
 	mu        sync.Mutex
 	faults    []Fault
+	limits    map[wire]*limit
 	changed   chan struct{} // closed and replaced when faults changes
 	listeners []net.Listener
 	closed    chan struct{}
 }
 
 func newNetwork() *Network {
-	return &Network{changed: make(chan struct{}), closed: make(chan struct{})}
+	return &Network{limits: map[wire]*limit{}, changed: make(chan struct{}), closed: make(chan struct{})}
 }
 
 // Add starts faults. They last until Heal.
@@ -86,10 +87,11 @@ func (w *Network) Mute(from, to string, effect Effect) {
 	w.Add(Fault{From: from, To: to, Way: Requests, Effect: effect}, Fault{From: to, To: from, Way: Replies, Effect: effect})
 }
 
-// Heal ends all faults.
+// Heal ends all faults and limits.
 func (w *Network) Heal() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	clear(w.limits)
 	w.set(nil)
 }
 

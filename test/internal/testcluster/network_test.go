@@ -13,6 +13,14 @@ import (
 // link returns both ends of a forwarding connection from n1 to n2 through a proxy.
 func link(t *testing.T) (w *Network, caller, callee net.Conn) {
 	t.Helper()
+	w = newNetwork()
+	t.Cleanup(w.close)
+	caller, callee = connect(t, w, "n1", "n2")
+	return w, caller, callee
+}
+
+func connect(t *testing.T, w *Network, from, to string) (caller, callee net.Conn) {
+	t.Helper()
 	check := func(err error) {
 		t.Helper()
 		if err != nil {
@@ -22,12 +30,11 @@ func link(t *testing.T) (w *Network, caller, callee net.Conn) {
 	target, err := net.Listen("tcp", "127.0.0.1:0")
 	check(err)
 	defer func() { _ = target.Close() }()
-	w, addr := newNetwork(), FreeAddr(t)
-	t.Cleanup(w.close)
-	check(w.listen("n2", addr, target.Addr().String()))
+	addr := FreeAddr(t)
+	check(w.listen(to, addr, target.Addr().String()))
 	caller, err = net.Dial("tcp", addr)
 	check(err)
-	const hello = `{"from":"n1","channel":"forward"}`
+	hello := `{"from":"` + from + `","channel":"forward"}`
 	opening := append(binary.BigEndian.AppendUint32([]byte(peerMagic), uint32(len(hello))), hello...)
 	_, err = caller.Write(opening)
 	check(err)
@@ -36,7 +43,7 @@ func link(t *testing.T) (w *Network, caller, callee net.Conn) {
 	_, err = io.ReadFull(callee, opening)
 	check(err)
 	t.Cleanup(func() { _, _ = caller.Close(), callee.Close() })
-	return w, caller, callee
+	return caller, callee
 }
 
 func expectFate(t *testing.T, what string, conn net.Conn, want string) {

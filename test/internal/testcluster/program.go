@@ -34,7 +34,7 @@ func inTempDir(name string, run func(binary string) error) error {
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		if built, err = build(dir, Race, nil); err == nil {
+		if built, err = buildCheckout(dir, Race, nil); err == nil {
 			err = run(built)
 		}
 		done <- err

@@ -105,11 +105,20 @@ func (w *Network) pump(fl flow, src, dst net.Conn) {
 		}
 	}()
 	for c := range chunks {
-		if !w.admit(fl, c.sent) || len(c.data) == 0 {
+		if len(c.data) == 0 {
+			w.admit(fl, c.sent)
 			return
 		}
-		if _, err := dst.Write(c.data); err != nil {
-			return
+		for rest := c.data; len(rest) > 0; {
+			size, passed := w.reserve(fl, len(rest))
+			time.Sleep(time.Until(passed))
+			if !w.admit(fl, c.sent) {
+				return
+			}
+			if _, err := dst.Write(rest[:size]); err != nil {
+				return
+			}
+			rest = rest[size:]
 		}
 	}
 }
