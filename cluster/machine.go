@@ -103,12 +103,14 @@ func (m *machine) Apply(e *raft.Log) any {
 func (m *machine) apply(e *raft.Log) (results []batch.Result, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	switch e.Type {
-	case raft.LogCommand:
+	switch {
+	case e.Index <= m.store.Applied(): // load has replayed it
+		return nil, nil
+	case e.Type == raft.LogCommand:
 		if results, err = m.store.Apply(e.Index, e.Data); err != nil {
 			return nil, fmt.Errorf("cannot apply entry %d of %s: %w; if a newer Hashkeep wrote it, upgrade this node", e.Index, m.folder.Log.Path(), err)
 		}
-	case raft.LogConfiguration:
+	case e.Type == raft.LogConfiguration:
 		m.members.Store(&members{Index: e.Index, Servers: raft.DecodeConfiguration(e.Data).Servers})
 		m.store.Advance(e.Index)
 	default: // Raft never passes on its no-ops, so load must not count them either.

@@ -3,12 +3,10 @@ package cluster
 import (
 	"math"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/cluster/internal/storage"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/clock"
 	"hashkeep/transport"
@@ -40,8 +38,10 @@ func (n *Node) startRaft() (*raft.Raft, error) {
 	c.NoSnapshotRestoreOnStart = true
 
 	n.folder.Log.Overlap(n.needsFollowers)
-	snapshots := &replayed{Snapshots: n.folder.Snapshots, start: n.machine.position()}
-	r, err := raft.NewRaft(c, n.machine, n.folder.Log, n.folder.Stable, snapshots, n.transport)
+	// Raft must start from the real snapshot, although load has replayed beyond
+	// it: a leader that sends a snapshot goes on from that snapshot's last entry,
+	// which only Raft's own record of it can name if the log does not hold it.
+	r, err := raft.NewRaft(c, n.machine, n.folder.Log, n.folder.Stable, n.folder.Snapshots, n.transport)
 	if err != nil {
 		return nil, err
 	}
@@ -51,22 +51,6 @@ func (n *Node) startRaft() (*raft.Raft, error) {
 		n.checkLeaderNow()
 	}
 	return r, nil
-}
-
-// replayed shows a starting Raft the replayed state as if it were the newest
-// snapshot. Raft would otherwise read the log since the real one twice more.
-type replayed struct {
-	*storage.Snapshots
-	start *raft.SnapshotMeta
-	begun atomic.Bool
-}
-
-// List is first called by raft.NewRaft, which is configured not to open the snapshot.
-func (s *replayed) List() ([]*raft.SnapshotMeta, error) {
-	if !s.begun.Swap(true) && s.start.Index > 0 {
-		return []*raft.SnapshotMeta{s.start}, nil
-	}
-	return s.Snapshots.List()
 }
 
 // needsFollowers reports whether this node leads and cannot commit alone.

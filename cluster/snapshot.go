@@ -112,8 +112,10 @@ func (n *Node) compact() error {
 // dispensable returns the last entry that can go.
 func (n *Node) dispensable() uint64 {
 	log, snapshot := n.folder.Log, n.folder.Snapshots.Latest()
-	// Raft does not know of this node's own snapshots, and still reads the entry that one ends with.
-	through := log.Keeping(min(snapshot.Index, n.store.Applied()), max(1, n.cfg.SnapshotEntries/4), max(1, n.cfg.SnapshotBytes/4))
+	// Raft does not know of this node's own snapshots. It still reads every
+	// entry that it has not passed on, and the one that the snapshot ends with.
+	needed := min(snapshot.Index, n.store.Applied(), n.raft.Load().AppliedIndex())
+	through := log.Keeping(needed, max(1, n.cfg.SnapshotEntries/4), max(1, n.cfg.SnapshotBytes/4))
 	r := n.route.Load().reign
 	if r == nil {
 		return through
