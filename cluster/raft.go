@@ -116,6 +116,16 @@ func (l local) SnapshotIndex() uint64 {
 	return min(l.n.folder.Snapshots.Latest().Index, l.n.store.Applied())
 }
 
+var _ transport.Electorate = local{}
+
+func (l local) Voters() []raft.ServerID {
+	var ids []raft.ServerID
+	for _, s := range l.n.otherVoters("") {
+		ids = append(ids, s.ID)
+	}
+	return ids
+}
+
 func (l local) Leads(term uint64, peer raft.ServerID) bool {
 	if err := l.n.folder.Trouble(); err != nil {
 		l.n.logOnce.Error("this node gives up leadership because of its disk", "error", err)

@@ -39,6 +39,7 @@ func (e *end) Applied() uint64                   { return e.applied.Load() }
 func (e *end) SnapshotIndex() uint64             { return e.snapshot.Load() }
 func (e *end) Holds(index, _ uint64) bool        { return index <= e.held.Load() }
 func (e *end) AwaitDurable(index uint64) error   { return e.durable(index) }
+func (e *end) Voters() []raft.ServerID           { return []raft.ServerID{"a", "b"} }
 func (e *end) LeaderSeen(uint64, string, string) {}
 func (e *end) Contacted(c Contact) {
 	e.mu.Lock()

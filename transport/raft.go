@@ -35,6 +35,13 @@ type Local interface {
 	Contacted(Contact)
 }
 
+// Electorate is a Local that knows its cluster's voters. Without it, a node
+// votes only for candidates that are voters in its own configuration.
+type Electorate interface {
+	// Voters returns the voters of the configuration that Raft acts on.
+	Voters() []raft.ServerID
+}
+
 // Contact is the outcome of a leader's message to a peer.
 type Contact struct {
 	Peer raft.ServerID

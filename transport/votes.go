@@ -2,6 +2,8 @@ package transport
 
 import (
 	"errors"
+	"fmt"
+	"slices"
 
 	"github.com/hashicorp/raft"
 
@@ -73,17 +75,42 @@ func (t *Raft) receiveVote(d *delivery, kind byte, q *request) (answer, error) {
 	if !t.free(q.transfer) {
 		return answer{term: t.local.Term()}, nil
 	}
+	from := t.candidate(q)
 	rpc := raft.RPC{Command: &raft.RequestPreVoteRequest{
-		RPCHeader: q.header(), Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm,
+		RPCHeader: from, Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm,
 	}}
 	if kind == kindVote {
 		rpc.Command = &raft.RequestVoteRequest{
-			RPCHeader: q.header(), Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm, LeadershipTransfer: q.transfer,
+			RPCHeader: from, Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm, LeadershipTransfer: q.transfer,
 		}
 	}
 	a, err := d.deliver(rpc, t.heartbeat)
 	a.ok = a.ok && t.free(q.transfer)
 	return a, err
+}
+
+// candidate returns the header under which Raft is to judge q.
+//
+// hashicorp/raft refuses a candidate that is no voter in the local
+// configuration. A voter that missed a change of members would then never elect
+// the newcomer, whose log is the only one that could tell it of the change. So
+// a stranger's request goes in under a known voter's ID.
+//
+// That is safe. Raft's proof asks only that a node votes once in a term, and
+// for a log no older than its own; whose votes count is for the candidate's
+// configuration to say (Ongaro's thesis, 4.1). The library uses the ID for
+// nothing but its check. It records a vote under the address, which here gains
+// the real ID, so a stranger at a former member's address is not taken for it.
+// A removed node disrupts nothing: it meets the promise while there is a
+// leader, and a quorum that has its removal in the log refuses its pre-vote.
+func (t *Raft) candidate(q *request) raft.RPCHeader {
+	h := q.header()
+	if e, ok := t.local.(Electorate); ok {
+		if voters := e.Voters(); len(voters) > 0 && !slices.Contains(voters, raft.ServerID(q.id)) {
+			h.ID, h.Addr = []byte(voters[0]), fmt.Appendf(nil, "%s=%s", q.id, q.addr)
+		}
+	}
+	return h
 }
 
 // HandOver asks a follower to win the term after this one. The leader must

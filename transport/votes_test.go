@@ -108,3 +108,13 @@ func TestHandOverLiftsPromisesForTheNextTermOnly(t *testing.T) {
 		t.Error("the hand-over was good for term 7 too")
 	}
 }
+
+func TestStrangerIsJudgedUnderAVotersIDButRecordedUnderItsOwn(t *testing.T) {
+	voter := newEnd(t, "b")
+	for id, want := range map[string][2]string{"a": {"a", "host:1"}, "b": {"b", "host:1"}, "new": {"a", "new=host:1"}} {
+		h := voter.candidate(&request{id: []byte(id), addr: []byte("host:1")})
+		if got := [2]string{string(h.ID), string(h.Addr)}; got != want {
+			t.Errorf("%s became %v, want %v", id, got, want)
+		}
+	}
+}
