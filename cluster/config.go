@@ -26,6 +26,8 @@ type Config struct {
 	Join       string
 	NonVoter   bool
 	PeerSecret string
+	// MaxPeerConns bounds the connections that the peer port accepts; 0 means 1,024.
+	MaxPeerConns int
 
 	LogStore         string // "bolt" or "wal"; by default the folder's own
 	HeartbeatTimeout time.Duration

@@ -117,6 +117,7 @@ func (n *Node) listen() (err error) {
 	n.network, err = transport.Listen(transport.Config{
 		ID: n.cfg.ID, Advertise: n.cfg.Advertise, Listener: n.cfg.Listener, Secret: n.cfg.PeerSecret,
 		Cluster: id.Cluster, Seeds: seeds, Heartbeat: n.cfg.HeartbeatTimeout, Logger: n.log,
+		MaxInbound: n.cfg.MaxPeerConns,
 	})
 	if err != nil {
 		return err

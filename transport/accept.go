@@ -16,14 +16,14 @@ import (
 
 const (
 	maxInbound    = 1024
-	maxStrangers  = 128 // connections that have not greeted yet
+	maxStrangers  = 64 // connections that have not greeted yet
 	acceptBackoff = 50 * time.Millisecond
 )
 
 var errStarting = errors.New("the node is still starting")
 
 func (n *Network) accept() {
-	slots := make(chan struct{}, maxInbound)
+	slots := make(chan struct{}, n.cfg.MaxInbound)
 	for {
 		select {
 		case slots <- struct{}{}:
@@ -74,7 +74,7 @@ func routine(err error) bool {
 func (n *Network) addStranger(c *Conn) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if len(n.strangers) >= maxStrangers {
+	if len(n.strangers) >= max(1, min(maxStrangers, n.cfg.MaxInbound/2)) {
 		_ = n.strangers[0].socket.Close()
 		n.strangers = slices.Delete(n.strangers, 0, 1)
 	}

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"bufio"
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -25,7 +26,9 @@ type Config struct {
 	// Heartbeat is Raft's heartbeat timeout. Twice as much silence ends a
 	// dial or a connection.
 	Heartbeat time.Duration
-	Logger    *slog.Logger
+	// MaxInbound bounds the connections that are accepted; 0 means 1,024.
+	MaxInbound int
+	Logger     *slog.Logger
 }
 
 // Network owns the peer port and every connection to other nodes.
@@ -46,6 +49,7 @@ type Network struct {
 
 // Listen starts to accept peers on cfg.Listener.
 func Listen(cfg Config) (*Network, error) {
+	cfg.MaxInbound = cmp.Or(cfg.MaxInbound, maxInbound)
 	n := &Network{
 		cfg: cfg, silence: 2 * cfg.Heartbeat, log: logonce.New(cfg.Logger), book: newAddressBook(cfg.Seeds),
 		cluster: cfg.Cluster, closed: make(chan struct{}), handlers: map[Channel]func(*Conn){}, conns: map[*Conn]struct{}{},
