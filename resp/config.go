@@ -52,6 +52,10 @@ type Config struct {
 	SlowlogThreshold time.Duration // 0 logs every command; below 0, none
 	SlowlogLen       int
 
+	// Now is the time that the cluster agrees on. Deadlines are judged by it, and
+	// clients are told it. The default is time.Now.
+	Now func() time.Time
+
 	MaxMemory uint64 // only reported; the state machine enforces it
 	Version   string
 	Logger    *slog.Logger
@@ -67,5 +71,8 @@ func (c Config) withDefaults() Config {
 	c.MaxTrackedKeys = cmp.Or(c.MaxTrackedKeys, 1_000_000)
 	c.SlowlogLen = cmp.Or(c.SlowlogLen, 128)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if c.Now == nil {
+		c.Now = time.Now
+	}
 	return c
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/subtle"
 	"math"
 	"strconv"
-	"time"
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
@@ -49,7 +48,7 @@ func connectionCommands() []entry {
 			Summary: "Makes reads linearizable again."}},
 		{run: (*conn).time, Spec: command.Spec{
 			Name: "time", Arity: 1, Flags: flags, Group: "server",
-			Summary: "Returns this node's wall clock, as seconds and microseconds."}},
+			Summary: "Returns the cluster's time, as seconds and microseconds."}},
 	}
 }
 
@@ -226,7 +225,7 @@ func (c *conn) readWrite([][]byte) {
 }
 
 func (c *conn) time([][]byte) {
-	now := time.Now()
+	now := c.srv.cfg.Now()
 	c.out.Array(2)
 	c.out.String(strconv.FormatInt(now.Unix(), 10), strconv.Itoa(now.Nanosecond()/1000))
 }

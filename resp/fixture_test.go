@@ -85,7 +85,7 @@ func (n *memoryNode) CatchUp(index uint64) bool { return n.AwaitApplied(index) =
 func (n *memoryNode) Origin() uint64 { return 7 }
 
 func (n *memoryNode) Status() admin.Node {
-	status := admin.Node{ID: "n1", Role: admin.RoleLeader, Leader: "n1", Voters: 1, AppliedIndex: n.store.Applied()}
+	status := admin.Node{ID: "n1", Role: admin.RoleLeader, Leader: "n1", Voters: 1, AppliedIndex: n.store.Applied(), Level: 1, SupportedLevel: 2}
 	if n.leaderless.Load() {
 		status.Leader = ""
 	}

@@ -115,7 +115,7 @@ func (r *report) server() {
 	r.int("process_id", int64(os.Getpid()))
 	r.text("run_id", r.srv.runID)
 	r.text("tcp_port", port)
-	r.int("server_time_usec", time.Now().UnixMicro())
+	r.int("server_time_usec", r.srv.cfg.Now().UnixMicro())
 	r.int("uptime_in_seconds", int64(uptime/time.Second))
 	r.int("uptime_in_days", int64(uptime/(24*time.Hour)))
 }
@@ -207,6 +207,8 @@ func (r *report) raft() {
 	r.text("raft_log_store", n.LogStore)
 	r.int("raft_log_bytes", n.LogBytes)
 	r.flag("raft_catching_up", n.CatchingUp)
+	r.uint("raft_level", n.Level)
+	r.uint("raft_supported_level", n.SupportedLevel)
 	if n.DiskError != "" {
 		r.text("raft_disk_error", n.DiskError)
 	}

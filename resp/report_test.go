@@ -25,7 +25,8 @@ func TestInfoAndMetricsCountTruly(t *testing.T) {
 	}
 	contains(t, c.ask("INFO all"), "total_commands_processed:8\r", "total_error_replies:3\r", "errorstat_ERR:count=2\r",
 		"cmdstat_hget:calls=2,", "rejected_calls=1,failed_calls=0\r", "rejected_calls=0,failed_calls=1\r",
-		"db0:keys=2,expires=1,", "maxmemory_human:3.00M\r", "role:master\r", "raft_role:leader\r", "raft_applied_index:1\r", "loading:0\r")
+		"db0:keys=2,expires=1,", "maxmemory_human:3.00M\r", "role:master\r", "raft_role:leader\r", "raft_applied_index:1\r", "loading:0\r",
+		"raft_level:1\r", "raft_supported_level:2\r")
 	if text := c.ask("INFO"); strings.Contains(text, "cmdstat") {
 		t.Error("a bare INFO has commandstats")
 	}
@@ -48,6 +49,14 @@ func TestInfoAndMetricsCountTruly(t *testing.T) {
 	}
 	contains(t, strings.Join(series, ""), "hashkeep_commands_total hget=2;", "hashkeep_errors_total WRONGTYPE=1;",
 		"hashkeep_command_duration_seconds write=2;", "hashkeep_connected_clients=1;")
+}
+
+func TestClientsSeeTheClustersTime(t *testing.T) {
+	agreed := time.Now().Add(time.Hour)
+	c := start(t, Config{Now: func() time.Time { return agreed }}).dial()
+	c.do("SET k v EX 60; READONLY; GET k", "+OK", "+OK", "$-1")
+	c.do("TIME", fmt.Sprintf("*[%d %d]", agreed.Unix(), agreed.Nanosecond()/1000))
+	contains(t, c.ask("INFO server"), fmt.Sprintf("server_time_usec:%d\r", agreed.UnixMicro()))
 }
 
 func TestSlowlog(t *testing.T) {

@@ -135,6 +135,7 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		SnapshotBytes:    int64(cfg.SnapshotBytes),
 		SnapshotEntries:  uint64(cfg.SnapshotEntries),
 		MaxMemory:        uint64(cfg.MaxMemory),
+		MaxLevel:         uint64(cfg.MaxLevel),
 		Version:          buildVersion(),
 		ClientAddr:       ports.ClientAddr,
 		Logger:           log,

@@ -55,6 +55,8 @@ func TestMistakes(t *testing.T) {
 		"--http-listen :0 --pprof":                   "drop --pprof",
 		"--pprof":                                    "add --http-listen",
 		"--max-request-bytes 50331649":               "from 1KiB to 48MiB",
+		"--max-level 0":                              "levels begin at 1",
+		"--max-level -1":                             "levels begin at 1",
 		"--max-clients 0":                            "from 1 to",
 		"--snapshot-entries -5":                      "from 1 to",
 		"--heartbeat-timeout 1ms":                    "from 20ms to",
@@ -86,6 +88,19 @@ func TestFlagsBeatVariablesBeatDefaults(t *testing.T) {
 	if s.Dir != "data/n2" || s.PeerListen != "b:2" || s.PeerAdvertise != "b:2" || len(s.Peers) != 2 || s.Reads != "linearizable" ||
 		s.MaxMemory != option.GiB || s.MaxReplyBytes != option.MiB || s.SnapshotBytes != 64*option.MiB || s.MaxClients != 10 {
 		t.Fatalf("got %+v", s)
+	}
+}
+
+func TestMaxLevelFromItsVariable(t *testing.T) {
+	for value, want := range map[string]int{"": 0, "1": 1, "99": 99} {
+		t.Setenv("HASHKEEP_MAX_LEVEL", value)
+		if s, err := parse(t, ""); err != nil || s.MaxLevel != want {
+			t.Errorf("%q: got %d, %v", value, s.MaxLevel, err)
+		}
+	}
+	t.Setenv("HASHKEEP_MAX_LEVEL", "0")
+	if _, err := parse(t, ""); err == nil || !strings.Contains(err.Error(), "levels begin at 1") {
+		t.Errorf("0: got %v", err)
 	}
 }
 

@@ -28,6 +28,7 @@ type Serve struct {
 	HeartbeatTimeout, RequestTimeout time.Duration
 	SnapshotBytes                    option.Size
 	SnapshotEntries                  int
+	MaxLevel                         int // 0 for no limit
 
 	MaxMemory, MaxRequestBytes, MaxInlineBytes, MaxReplyBytes option.Size
 	MaxRequestArgs, MaxClients, MaxTrackedKeys                int
@@ -69,6 +70,7 @@ func (s *Serve) Flags() []cli.Flag {
 			text(&s.PeerAdvertise, "peer-advertise", "", "`HOST:PORT` at which other nodes reach this one (default: its address in --peers, or --peer-listen)"),
 			s.duration(&s.HeartbeatTimeout, "heartbeat-timeout", 300*ms, 20*ms, time.Minute, "`TIME` without a leader before an election; the same on every node"),
 			s.duration(&s.RequestTimeout, "request-timeout", 2*time.Second, 10*ms, time.Minute, "`TIME` that a request waits for a quorum"),
+			level(&s.MaxLevel, "max-level", "keep the cluster at level `N` or below, so that an upgrade can be undone (default: no limit)"),
 		),
 		group("Limits",
 			s.size(&s.MaxMemory, "max-memory", 0, 0, 1024*option.TiB, "refuse writes that grow the data beyond this `SIZE`; 0 for no limit"),
@@ -115,6 +117,19 @@ func text(dst *string, name, value, usage string) cli.Flag {
 
 func toggle(dst *bool, name, usage string) cli.Flag {
 	return &cli.BoolFlag{Name: name, Usage: usage, Destination: dst, Sources: option.Env(name)}
+}
+
+// level takes no 0, which a reader could take for the lowest level or for no limit.
+func level(dst *int, name, usage string) cli.Flag {
+	return &cli.IntFlag{
+		Name: name, Usage: usage, Destination: dst, Sources: option.Env(name), HideDefault: true, Config: cli.IntegerConfig{Base: 10},
+		Validator: func(n int) error {
+			if n < 1 {
+				return fmt.Errorf("levels begin at 1; leave --%s out for no limit", name)
+			}
+			return nil
+		},
+	}
 }
 
 func (s *Serve) choice(dst *string, name, value, usage string, allowed ...string) cli.Flag {
