@@ -5,9 +5,9 @@ import (
 	"sync"
 	"time"
 
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/clock"
 	"hashkeep/internal/codec"
-	"hashkeep/internal/stride"
 	"hashkeep/transport"
 )
 
@@ -108,11 +108,11 @@ func (l *link) receive(silence time.Duration) {
 				return
 			}
 			if a.status == statusPart {
-				parts = stride.Append(parts, a.resp)
+				parts = chunked.Append(parts, a.resp)
 				continue
 			}
 			if parts != nil {
-				a.resp, parts = stride.Append(parts, a.resp), nil
+				a.resp, parts = chunked.Append(parts, a.resp), nil
 			}
 			l.mu.Lock()
 			attempts := l.pending[a.id]

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/clock"
-	"hashkeep/internal/stride"
 )
 
 const (
@@ -48,7 +48,7 @@ func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 	if errors.Is(err, batch.ErrUnknown) {
 		err = n.unavailable() // a read changes nothing, whatever became of it
 	}
-	reply.RESP = stride.Append(dst, reply.RESP)
+	reply.RESP = chunked.Append(dst, reply.RESP)
 	return reply, err
 }
 

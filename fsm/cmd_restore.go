@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"hashkeep/internal/backup"
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 const (
@@ -30,7 +30,7 @@ type staging struct {
 
 func (s *staging) clone() *staging {
 	c := *s
-	c.decoder.Unread = stride.Append(nil, s.decoder.Unread)
+	c.decoder.Unread = chunked.Append(nil, s.decoder.Unread)
 	return &c
 }
 

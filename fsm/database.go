@@ -3,7 +3,7 @@ package fsm
 import (
 	"hashkeep/internal/batch"
 
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 // database is one keyspace. A copy of it is a view, once the generation has moved.
@@ -100,7 +100,7 @@ func (l *large) setField(f field) (was int64, replaced bool) {
 		was, replaced = old.val, true
 		l.bytes -= fieldSize(old)
 	}
-	it := item[int64]{ord: ord, val: f.deadline, rec: stride.Append(newRecord(f.name, len(f.value)), f.value)}
+	it := item[int64]{ord: ord, val: f.deadline, rec: chunked.Append(newRecord(f.name, len(f.value)), f.value)}
 	l.put(it, was)
 	return was, replaced
 }

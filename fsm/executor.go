@@ -4,9 +4,9 @@ import (
 	"math/rand/v2"
 
 	"hashkeep/internal/batch"
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/internal/stride"
 )
 
 // maxReusedArgs bounds the argument list that an idle executor keeps.
@@ -117,7 +117,7 @@ func (x *executor) outOfMemory() bool {
 // command runs x.op and gives exactly one reply.
 func (x *executor) command(checkMemory bool) {
 	args := x.op.Args
-	x.out = stride.Spare(x.out)
+	x.out = chunked.Spare(x.out)
 	c, problem := resolve(args)
 	switch {
 	case c == nil:

@@ -6,7 +6,7 @@ import (
 
 	"github.com/tidwall/redcon"
 
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 const (
@@ -86,7 +86,7 @@ func (r *replier) bulk(b []byte) bool {
 	if !r.fits(len(b) + bulkOverhead) {
 		return false
 	}
-	r.out = stride.AppendBulk(r.out, b)
+	r.out = chunked.AppendBulk(r.out, b)
 	return true
 }
 

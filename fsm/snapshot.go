@@ -9,8 +9,8 @@ import (
 
 	"hashkeep/internal/backup"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
-	"hashkeep/internal/stride"
 )
 
 // WriteSnapshot writes everything that is replicated. Equal states give equal bytes.
@@ -122,7 +122,7 @@ func (in *snapshotReader) load(rec *backup.Record) error {
 		if st.staging == nil {
 			return errMisplaced
 		}
-		st.staging.decoder.Unread = stride.Append(st.staging.decoder.Unread, rec.Value)
+		st.staging.decoder.Unread = chunked.Append(st.staging.decoder.Unread, rec.Value)
 	case backup.End:
 		in.endData()
 	default:
@@ -160,7 +160,7 @@ func (in *snapshotReader) loadLedger(rec *backup.Record) error {
 		if o == nil || len(o.replies) > 0 && o.replies[len(o.replies)-1].seq >= rec.A {
 			return errMisplaced
 		}
-		o.replies = append(o.replies, reply{seq: rec.A, resp: stride.Append(nil, rec.Value), kept: rec.B != 0})
+		o.replies = append(o.replies, reply{seq: rec.A, resp: chunked.Append(nil, rec.Value), kept: rec.B != 0})
 		l.bytes += len(rec.Value)
 	}
 	return nil

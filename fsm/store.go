@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"hashkeep/internal/batch"
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 // state is all that is replicated, and so all that a snapshot holds.
@@ -127,7 +127,7 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 		s.scratch = resp
 	}
 	if cap(resp) <= maxScratch || len(resp) < cap(resp)/2 {
-		resp = stride.Append(nil, resp)
+		resp = chunked.Append(nil, resp)
 	}
 	s.state.ledger.remember(from, b.Seq, resp)
 	return batch.Result{RESP: resp}

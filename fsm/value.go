@@ -3,7 +3,7 @@ package fsm
 import (
 	"github.com/cespare/xxhash/v2"
 
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 // kind is a value's type.
@@ -117,7 +117,7 @@ func (v *value) text() []byte {
 func (v *value) setText(text []byte) {
 	v.kind, v.volatile, v.body, v.big = kindString, false, text, nil
 	if len(text) > maxInlineString {
-		v.body, v.big = nil, &large{text: stride.Append(nil, text)}
+		v.body, v.big = nil, &large{text: chunked.Append(nil, text)}
 	}
 }
 
@@ -125,10 +125,10 @@ func (v *value) setText(text []byte) {
 // disturbed, since they end where the new bytes begin.
 func (v *value) appendText(more []byte) {
 	if v.big != nil {
-		v.big = &large{text: stride.Append(v.big.text, more)}
+		v.big = &large{text: chunked.Append(v.big.text, more)}
 		return
 	}
-	v.setText(stride.Append(v.body[:len(v.body):len(v.body)], more))
+	v.setText(chunked.Append(v.body[:len(v.body):len(v.body)], more))
 }
 
 // size is the memory that v is taken to use under the given name.

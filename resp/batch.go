@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -123,7 +123,7 @@ func (c *conn) submitWrite(dst []byte, req batch.Request) (batch.Reply, error) {
 		// has happened, so a failure to wait is not the client's concern.
 		c.srv.node.CatchUp(reply.Index)
 	}
-	reply.RESP = stride.Append(dst, reply.RESP)
+	reply.RESP = chunked.Append(dst, reply.RESP)
 	return reply, err
 }
 

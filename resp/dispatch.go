@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"hashkeep/internal/batch"
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/command"
-	"hashkeep/internal/stride"
 )
 
 // dispatch deals with one request: it answers it, queues it in the
@@ -142,7 +142,7 @@ func (c *conn) splice(s slot, mark int) {
 		return
 	}
 	s.local = len(reply)
-	b.slots, b.local = append(b.slots, s), stride.Append(b.local, reply)
+	b.slots, b.local = append(b.slots, s), chunked.Append(b.local, reply)
 	c.out.Buf = c.out.Buf[:mark]
 }
 

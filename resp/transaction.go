@@ -4,9 +4,9 @@ import (
 	"fmt"
 
 	"hashkeep/internal/batch"
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/internal/stride"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -148,7 +148,7 @@ func (c *conn) exec(e *entry) {
 		b.ops, b.guarded = c.watches.appendGuards(b.ops), true
 	}
 	op := batch.Op{Kind: batch.Exec, DB: c.db, RESP3: c.resp3, N: uint64(tx.count)}
-	b.ops = stride.Append(op.Append(b.ops), tx.ops)
+	b.ops = chunked.Append(op.Append(b.ops), tx.ops)
 	b.writes, b.tracked = b.writes || tx.writes, append(b.tracked, tx.tracked...)
 	b.slots = append(b.slots, slot{entry: e})
 	for _, queued := range tx.entries {
@@ -162,7 +162,7 @@ func (c *conn) exec(e *entry) {
 		return
 	}
 	if kind, n, replies := wire.Header(c.out.Buf[mark:]); kind == '*' && n == tx.count {
-		replies = stride.Append(nil, replies)
+		replies = chunked.Append(nil, replies)
 		c.out.Buf = c.out.Buf[:mark]
 		c.completeExec(tx, replies)
 	}

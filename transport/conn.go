@@ -10,8 +10,8 @@ import (
 	"slices"
 	"time"
 
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
-	"hashkeep/internal/stride"
 )
 
 // A frame is: length of the rest (4 bytes), CRC-32C of the rest (4), kind (1), payload.
@@ -53,7 +53,7 @@ func (c *Conn) Send(frame []byte) error { return c.send(frame, nil) }
 // send writes a frame whose payload goes on in tail, without copying a long one.
 func (c *Conn) send(frame, tail []byte) error {
 	if len(tail) <= burst {
-		frame, tail = stride.Append(frame, tail), nil
+		frame, tail = chunked.Append(frame, tail), nil
 	}
 	if cap(frame) <= keptBuffer {
 		c.out = frame
@@ -108,7 +108,7 @@ func readFrame(in *bufio.Reader, extend func() error) (kind byte, payload []byte
 	for len(body) < size {
 		if len(body) == cap(body) {
 			// Memory follows the bytes that arrive, not the bytes claimed.
-			body = stride.Resize(body, min(size, 16*len(body)))
+			body = chunked.Resize(body, min(size, 16*len(body)))
 		}
 		part := body[len(body):min(cap(body), len(body)+burst)]
 		if in.Buffered() < len(part) {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
-	"hashkeep/internal/stride"
 )
 
 // The kinds of frame on the Raft channel.
@@ -55,7 +55,7 @@ func (q *request) encode(b []byte) (head, tail []byte) {
 	b = codec.AppendBytes(codec.AppendBool(b, q.transfer), q.configuration)
 	b = codec.AppendUint(b, uint64(len(q.entries)))
 	for _, e := range q.entries {
-		b = append(codec.AppendUint(stride.Append(b, tail), e.Term), byte(e.Type))
+		b = append(codec.AppendUint(chunked.Append(b, tail), e.Term), byte(e.Type))
 		b, tail = codec.AppendUint(b, uint64(len(e.Data))), e.Data
 	}
 	return b, tail

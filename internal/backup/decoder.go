@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"io"
 
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
-	"hashkeep/internal/stride"
 )
 
 // Decoder takes a file in pieces of any size and yields the records of each
@@ -26,7 +26,7 @@ type Decoder struct {
 // Feed takes the file's next bytes. The record that emit gets, and the bytes
 // in it, are valid only during the call.
 func (d *Decoder) Feed(p []byte, emit func(*Record) error) error {
-	d.Unread = stride.Append(d.Unread, p)
+	d.Unread = chunked.Append(d.Unread, p)
 	rest := d.Unread
 	for len(rest) > 0 {
 		n, err := d.next(rest, emit)

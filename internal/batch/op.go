@@ -3,7 +3,7 @@ package batch
 import (
 	"hashkeep/internal/codec"
 
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 // Kind says what an Op does. The values are stored in the log.
@@ -47,7 +47,7 @@ func (op *Op) Append(ops []byte) []byte {
 	if op.RESP3 {
 		head |= resp3Bit
 	}
-	ops = append(stride.Spare(ops), head)
+	ops = append(chunked.Spare(ops), head)
 	if op.Kind == Guard || op.Kind == Exec {
 		ops = codec.AppendUint(ops, op.N)
 	}

@@ -8,7 +8,7 @@ import (
 	"errors"
 	"hash/crc32"
 
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 // ErrMalformed reports input that ends early, runs on, or holds a bad varint.
@@ -39,7 +39,7 @@ func AppendBool(dst []byte, v bool) []byte {
 
 // AppendBytes appends b behind its length.
 func AppendBytes[T ~string | ~[]byte](dst []byte, b T) []byte {
-	return stride.Append(binary.AppendUvarint(dst, uint64(len(b))), b)
+	return chunked.Append(binary.AppendUvarint(dst, uint64(len(b))), b)
 }
 
 // Reader decodes untrusted bytes. After the first fault every method returns

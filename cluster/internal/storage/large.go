@@ -21,7 +21,7 @@ const (
 
 // largeEntries keeps the data of each large entry in a file of its own, and the
 // rest of it in the store. Both stores copy an entry several times, in ways
-// that stop the whole process (see package stride), and bolt's file never shrinks.
+// that stop the whole process (see package chunked), and bolt's file never shrinks.
 //
 // A file is durable before its entry is stored, and is removed after it.
 type largeEntries struct {

@@ -11,7 +11,7 @@ import (
 	"fmt"
 	"math"
 
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 const (
@@ -89,7 +89,7 @@ func (p *Parser) Trim() {
 }
 
 func (p *Parser) resize(size int) {
-	p.buf = stride.Resize(p.buf[p.head:], max(size, bufferBytes))
+	p.buf = chunked.Resize(p.buf[p.head:], max(size, bufferBytes))
 	p.head = 0
 	p.args = nil // they would pin the old buffer
 }

@@ -16,7 +16,7 @@ import (
 
 const (
 	maxKeyBytes = 128 << 20 // of all tracked names together
-	lockStride  = 256       // keys handled under one hold of the lock, which apply waits for
+	keysPerLock = 256       // keys handled under one hold of the lock, which apply waits for
 )
 
 // Client is one tracking connection. The table's lock guards its fields.
@@ -69,7 +69,7 @@ func (t *Table) SetNoLoop(c *Client, noLoop bool) {
 func (t *Table) Leave(c *Client) {
 	for done := false; !done; {
 		t.mu.Lock()
-		budget := lockStride
+		budget := keysPerLock
 		for key := range c.keys {
 			t.untrack(key, func(reader *Client) bool { return reader == c })
 			if budget--; budget == 0 {
@@ -86,9 +86,9 @@ func (t *Table) Leave(c *Client) {
 // Track registers c as a reader of keys. To stay within its bound, the table
 // invalidates arbitrary keys.
 func (t *Table) Track(c *Client, keys []string) {
-	for stride := range slices.Chunk(keys, lockStride) {
+	for some := range slices.Chunk(keys, keysPerLock) {
 		t.mu.Lock()
-		for _, key := range stride {
+		for _, key := range some {
 			if _, known := c.keys[key]; !known {
 				t.makeRoom(len(key))
 				c.keys[key] = struct{}{}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/tidwall/redcon"
 
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 // Writer appends replies to Buf. In RESP2 it falls back as Redis does.
@@ -30,7 +30,7 @@ func (w *Writer) Error(s string) { w.Buf = redcon.AppendError(w.Buf, s) }
 func (w *Writer) Int(n int64) { w.Buf = redcon.AppendInt(w.Buf, n) }
 
 // Bulk appends a bulk string.
-func (w *Writer) Bulk(b []byte) { w.Buf = stride.AppendBulk(w.Buf, b) }
+func (w *Writer) Bulk(b []byte) { w.Buf = chunked.AppendBulk(w.Buf, b) }
 
 // String appends each of its arguments as a bulk string.
 func (w *Writer) String(strings ...string) {
@@ -40,7 +40,7 @@ func (w *Writer) String(strings ...string) {
 }
 
 // Raw appends replies that are already encoded.
-func (w *Writer) Raw(b []byte) { w.Buf = stride.Append(w.Buf, b) }
+func (w *Writer) Raw(b []byte) { w.Buf = chunked.Append(w.Buf, b) }
 
 // Array opens an array of n elements.
 func (w *Writer) Array(n int) { w.Buf = redcon.AppendArray(w.Buf, n) }

@@ -1,9 +1,9 @@
-// Package stride copies users' data, which may be many megabytes, in steps.
+// Package chunked copies users' data, which may be many megabytes, in steps.
 //
 // Go cannot interrupt a copy, and the collector's pauses wait for it. Into
 // memory that was never touched, 16 MiB can take a virtual machine 200 ms. In
 // that time the whole process may send and answer no heartbeat.
-package stride
+package chunked
 
 import (
 	"slices"

@@ -1,4 +1,4 @@
-package stride
+package chunked
 
 import (
 	"bytes"
@@ -62,7 +62,7 @@ func TestLongBytesGetRoomToSpare(t *testing.T) {
 func BenchmarkLongestPause(b *testing.B) {
 	src := bytes.Repeat([]byte{1}, 64<<20)
 	for name, add := range map[string]func(dst, src []byte) []byte{
-		"stride": Append[[]byte], "built-in": func(dst, src []byte) []byte { return append(dst, src...) },
+		"chunked": Append[[]byte], "built-in": func(dst, src []byte) []byte { return append(dst, src...) },
 	} {
 		b.Run(name, func(b *testing.B) {
 			var longest time.Duration
