@@ -1,15 +1,15 @@
 package fsm
 
 var expiryCommands = []row{
-	{"expire", -3, writes | fast, oneKey, expire(inSeconds), "key seconds [NX|XX|GT|LT]", "Makes a key expire in some seconds."},
-	{"pexpire", -3, writes | fast, oneKey, expire(inMillis), "key milliseconds [NX|XX|GT|LT]", "Makes a key expire in some milliseconds."},
-	{"expireat", -3, writes | fast, oneKey, expire(atSeconds), "key unix-time-seconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in seconds."},
-	{"pexpireat", -3, writes | fast, oneKey, expire(atMillis), "key unix-time-milliseconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in milliseconds."},
-	{"ttl", 2, reads | fast, oneKey, ttl(inSeconds), "key", "Tells the seconds that a key has left."},
-	{"pttl", 2, reads | fast, oneKey, ttl(inMillis), "key", "Tells the milliseconds that a key has left."},
-	{"expiretime", 2, reads | fast, oneKey, ttl(atSeconds), "key", "Tells when a key expires, in Unix seconds."},
-	{"pexpiretime", 2, reads | fast, oneKey, ttl(atMillis), "key", "Tells when a key expires, in Unix milliseconds."},
-	{"persist", 2, writes | fast, oneKey, persist, "key", "Takes the deadline off a key."},
+	{"expire", level1, -3, writes | fast, oneKey, expire(inSeconds), "key seconds [NX|XX|GT|LT]", "Makes a key expire in some seconds."},
+	{"pexpire", level1, -3, writes | fast, oneKey, expire(inMillis), "key milliseconds [NX|XX|GT|LT]", "Makes a key expire in some milliseconds."},
+	{"expireat", level1, -3, writes | fast, oneKey, expire(atSeconds), "key unix-time-seconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in seconds."},
+	{"pexpireat", level1, -3, writes | fast, oneKey, expire(atMillis), "key unix-time-milliseconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in milliseconds."},
+	{"ttl", level1, 2, reads | fast, oneKey, ttl(inSeconds), "key", "Tells the seconds that a key has left."},
+	{"pttl", level1, 2, reads | fast, oneKey, ttl(inMillis), "key", "Tells the milliseconds that a key has left."},
+	{"expiretime", level1, 2, reads | fast, oneKey, ttl(atSeconds), "key", "Tells when a key expires, in Unix seconds."},
+	{"pexpiretime", level1, 2, reads | fast, oneKey, ttl(atMillis), "key", "Tells when a key expires, in Unix milliseconds."},
+	{"persist", level1, 2, writes | fast, oneKey, persist, "key", "Takes the deadline off a key."},
 }
 
 func (x *executor) conditions(args [][]byte) (all condition, ok bool) {
@@ -42,7 +42,7 @@ func expire(unit timeUnit) handler {
 		if !ok {
 			return
 		}
-		deadline, ok := unit.deadline(n, x.now)
+		deadline, ok := x.deadline(unit, n)
 		if !ok {
 			x.fail(errExpireTime(x.spec.Name))
 			return
@@ -66,7 +66,7 @@ func ttl(unit timeUnit) handler {
 		case v.deadline == 0:
 			x.integer(codeNoDeadline)
 		default:
-			x.integer(unit.report(v.deadline, x.now, 500))
+			x.integer(x.report(unit, v.deadline, 500))
 		}
 	}
 }

@@ -7,18 +7,18 @@ const (
 )
 
 var fieldExpiryCommands = []row{
-	{"hexpire", -6, grows | fast, oneKey, hexpire(inSeconds), "key seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some seconds."},
-	{"hpexpire", -6, grows | fast, oneKey, hexpire(inMillis), "key milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some milliseconds."},
-	{"hexpireat", -6, grows | fast, oneKey, hexpire(atSeconds), "key unix-time-seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in seconds."},
-	{"hpexpireat", -6, grows | fast, oneKey, hexpire(atMillis), "key unix-time-milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in milliseconds."},
-	{"httl", -5, reads | fast, oneKey, httl(inSeconds), "key " + fieldsSyntax, "Tells the seconds that fields have left."},
-	{"hpttl", -5, reads | fast, oneKey, httl(inMillis), "key " + fieldsSyntax, "Tells the milliseconds that fields have left."},
-	{"hexpiretime", -5, reads | fast, oneKey, httl(atSeconds), "key " + fieldsSyntax, "Tells when fields expire, in Unix seconds."},
-	{"hpexpiretime", -5, reads | fast, oneKey, httl(atMillis), "key " + fieldsSyntax, "Tells when fields expire, in Unix milliseconds."},
-	{"hpersist", -5, writes | fast, oneKey, hpersist, "key " + fieldsSyntax, "Takes the deadlines off fields."},
-	{"hgetdel", -5, writes | fast, oneKey, hgetdel, "key " + fieldsSyntax, "Reads fields and deletes them."},
-	{"hgetex", -5, writes | fast, oneKey, hgetex, "key [" + timeSyntax + "|PERSIST] " + fieldsSyntax, "Reads fields and changes their deadlines."},
-	{"hsetex", -6, grows | fast, oneKey, hsetex, "key [FNX|FXX] [" + timeSyntax + "|KEEPTTL] FIELDS numfields field value [field value ...]", "Sets fields together with their deadline."},
+	{"hexpire", level1, -6, grows | fast, oneKey, hexpire(inSeconds), "key seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some seconds."},
+	{"hpexpire", level1, -6, grows | fast, oneKey, hexpire(inMillis), "key milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some milliseconds."},
+	{"hexpireat", level1, -6, grows | fast, oneKey, hexpire(atSeconds), "key unix-time-seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in seconds."},
+	{"hpexpireat", level1, -6, grows | fast, oneKey, hexpire(atMillis), "key unix-time-milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in milliseconds."},
+	{"httl", level1, -5, reads | fast, oneKey, httl(inSeconds), "key " + fieldsSyntax, "Tells the seconds that fields have left."},
+	{"hpttl", level1, -5, reads | fast, oneKey, httl(inMillis), "key " + fieldsSyntax, "Tells the milliseconds that fields have left."},
+	{"hexpiretime", level1, -5, reads | fast, oneKey, httl(atSeconds), "key " + fieldsSyntax, "Tells when fields expire, in Unix seconds."},
+	{"hpexpiretime", level1, -5, reads | fast, oneKey, httl(atMillis), "key " + fieldsSyntax, "Tells when fields expire, in Unix milliseconds."},
+	{"hpersist", level1, -5, writes | fast, oneKey, hpersist, "key " + fieldsSyntax, "Takes the deadlines off fields."},
+	{"hgetdel", level1, -5, writes | fast, oneKey, hgetdel, "key " + fieldsSyntax, "Reads fields and deletes them."},
+	{"hgetex", level1, -5, writes | fast, oneKey, hgetex, "key [" + timeSyntax + "|PERSIST] " + fieldsSyntax, "Reads fields and changes their deadlines."},
+	{"hsetex", level1, -6, grows | fast, oneKey, hsetex, "key [FNX|FXX] [" + timeSyntax + "|KEEPTTL] FIELDS numfields field value [field value ...]", "Sets fields together with their deadline."},
 }
 
 // What the commands answer for each field.
@@ -66,8 +66,8 @@ func (x *executor) fieldDeadline(arg []byte, unit timeUnit) (int64, bool) {
 		x.fail("ERR invalid expire time, must be >= 0")
 		return 0, false
 	}
-	deadline, ok := unit.deadline(n, x.now)
-	if !ok || deadline > maxFieldDeadline {
+	deadline, ok := x.deadline(unit, n)
+	if !ok || x.state.offset.unix(deadline) > maxFieldDeadline {
 		x.fail(errExpireTime(x.spec.Name))
 		return 0, false
 	}
@@ -137,7 +137,7 @@ func (h *hash) eachDeadline(args [][]byte, code func(name []byte, deadline int64
 func httl(unit timeUnit) handler {
 	return func(x *executor, args [][]byte) {
 		if h := x.readHash(args[1]); h != nil {
-			h.eachDeadline(args[2:], func(_ []byte, deadline int64) int64 { return unit.report(deadline, x.now, 1) })
+			h.eachDeadline(args[2:], func(_ []byte, deadline int64) int64 { return x.report(unit, deadline, 1) })
 		}
 	}
 }

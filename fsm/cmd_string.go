@@ -6,24 +6,26 @@ import (
 )
 
 var stringCommands = []row{
-	{"set", -3, grows, oneKey, set, "key value [NX|XX] [GET] [" + timeSyntax + "|KEEPTTL]", "Sets a string, whatever the key held."},
-	{"setnx", 3, grows | fast, oneKey, msetnx, "key value", "Sets a string unless the key exists."},
-	{"setex", 4, grows, oneKey, setex(inSeconds), "key seconds value", "Sets a string that expires in some seconds."},
-	{"psetex", 4, grows, oneKey, setex(inMillis), "key milliseconds value", "Sets a string that expires in some milliseconds."},
-	{"get", 2, reads | fast, oneKey, get, "key", "Reads a string."},
-	{"getset", 3, grows | fast, oneKey, getset, "key value", "Sets a string and answers the old one."},
-	{"getdel", 2, writes | fast, oneKey, getdel, "key", "Reads a string and deletes it."},
-	{"getex", -2, writes | fast, oneKey, getex, "key [" + timeSyntax + "|PERSIST]", "Reads a string and changes its deadline."},
-	{"mget", -2, reads | fast, allKeys, mget, "key [key ...]", "Reads several strings."},
-	{"mset", -3, grows, keyRange{1, -1, 2}, mset, "key value [key value ...]", "Sets several strings at once."},
-	{"msetnx", -3, grows, keyRange{1, -1, 2}, msetnx, "key value [key value ...]", "Sets several strings if none of the keys exists."},
-	{"incr", 2, grows | fast, oneKey, incr, "key", "Adds one to a counter."},
-	{"decr", 2, grows | fast, oneKey, decr, "key", "Takes one from a counter."},
-	{"incrby", 3, grows | fast, oneKey, incrby, "key increment", "Adds an integer to a counter."},
-	{"decrby", 3, grows | fast, oneKey, decrby, "key decrement", "Takes an integer from a counter."},
-	{"incrbyfloat", 3, grows | fast, oneKey, incrbyfloat, "key increment", "Adds a decimal number to a counter."},
-	{"append", 3, grows | fast, oneKey, appendString, "key value", "Adds bytes to the end of a string."},
-	{"strlen", 2, reads | fast, oneKey, strlen, "key", "Counts the bytes of a string."},
+	{"set", level1, -3, grows, oneKey, set, "key value [NX|XX] [GET] [" + timeSyntax + "|KEEPTTL]", "Sets a string, whatever the key held."},
+	{"setnx", level1, 3, grows | fast, oneKey, msetnx, "key value", "Sets a string unless the key exists."},
+	{"setex", level1, 4, grows, oneKey, setex(inSeconds), "key seconds value", "Sets a string that expires in some seconds."},
+	{"psetex", level1, 4, grows, oneKey, setex(inMillis), "key milliseconds value", "Sets a string that expires in some milliseconds."},
+	{"get", level1, 2, reads | fast, oneKey, get, "key", "Reads a string."},
+	{"getset", level1, 3, grows | fast, oneKey, getset, "key value", "Sets a string and answers the old one."},
+	{"getdel", level1, 2, writes | fast, oneKey, getdel, "key", "Reads a string and deletes it."},
+	{"getex", level1, -2, writes | fast, oneKey, getex, "key [" + timeSyntax + "|PERSIST]", "Reads a string and changes its deadline."},
+	{"mget", level1, -2, reads | fast, allKeys, mget, "key [key ...]", "Reads several strings."},
+	{"mset", level1, -3, grows, keyRange{1, -1, 2}, mset, "key value [key value ...]", "Sets several strings at once."},
+	{"msetnx", level1, -3, grows, keyRange{1, -1, 2}, msetnx, "key value [key value ...]", "Sets several strings if none of the keys exists."},
+	{"incr", level1, 2, grows | fast, oneKey, incr, "key", "Adds one to a counter."},
+	{"decr", level1, 2, grows | fast, oneKey, decr, "key", "Takes one from a counter."},
+	{"incrby", level1, 3, grows | fast, oneKey, incrby, "key increment", "Adds an integer to a counter."},
+	{"decrby", level1, 3, grows | fast, oneKey, decrby, "key decrement", "Takes an integer from a counter."},
+	{"incrbyfloat", level1, 3, grows | fast, oneKey, incrbyfloat, "key increment", "Adds a decimal number to a counter."},
+	{"append", level1, 3, grows | fast, oneKey, appendString, "key value", "Adds bytes to the end of a string."},
+	{"strlen", level1, 2, reads | fast, oneKey, strlen, "key", "Counts the bytes of a string."},
+	{"getrange", level2, 4, reads, oneKey, getrange, "key start end", "Reads a part of a string."},
+	{"substr", level2, 4, reads, oneKey, getrange, "key start end", "Reads a part of a string, as GETRANGE does."},
 }
 
 // stringOptions are the options of SET and GETEX.
@@ -69,7 +71,7 @@ func (x *executor) stringDeadline(o *stringOptions) (int64, bool) {
 	if !ok {
 		return 0, false
 	}
-	deadline, ok := o.unit.deadline(n, x.now)
+	deadline, ok := x.deadline(o.unit, n)
 	if !ok || n <= 0 {
 		x.fail(errExpireTime(x.spec.Name))
 		return 0, false
@@ -277,4 +279,38 @@ func strlen(x *executor, args [][]byte) {
 	if x.find(&v, args[1]); x.is(&v, kindString) {
 		x.count(len(v.text()))
 	}
+}
+
+func getrange(x *executor, args [][]byte) {
+	first, ok := x.intArg(args[2])
+	if !ok {
+		return
+	}
+	last, ok := x.intArg(args[3])
+	if !ok {
+		return
+	}
+	var v value
+	if x.find(&v, args[1]); x.is(&v, kindString) {
+		x.bulk(substring(v.text(), first, last))
+	}
+}
+
+// substring includes both ends, and counts a negative one from the back. As in
+// Redis, an end that lies before the text stands for its first byte.
+func substring(text []byte, first, last int64) []byte {
+	if last < first && first < 0 {
+		return nil
+	}
+	size := int64(len(text))
+	place := func(i int64) int64 {
+		if i < 0 {
+			return max(size+i, 0)
+		}
+		return i
+	}
+	if first, last = place(first), min(place(last), size-1); first > last {
+		return nil
+	}
+	return text[first : last+1]
 }

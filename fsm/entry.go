@@ -9,25 +9,53 @@ import (
 	"hashkeep/internal/codec"
 )
 
+// MaxLevel is the highest level that this program can run at. The level is the
+// version of what the state machine does, and the log raises it.
+const MaxLevel = 2
+
 const (
-	entryVersion = 1
+	// An entry of version 2 is one of version 1 with parts after its batches.
+	plainEntry     = 1
+	entryWithParts = 2
+
 	checksumSize = 4
-	// A batch takes a byte at least for each of its seven parts.
+	// A batch takes a byte at least for each of its seven fields.
 	minBatchSize = 7
 )
 
-// EncodeEntry returns e as the bytes of a log entry.
+// The tags of an entry's parts, which come in this order. The values are stored in the log.
+const (
+	partLevel = iota + 1
+	partStepBack
+)
+
+// EncodeEntry returns e as the bytes of a log entry. Only one with a Level or
+// StepBack is of a version that a program of level 1 refuses.
 func EncodeEntry(e batch.Entry) []byte {
-	size := 1 + 3*binary.MaxVarintLen64 + checksumSize
+	size := 1 + 5*binary.MaxVarintLen64 + checksumSize
 	for i := range e.Batches {
 		size += 40 + len(e.Batches[i].Ops)
 	}
-	b := append(make([]byte, 0, size), entryVersion)
+	b := append(make([]byte, 0, size), plainEntry)
 	b = codec.AppendUint(b, uint64(e.Time), e.MaxMemory, uint64(len(e.Batches)))
 	for i := range e.Batches {
 		b = e.Batches[i].Append(b)
 	}
+	plain := len(b)
+	if b = appendParts(b, &e); len(b) > plain {
+		b[0] = entryWithParts
+	}
 	return binary.BigEndian.AppendUint32(b, codec.Checksum(0, b))
+}
+
+func appendParts(b []byte, e *batch.Entry) []byte {
+	if e.Level != 0 {
+		b = codec.AppendBytes(append(b, partLevel), codec.AppendUint(nil, e.Level))
+	}
+	if e.StepBack {
+		b = codec.AppendBytes(append(b, partStepBack), "")
+	}
+	return b
 }
 
 // decodeEntry reads b into e, reusing e.Batches. Their Ops alias b.
@@ -35,15 +63,15 @@ func decodeEntry(e *batch.Entry, b []byte) error {
 	if len(b) < 1+checksumSize {
 		return errors.New("the entry is cut off")
 	}
-	if b[0] != entryVersion {
-		return fmt.Errorf("unknown entry format version %d; this build reads version %d", b[0], entryVersion)
+	if b[0] != plainEntry && b[0] != entryWithParts {
+		return fmt.Errorf("unknown entry format version %d; this build reads up to version %d: upgrade it", b[0], entryWithParts)
 	}
 	end := len(b) - checksumSize
 	if codec.Checksum(0, b[:end]) != binary.BigEndian.Uint32(b[end:]) {
 		return errors.New("checksum mismatch")
 	}
 	r := codec.NewReader(b[1:end])
-	e.Time, e.MaxMemory, e.Batches = int64(r.Uint()), r.Uint(), e.Batches[:0]
+	*e = batch.Entry{Time: int64(r.Uint()), MaxMemory: r.Uint(), Batches: e.Batches[:0]}
 	count := r.Count()
 	if count > r.Len()/minBatchSize {
 		r.Fail()
@@ -53,5 +81,31 @@ func decodeEntry(e *batch.Entry, b []byte) error {
 		next.Decode(&r)
 		e.Batches = append(e.Batches, next)
 	}
+	if b[0] == entryWithParts {
+		return decodeParts(e, &r)
+	}
 	return r.End()
+}
+
+func decodeParts(e *batch.Entry, r *codec.Reader) error {
+	for last := byte(0); r.Len() > 0; {
+		tag, body := r.Byte(), codec.NewReader(r.Bytes())
+		switch {
+		case r.Err() != nil || tag <= last:
+			return codec.ErrMalformed
+		case tag == partLevel:
+			if e.Level = body.Uint(); e.Level > MaxLevel {
+				return fmt.Errorf("the cluster is at level %d, and this build supports up to level %d: upgrade it", e.Level, MaxLevel)
+			}
+		case tag == partStepBack:
+			e.StepBack = true
+		default:
+			return fmt.Errorf("the entry has a part of kind %d, which this build does not know: upgrade it", tag)
+		}
+		if err := body.End(); err != nil {
+			return err
+		}
+		last = tag
+	}
+	return r.Err()
 }

@@ -118,7 +118,7 @@ func (x *executor) outOfMemory() bool {
 func (x *executor) command(checkMemory bool) {
 	args := x.op.Args
 	x.out = chunked.Spare(x.out)
-	c, problem := resolve(args)
+	c, problem := resolve(args, x.state.level)
 	switch {
 	case c == nil:
 		x.fail(problem)
@@ -147,7 +147,7 @@ func (x *executor) transaction(r *codec.Reader, aborted bool) {
 			r.Fail()
 			return
 		}
-		c := lookup(x.op.Args[0])
+		c := lookup(x.op.Args[0], x.state.level)
 		grows = grows || c != nil && c.Flags&command.DenyOOM != 0
 	}
 	x.resp3 = resp3

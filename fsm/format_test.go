@@ -76,7 +76,7 @@ func TestDamageIsRefusedAndChangesNothing(t *testing.T) {
 	if digestOf(r.Store) != before || r.Applied() != r.index {
 		t.Error("the state has changed")
 	}
-	if _, err := r.Apply(99, append([]byte{2}, sampleEntry()[1:]...)); err == nil || !strings.Contains(err.Error(), "version 2") {
+	if _, err := r.Apply(99, append([]byte{3}, sampleEntry()[1:]...)); err == nil || !strings.Contains(err.Error(), "version 3") {
 		t.Errorf("an entry of a later version: %v", err)
 	}
 }

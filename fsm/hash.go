@@ -113,7 +113,7 @@ func (h *hash) set(f field) bool {
 		if added, fits := h.setPacked(f); fits {
 			return added
 		}
-		h.enlarge()
+		h.enlarge(h.x.store.gen)
 	}
 	was, replaced := h.ownLarge(h.x.store.gen).setField(f)
 	return !replaced || passed(was, h.x.now)
@@ -135,13 +135,13 @@ func (h *hash) setPacked(f field) (added, fits bool) {
 }
 
 // enlarge turns a packed hash into a table, for good.
-func (h *hash) enlarge() {
-	big := &large{gen: h.x.store.gen}
-	for f, body := (field{}), h.body; len(body) > 0; {
+func (v *value) enlarge(gen generation) {
+	big := &large{gen: gen}
+	for f, body := (field{}), v.body; len(body) > 0; {
 		body = f.unpack(body)
 		big.setField(f)
 	}
-	h.big, h.body, h.volatile = big, nil, false
+	v.big, v.body, v.volatile = big, nil, false
 }
 
 // setDeadline changes the deadline of a field that exists; 0 is none. One

@@ -8,9 +8,10 @@ import (
 
 // loader builds databases from the records of a snapshot or a backup.
 type loader struct {
-	dbs databases
-	gen generation
-	db  byte
+	dbs    databases
+	gen    generation
+	offset offset // is added to every deadline
+	db     byte
 	// last is the key that a Piece or a Field continues. While isOpen, its
 	// latest value is in slot and not yet in dbs.
 	last   []byte
@@ -35,7 +36,7 @@ func (l *loader) load(rec *backup.Record) error {
 		if l.openKey(); l.slot.kind != kindHash || l.slot.big == nil {
 			return errors.New("a field that fits no hash")
 		}
-		if _, replaced := l.slot.ownLarge(l.gen).setField(field{rec.Name, rec.Value, int64(rec.A)}); replaced {
+		if _, replaced := l.slot.ownLarge(l.gen).setField(field{rec.Name, rec.Value, l.offset.stored(int64(rec.A))}); replaced {
 			return errors.New("a repeated field")
 		}
 	}
@@ -48,13 +49,15 @@ func (l *loader) loadKey(rec *backup.Record) error {
 	if l.dbs[l.db].open(s, rec.Name); s.kind != kindNone {
 		return errors.New("a repeated key")
 	}
-	s.deadline, s.version = int64(rec.A), rec.B
+	s.deadline, s.version = l.offset.stored(int64(rec.A)), rec.B
 	switch rec.Tag {
 	case backup.String:
 		s.setText(rec.Value)
 	case backup.SmallHash:
 		s.kind, s.body, s.volatile = kindHash, rec.Value, true
-		s.volatile = s.schedule().timed > 0
+		if s.volatile = s.schedule().timed > 0; s.volatile && l.offset > 0 {
+			l.shiftFields()
+		}
 	default:
 		s.kind, s.big = kindHash, &large{gen: l.gen}
 	}
@@ -62,6 +65,18 @@ func (l *loader) loadKey(rec *backup.Record) error {
 	l.last, _ = cut(s.was.rec)
 	*s = slot{}
 	return nil
+}
+
+// shiftFields adds the offset to a small hash, which may make it a large one.
+func (l *loader) shiftFields() {
+	var shifted []byte
+	for f, body := (field{}), l.slot.body; len(body) > 0; {
+		body = f.unpack(body)
+		shifted = appendField(shifted, field{f.name, f.value, l.offset.stored(f.deadline)})
+	}
+	if l.slot.body = shifted; len(shifted) > backup.MaxPackedBytes {
+		l.slot.enlarge(l.gen)
+	}
 }
 
 func (l *loader) openKey() {

@@ -20,11 +20,16 @@ func firstDeadline(q *queue) int64 {
 }
 
 // nextDeadline returns when there will next be something to reclaim, or 0.
-func (st *state) nextDeadline() (next int64) {
-	for i := range st.dbs {
-		db := &st.dbs[i]
+func (dbs *databases) nextDeadline() (next int64) {
+	for i := range dbs {
+		db := &dbs[i]
 		next = earlier(next, earlier(firstDeadline(&db.deaths), firstDeadline(&db.sweeps)))
 	}
+	return next
+}
+
+func (st *state) nextDeadline() int64 {
+	next := st.dbs.nextDeadline()
 	if st.staging != nil {
 		next = earlier(next, st.staging.deadline)
 	}

@@ -54,8 +54,13 @@ func (r *replica) op(line string) batch.Op {
 
 func (r *replica) apply(batches ...batch.Batch) []batch.Result {
 	r.t.Helper()
+	return r.applyEntry(batch.Entry{Time: r.now, MaxMemory: r.maxMemory, Batches: batches})
+}
+
+func (r *replica) applyEntry(e batch.Entry) []batch.Result {
+	r.t.Helper()
 	r.index++
-	entry := EncodeEntry(batch.Entry{Time: r.now, MaxMemory: r.maxMemory, Batches: batches})
+	entry := EncodeEntry(e)
 	results, err := r.Apply(r.index, entry)
 	if err != nil {
 		r.t.Fatal(err)

@@ -16,7 +16,10 @@ import (
 // WriteSnapshot writes everything that is replicated. Equal states give equal bytes.
 func (v *View) WriteSnapshot(w io.Writer) error {
 	st := &v.state
-	out := backup.NewWriter(w, backup.Snapshot, st.index, st.clock)
+	out := backup.NewWriter(w, backup.Snapshot, uint32(st.level), st.index, st.clock)
+	if st.level > 1 {
+		out.Write(backup.Record{Tag: backup.Offset, A: uint64(st.offset)})
+	}
 	vs := &st.versions
 	out.Write(backup.Record{Tag: backup.Versions, A: vs.highest, B: vs.lowest, Value: codec.AppendUint(nil, vs.floor)})
 	for _, d := range vs.deletions {
@@ -75,6 +78,7 @@ func (s *Store) Restore(r io.Reader) error {
 	if err := decoder.ReadAll(r, in.load); err != nil {
 		return err
 	}
+	in.state.level = uint64(decoder.Version)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.state = in.state
@@ -98,6 +102,10 @@ func (in *snapshotReader) load(rec *backup.Record) error {
 	switch rec.Tag {
 	case backup.Begin:
 		st.index, st.clock = rec.A, int64(rec.B)
+	case backup.Offset:
+		if st.offset = offset(rec.A); rec.A > 0 && int64(rec.A) >= st.clock {
+			return errors.New("an offset beyond the clock")
+		}
 	case backup.Versions:
 		st.versions = versions{highest: rec.A, lowest: rec.B, floor: r.Uint()}
 		return r.End()

@@ -12,7 +12,9 @@ import (
 // state is all that is replicated, and so all that a snapshot holds.
 type state struct {
 	index    uint64
-	clock    int64 // the highest time stamp so far
+	level    uint64
+	clock    int64 // never goes back; the log's clock is this less offset
+	offset   offset
 	dbs      databases
 	versions versions
 	ledger   ledger
@@ -27,11 +29,14 @@ type Store struct {
 	gen      generation
 	observer Observer
 
+	nextDue                            int64 // state.nextDeadline
 	maxMemory                          uint64
 	expiredKeys, expiredFields, writes uint64
 
 	applied      atomic.Uint64 // state.index
-	due          atomic.Int64  // state.nextDeadline; 1 if the log's clock has passed it
+	level        atomic.Uint64 // state.level
+	clock        atomic.Int64  // the log's
+	due          atomic.Int64  // nextDue in Unix time; 1 if the log's clock has passed it
 	views        atomic.Int64  // Views not yet released
 	hits, misses atomic.Uint64
 	draws        atomic.Uint64 // seeds the random choices of reads
@@ -54,7 +59,8 @@ type Observer interface {
 
 // New returns an empty Store.
 func New() *Store {
-	s := &Store{}
+	s := &Store{state: state{level: 1}}
+	s.publish()
 	s.writer = newExecutor(s, true)
 	s.readers.New = func() any { return newExecutor(s, false) }
 	return s
@@ -81,7 +87,7 @@ func (s *Store) allChanged() {
 
 // Apply runs the log entry at index, atomically, and returns one Result for
 // each of its batches. It keeps no reference to entry. An error means that the
-// entry is damaged or of an unknown version: nothing has changed, and the node
+// entry is damaged or needs a newer program: nothing has changed, and the node
 // must stop.
 func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 	e := &s.entry
@@ -93,11 +99,12 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.state.index, s.state.clock, s.maxMemory = index, max(s.state.clock, e.Time), e.MaxMemory
+	s.state.index, s.state.level, s.maxMemory = index, max(s.state.level, e.Level), e.MaxMemory
+	s.state.stamp(e.Time, e.StepBack)
 	x := s.writer
 	x.now = s.state.clock
 	x.random.Seed(index, uint64(x.now))
-	if passed(s.due.Load(), x.now) {
+	if passed(s.nextDue, x.now) {
 		budget := reclaimPerTick
 		if len(e.Batches) > 0 {
 			budget = reclaimPerEntry + len(entry)/bytesPerReclaim
@@ -135,11 +142,14 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 
 // publish updates what is read without the lock.
 func (s *Store) publish() {
-	due := s.state.nextDeadline()
-	if passed(due, s.state.clock) {
+	s.nextDue = s.state.nextDeadline()
+	due := s.state.offset.unix(s.nextDue)
+	if passed(s.nextDue, s.state.clock) {
 		due = 1
 	}
 	s.due.Store(due)
+	s.level.Store(s.state.level)
+	s.clock.Store(s.state.offset.unix(s.state.clock))
 	s.applied.Store(s.state.index)
 }
 
@@ -154,6 +164,13 @@ func (s *Store) Advance(index uint64) {
 // Applied returns the index of the last entry applied, without waiting.
 func (s *Store) Applied() uint64 { return s.applied.Load() }
 
+// Level returns the level that the log has reached, without waiting.
+func (s *Store) Level() uint64 { return s.level.Load() }
+
+// Clock returns the log's clock in Unix milliseconds, or 0 before any entry,
+// without waiting.
+func (s *Store) Clock() int64 { return s.clock.Load() }
+
 // TickDue reports whether an entry stamped now would reclaim something.
 func (s *Store) TickDue(now int64) bool { return passed(s.due.Load(), now) }
 
@@ -166,7 +183,7 @@ func (s *Store) TickDue(now int64) bool { return passed(s.due.Load(), now) }
 func (s *Store) Read(dst []byte, req batch.Request, now int64, strict bool) (reply batch.Reply, ok bool) {
 	x := s.readers.Get().(*executor)
 	s.mu.RLock()
-	x.now, x.strict, x.early = max(now, s.state.clock), strict, false
+	x.now, x.strict, x.early = max(s.state.offset.stored(now), s.state.clock), strict, false
 	x.effort, x.spent = fullEffort(), 0
 	reply = batch.Reply{RESP: x.run(dst, req), Index: s.state.index}
 	s.mu.RUnlock()
@@ -208,7 +225,7 @@ func (s *Store) Stats() Stats {
 	stats := Stats{
 		UsedMemory: uint64(s.state.dbs.bytes()), MaxMemory: s.maxMemory,
 		ExpiredKeys: s.expiredKeys, ExpiredFields: s.expiredFields,
-		Hits: s.hits.Load(), Misses: s.misses.Load(), Writes: s.writes, Clock: s.state.clock,
+		Hits: s.hits.Load(), Misses: s.misses.Load(), Writes: s.writes, Clock: s.Clock(),
 	}
 	for i := range s.state.dbs {
 		stats.DBs[i].Keys, stats.DBs[i].Expires = int64(s.state.dbs[i].keys.len), s.state.dbs[i].expires

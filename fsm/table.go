@@ -32,9 +32,16 @@ const (
 	fast   = command.Fast
 )
 
+// The level from which a command exists.
+const (
+	level1 = 1
+	level2 = 2
+)
+
 // row declares a command.
 type row struct {
 	name            string
+	level           uint64
 	arity           int
 	flags           command.Flags
 	keys            keyRange
@@ -46,7 +53,7 @@ func group(name string, rows []row) []*definition {
 	defs := make([]*definition, len(rows))
 	for i, r := range rows {
 		defs[i] = &definition{run: r.run, Spec: command.Spec{
-			Name: r.name, Arity: r.arity, Flags: r.flags,
+			Name: r.name, Arity: r.arity, Flags: r.flags, Level: r.level,
 			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2],
 			Group: name, Syntax: r.syntax, Summary: r.summary,
 		}}
@@ -82,9 +89,10 @@ func nameHash(name []byte) (h uint) {
 	return h
 }
 
-func lookup(name []byte) *definition {
+// lookup returns the command that exists under name at a level, or nil.
+func lookup(name []byte, level uint64) *definition {
 	for i := nameHash(name); ; i++ {
-		if def := byName[i%uint(len(byName))]; def == nil || isWord(name, def.Name) {
+		if def := byName[i%uint(len(byName))]; def == nil || isWord(name, def.Name) && def.Level <= level {
 			return def
 		}
 	}
@@ -92,15 +100,15 @@ func lookup(name []byte) *definition {
 
 // resolve returns the command or subcommand that args call for, or an error
 // if there is none or the arguments do not fit it.
-func resolve(args [][]byte) (def *definition, problem string) {
-	if def = lookup(args[0]); def == nil {
+func resolve(args [][]byte, level uint64) (def *definition, problem string) {
+	if def = lookup(args[0], level); def == nil {
 		return nil, "ERR unknown command '" + printable(args[0]) + "'"
 	}
 	if def.run == nil && len(args) > 1 {
 		prefix := def.Name + "|"
 		i := slices.IndexFunc(definitions, func(sub *definition) bool {
 			child, ok := strings.CutPrefix(sub.Name, prefix)
-			return ok && isWord(args[1], child)
+			return ok && sub.Level <= level && isWord(args[1], child)
 		})
 		if i < 0 {
 			return nil, "ERR unknown subcommand '" + printable(args[1]) + "'. Try " + strings.ToUpper(def.Name) + " HELP."
@@ -113,9 +121,9 @@ func resolve(args [][]byte) (def *definition, problem string) {
 	return def, ""
 }
 
-// Lookup returns the data command of that name, in any case, or nil.
+// Lookup returns the data command of that name, in any case and of any level, or nil.
 func Lookup(name []byte) *command.Spec {
-	if def := lookup(name); def != nil {
+	if def := lookup(name, MaxLevel); def != nil {
 		return &def.Spec
 	}
 	return nil

@@ -44,6 +44,7 @@ func TestTranscripts(t *testing.T) {
 
 func play(t *testing.T, lines []string, between func(*replica), used map[string]bool) {
 	s := session{replica: newReplica(t)}
+	s.applyEntry(batch.Entry{Time: s.now, Level: MaxLevel})
 	for i, line := range lines {
 		switch kind, text, _ := strings.Cut(line, " "); kind {
 		case "~":

@@ -50,15 +50,16 @@ func (v *View) Digest() string {
 
 // WriteBackup writes the keys and fields that have not expired.
 func (v *View) WriteBackup(w io.Writer) error {
-	out := backup.NewWriter(w, backup.Backup, v.state.index, v.state.clock)
-	(&dataWriter{out: out, omitThrough: v.state.clock}).write(&v.state.dbs)
+	out := backup.NewWriter(w, backup.Backup, 1, v.state.index, v.state.offset.unix(v.state.clock))
+	(&dataWriter{out: out, omitThrough: v.state.clock, offset: v.state.offset}).write(&v.state.dbs)
 	return out.Close()
 }
 
 // dataWriter writes databases as records.
 type dataWriter struct {
 	out         *backup.Writer
-	omitThrough int64 // what has expired by then is left out
+	omitThrough int64  // what has expired by then is left out
+	offset      offset // is taken off every deadline
 	versions    bool
 	packed      []byte
 }
@@ -77,7 +78,7 @@ func (w *dataWriter) writeKey(it *item[header]) bool {
 	if v.decode(it); passed(v.schedule().death, w.omitThrough) {
 		return true
 	}
-	rec := backup.Record{Name: it.name(), A: uint64(v.deadline)}
+	rec := backup.Record{Name: it.name(), A: uint64(w.offset.unix(v.deadline))}
 	if w.versions {
 		rec.B = v.version
 	}
@@ -88,8 +89,13 @@ func (w *dataWriter) writeKey(it *item[header]) bool {
 		return w.out.Write(rec) && w.out.WritePieces(backup.Piece, text[len(rec.Value):])
 	case v.big == nil:
 		rec.Tag, rec.Value = backup.SmallHash, v.body
-		if v.lapsed(w.omitThrough) > 0 {
-			w.packed = appendUnexpired(w.packed[:0], v.body, w.omitThrough)
+		if v.volatile && w.omitThrough > 0 {
+			w.packed = w.packed[:0]
+			for f, body := (field{}), v.body; len(body) > 0; {
+				if body = f.unpack(body); !passed(f.deadline, w.omitThrough) {
+					w.packed = appendField(w.packed, field{f.name, f.value, w.offset.unix(f.deadline)})
+				}
+			}
 			rec.Value = w.packed
 		}
 		return w.out.Write(rec)
@@ -98,6 +104,6 @@ func (w *dataWriter) writeKey(it *item[header]) bool {
 	return w.out.Write(rec) && v.big.fields.walk(func(it *item[int64]) bool {
 		f := fieldOf(it)
 		return passed(f.deadline, w.omitThrough) ||
-			w.out.Write(backup.Record{Tag: backup.Field, A: uint64(f.deadline), Name: f.name, Value: f.value})
+			w.out.Write(backup.Record{Tag: backup.Field, A: uint64(w.offset.unix(f.deadline)), Name: f.name, Value: f.value})
 	})
 }

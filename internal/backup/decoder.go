@@ -21,6 +21,8 @@ type Decoder struct {
 	Sum    uint32 // of the header and all blocks so far
 	Keys   uint64
 	Last   Tag
+	// Version is the header's. Only a snapshot's affects what may follow.
+	Version uint32
 }
 
 // Feed takes the file's next bytes. The record that emit gets, and the bytes
@@ -106,8 +108,13 @@ func (d *Decoder) header(b []byte) (int, error) {
 	if len(b) < headerSize {
 		return 0, nil
 	}
-	if v := binary.BigEndian.Uint32(b[len(magic):]); v != version {
-		return 0, fmt.Errorf("the %s has unknown format version %d; this build reads version %d", d.Format, v, version)
+	switch d.Version = binary.BigEndian.Uint32(b[len(magic):]); {
+	case d.Version > 0 && d.Version <= d.Format.newest():
+	case d.Format == Backup:
+		// This text is a reply of the state machine, so it changes only with the level.
+		return 0, fmt.Errorf("the backup has unknown format version %d; this build reads version 1", d.Version)
+	default:
+		return 0, fmt.Errorf("the snapshot has format version %d, and this build reads up to version %d: upgrade it", d.Version, d.Format.newest())
 	}
 	d.Sum = codec.Checksum(0, b[:headerSize])
 	return headerSize, nil
@@ -117,7 +124,7 @@ func (d *Decoder) records(block []byte, emit func(*Record) error) error {
 	var rec Record
 	for r := codec.NewReader(block); r.Len() > 0; {
 		rec.decode(&r)
-		if r.Err() != nil || !rec.follows(d.Last, d.Format) {
+		if r.Err() != nil || !rec.follows(d.Last, d.Format, d.Version) {
 			return d.damaged("malformed record")
 		}
 		if rec.Tag.isKey() {

@@ -34,6 +34,7 @@ const (
 	Reply                     // A: sequence number, B: 1 if the reply is kept; Value: the reply
 	Staging                   // Name: token; Value: progress. The keys that follow are staged
 	Unread                    // Value: the next piece of a staged backup's incomplete block
+	Offset                    // A: how far the stored times are ahead of Unix time. From version 2 on, right after Begin
 	endOfTags                 // not a tag
 )
 
@@ -62,7 +63,7 @@ func (rec *Record) decode(r *codec.Reader) {
 func (t Tag) isKey() bool { return t == String || t == SmallHash || t == LargeHash }
 
 // follows reports whether rec is sound and may come after a record tagged last.
-func (rec *Record) follows(last Tag, f Format) bool {
+func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 	if (last == 0) != (rec.Tag == Begin) || last == End || last == LargeHash && rec.Tag != Field {
 		return false
 	}
@@ -75,6 +76,8 @@ func (rec *Record) follows(last Tag, f Format) bool {
 		return rec.B <= math.MaxInt64
 	case End, String, LargeHash:
 		return true
+	case Offset:
+		return f == Snapshot && version > 1 && last == Begin && rec.A <= math.MaxInt64
 	case Database:
 		return rec.A < batch.Databases
 	case Piece:

@@ -15,7 +15,7 @@ import (
 
 func file(t *testing.T, f Format, records ...Record) []byte {
 	var b bytes.Buffer
-	w := NewWriter(&b, f, 7, 1234)
+	w := NewWriter(&b, f, 1, 7, 1234)
 	for _, rec := range records {
 		w.Write(rec)
 	}
@@ -79,7 +79,7 @@ func TestErrorsOfTheMediumAreReported(t *testing.T) {
 	}
 	r, w := io.Pipe()
 	r.CloseWithError(broken)
-	if out := NewWriter(w, Backup, 0, 0); out.Write(Record{Tag: String}) || !errors.Is(out.Close(), broken) {
+	if out := NewWriter(w, Backup, 1, 0, 0); out.Write(Record{Tag: String}) || !errors.Is(out.Close(), broken) {
 		t.Error("the Writer went on")
 	}
 }

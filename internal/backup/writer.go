@@ -17,7 +17,6 @@ const (
 )
 
 const (
-	version    = 1
 	headerSize = 8 + 4 // magic, version
 	// A block ends with the first record that takes it past blockSize.
 	blockSize = 64 << 10
@@ -27,6 +26,10 @@ const (
 	// PieceSize bounds the Value of a String, Piece or Unread record.
 	PieceSize = 1 << 20
 )
+
+// newest is the highest version that this build reads. A snapshot's version is
+// the level of the state in it.
+func (f Format) newest() uint32 { return [...]uint32{1, 2}[f] }
 
 func (f Format) String() string { return [...]string{"backup", "snapshot"}[f] }
 func (f Format) magic() string  { return [...]string{"HKBACKUP", "HKSNAPSH"}[f] }
@@ -42,7 +45,7 @@ type Writer struct {
 }
 
 // NewWriter starts a file of the state at a log index and a time.
-func NewWriter(w io.Writer, f Format, index uint64, clock int64) *Writer {
+func NewWriter(w io.Writer, f Format, version uint32, index uint64, clock int64) *Writer {
 	header := binary.BigEndian.AppendUint32([]byte(f.magic()), version)
 	out := &Writer{w: w, block: make([]byte, 4, 4<<10), sum: codec.Checksum(0, header)}
 	_, out.err = w.Write(header)

@@ -38,9 +38,9 @@ type Reply struct {
 
 // Batch is a Request with an identity.
 type Batch struct {
-	Origin uint64 // random and non-zero for each run of a node
+	Origin uint64 // the sender: one run of one node, as a random number that is not 0
 	Seq    uint64 // unique within Origin, from 1
-	Floor  uint64 // the lowest Seq that Origin still waits for
+	Floor  uint64 // the lowest Seq that the sender still waits for; lower ones may be forgotten
 	After  uint64 // an index that was committed before the batch was first sent
 	Request
 }
@@ -62,7 +62,12 @@ func (b *Batch) Decode(r *codec.Reader) {
 type Entry struct {
 	Time      int64  // the leader's wall clock, in Unix milliseconds
 	MaxMemory uint64 // the leader's limit on data bytes; 0 for none
-	Batches   []Batch
+	// Level raises the state machine's level before the rest of the entry is
+	// applied. 0, or a level that has been reached, changes nothing.
+	Level uint64
+	// StepBack makes Time the log's clock even if that is ahead, from level 2 on.
+	StepBack bool
+	Batches  []Batch
 }
 
 // Result is the outcome of one Batch of an Entry.

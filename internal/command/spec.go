@@ -23,6 +23,8 @@ type Spec struct {
 	Name  string // lower case; "client|id" for a subcommand
 	Arity int    // arguments, the name included; -n for n or more
 	Flags Flags
+	// Level is the cluster's level from which the command exists; 0 counts as 1.
+	Level uint64
 	// Keys are at FirstKey, FirstKey+KeyStep, … LastKey, where -1 is the last
 	// argument. FirstKey is 0 for a command without keys.
 	FirstKey, LastKey, KeyStep int
