@@ -24,7 +24,7 @@ func (l *Log) StoreLog(e *raft.Log) error { return l.StoreLogs([]*raft.Log{e}) }
 // StoreLogs implements raft.LogStore. It fails only if the folder is
 // interrupted or the entries would leave a gap.
 func (l *Log) StoreLogs(entries []*raft.Log) error {
-	if err := l.beginWrite(); err != nil {
+	if err := l.beginChange(); err != nil {
 		return err
 	}
 	records, commandsOnly := make([]*raft.Log, len(entries)), true
@@ -41,6 +41,14 @@ func (l *Log) StoreLogs(entries []*raft.Log) error {
 		return nil
 	}
 	return l.write(records)
+}
+
+// beginChange is beginWrite for a change that a leader of a staged term may have asked for.
+func (l *Log) beginChange() error {
+	if err := l.commitTerm(); err != nil {
+		return err
+	}
+	return l.beginWrite()
 }
 
 func (l *Log) beginWrite() error {

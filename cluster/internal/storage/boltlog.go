@@ -16,20 +16,22 @@ const (
 )
 
 // boltLog is raft-boltdb's log.
-type boltLog struct{ db *raftboltdb.BoltStore }
+type boltLog struct{ db *boltDB }
 
-func (b boltLog) FirstIndex() (uint64, error) {
-	key, err := b.db.FirstIndex()
-	return key / keysPerEntry, err
-}
+func (b boltLog) FirstIndex() (uint64, error) { return b.index((*raftboltdb.BoltStore).FirstIndex) }
+func (b boltLog) LastIndex() (uint64, error)  { return b.index((*raftboltdb.BoltStore).LastIndex) }
 
-func (b boltLog) LastIndex() (uint64, error) {
-	key, err := b.db.LastIndex()
+func (b boltLog) index(find func(*raftboltdb.BoltStore) (uint64, error)) (uint64, error) {
+	var key uint64
+	err := b.db.read(func(store *raftboltdb.BoltStore) (err error) {
+		key, err = find(store)
+		return err
+	})
 	return key / keysPerEntry, err
 }
 
 func (b boltLog) GetLog(index uint64, e *raft.Log) error {
-	err := b.db.GetLog(index*keysPerEntry, e)
+	err := b.db.read(func(store *raftboltdb.BoltStore) error { return store.GetLog(index*keysPerEntry, e) })
 	e.Index /= keysPerEntry
 	return err
 }
@@ -46,11 +48,13 @@ func (b boltLog) StoreLogs(entries []*raft.Log) error {
 			records = append(records, &raft.Log{Index: last + 1 + i})
 		}
 	}
-	return b.db.StoreLogs(records)
+	return b.db.write(func(store *raftboltdb.BoltStore) error { return store.StoreLogs(records) })
 }
 
 func (b boltLog) DeleteRange(from, to uint64) error {
-	return b.db.DeleteRange(from*keysPerEntry, (to+1)*keysPerEntry-1)
+	return b.db.write(func(store *raftboltdb.BoltStore) error {
+		return store.DeleteRange(from*keysPerEntry, (to+1)*keysPerEntry-1)
+	})
 }
 
 // A failed transaction rolls back, so there is nothing to repair.

@@ -13,11 +13,7 @@ import (
 	"hashkeep/internal/logonce"
 )
 
-const (
-	retryPause = 200 * time.Millisecond
-	// slowestRate, in bytes a second, is the least that a working disk writes.
-	slowestRate = 8 << 20
-)
+const retryPause = 200 * time.Millisecond
 
 var (
 	errHung        = errors.New("a write to the disk does not finish")
@@ -33,6 +29,7 @@ type disk struct {
 	stopOnce sync.Once
 
 	turn    sync.Mutex
+	pace    pace
 	overdue atomic.Int64 // the clock.Instant from which the running write counts as hung, or 0
 	failure atomic.Pointer[error]
 }
@@ -42,11 +39,17 @@ func newDisk(opts Options) *disk {
 }
 
 // attempt runs a write of about size bytes once.
-func (d *disk) attempt(size int64, write func() error) error {
+func (d *disk) attempt(size int64, write func() error) (err error) {
 	d.turn.Lock()
 	defer d.turn.Unlock()
-	d.overdue.Store(int64(clock.Now().Add(d.patience + time.Duration(size)*(time.Second/slowestRate))))
-	defer d.overdue.Store(0)
+	began := clock.Now()
+	d.overdue.Store(int64(began.Add(d.pace.allowance(d.patience, size))))
+	defer func() {
+		d.overdue.Store(0)
+		if err == nil {
+			d.pace.note(size, time.Duration(clock.Now()-began))
+		}
+	}()
 	return guarded(write)
 }
 

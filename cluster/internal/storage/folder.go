@@ -1,10 +1,8 @@
 package storage
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -20,11 +18,6 @@ const (
 )
 
 const (
-	// A folder is of the first format until it holds a file in largeDir, so
-	// that it stays readable to older programs for as long as it can.
-	firstFormat  = 1
-	folderFormat = 2
-
 	identityFile = "node.json"
 	lockFile     = "lock"
 	boltFile     = "raft.db"
@@ -37,28 +30,14 @@ const (
 	fileMode = 0o600
 )
 
-// Identity is what a folder knows of the node that owns it.
-type Identity struct {
-	Format   int    `json:"format"`
-	ID       string `json:"id"`
-	LogStore string `json:"log_store"`
-	// Cluster is empty until the node has founded or found one.
-	Cluster string `json:"cluster,omitempty"`
-	// CatchingUp marks a node that began empty in a running cluster. It may
-	// have forgotten writes that it acknowledged, so it must not vote.
-	CatchingUp bool `json:"catching_up,omitempty"`
-	// MemberAt is an index at which the node was a member. Configurations
-	// before it may lack the node without meaning that it was removed.
-	MemberAt uint64 `json:"member_at,omitempty"`
-	Removed  bool   `json:"removed,omitempty"`
-}
-
 // Options configure a Folder.
 type Options struct {
 	Dir      string
 	ID       string // empty to open an existing folder, whoever owns it
 	LogStore string // empty for the folder's own, or Bolt in a new one
-	// Patience is how long a small write may take before the disk counts as hung.
+	MaxLevel uint64 // the highest level of a folder that may be opened, or 0 for any
+	// Patience is how long a small write may take before the disk counts as
+	// hung. A disk that has lately been slow is given longer.
 	Patience time.Duration
 	Logger   *slog.Logger
 	Damaged  func(error)         // told of damage found after Load
@@ -121,82 +100,11 @@ func (f *Folder) acquire() error {
 	return nil
 }
 
-func (f *Folder) claim() error {
-	path := f.path(identityFile)
-	data, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return f.create()
-	}
-	if err != nil {
-		return err
-	}
-	id := &f.identity
-	if err := json.Unmarshal(data, id); err != nil {
-		return Damaged(path, err)
-	}
-	switch {
-	case id.Format > folderFormat:
-		return fmt.Errorf("%s has format version %d, and this program knows only up to %d: run a newer Hashkeep", path, id.Format, folderFormat)
-	case id.Format < firstFormat || id.ID == "" || id.LogStore != Bolt && id.LogStore != WAL:
-		return Damaged(path, errors.New("a field is missing or wrong"))
-	case f.opts.ID != "" && id.ID != f.opts.ID:
-		return fmt.Errorf("the data folder %s belongs to node %q, not %q: use --id %s or another --dir", f.opts.Dir, id.ID, f.opts.ID, id.ID)
-	case f.opts.LogStore != "" && id.LogStore != f.opts.LogStore:
-		return fmt.Errorf("the data folder %s uses the %s log store, not %s: use --log-store %s, or switch by refilling an empty folder from the cluster or a backup",
-			f.opts.Dir, id.LogStore, f.opts.LogStore, id.LogStore)
-	}
-	return nil
-}
-
-func (f *Folder) create() error {
-	for _, name := range []string{boltFile, walDir, snapshotDir, largeDir} {
-		if _, err := os.Stat(f.path(name)); err == nil {
-			return Damaged(f.path(identityFile), fmt.Errorf("it is missing, but %s is there", name))
-		}
-	}
-	store := f.opts.LogStore
-	if store == "" {
-		store = Bolt
-	}
-	return f.Update(func(id *Identity) { *id = Identity{Format: firstFormat, ID: f.opts.ID, LogStore: store} })
-}
-
-// Identity returns the identity as last saved.
-func (f *Folder) Identity() Identity {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.identity
-}
-
-// Update changes the identity, durably or not at all.
-func (f *Folder) Update(change func(*Identity)) error {
-	f.updating.Lock()
-	defer f.updating.Unlock()
-	id := f.Identity()
-	change(&id)
-	data, err := json.MarshalIndent(id, "", "  ")
-	if err != nil {
-		return err
-	}
-	if err := replaceFile(f.path(identityFile), append(data, '\n')); err != nil {
-		return fmt.Errorf("cannot save the node's identity: %w", err)
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.identity = id
-	return nil
-}
-
-// raiseFormat makes older programs refuse the folder, which they would take for damaged.
-func (f *Folder) raiseFormat() error {
-	if f.Identity().Format == folderFormat {
-		return nil
-	}
-	return f.Update(func(id *Identity) { id.Format = folderFormat })
-}
-
 // Trouble says why the disk cannot take writes now, or returns nil.
 func (f *Folder) Trouble() error { return f.disk.trouble() }
+
+// WriteTime returns how long a small write has lately taken, or 0 before Load.
+func (f *Folder) WriteTime() time.Duration { return f.disk.pace.typical() }
 
 // Interrupt makes writes that are being repeated give up.
 func (f *Folder) Interrupt() { f.disk.interrupt() }
@@ -204,6 +112,9 @@ func (f *Folder) Interrupt() { f.disk.interrupt() }
 // Close releases the files and the lock. Nothing may use the folder any more.
 func (f *Folder) Close() error {
 	f.Interrupt()
+	if f.Stable != nil {
+		_ = f.Stable.Commit() // one try: nobody has been told of a term that is only staged
+	}
 	var errs []error
 	for i := len(f.closers) - 1; i >= 0; i-- {
 		errs = append(errs, f.closers[i]())

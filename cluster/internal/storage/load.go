@@ -10,11 +10,15 @@ func (f *Folder) Load() (err error) {
 	if f.Snapshots, err = openSnapshots(f.path(snapshotDir), f.opts.Damaged); err != nil {
 		return err
 	}
-	db, err := openBolt(f.path(boltFile))
-	if err != nil {
+	db := &boltDB{path: f.path(boltFile)}
+	if err := db.open(); err != nil {
 		return err
 	}
-	f.closers = append(f.closers, db.Close)
+	f.closers = append(f.closers, db.close)
+	// An empty commit shows the disk's pace before the first vote depends on it.
+	if err := f.disk.attempt(0, func() error { return db.setAll(nil) }); err != nil {
+		return fmt.Errorf("cannot write to %s: %w", db.path, err)
+	}
 
 	store, path := logStore(boltLog{db}), f.path(boltFile)
 	if f.Identity().LogStore == WAL {
@@ -40,7 +44,12 @@ func (f *Folder) Load() (err error) {
 	if err := log.scan(); err != nil {
 		return err
 	}
-	f.Log, f.Stable = log, &Stable{db: db, path: f.path(boltFile), log: log}
+	stable, err := loadStable(db, log)
+	if err != nil {
+		return err
+	}
+	f.Log, f.Stable = log, stable
+	log.commitTerm, f.Snapshots.commitTerm = stable.Commit, stable.Commit
 	if err := f.crossCheck(); err != nil {
 		return err
 	}
@@ -59,12 +68,8 @@ func (f *Folder) crossCheck() error {
 	if synced := log.marks.synced; max(last, snapshot.Index) < synced {
 		return Damaged(log.path, fmt.Errorf("the log ends at entry %d, but had reached %d", last, synced))
 	}
-	term, err := f.Stable.Term()
-	if err != nil {
-		return err
-	}
 	id := f.Identity()
-	if id.Cluster != "" && (term == 0 || !id.CatchingUp && max(last, snapshot.Index) == 0) {
+	if id.Cluster != "" && (f.Stable.term() == 0 || !id.CatchingUp && max(last, snapshot.Index) == 0) {
 		return Damaged(f.path(boltFile), errors.New("it is empty, although the node belongs to a cluster"))
 	}
 	return log.Follow(snapshot.Index, snapshot.Term)

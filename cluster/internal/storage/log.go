@@ -49,6 +49,8 @@ type Log struct {
 	disk    *disk
 	damaged func(error)
 	synced  func(time.Duration)
+	// commitTerm runs before each change, so that the log is never ahead of the stored term.
+	commitTerm func() error
 
 	overlap   func() bool
 	queued    chan []*raft.Log

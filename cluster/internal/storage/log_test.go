@@ -186,7 +186,7 @@ func TestBoltWritesALargeEntryOnce(t *testing.T) {
 		}
 		must(t, b.Log.StoreLog(e))
 	}
-	stats := b.Stable.db.Stats()
+	stats := b.Stable.db.conn.Stats()
 	if written := stats.TxStats.GetPageAlloc(); written > 5*size {
 		t.Errorf("four entries of %d bytes took %d bytes of pages", size, written)
 	}

@@ -31,6 +31,8 @@ type Snapshot struct {
 type Snapshots struct {
 	dir     string
 	damaged func(error)
+	// commitTerm keeps a leader's snapshot from being ahead of the stored term.
+	commitTerm func() error
 
 	mu      sync.Mutex // held to replace the newest file, and to open it
 	latest  atomic.Pointer[Snapshot]
@@ -102,6 +104,9 @@ func (s *Snapshots) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 
 // Create implements raft.SnapshotStore.
 func (s *Snapshots) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
+	if err := s.commitTerm(); err != nil {
+		return nil, err
+	}
 	file, err := os.CreateTemp(s.dir, "*"+tempSuffix)
 	if err != nil {
 		return nil, err

@@ -8,7 +8,7 @@ import (
 // DeleteRange implements raft.LogStore, for cutting off a conflicting end.
 // Raft is configured never to compact: Compact does that, by bytes.
 func (l *Log) DeleteRange(from, to uint64) error {
-	if err := l.beginWrite(); err != nil {
+	if err := l.beginChange(); err != nil {
 		return err
 	}
 	defer l.endWrite()
@@ -44,7 +44,7 @@ func (l *Log) DeleteRange(from, to uint64) error {
 // term. If the log lacks that entry, what it has up to there is stale or is
 // followed by a gap. Anything after it Raft still counts, and cuts off itself.
 func (l *Log) Follow(index, term uint64) error {
-	if err := l.beginWrite(); err != nil {
+	if err := l.beginChange(); err != nil {
 		return err
 	}
 	defer l.endWrite()
