@@ -116,7 +116,10 @@ func (l local) SnapshotIndex() uint64 {
 	return min(l.n.folder.Snapshots.Latest().Index, l.n.store.Applied())
 }
 
-var _ transport.Electorate = local{}
+var _ transport.Voter = local{}
+
+func (local) SaveTerm() error                      { return nil }
+func (local) AwaitVote(uint64, time.Duration) bool { return true }
 
 func (l local) Voters() []raft.ServerID {
 	var ids []raft.ServerID

@@ -63,6 +63,9 @@ func (n *Node) beginReign(term uint64) {
 }
 
 func (r *reign) contacted(c transport.Contact) {
+	if c.Arrived > 0 || c.Failure != "" {
+		return
+	}
 	r.mu.Lock()
 	p := r.peers[c.Peer]
 	wasDown := p.down

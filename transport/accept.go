@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"bufio"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -100,7 +99,7 @@ func (n *Network) welcome(c *Conn) (func(*Conn), error) {
 	if err := answer.write(c.stream); err != nil {
 		return nil, err
 	}
-	c.Cluster, c.in = hello.Cluster, bufio.NewReaderSize(c.stream, readBuffer)
+	c.open(&hello)
 	return serve, refusal
 }
 
@@ -109,8 +108,14 @@ func (n *Network) admit(hello *greeting, cluster string) (func(*Conn), error) {
 		return nil, fmt.Errorf("node %q was expected at this address, but it is %q", hello.To, n.cfg.ID)
 	}
 	if hello.Cluster != "" && cluster != "" && hello.Cluster != cluster {
+		if hello.To != "" && n.cfg.Claimed != nil {
+			n.cfg.Claimed(hello.From, hello.Addr)
+		}
 		return nil, fmt.Errorf("node %q belongs to a different cluster (%q) than node %q (%q); start the stray one with an empty folder",
 			hello.From, hello.Cluster, n.cfg.ID, cluster)
+	}
+	if err := n.checkLevel(hello); err != nil {
+		return nil, err
 	}
 	if hello.Cluster != "" {
 		n.book.announce(hello.From, hello.Addr)

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"slices"
+	"sync/atomic"
 	"time"
 
 	"hashkeep/internal/chunked"
@@ -19,8 +19,7 @@ const (
 	frameHeader = 8
 	maxFrame    = 64 << 20
 
-	// burst is how much may be sent or received under one deadline, so that
-	// deadlines measure silence and not size.
+	// burst is the most that is copied in one step.
 	burst      = 256 << 10
 	readBuffer = 32 << 10
 	keptBuffer = 1 << 20
@@ -34,12 +33,18 @@ type Conn struct {
 	// channel only, possibly empty or any while one end has none yet.
 	Cluster string
 
-	stream  net.Conn // TLS or socket
-	socket  net.Conn
-	in      *bufio.Reader
-	out     []byte
-	silence time.Duration
+	stream net.Conn // TLS or socket
+	socket *socket
+	in     *bufio.Reader
+	out    []byte
+	// stall is how long a frame that has begun to arrive may pause.
+	stall   time.Duration
 	onClose func(*Conn)
+
+	// See receipts.go.
+	wantsReceipts bool
+	arriving      func(bytes int)
+	movingUntil   atomic.Int64 // a clock.Instant
 }
 
 // Frame starts a frame. Append the payload to the result and pass it to Send.
@@ -58,41 +63,43 @@ func (c *Conn) send(frame, tail []byte) error {
 	if cap(frame) <= keptBuffer {
 		c.out = frame
 	}
-	body := frame[frameHeader:]
-	size := len(body) + len(tail)
-	if size > maxFrame {
+	if size := len(frame) - frameHeader + len(tail); size > maxFrame {
 		return fmt.Errorf("frame of %d bytes is too large to send", size)
 	}
-	binary.BigEndian.PutUint32(frame, uint32(size))
-	binary.BigEndian.PutUint32(frame[4:], codec.Checksum(codec.Checksum(0, body), tail))
-	if err := c.write(frame); err != nil {
+	seal(frame, tail)
+	if _, err := c.stream.Write(frame); err != nil || len(tail) == 0 {
 		return err
 	}
-	return c.write(tail)
+	_, err := c.stream.Write(tail)
+	return err
 }
 
-func (c *Conn) write(b []byte) error {
-	for part := range slices.Chunk(b, burst) {
-		if err := c.stream.SetWriteDeadline(time.Now().Add(c.silence)); err != nil {
-			return err
-		}
-		if _, err := c.stream.Write(part); err != nil {
-			return err
-		}
-	}
-	return nil
+// seal fills in the header of a frame whose payload goes on in tail.
+func seal(frame, tail []byte) {
+	body := frame[frameHeader:]
+	binary.BigEndian.PutUint32(frame, uint32(len(body)+len(tail)))
+	binary.BigEndian.PutUint32(frame[4:], codec.Checksum(codec.Checksum(0, body), tail))
 }
 
-// Receive waits up to wait for a frame to begin. The payload is the caller's to keep.
+// open ends the greetings.
+func (c *Conn) open(other *greeting) {
+	c.Cluster, c.wantsReceipts = other.Cluster, other.Receipts
+	c.in, c.socket.greeted = bufio.NewReaderSize(c.stream, readBuffer), true
+}
+
+// Receive waits up to wait for a frame to begin, and then for as long as its
+// bytes keep coming. The payload is the caller's to keep.
 func (c *Conn) Receive(wait time.Duration) (kind byte, payload []byte, err error) {
-	if err := c.stream.SetReadDeadline(time.Now().Add(wait)); err != nil {
+	c.socket.readWait = wait
+	if _, err := c.in.Peek(1); err != nil {
 		return 0, nil, err
 	}
-	return readFrame(c.in, func() error { return c.stream.SetReadDeadline(time.Now().Add(c.silence)) })
+	c.socket.readWait = c.stall
+	return readFrame(c.in, c.arriving)
 }
 
-// readFrame calls extend before each read that may block on the frame's body.
-func readFrame(in *bufio.Reader, extend func() error) (kind byte, payload []byte, err error) {
+// readFrame tells arriving, if it is set, of each part of a body that comes in several.
+func readFrame(in *bufio.Reader, arriving func(bytes int)) (kind byte, payload []byte, err error) {
 	header, err := in.Peek(frameHeader)
 	if err != nil {
 		return 0, nil, err
@@ -110,16 +117,13 @@ func readFrame(in *bufio.Reader, extend func() error) (kind byte, payload []byte
 			// Memory follows the bytes that arrive, not the bytes claimed.
 			body = chunked.Resize(body, min(size, 16*len(body)))
 		}
-		part := body[len(body):min(cap(body), len(body)+burst)]
-		if in.Buffered() < len(part) {
-			if err := extend(); err != nil {
-				return 0, nil, err
-			}
-		}
-		if _, err := io.ReadFull(in, part); err != nil {
+		n, err := io.ReadAtLeast(in, body[len(body):min(cap(body), len(body)+burst)], 1)
+		if err != nil {
 			return 0, nil, err
 		}
-		body = body[:len(body)+len(part)]
+		if body = body[:len(body)+n]; n < size && arriving != nil {
+			arriving(n)
+		}
 	}
 	if codec.Checksum(0, body) != sum {
 		return 0, nil, errChecksum

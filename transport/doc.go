@@ -6,7 +6,8 @@
 //
 // Raft implements raft.Transport on one channel. It also keeps the promise on
 // which leases rest (see votes.go) and shields hashicorp/raft from the inputs
-// that it mishandles (see receive.go).
+// that it mishandles (see receive.go). No time limit here depends on a message's
+// size (see socket.go and receipts.go).
 //
 // A caller's duties, in order: Listen; Handle the control channel; SetCluster
 // once the cluster's identity is known; NewRaft; Start it once its Local can

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 )
 
 // Channel says what a connection is for.
@@ -33,6 +34,11 @@ type greeting struct {
 	Cluster string  `json:"cluster,omitempty"`
 	Addr    string  `json:"addr"` // the address that From advertises
 	Refusal string  `json:"refusal,omitempty"`
+
+	// A program of level 1 sends none of these.
+	Level    uint64 `json:"level,omitempty"` // the highest that From takes part in
+	Time     int64  `json:"time,omitempty"`  // From's wall clock, in Unix microseconds
+	Receipts bool   `json:"receipts,omitempty"`
 }
 
 func (g *greeting) write(w io.Writer) error {
@@ -69,4 +75,33 @@ func (g *greeting) read(r io.Reader) error {
 		return fmt.Errorf("%w: %w", errNotPeer, err)
 	}
 	return nil
+}
+
+// checkLevel refuses a node that would misread the cluster's log.
+func (n *Network) checkLevel(other *greeting) error {
+	if n.cfg.Level == nil {
+		return nil
+	}
+	if level, highest := n.cfg.Level(), max(other.Level, 1); highest < level {
+		return fmt.Errorf("the cluster is at level %d, and node %q goes only up to level %d: upgrade it, or raise its --max-level", level, other.From, highest)
+	}
+	return nil
+}
+
+// Reading is a peer's wall clock, which was read at some moment of a round trip
+// that has just ended.
+type Reading struct {
+	Peer      string
+	Time      time.Time // zero from a program that does not tell
+	RoundTrip time.Duration
+}
+
+func (n *Network) noteClock(answer *greeting, roundTrip time.Duration) {
+	r := Reading{Peer: answer.From, RoundTrip: roundTrip}
+	if answer.Time != 0 {
+		r.Time = time.UnixMicro(answer.Time)
+	}
+	if n.cfg.ClockRead != nil {
+		n.cfg.ClockRead(r)
+	}
 }

@@ -22,6 +22,7 @@ const (
 	kindProceed
 	kindAnswer
 	kindError
+	kindReceipt
 )
 
 // request is any Raft RPC. They share most fields, so they share one encoding.
@@ -124,9 +125,14 @@ func refused(err error) bool {
 	return errors.As(err, &r)
 }
 
+var errProceed = errors.New("the peer asks for a snapshot's content")
+
 func decodeAnswer(kind byte, payload []byte) (answer, error) {
-	if kind == kindError {
+	switch kind {
+	case kindError:
 		return answer{}, refusal(payload)
+	case kindProceed:
+		return answer{}, errProceed
 	}
 	r := codec.NewReader(payload)
 	a := answer{term: r.Uint(), lastIndex: r.Uint(), promise: time.Duration(r.Uint()), ok: r.Bool(), noBackoff: r.Bool()}

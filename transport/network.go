@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"bufio"
 	"cmp"
 	"crypto/tls"
 	"errors"
@@ -29,6 +28,15 @@ type Config struct {
 	// MaxInbound bounds the connections that are accepted; 0 means 1,024.
 	MaxInbound int
 	Logger     *slog.Logger
+
+	// MaxLevel is the highest level that this node takes part in, and Level
+	// returns the cluster's. A node that cannot reach it is refused.
+	MaxLevel uint64
+	Level    func() uint64
+	// ClockRead hears the clock of each member that this node calls.
+	ClockRead func(Reading)
+	// Claimed hears of a node of another cluster that calls this one as its member.
+	Claimed func(id, addr string)
 }
 
 // Network owns the peer port and every connection to other nodes.
@@ -133,6 +141,7 @@ func (n *Network) dial(id, addr string, ch Channel) (*Conn, error) {
 func (n *Network) greet(c *Conn, id string, ch Channel) error {
 	hello, answer := n.greeting(), greeting{}
 	hello.To, hello.Channel = id, ch
+	began := time.Now()
 	if err := hello.write(c.stream); err != nil {
 		return err
 	}
@@ -142,22 +151,30 @@ func (n *Network) greet(c *Conn, id string, ch Channel) error {
 	if answer.Refusal != "" {
 		return errors.New(answer.Refusal)
 	}
+	if err := n.checkLevel(&answer); err != nil {
+		return err
+	}
 	if answer.Cluster != "" && answer.Cluster == hello.Cluster {
 		n.book.announce(answer.From, answer.Addr)
+		n.noteClock(&answer, time.Since(began))
 	}
-	c.Cluster, c.in = answer.Cluster, bufio.NewReaderSize(c.stream, readBuffer)
+	c.open(&answer)
 	return nil
 }
 
 func (n *Network) greeting() greeting {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return greeting{From: n.cfg.ID, Cluster: n.cluster, Addr: n.cfg.Advertise}
+	return greeting{
+		From: n.cfg.ID, Cluster: n.cluster, Addr: n.cfg.Advertise,
+		Level: n.cfg.MaxLevel, Time: time.Now().UnixMicro(), Receipts: true,
+	}
 }
 
-// adopt tracks socket, and gives it until the silence limit to finish greeting.
-func (n *Network) adopt(socket net.Conn, secure func(net.Conn, *tls.Config) *tls.Conn) (*Conn, error) {
-	c := &Conn{stream: socket, socket: socket, silence: n.silence, onClose: n.forget}
+// adopt tracks conn, and gives it until the silence limit to finish greeting.
+func (n *Network) adopt(conn net.Conn, secure func(net.Conn, *tls.Config) *tls.Conn) (*Conn, error) {
+	socket := &socket{Conn: conn}
+	c := &Conn{stream: socket, socket: socket, stall: 3 * n.silence, onClose: n.forget}
 	if n.tls != nil {
 		c.stream = secure(socket, n.tls)
 	}

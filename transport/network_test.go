@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -21,6 +22,8 @@ func echo(c *Conn) {
 		_ = c.Send(append(c.Frame(kind), payload...))
 	}
 }
+
+func levelTwo() uint64 { return 2 }
 
 func TestWhoMayConnect(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -37,6 +40,9 @@ func TestWhoMayConnect(t *testing.T) {
 		"someone after another node": {Config{Cluster: "c"}, Config{Cluster: "c"}, "x", Forward, `"x" was expected`},
 		"another secret":             {Config{Secret: "r"}, Config{Secret: "s"}, "b", Control, "different --peer-secret"},
 		"no secret":                  {Config{}, Config{Secret: "s"}, "b", Control, "greet"},
+		"a caller below the level":   {Config{}, Config{Cluster: "c", MaxLevel: 2, Level: levelTwo}, "", Control, `"a" goes only up to level 1`},
+		"a callee below the level":   {Config{Cluster: "c", MaxLevel: 2, Level: levelTwo}, Config{Cluster: "c", MaxLevel: 1}, "b", Forward, `"b" goes only up to level 1`},
+		"a caller above the level":   {Config{Cluster: "c", MaxLevel: 3}, Config{Cluster: "c", MaxLevel: 2, Level: levelTwo}, "b", Forward, ""},
 		"a secret where none is set": {Config{Secret: "s"}, Config{}, "b", Control, "greet"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -62,6 +68,28 @@ func TestWhoMayConnect(t *testing.T) {
 				t.Fatalf("kind %d, %d bytes, %v", kind, len(got), err)
 			}
 		})
+	}
+}
+
+func TestGreetingsTellOfClocksAndOfAnotherClustersClaim(t *testing.T) {
+	readings, claims := make(chan Reading, 1), make(chan string, 2)
+	a := listen(t, Config{ID: "a", Cluster: "c", ClockRead: func(r Reading) { readings <- r }})
+	b := listen(t, Config{ID: "b", Cluster: "c", Claimed: func(id, _ string) { claims <- id }})
+	b.Handle(Control, echo)
+	before := time.Now().Truncate(time.Microsecond)
+	if _, err := a.Dial("b", b.cfg.Advertise, Control); err != nil {
+		t.Fatal(err)
+	}
+	if r := receive(t, readings); r.Peer != "b" || r.Time.Before(before) || r.Time.After(time.Now()) || r.RoundTrip <= 0 {
+		t.Errorf("read %+v", r)
+	}
+	for _, call := range [][2]string{{"asks anyone", ""}, {"asks another", "x"}, {"asks b", "b"}} {
+		if _, err := listen(t, Config{ID: call[0], Cluster: "d"}).Dial(call[1], b.cfg.Advertise, Control); err == nil {
+			t.Fatalf("%s was let in", call[0])
+		}
+	}
+	if id := receive(t, claims); id != "asks b" {
+		t.Errorf("claimed by the node that %s", id)
 	}
 }
 
@@ -107,7 +135,7 @@ func frameOf(body []byte) []byte {
 }
 
 func parseFrame(data []byte) (byte, []byte, error) {
-	return readFrame(bufio.NewReader(bytes.NewReader(data)), func() error { return nil })
+	return readFrame(bufio.NewReader(bytes.NewReader(data)), nil)
 }
 
 func TestAlteredFrameIsRefused(t *testing.T) {

@@ -61,31 +61,40 @@ func (p *connPool) release(c *Conn, reusable bool) {
 	}
 }
 
-// reset closes the connections of every peer that match selects.
-func (p *connPool) reset(match func(raft.ServerID) bool) {
+// reset closes the connections to id, except those on which a long message is
+// getting through. It reports whether there is one.
+func (p *connPool) reset(id raft.ServerID) (moving bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for c, id := range p.busy {
-		if match(id) {
+	for c, to := range p.busy {
+		switch {
+		case to != id:
+		case c.moving():
+			moving = true
+		default:
 			c.Close()
 			delete(p.busy, c)
 		}
 	}
-	for id, idle := range p.idle {
-		if match(id) {
-			for _, c := range idle {
-				c.Close()
-			}
-			delete(p.idle, id)
-		}
+	for _, c := range p.idle[id] {
+		c.Close()
 	}
+	delete(p.idle, id)
+	return moving
 }
 
 func (p *connPool) close() {
 	p.mu.Lock()
-	p.closed = true
-	p.mu.Unlock()
-	p.reset(func(raft.ServerID) bool { return true })
+	defer p.mu.Unlock()
+	for c := range p.busy {
+		c.Close()
+	}
+	for _, idle := range p.idle {
+		for _, c := range idle {
+			c.Close()
+		}
+	}
+	p.closed, p.busy, p.idle = true, nil, nil
 }
 
 // peer is the target of a call.
@@ -105,7 +114,7 @@ func (t *Raft) connect(to peer) (*Conn, error) {
 // call sends q and waits for its answer, on an idle connection if there is one.
 func (t *Raft) call(to peer, kind byte, q *request, wait time.Duration) (answer, error) {
 	if c := t.pool.take(to.id); c != nil {
-		a, err := t.exchange(c, kind, q, wait)
+		a, err := t.exchange(c, to, kind, q, wait)
 		// The peer may have closed the connection while it was idle.
 		if err == nil || refused(err) || errors.Is(err, os.ErrDeadlineExceeded) {
 			return a, err
@@ -120,21 +129,18 @@ func (t *Raft) callFresh(to peer, kind byte, q *request, wait time.Duration) (an
 	if err != nil {
 		return answer{}, err
 	}
-	return t.exchange(c, kind, q, wait)
+	return t.exchange(c, to, kind, q, wait)
 }
 
-func (t *Raft) exchange(c *Conn, kind byte, q *request, wait time.Duration) (a answer, err error) {
+func (t *Raft) exchange(c *Conn, to peer, kind byte, q *request, wait time.Duration) (a answer, err error) {
 	defer func() { t.pool.release(c, err == nil || refused(err)) }()
-	if err := c.send(q.encode(c.Frame(kind))); err != nil {
+	head, tail := q.encode(c.Frame(kind))
+	if len(head)+len(tail) >= longMessage {
+		term := q.term
+		return whileSending(c, func() error { return c.send(head, tail) }, func() (answer, error) { return t.awaitAnswer(c, to, term, wait) })
+	}
+	if err := c.send(head, tail); err != nil {
 		return answer{}, err
 	}
-	return receiveAnswer(c, wait)
-}
-
-func receiveAnswer(c *Conn, wait time.Duration) (answer, error) {
-	kind, payload, err := c.Receive(wait)
-	if err != nil {
-		return answer{}, err
-	}
-	return decodeAnswer(kind, payload)
+	return t.awaitAnswer(c, to, q.term, wait)
 }

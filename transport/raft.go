@@ -35,22 +35,37 @@ type Local interface {
 	Contacted(Contact)
 }
 
-// Electorate is a Local that knows its cluster's voters. Without it, a node
-// votes only for candidates that are voters in its own configuration.
-type Electorate interface {
+// Voter is a Local that does more for elections. With any other, the transport
+// takes the term and the vote to be on disk as soon as Raft has set them, and
+// votes only for the voters of its own configuration.
+type Voter interface {
 	// Voters returns the voters of the configuration that Raft acts on.
 	Voters() []raft.ServerID
+	// SaveTerm returns once Raft's current term is on disk.
+	SaveTerm() error
+	// AwaitVote reports whether a vote in term or later reached the disk within limit.
+	AwaitVote(term uint64, limit time.Duration) bool
 }
+
+type plainVoter struct{}
+
+func (plainVoter) Voters() []raft.ServerID              { return nil }
+func (plainVoter) SaveTerm() error                      { return nil }
+func (plainVoter) AwaitVote(uint64, time.Duration) bool { return true }
 
 // Contact is the outcome of a leader's message to a peer.
 type Contact struct {
 	Peer raft.ServerID
 	Term uint64
-	// Promise is zero if the peer did not answer. Otherwise the peer was in
-	// Term after Sent, and helps elect nobody else until Sent+Promise.
+	// Promise is zero unless the peer has answered. Then it was in Term after
+	// Sent, and helps elect nobody else until Sent+Promise.
 	Sent    clock.Instant
 	Promise time.Duration
 	Match   uint64 // the peer's log equals the leader's through here; 0 if not learned
+
+	// With no promise, one of these is set if the peer is not simply silent.
+	Arrived uint64 // this many bytes of a long message have reached it
+	Failure string // why entries or a snapshot did not; it says nothing of heartbeats
 }
 
 var errBusy = errors.New("the node is busy with its disk")
@@ -59,6 +74,7 @@ var errBusy = errors.New("the node is busy with its disk")
 type Raft struct {
 	network   *Network
 	local     Local
+	voter     Voter
 	heartbeat time.Duration
 	consumer  chan raft.RPC
 	started   chan struct{}
@@ -88,6 +104,10 @@ func NewRaft(network *Network, local Local) *Raft {
 		network: network, local: local, heartbeat: network.cfg.Heartbeat,
 		consumer: make(chan raft.RPC), started: make(chan struct{}), closed: make(chan struct{}),
 		logTurn: make(chan struct{}, 1),
+	}
+	t.voter = plainVoter{}
+	if v, ok := local.(Voter); ok {
+		t.voter = v
 	}
 	t.commits.wake = make(chan struct{}, 1)
 	// An earlier run of this node may have made a promise that still stands.

@@ -14,8 +14,12 @@ const idleWait = 5 * time.Minute
 
 // serve answers one connection's requests, one at a time.
 func (t *Raft) serve(c *Conn) {
-	d := newDelivery(t)
+	d, r := newDelivery(t), receipts{conn: c, every: t.heartbeat / 3}
+	if c.wantsReceipts {
+		c.arriving = r.count
+	}
 	for {
+		r.arrived = 0
 		kind, payload, err := c.Receive(idleWait)
 		if err != nil {
 			return
@@ -25,6 +29,9 @@ func (t *Raft) serve(c *Conn) {
 			return
 		}
 		a, err := t.receive(d, c, kind, &q)
+		if err == nil {
+			err = t.voter.SaveTerm() // whatever the answer, it speaks for a term
+		}
 		frame := a.append(c.Frame(kindAnswer))
 		if err != nil {
 			frame = append(c.Frame(kindError), err.Error()...)

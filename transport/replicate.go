@@ -39,10 +39,16 @@ func (t *Raft) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req *raf
 	}
 	for {
 		err := t.sendEntries(to, req, resp)
-		if err == nil || !clock.Sleep(retryPause, t.closed) || !t.local.Leads(req.Term, id) {
+		if err == nil || !t.mayRetry(to, req.Term, err) {
 			return err
 		}
 	}
+}
+
+// mayRetry reports a failure, pauses, and says whether another try has a purpose.
+func (t *Raft) mayRetry(to peer, term uint64, failure error) bool {
+	t.local.Contacted(Contact{Peer: to.id, Term: term, Failure: failure.Error()})
+	return clock.Sleep(retryPause, t.closed) && t.local.Leads(term, to.id)
 }
 
 func (t *Raft) sendHeartbeat(to peer, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
@@ -50,9 +56,8 @@ func (t *Raft) sendHeartbeat(to peer, req *raft.AppendEntriesRequest, resp *raft
 	sent := clock.Now()
 	a, err := t.call(to, kindHeartbeat, &q, t.network.silence)
 	if err != nil {
-		t.local.Contacted(Contact{Peer: to.id, Term: req.Term})
-		if !refused(err) {
-			t.pool.reset(func(id raft.ServerID) bool { return id == to.id })
+		if refused(err) || !t.pool.reset(to.id) {
+			t.local.Contacted(Contact{Peer: to.id, Term: req.Term})
 		}
 		return err
 	}

@@ -195,7 +195,7 @@ func TestSnapshotEndsCleanlyOnlyIfTheSenderReadItWhole(t *testing.T) {
 		rpc := receive(t, b.Consumer())
 		got, err := io.ReadAll(rpc.Reader)
 		rpc.Respond(&raft.InstallSnapshotResponse{Term: 5, Success: true}, err)
-		if !bytes.Equal(got, content) || (err != nil) != damaged || (receive(t, done) != nil) != damaged {
+		if whole := bytes.Equal(got, content); !whole && (!damaged || !bytes.HasPrefix(content, got)) || (err != nil) != damaged || (receive(t, done) != nil) != damaged {
 			t.Errorf("damaged %v: read %d bytes, then %v", damaged, len(got), err)
 		}
 	}

@@ -20,59 +20,58 @@ func (t *Raft) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *r
 		return err
 	}
 	to := peer{id, addr}
-	c, err := t.connect(to)
-	for err != nil { // as in AppendEntries, waiting here avoids Raft's long back-off
-		if !t.local.Leads(req.Term, id) || !clock.Sleep(retryPause, t.closed) {
-			return err
-		}
-		c, err = t.connect(to)
-	}
-	defer t.pool.release(c, false)
-	c.silence = appendWait // the follower's disk sets the pace
-
 	q := newRequest(req.RPCHeader, req.Term, req.LastLogIndex, req.LastLogTerm)
 	q.configuration, q.configurationIndex, q.size = req.Configuration, req.ConfigurationIndex, uint64(req.Size)
-	sent := clock.Now()
-	a, err := sendSnapshot(c, &q, data)
-	if err != nil {
-		return err
+	for {
+		sent := clock.Now()
+		a, begun, err := t.offerSnapshot(to, &q, data)
+		if err == nil {
+			a.promise = max(a.promise, 1) // it answered, whatever it promised
+			t.report(to, &q, a, sent, q.index)
+			resp.Term, resp.Success = a.term, a.ok
+			return nil
+		}
+		// As in AppendEntries, trying again here avoids Raft's long back-off.
+		if !t.mayRetry(to, q.term, err) || begun {
+			return err
+		}
 	}
-	a.promise = max(a.promise, 1) // it answered, whatever it promised
-	t.report(to, &q, a, sent, q.index)
-	resp.Term, resp.Success = a.term, a.ok
-	return nil
 }
 
-func sendSnapshot(c *Conn, q *request, data io.Reader) (answer, error) {
-	if err := c.send(q.encode(c.Frame(kindSnapshot))); err != nil {
-		return answer{}, err
-	}
-	kind, payload, err := c.Receive(appendWait)
+// offerSnapshot also reports whether it has read any of data.
+func (t *Raft) offerSnapshot(to peer, q *request, data io.Reader) (a answer, begun bool, err error) {
+	c, err := t.connect(to)
 	if err != nil {
-		return answer{}, err
+		return a, false, err
 	}
-	if kind != kindProceed {
-		return decodeAnswer(kind, payload)
+	defer t.pool.release(c, false)
+	if err := c.send(q.encode(c.Frame(kindSnapshot))); err != nil {
+		return a, false, err
 	}
+	await := func() (answer, error) { return t.awaitAnswer(c, to, q.term, installWait) }
+	if a, err = t.awaitAnswer(c, to, q.term, appendWait); !errors.Is(err, errProceed) {
+		return a, false, err
+	}
+	a, err = whileSending(c, func() error { return sendChunks(c, data) }, await)
+	return a, true, err
+}
+
+func sendChunks(c *Conn, data io.Reader) error {
 	chunk := make([]byte, burst)
 	for {
 		n, readErr := data.Read(chunk)
 		if readErr != nil && !errors.Is(readErr, io.EOF) {
-			return answer{}, readErr
+			return readErr
 		}
 		if n > 0 {
 			if err := c.Send(append(c.Frame(kindChunk), chunk[:n]...)); err != nil {
-				return answer{}, err
+				return err
 			}
 		}
 		if readErr != nil {
-			break
+			return c.Send(c.Frame(kindChunk))
 		}
 	}
-	if err := c.Send(c.Frame(kindChunk)); err != nil {
-		return answer{}, err
-	}
-	return receiveAnswer(c, installWait)
 }
 
 func (t *Raft) receiveSnapshot(d *delivery, c *Conn, q *request) (answer, error) {
@@ -93,12 +92,16 @@ func (t *Raft) receiveSnapshot(d *delivery, c *Conn, q *request) (answer, error)
 		// Raft would install it all the same, and roll the state back.
 		return answer{term: term, ok: true}, nil
 	}
+	// No snapshot on disk may be of a later term than the one stored.
+	if err := t.voter.SaveTerm(); err != nil {
+		return answer{}, err
+	}
 	if err := c.Send(c.Frame(kindProceed)); err != nil {
 		return answer{}, err
 	}
 	return d.deliver(raft.RPC{
 		// A leader that falls silent must not hold the main loop, and with it the next election, for long.
-		Reader: &chunkReader{conn: c, wait: 3 * t.network.silence},
+		Reader: &chunkReader{conn: c},
 		Command: &raft.InstallSnapshotRequest{
 			RPCHeader: q.header(), SnapshotVersion: raft.SnapshotVersionMax, Term: q.term,
 			LastLogIndex: q.index, LastLogTerm: q.indexTerm, Size: int64(q.size),
@@ -110,14 +113,13 @@ func (t *Raft) receiveSnapshot(d *delivery, c *Conn, q *request) (answer, error)
 // chunkReader gives io.EOF only after the sender has confirmed the end.
 type chunkReader struct {
 	conn *Conn
-	wait time.Duration
 	rest []byte
 	err  error
 }
 
 func (r *chunkReader) Read(p []byte) (int, error) {
 	if len(r.rest) == 0 && r.err == nil {
-		kind, payload, err := r.conn.Receive(r.wait)
+		kind, payload, err := r.conn.Receive(r.conn.stall)
 		switch {
 		case errors.Is(err, io.EOF):
 			r.err = io.ErrUnexpectedEOF

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -20,6 +21,9 @@ import (
 // it asks others. So of a message and a vote that race, either the message
 // meets the higher term and is refused, or the vote meets the promise and
 // never leaves this node.
+
+// voteWait outlasts a slow disk. Raft's own timer ends an election sooner.
+const voteWait = 15 * time.Second
 
 var errAbstaining = errors.New("this node takes no part in elections for now")
 
@@ -56,6 +60,11 @@ func (t *Raft) RequestVote(id raft.ServerID, addr raft.ServerAddress, req *raft.
 	// A request to take over is good for the very next term only. A later
 	// leader has not given up its lease.
 	q.transfer = req.LeadershipTransfer && req.Term == t.transferTerm.Load()
+	// Raft asks others before it has voted for itself. The term goes to the
+	// disk with that vote, and no request may speak for it sooner.
+	if !t.voter.AwaitVote(req.Term, voteWait) {
+		return errBusy
+	}
 	a, err := t.askVote(peer{id, addr}, kindVote, &q)
 	resp.Term, resp.Granted = a.term, a.ok
 	return err
@@ -68,7 +77,7 @@ func (t *Raft) askVote(to peer, kind byte, q *request) (answer, error) {
 	if !t.free(q.transfer) {
 		return answer{}, errAbstaining
 	}
-	return t.callFresh(to, kind, q, t.network.silence)
+	return t.callFresh(to, kind, q, voteWait)
 }
 
 func (t *Raft) receiveVote(d *delivery, kind byte, q *request) (answer, error) {
@@ -105,10 +114,8 @@ func (t *Raft) receiveVote(d *delivery, kind byte, q *request) (answer, error) {
 // leader, and a quorum that has its removal in the log refuses its pre-vote.
 func (t *Raft) candidate(q *request) raft.RPCHeader {
 	h := q.header()
-	if e, ok := t.local.(Electorate); ok {
-		if voters := e.Voters(); len(voters) > 0 && !slices.Contains(voters, raft.ServerID(q.id)) {
-			h.ID, h.Addr = []byte(voters[0]), fmt.Appendf(nil, "%s=%s", q.id, q.addr)
-		}
+	if voters := t.voter.Voters(); len(voters) > 0 && !slices.Contains(voters, raft.ServerID(q.id)) {
+		h.ID, h.Addr = []byte(voters[0]), fmt.Appendf(nil, "%s=%s", q.id, q.addr)
 	}
 	return h
 }

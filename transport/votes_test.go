@@ -2,6 +2,7 @@ package transport
 
 import (
 	"errors"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -116,5 +117,26 @@ func TestStrangerIsJudgedUnderAVotersIDButRecordedUnderItsOwn(t *testing.T) {
 		if got := [2]string{string(h.ID), string(h.Addr)}; got != want {
 			t.Errorf("%s became %v, want %v", id, got, want)
 		}
+	}
+}
+
+func TestNothingSpeaksForATermThatIsNotOnDisk(t *testing.T) {
+	candidate, voter := pair(t)
+	candidate.lapsePromise()
+	voter.lapsePromise()
+	var asked atomic.Int32
+	voter.grantAll(func() { asked.Add(1) })
+
+	candidate.unsaved.Store(true)
+	if granted, err := candidate.campaign(voter, 6, false); granted || err == nil || asked.Load() > 0 {
+		t.Errorf("a candidate asked before its own vote was stored: %v", err)
+	}
+	candidate.unsaved.Store(false)
+	voter.unsaved.Store(true)
+	if granted, err := candidate.campaign(voter, 6, false); granted || !refused(err) {
+		t.Errorf("a vote left before its term was stored: %v", err)
+	}
+	if err := receive(t, candidate.send(voter, 0, 0, 0, 0)); !refused(err) {
+		t.Errorf("a heartbeat was answered before its term was stored: %v", err)
 	}
 }
