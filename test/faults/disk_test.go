@@ -59,31 +59,30 @@ func expectNoAcknowledgement(t *testing.T, c *testcluster.Cluster, fault diskFau
 	expect(t, readOnly(t, c.Nodes[0]), "map[f:v kept:yes]", "HGETALL", "h")
 }
 
-func patchedFault(t *testing.T, fault, message string) diskFault {
-	return diskFault{
-		start:   func(n *testcluster.Node) { setDiskFault(t, n, fault) },
-		end:     func(n *testcluster.Node) { setDiskFault(t, n, "") },
-		message: message,
-	}
-}
+func mendDisk(n *testcluster.Node) { n.Machine().MendDisk() }
+
+var (
+	hungDisk     = diskFault{func(n *testcluster.Node) { n.Machine().HangDisk() }, mendDisk, "does not finish"}
+	failingSyncs = diskFault{func(n *testcluster.Node) { n.Machine().FailSyncs("") }, mendDisk, "input/output error"}
+)
 
 func TestALeaderWhoseDiskHangsGivesUp(t *testing.T) {
 	forEachStore(t, func(t *testing.T, store string) {
-		c := startPatched(t, testcluster.Options{Args: patient, LogStore: store})
-		expectTheOthersGoOn(t, c, patchedFault(t, "hang", "does not finish"))
+		c := testcluster.Start(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: patient, LogStore: store})
+		expectTheOthersGoOn(t, c, hungDisk)
 	})
 }
 
 func TestALeaderWhoseSyncsFail(t *testing.T) {
 	forEachStore(t, func(t *testing.T, store string) {
-		c := startPatched(t, testcluster.Options{Args: patient, LogStore: store})
-		expectTheOthersGoOn(t, c, patchedFault(t, "sync", "input/output error"))
+		c := testcluster.Start(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: patient, LogStore: store})
+		expectTheOthersGoOn(t, c, failingSyncs)
 	})
 }
 
 func TestNothingUnsyncedIsAcknowledged(t *testing.T) {
 	forEachStore(t, func(t *testing.T, store string) {
-		c := startPatched(t, testcluster.Options{Args: []string{"--request-timeout", "700ms"}, LogStore: store})
-		expectNoAcknowledgement(t, c, patchedFault(t, "sync", ""))
+		c := testcluster.Start(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: []string{"--request-timeout", "700ms"}, LogStore: store})
+		expectNoAcknowledgement(t, c, failingSyncs)
 	})
 }

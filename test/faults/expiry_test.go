@@ -51,10 +51,10 @@ func TestDeadlinesSurviveFailoverAndRestart(t *testing.T) {
 
 func TestWhatHasExpiredStaysGoneUnderALeaderWhoseClockIsBehind(t *testing.T) {
 	t.Parallel()
-	c := newPatched(t, testcluster.Options{Args: patient})
+	c := testcluster.New(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: patient})
 	punctual, slow := c.Nodes[0], c.Nodes[1:]
 	for _, n := range slow {
-		n.Env = append(n.Env, "CLOCK_LAG_MS=3600000")
+		n.Machine().SetClock(-time.Hour)
 	}
 	c.StartAll()
 	c.AwaitReady()

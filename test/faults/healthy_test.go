@@ -83,7 +83,7 @@ func TestLogsAreQuietWhenHealthy(t *testing.T) {
 func TestNoElectionForALargeValue(t *testing.T) {
 	for _, store := range testcluster.LogStores {
 		t.Run(store, func(t *testing.T) {
-			c := startPatched(t, testcluster.Options{Args: steady, Proxied: true, LogStore: store})
+			c := testcluster.Start(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: steady, Proxied: true, LogStore: store})
 			term := c.Leader().Number("raft_term")
 			// A proxy has about 2 MiB under way, so 16 MiB take eight times this.
 			c.Net.Add(testcluster.Fault{Channel: "raft", Way: testcluster.Requests, Effect: testcluster.Delay, Latency: 170 * time.Millisecond})

@@ -76,7 +76,7 @@ func Root() (string, error) {
 
 // A Patch changes the server for one build and leaves the checkout alone.
 type Patch struct {
-	File string // relative to the checkout
+	File string // absolute, or relative to the checkout
 	Old  string // must occur exactly once; empty if File is a new file
 	New  string
 }
@@ -93,7 +93,10 @@ func Patched(patches ...Patch) (map[string]string, error) {
 func patched(root string, patches []Patch) (map[string]string, error) {
 	texts := map[string]string{}
 	for _, p := range patches {
-		path := filepath.Join(root, p.File)
+		path := p.File
+		if !filepath.IsAbs(path) {
+			path = filepath.Join(root, path)
+		}
 		if p.Old == "" {
 			texts[path] = p.New
 			continue
@@ -141,7 +144,11 @@ func build(root, dir string, race bool, patches []Patch) (string, error) {
 		args = append(args, "-overlay", overlay)
 	}
 	cmd := exec.Command("go", slices.Concat(args, []string{"./cmd/hashkeep"})...)
-	cmd.Dir, cmd.Env = root, append(os.Environ(), cgo)
+	goroot, err := patchableGoroot()
+	if err != nil {
+		return "", err
+	}
+	cmd.Dir, cmd.Env = root, append(os.Environ(), cgo, "GOROOT="+goroot)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building hashkeep: %w\n%s", err, output)
 	}

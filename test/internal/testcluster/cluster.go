@@ -104,6 +104,7 @@ func (c *Cluster) NewNode(id string, args ...string) *Node {
 		Addr: FreeAddr(t), PeerAddr: FreeAddr(t), HTTPAddr: FreeAddr(t),
 		cluster: c, logPath: filepath.Join(c.dir, name+".log"),
 	}
+	n.machine = newMachine(n, filepath.Join(c.dir, name+".machine"))
 	if c.options.Password != "" {
 		n.Args = append(n.Args, "--password", c.options.Password)
 	}

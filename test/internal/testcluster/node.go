@@ -31,6 +31,7 @@ type Node struct {
 	cluster    *Cluster
 	peerListen string // the port behind the proxy, if there is one
 	logPath    string
+	machine    *Machine
 
 	mu     sync.Mutex
 	proc   *process // the latest run
@@ -63,7 +64,7 @@ func (n *Node) launch() {
 		args = append(args, "--peer-listen", n.peerListen, "--peer-advertise", n.PeerAddr)
 	}
 	cmd := exec.Command(n.Binary, append(args, n.Args...)...)
-	cmd.Env = append(environment(), n.Env...)
+	cmd.Env = slices.Concat(environment(), []string{n.machine.variable()}, n.Env)
 	proc, err := spawn(cmd, n.logPath)
 	if err != nil {
 		t.Fatalf("starting %s: %v", n.ID, err)
