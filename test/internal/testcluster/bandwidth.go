@@ -10,6 +10,9 @@ const (
 	turn = 5 * time.Millisecond
 	// A link makes up for this much oversleeping, so its rate holds on a busy machine.
 	slack = 4 * turn
+	// On a real slow link, a sender that hangs up has handed over no more than
+	// this. If more waits in the proxy, it is dropped, so that giving up has its cost.
+	socketBuffer = 32 << 10
 )
 
 // A wire is one direction of a node's link.
@@ -44,7 +47,7 @@ func (w *Network) Limit(id string, bytesPerSecond int) {
 }
 
 // reserve books the flow's next turn. It returns how many of the waiting bytes
-// pass in it, and when they will have.
+// pass in it, and when they will have: the zero time if no limit applies.
 func (w *Network) reserve(fl flow, waiting int) (size int, passed time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

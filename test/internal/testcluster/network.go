@@ -41,6 +41,9 @@ type Fault struct {
 	Way      Way
 	Effect   Effect
 	Latency  time.Duration
+	// Above spares what is sent in pieces of up to so many bytes, as a path
+	// does that drops only full packets.
+	Above int
 }
 
 // flow is one direction of one connection.
@@ -49,8 +52,9 @@ type flow struct {
 	way               Way
 }
 
-func (f Fault) matches(fl flow) bool {
-	return (f.From == "" || f.From == fl.from) && (f.To == "" || f.To == fl.to) &&
+func (f Fault) matches(fl flow, size int) bool {
+	return (f.Above == 0 || size > f.Above) &&
+		(f.From == "" || f.From == fl.from) && (f.To == "" || f.To == fl.to) &&
 		(f.Channel == "" || f.Channel == fl.channel) && (f.Way == BothWays || f.Way == fl.way)
 }
 
@@ -101,9 +105,9 @@ func (w *Network) set(faults []Fault) {
 	w.changed = make(chan struct{})
 }
 
-// admit waits until bytes that were sent at the given time may pass. It
+// admit waits until size bytes that were sent at the given time may pass. It
 // returns false if the connection must close instead.
-func (w *Network) admit(fl flow, sent time.Time) bool {
+func (w *Network) admit(fl flow, size int, sent time.Time) bool {
 	lost := false
 	for {
 		w.mu.Lock()
@@ -112,7 +116,7 @@ func (w *Network) admit(fl flow, sent time.Time) bool {
 
 		blocked, latency := false, time.Duration(0)
 		for _, f := range faults {
-			if !f.matches(fl) {
+			if !f.matches(fl, size) {
 				continue
 			}
 			switch f.Effect {

@@ -74,6 +74,7 @@ func TestFaultsDoWhatTheySay(t *testing.T) {
 		"lose":            {Fault{From: "n1", Way: Replies, Effect: Lose}, "silence", "closure"},
 		"reset":           {Fault{Channel: "forward", Way: Replies, Effect: Reset}, "closure", "closure"},
 		"delay":           {Fault{Way: Replies, Effect: Delay, Latency: time.Hour}, "silence", "arrival"},
+		"larger pieces":   {Fault{Above: 1}, "arrival", "silence"},
 		"another source":  {Fault{From: "n3"}, "arrival", "silence"},
 		"another target":  {Fault{To: "n1"}, "arrival", "silence"},
 		"another channel": {Fault{Channel: "raft"}, "arrival", "silence"},

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -44,7 +45,7 @@ func (w *Network) relay(caller net.Conn, id, target string) {
 	opening, requests, err := readOpening(caller)
 	requests.to = id
 	// Dial only now: behind a black hole, even a dead node is silent.
-	if err != nil || !w.admit(requests, time.Now()) {
+	if err != nil || !w.admit(requests, len(opening), time.Now()) {
 		return
 	}
 	callee, err := net.DialTimeout("tcp", target, probeTimeout)
@@ -93,10 +94,14 @@ func (w *Network) pump(fl flow, src, dst net.Conn) {
 	}
 	chunks, done := make(chan chunk, chunksInFlight), make(chan struct{})
 	defer close(done)
+	var waiting atomic.Int64 // bytes
+	var hungUp atomic.Bool
 	go func() {
 		buf := make([]byte, chunkSize)
 		for n := 1; n > 0; {
 			n, _ = src.Read(buf)
+			waiting.Add(int64(n))
+			hungUp.Store(n == 0)
 			select {
 			case chunks <- chunk{bytes.Clone(buf[:n]), time.Now()}:
 			case <-done:
@@ -106,19 +111,23 @@ func (w *Network) pump(fl flow, src, dst net.Conn) {
 	}()
 	for c := range chunks {
 		if len(c.data) == 0 {
-			w.admit(fl, c.sent)
+			w.admit(fl, 0, c.sent)
 			return
 		}
 		for rest := c.data; len(rest) > 0; {
 			size, passed := w.reserve(fl, len(rest))
+			if limited := !passed.IsZero(); limited && hungUp.Load() && waiting.Load() > socketBuffer {
+				return
+			}
 			time.Sleep(time.Until(passed))
-			if !w.admit(fl, c.sent) {
+			if !w.admit(fl, len(c.data), c.sent) {
 				return
 			}
 			if _, err := dst.Write(rest[:size]); err != nil {
 				return
 			}
 			rest = rest[size:]
+			waiting.Add(-int64(size))
 		}
 	}
 }
