@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/fnv"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -11,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 )
 
@@ -128,14 +130,20 @@ func buildCheckout(dir string, race bool, patches []Patch) (string, error) {
 	return build(root, dir, race, patches)
 }
 
+// build puts the program in dir. It links into the checkout's bin/test, where go
+// build finds it up to date when the next test package asks for the same.
 func build(root, dir string, race bool, patches []Patch) (string, error) {
-	out := filepath.Join(dir, "hashkeep")
+	shared, unlock, err := lockOutput(root, race, patches)
+	if err != nil {
+		return "", err
+	}
+	defer unlock()
 	// Without the race detector, the build is that of a release.
 	mode, cgo := "-trimpath", "CGO_ENABLED=0"
 	if race {
 		mode, cgo = "-race", "CGO_ENABLED=1"
 	}
-	args := []string{"build", "-buildvcs=false", mode, "-o", out}
+	args := []string{"build", "-buildvcs=false", mode, "-o", shared}
 	if len(patches) > 0 {
 		overlay, err := writeOverlay(root, dir, patches)
 		if err != nil {
@@ -152,7 +160,41 @@ func build(root, dir string, race bool, patches []Patch) (string, error) {
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building hashkeep: %w\n%s", err, output)
 	}
+	// A child copies it: a file that this process had open for writing could not
+	// be run while another child was being forked.
+	out := filepath.Join(dir, "hashkeep")
+	if output, err := exec.Command("cp", shared, out).CombinedOutput(); err != nil {
+		return "", fmt.Errorf("copying hashkeep: %w\n%s", err, output)
+	}
 	return out, nil
+}
+
+// lockOutput returns the file for one kind of build, which is the caller's alone
+// until it calls unlock.
+func lockOutput(root string, race bool, patches []Patch) (path string, unlock func(), err error) {
+	checkout, err := Root()
+	if err != nil {
+		return "", nil, err
+	}
+	kind := fnv.New32a()
+	_, _ = fmt.Fprint(kind, root, race)
+	for _, p := range patches {
+		_, _ = fmt.Fprint(kind, p.File)
+	}
+	path = filepath.Join(checkout, "bin", "test", fmt.Sprintf("hashkeep-%08x", kind.Sum32()))
+	// Not through package os, which would make go test's cache depend on these files.
+	_ = syscall.Mkdir(filepath.Join(checkout, "bin"), 0o755)
+	_ = syscall.Mkdir(filepath.Dir(path), 0o755) // Open tells if either has failed
+	lock, err := syscall.Open(path+".lock", syscall.O_CREAT|syscall.O_RDWR|syscall.O_CLOEXEC, 0o600)
+	if err != nil {
+		return "", nil, fmt.Errorf("opening %s.lock: %w", path, err)
+	}
+	unlock = func() { _ = syscall.Close(lock) }
+	if err := syscall.Flock(lock, syscall.LOCK_EX); err != nil {
+		unlock()
+		return "", nil, fmt.Errorf("locking %s.lock: %w", path, err)
+	}
+	return path, unlock, nil
 }
 
 func writeOverlay(root, dir string, patches []Patch) (string, error) {
