@@ -101,7 +101,7 @@ func (c *conn) submit(dst []byte) ([]byte, error) {
 	case c.localReads && !b.guarded:
 		if err = node.AwaitApplied(c.seenIndex); err == nil {
 			c.track()
-			reply, _ = c.srv.store.Read(dst, req, c.srv.cfg.Now().UnixMilli(), false)
+			reply, _ = c.srv.store.Read(dst, req, c.srv.cfg.Clock.Now().UnixMilli(), false)
 		}
 	case len(b.tracked) > 0:
 		reply, err = c.submitTracked(dst, req)
@@ -134,7 +134,7 @@ func (c *conn) submitTracked(dst []byte, req batch.Request) (batch.Reply, error)
 		return batch.Reply{}, err
 	}
 	c.track()
-	if reply, ok := c.srv.store.Read(dst, req, c.srv.cfg.Now().UnixMilli(), true); ok {
+	if reply, ok := c.srv.store.Read(dst, req, c.srv.cfg.Clock.Now().UnixMilli(), true); ok {
 		return reply, nil
 	}
 	reply, err := c.submitWrite(dst, req) // it met a deadline that the log has not reached

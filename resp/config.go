@@ -36,6 +36,13 @@ type Node interface {
 	TransferLeader(id string) error
 }
 
+// Clock tells the time. A function in its place would keep a Config from being compared.
+type Clock interface{ Now() time.Time }
+
+type machineClock struct{}
+
+func (machineClock) Now() time.Time { return time.Now() }
+
 // Config configures a Server. A limit or length of 0 stands for its default.
 type Config struct {
 	Password   string
@@ -47,14 +54,19 @@ type Config struct {
 	MaxInlineBytes  int // of an inline request, and of any request before AUTH
 	MaxReplyBytes   int // waiting for one client
 	MaxClients      int
+	MaxRefusals     int // connections over MaxClients that are being told so
 	MaxTrackedKeys  int
+
+	AuthTimeout time.Duration // for a new connection to give the password; below 0, no limit
 
 	SlowlogThreshold time.Duration // 0 logs every command; below 0, none
 	SlowlogLen       int
 
-	// Now is the time that the cluster agrees on. Deadlines are judged by it, and
-	// clients are told it. The default is time.Now.
-	Now func() time.Time
+	// Clock gives the time that the cluster agrees on. Deadlines are judged by it,
+	// and clients are told it. The default is this machine's.
+	Clock Clock
+	// LogQueue, if set, is what Logger writes to. INFO reports its losses.
+	LogQueue interface{ Dropped() uint64 }
 
 	MaxMemory uint64 // only reported; the state machine enforces it
 	Version   string
@@ -68,11 +80,13 @@ func (c Config) withDefaults() Config {
 	c.MaxInlineBytes = min(cmp.Or(c.MaxInlineBytes, 64<<10), c.MaxRequestBytes)
 	c.MaxReplyBytes = cmp.Or(c.MaxReplyBytes, 256<<20)
 	c.MaxClients = cmp.Or(c.MaxClients, 10_000)
+	c.MaxRefusals = cmp.Or(c.MaxRefusals, 256)
+	c.AuthTimeout = cmp.Or(c.AuthTimeout, 10*time.Second)
 	c.MaxTrackedKeys = cmp.Or(c.MaxTrackedKeys, 1_000_000)
 	c.SlowlogLen = cmp.Or(c.SlowlogLen, 128)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
-	if c.Now == nil {
-		c.Now = time.Now
+	if c.Clock == nil {
+		c.Clock = machineClock{}
 	}
 	return c
 }

@@ -1,6 +1,7 @@
 package resp
 
 import (
+	"container/list"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -59,14 +60,17 @@ type conn struct {
 	refusal   string // the error for the rest of what has arrived; see refusal.go
 	current   *entry // the last command
 	active    time.Duration
+	stranger  *list.Element // its place in Server.strangers, if it is one
 
-	srv     *Server
-	id      uint64
-	sock    *socket.Conn
-	opened  time.Duration
-	closing atomic.Bool // no further request is taken
-	mu      sync.Mutex
-	profile profile // guarded by mu
+	srv      *Server
+	id       uint64
+	sock     *socket.Conn
+	opened   time.Duration
+	closing  atomic.Bool            // no further request is taken
+	farewell atomic.Pointer[string] // the error that dismiss was given
+	closed   chan struct{}          // nil unless it began as a stranger
+	mu       sync.Mutex
+	profile  profile // guarded by mu
 }
 
 func newConn(s *Server, id uint64, sock *socket.Conn) *conn {
@@ -90,6 +94,8 @@ func (c *conn) setAuthed(authed bool) {
 	c.limits = guard.Limits{Bytes: cfg.MaxRequestBytes, Args: cfg.MaxRequestArgs, Inline: cfg.MaxInlineBytes}
 	if !authed {
 		c.limits.Bytes, c.limits.Unauthenticated = cfg.MaxInlineBytes, true
+	} else {
+		c.srv.recognize(c)
 	}
 }
 
@@ -97,6 +103,14 @@ func (c *conn) setAuthed(authed bool) {
 func (c *conn) kill() {
 	c.closing.Store(true)
 	c.sock.Interrupt()
+}
+
+// dismiss is kill without patience: replies that still wait are given up. If
+// there are none, the client gets message as an error.
+func (c *conn) dismiss(message string) {
+	c.farewell.CompareAndSwap(nil, &message)
+	c.closing.Store(true)
+	c.sock.Abandon()
 }
 
 func (c *conn) serve() {
@@ -111,20 +125,25 @@ func (c *conn) serve() {
 		c.srv.cfg.Logger.Debug("TLS handshake failed", "client", c.sock.RemoteAddr(), "err", err)
 		return
 	}
+	if c.authed {
+		c.srv.recognize(c)
+	}
 	c.sock.Poll(c.round)
 }
 
 func (c *conn) close() {
 	c.closing.Store(true)
-	c.resetSession()
-	c.workspace = nil
+	c.stopTracking()
+	c.endBackup()
+	c.session, c.workspace = session{}, nil
+	if message := c.farewell.Load(); message != nil && c.stream != nil {
+		_, _ = c.stream.Write([]byte("-" + *message + "\r\n"))
+	}
 	if secure, ok := c.stream.(*tls.Conn); ok {
 		_ = secure.CloseWrite()
 	}
 	_ = c.sock.Close()
-	c.srv.mu.Lock()
-	defer c.srv.mu.Unlock()
-	delete(c.srv.conns, c.id)
+	c.srv.forget(c)
 }
 
 // round serves all that has arrived, and reports whether to go on.

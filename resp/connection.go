@@ -225,7 +225,7 @@ func (c *conn) readWrite([][]byte) {
 }
 
 func (c *conn) time([][]byte) {
-	now := c.srv.cfg.Now()
+	now := c.srv.cfg.Clock.Now()
 	c.out.Array(2)
 	c.out.String(strconv.FormatInt(now.Unix(), 10), strconv.Itoa(now.Nanosecond()/1000))
 }

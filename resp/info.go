@@ -115,7 +115,7 @@ func (r *report) server() {
 	r.int("process_id", int64(os.Getpid()))
 	r.text("run_id", r.srv.runID)
 	r.text("tcp_port", port)
-	r.int("server_time_usec", r.srv.cfg.Now().UnixMicro())
+	r.int("server_time_usec", r.srv.cfg.Clock.Now().UnixMicro())
 	r.int("uptime_in_seconds", int64(uptime/time.Second))
 	r.int("uptime_in_days", int64(uptime/(24*time.Hour)))
 }
@@ -184,6 +184,9 @@ func (r *report) stats() {
 	r.int("tracking_total_keys", int64(keys))
 	r.int("tracking_total_items", int64(pairs))
 	r.uint("total_error_replies", errors)
+	if queue := r.srv.cfg.LogQueue; queue != nil {
+		r.uint("log_lines_dropped", queue.Dropped())
+	}
 }
 
 // replication says master on every node, since every node takes writes.

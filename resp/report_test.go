@@ -51,9 +51,13 @@ func TestInfoAndMetricsCountTruly(t *testing.T) {
 		"hashkeep_command_duration_seconds write=2;", "hashkeep_connected_clients=1;")
 }
 
+type stoppedClock time.Time
+
+func (c stoppedClock) Now() time.Time { return time.Time(c) }
+
 func TestClientsSeeTheClustersTime(t *testing.T) {
 	agreed := time.Now().Add(time.Hour)
-	c := start(t, Config{Now: func() time.Time { return agreed }}).dial()
+	c := start(t, Config{Clock: stoppedClock(agreed)}).dial()
 	c.do("SET k v EX 60; READONLY; GET k", "+OK", "+OK", "$-1")
 	c.do("TIME", fmt.Sprintf("*[%d %d]", agreed.Unix(), agreed.Nanosecond()/1000))
 	contains(t, c.ask("INFO server"), fmt.Sprintf("server_time_usec:%d\r", agreed.UnixMicro()))

@@ -2,8 +2,8 @@ package resp
 
 import (
 	"cmp"
+	"container/list"
 	"context"
-	"crypto/tls"
 	"errors"
 	"maps"
 	"net"
@@ -13,20 +13,17 @@ import (
 	"time"
 
 	"hashkeep/fsm"
-	"hashkeep/resp/internal/socket"
 	"hashkeep/resp/internal/tracking"
 )
 
 const (
 	tickInterval = 100 * time.Millisecond
 	// A client that has replies waiting and neither reads nor writes for so long is dropped.
-	stallTimeout     = time.Minute
-	handshakeTimeout = 10 * time.Second
+	stallTimeout = time.Minute
 	// At shutdown, a client has so long to finish sending its pipeline.
 	shutdownGrace = time.Second
 	// Caches are emptied when this node could not hear of writes for so long.
 	leaderlessFlush = time.Second
-	maxTurnedAway   = 256 // connections over the limit that are being told so
 )
 
 // Server serves the Redis protocol for one node.
@@ -51,6 +48,7 @@ type Server struct {
 	mu        sync.Mutex
 	listeners []net.Listener
 	conns     map[uint64]*conn
+	strangers list.List // of *conn, oldest first; see admission.go
 	lastID    uint64
 	rejected  uint64
 }
@@ -67,7 +65,7 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 		runID:      newRunID(),
 		stall:      stallTimeout,
 		backups:    make(chan struct{}, maxBackups),
-		turnedAway: make(chan struct{}, maxTurnedAway),
+		turnedAway: make(chan struct{}, cfg.MaxRefusals),
 		conns:      map[uint64]*conn{},
 	}
 	s.stats = newStats(len(s.table.all))
@@ -112,53 +110,6 @@ func (s *Server) Serve(ln net.Listener) error {
 	return nil
 }
 
-func (s *Server) admit(nc net.Conn) {
-	sock, err := socket.New(nc, s.stall)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch {
-	case err != nil:
-		s.cfg.Logger.Error("cannot serve a client", "err", err)
-	case s.draining.Load():
-	case len(s.conns) < s.cfg.MaxClients:
-		s.lastID++
-		c := newConn(s, s.lastID, sock)
-		s.conns[c.id] = c
-		s.running.Go(c.serve)
-		return
-	default:
-		s.rejected++
-		select {
-		case s.turnedAway <- struct{}{}:
-			go s.turnAway(sock)
-			return
-		default:
-		}
-	}
-	_ = nc.Close()
-}
-
-func (s *Server) turnAway(sock *socket.Conn) {
-	if stream, err := s.handshake(sock); err == nil {
-		_, _ = stream.Write([]byte("-ERR max number of clients reached\r\n"))
-	}
-	_ = sock.Close()
-	<-s.turnedAway
-}
-
-// handshake returns the stream that carries the protocol. TLS lies above the
-// socket's queue, so that its writes never block either.
-func (s *Server) handshake(sock *socket.Conn) (net.Conn, error) {
-	if s.cfg.TLS == nil {
-		return sock, nil
-	}
-	if err := sock.SetReadDeadline(time.Now().Add(handshakeTimeout)); err != nil {
-		return nil, err
-	}
-	stream := tls.Server(sock, s.cfg.TLS)
-	return stream, stream.Handshake()
-}
-
 func (s *Server) tick(stop <-chan struct{}) {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
@@ -170,6 +121,7 @@ func (s *Server) tick(stop <-chan struct{}) {
 		case <-ticker.C:
 		}
 		s.each(func(c *conn) { c.sock.Sweep() })
+		s.dismissLateStrangers()
 		s.stats.sample(s.now())
 		if clients, _, _ := s.tracking.Size(); clients == 0 || s.hearsOfWrites() {
 			led, flushed = time.Now(), false

@@ -100,7 +100,7 @@ func (c *conn) logSlow(e *entry, args [][]byte, took time.Duration) {
 		}
 	}
 	c.srv.slowlog.add(slowCommand{
-		unixTime: c.srv.cfg.Now().Unix(), took: took, args: shown, addr: c.sock.RemoteAddr().String(), name: c.profile.name,
+		unixTime: c.srv.cfg.Clock.Now().Unix(), took: took, args: shown, addr: c.sock.RemoteAddr().String(), name: c.profile.name,
 	})
 }
 

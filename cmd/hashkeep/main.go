@@ -12,6 +12,7 @@ import (
 
 	"github.com/urfave/cli/v3"
 
+	"hashkeep/cmd/hashkeep/internal/logqueue"
 	"hashkeep/cmd/hashkeep/internal/operator"
 )
 
@@ -23,11 +24,15 @@ func main() {
 	// The first signal asks for a clean stop; a second one ends the process.
 	context.AfterFunc(ctx, stop)
 
-	if err := rootCommand().Run(ctx, os.Args); err != nil {
+	root := rootCommand()
+	if err := root.Run(ctx, os.Args); err != nil {
 		if errors.Is(err, context.Canceled) && ctx.Err() != nil {
 			err = errors.New(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted"))
 		}
-		fmt.Fprintln(os.Stderr, "hashkeep:", strings.ReplaceAll(err.Error(), "\n", "; "))
+		fmt.Fprintln(root.ErrWriter, "hashkeep:", strings.ReplaceAll(err.Error(), "\n", "; "))
+		if queue, ok := root.ErrWriter.(*logqueue.Queue); ok {
+			queue.Flush(flushPatience)
+		}
 		os.Exit(1)
 	}
 }
@@ -41,7 +46,8 @@ func rootCommand() *cli.Command {
    hashkeep serve                          one durable node on 127.0.0.1:6379
    hashkeep status --addr 127.0.0.1:6380   the cluster, as that node sees it
    hashkeep help backup                    one command's options and examples`,
-		Commands: append(append([]*cli.Command{serveCommand()}, operator.Commands()...), versionCommand()),
+		Commands:  append(append([]*cli.Command{serveCommand()}, operator.Commands()...), versionCommand()),
+		ErrWriter: os.Stderr,
 		// main prints every error, once.
 		ExitErrHandler: func(context.Context, *cli.Command, error) {},
 	}

@@ -1,12 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
-	"os"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -14,6 +14,7 @@ import (
 
 	"hashkeep/cluster"
 	"hashkeep/cmd/hashkeep/internal/config"
+	"hashkeep/cmd/hashkeep/internal/logqueue"
 	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/fsm"
 	"hashkeep/internal/web"
@@ -48,14 +49,20 @@ A new member of a running cluster:
 			if err := cfg.Resolve(); err != nil {
 				return err
 			}
-			return serve(ctx, &cfg)
+			output := detachOutput(&cfg)
+			cmd.Root().ErrWriter = output // for main's last line
+			defer output.Flush(flushPatience)
+			return serve(ctx, &cfg, output)
 		},
 	}
 }
 
 // serve runs a node until ctx ends or the node fails.
-func serve(ctx context.Context, cfg *config.Serve) error {
-	log := cfg.Logger(os.Stderr)
+func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error {
+	log := slog.Default()
+	if err := cfg.FitOpenFiles(log); err != nil {
+		return err
+	}
 	ports, err := cfg.Bind()
 	if err != nil {
 		return err
@@ -66,28 +73,30 @@ func serve(ctx context.Context, cfg *config.Serve) error {
 	if err != nil {
 		return err
 	}
-	cfg.FitOpenFiles(log)
 	relaxTimers()
 	go tuneGC(ctx)
 	store, metrics := fsm.New(), prometheus.NewRegistry()
+	metrics.MustRegister(droppedLinesMetric(output))
 	node, err := cluster.Open(clusterConfig(cfg, ports, join, log, metrics), store)
 	if err != nil {
 		return err
 	}
 
 	broken := make(chan error, 2)
-	clients := resp.NewServer(respConfig(cfg, log, metrics), node, store)
+	clientCfg := respConfig(cfg, log, metrics)
+	clientCfg.LogQueue = output
+	clients := resp.NewServer(clientCfg, node, store)
 	go func() { broken <- fmt.Errorf("the client port failed: %w", clients.Serve(ports.Client)) }()
 
 	started := []any{"id", cfg.ID, "version", buildVersion(), "dir", cfg.Dir, "listen", ports.Client.Addr().String(), "peer", ports.Advertise}
 	if ports.HTTP != nil {
 		pages := web.NewServer(web.Config{
-			Node: node, Stats: store.Stats, Commands: clients.Commands,
+			Node: node, Data: func() web.Data { return webData(store.Stats()) }, Commands: clients.Commands,
 			Metrics: metrics, Pprof: cfg.Pprof, Logger: log,
 		})
 		defer pages.Close()
 		go func() {
-			if err := pages.Serve(ports.HTTP); !errors.Is(err, http.ErrServerClosed) {
+			if err := pages.Serve(web.Limit(ports.HTTP, cfg.Conns.HTTP)); !errors.Is(err, http.ErrServerClosed) {
 				broken <- fmt.Errorf("the HTTP port failed: %w", err)
 			}
 		}()
@@ -135,6 +144,7 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		SnapshotBytes:    int64(cfg.SnapshotBytes),
 		SnapshotEntries:  uint64(cfg.SnapshotEntries),
 		MaxMemory:        uint64(cfg.MaxMemory),
+		MaxPeerConns:     cfg.Conns.Peer,
 		MaxLevel:         uint64(cfg.MaxLevel),
 		Version:          buildVersion(),
 		ClientAddr:       ports.ClientAddr,
@@ -153,6 +163,8 @@ func respConfig(cfg *config.Serve, log *slog.Logger, metrics prometheus.Register
 		MaxInlineBytes:   int(cfg.MaxInlineBytes),
 		MaxReplyBytes:    int(cfg.MaxReplyBytes),
 		MaxClients:       cfg.MaxClients,
+		MaxRefusals:      cfg.Conns.Refused,
+		AuthTimeout:      cmp.Or(cfg.AuthTimeout, -1),
 		MaxTrackedKeys:   cfg.MaxTrackedKeys,
 		SlowlogThreshold: cfg.SlowlogThreshold,
 		SlowlogLen:       cfg.SlowlogLen,
@@ -161,4 +173,15 @@ func respConfig(cfg *config.Serve, log *slog.Logger, metrics prometheus.Register
 		Logger:           log,
 		Metrics:          metrics,
 	}
+}
+
+func webData(stats fsm.Stats) web.Data {
+	data := web.Data{
+		UsedMemory: stats.UsedMemory, MaxMemory: stats.MaxMemory, ExpiredKeys: stats.ExpiredKeys, ExpiredFields: stats.ExpiredFields,
+		Hits: stats.Hits, Misses: stats.Misses, Writes: stats.Writes,
+	}
+	for i, db := range stats.DBs {
+		data.DBs[i].Keys, data.DBs[i].Expires = db.Keys, db.Expires
+	}
+	return data
 }

@@ -50,7 +50,7 @@ type pulse struct {
 func pulseFeed(cfg Config) http.HandlerFunc {
 	start := time.Now()
 	return func(w http.ResponseWriter, _ *http.Request) {
-		node, stats := cfg.Node.Status(), cfg.Stats()
+		node, stats := cfg.Node.Status(), cfg.Data()
 		p := pulse{
 			Millis: time.Since(start).Milliseconds(),
 			ID:     node.ID, Leader: node.Leader, Term: node.Term, Loading: node.Loading,

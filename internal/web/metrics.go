@@ -4,8 +4,6 @@ import (
 	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
-
-	"hashkeep/fsm"
 )
 
 func describe(name, help string, labels ...string) *prometheus.Desc {
@@ -25,9 +23,9 @@ var (
 	writes        = describe("applied_writes_total", "Write commands applied, through whichever node they came.")
 )
 
-// dataCollector reports the store, from one Stats a scrape.
+// dataCollector reports the store, from one Data a scrape.
 type dataCollector struct {
-	stats func() fsm.Stats
+	stats func() Data
 	node  Node
 }
 

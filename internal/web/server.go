@@ -14,8 +14,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"hashkeep/fsm"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/batch"
 )
 
 // Node is what the pages need of a cluster member.
@@ -25,10 +25,19 @@ type Node interface {
 	Cluster() admin.Cluster
 }
 
+// Data holds the figures of a node's store.
+type Data struct {
+	DBs [batch.Databases]struct{ Keys, Expires int64 }
+
+	UsedMemory, MaxMemory      uint64
+	ExpiredKeys, ExpiredFields uint64
+	Hits, Misses, Writes       uint64
+}
+
 // Config names the sources of what is served.
 type Config struct {
 	Node     Node
-	Stats    func() fsm.Stats
+	Data     func() Data
 	Commands func() uint64        // commands that this node has served
 	Metrics  *prometheus.Registry // gains the data, Go and process collectors
 	Pprof    bool
@@ -46,7 +55,7 @@ func NewServer(cfg Config) *http.Server {
 	cfg.Metrics.MustRegister(
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-		dataCollector{cfg.Stats, cfg.Node},
+		dataCollector{cfg.Data, cfg.Node},
 	)
 	errorLog := slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn)
 
@@ -75,7 +84,8 @@ func NewServer(cfg Config) *http.Server {
 	}
 
 	return &http.Server{
-		Handler:           withHeaders(mux),
+		Handler:           withHeaders(holdingPlace(mux)),
+		ConnContext:       withVisitor,
 		ReadHeaderTimeout: 5 * time.Second,
 		ReadTimeout:       10 * time.Second,
 		WriteTimeout:      15 * time.Second, // pprof extends it by the length of a profile

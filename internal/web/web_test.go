@@ -16,7 +16,6 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"hashkeep/fsm"
 	"hashkeep/internal/admin"
 )
 
@@ -51,8 +50,8 @@ func (n *scriptedNode) Cluster() admin.Cluster {
 func handler(node *scriptedNode, pprof bool) http.Handler {
 	return NewServer(Config{
 		Node: node, Commands: node.looks.Load, Metrics: prometheus.NewRegistry(), Pprof: pprof, Logger: slog.Default(),
-		Stats: func() fsm.Stats {
-			stats := fsm.Stats{UsedMemory: 3 << 20, Writes: 100 * node.looks.Load()}
+		Data: func() Data {
+			stats := Data{UsedMemory: 3 << 20, Writes: 100 * node.looks.Load()}
 			stats.DBs[0].Keys, stats.DBs[5].Keys = 1000, 234
 			return stats
 		},

@@ -17,12 +17,13 @@ const chunkBytes = 64 << 10
 // output is the queue of bytes that the kernel had no room for. A goroutine
 // drains it, and exists only while pending is above zero.
 type output struct {
-	stall    time.Duration
-	pending  atomic.Int64
-	broken   atomic.Bool
-	progress chan struct{} // signalled after each chunk, and on failure
-	stalled  bool          // AwaitDrain gave up, and nothing was sent since
-	drainer  sync.WaitGroup
+	stall     time.Duration
+	pending   atomic.Int64
+	broken    atomic.Bool
+	abandoned atomic.Bool
+	progress  chan struct{} // signalled after each chunk, and on failure
+	stalled   bool          // AwaitDrain gave up, and nothing was sent since
+	drainer   sync.WaitGroup
 
 	mu     sync.Mutex
 	chunks [][]byte
@@ -103,7 +104,7 @@ func (c *Conn) drain() {
 func (c *Conn) send(chunk []byte) bool {
 	for {
 		reads := c.reads.Load()
-		if c.Conn.SetWriteDeadline(time.Now().Add(c.stall)) != nil {
+		if c.Conn.SetWriteDeadline(time.Now().Add(c.stall)) != nil || c.abandoned.Load() {
 			return false
 		}
 		n, err := c.Conn.Write(chunk)

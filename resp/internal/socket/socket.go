@@ -34,7 +34,7 @@ const (
 	longUnsure
 )
 
-// Conn wraps a stream socket. Interrupt, Sweep and Pending are safe anywhere;
+// Conn wraps a stream socket. Interrupt, Abandon, Sweep and Pending are safe anywhere;
 // every other method belongs to the one goroutine that owns the connection.
 type Conn struct {
 	net.Conn
@@ -91,6 +91,13 @@ func (c *Conn) Interrupt() {
 	_ = c.SetReadDeadline(time.Unix(1, 0)) // fails only once the connection is closed
 }
 
+// Abandon ends every wait for the peer, now and later: queued output is given up,
+// and Close does not linger. What the kernel takes at once can still be written.
+func (c *Conn) Abandon() {
+	c.abandoned.Store(true)
+	_ = c.Conn.SetDeadline(time.Unix(1, 0)) // fails only once the connection is closed
+}
+
 // Sweep must be called at intervals. Within two calls, Poll notices a peer
 // that closed its side right behind its last request.
 func (c *Conn) Sweep() {
@@ -108,6 +115,9 @@ func (c *Conn) Recheck() { c.emptied = false }
 // Read blocks only outside Poll.
 func (c *Conn) Read(p []byte) (int, error) {
 	if !c.polling {
+		if c.abandoned.Load() {
+			return 0, net.ErrClosed
+		}
 		return c.Conn.Read(p)
 	}
 	if c.emptied {
@@ -148,7 +158,7 @@ func (c *Conn) Close() error {
 		if draining {
 			limit = now.Add(lingerLimit)
 		}
-		if now.After(limit) || c.SetReadDeadline(now.Add(lingerQuiet)) != nil {
+		if now.After(limit) || c.SetReadDeadline(now.Add(lingerQuiet)) != nil || c.abandoned.Load() {
 			break
 		}
 		_, err := c.Conn.Read(sink[:])

@@ -33,6 +33,9 @@ type Serve struct {
 	MaxMemory, MaxRequestBytes, MaxInlineBytes, MaxReplyBytes option.Size
 	MaxRequestArgs, MaxClients, MaxTrackedKeys                int
 
+	Conns Conns // set by FitOpenFiles
+
+	AuthTimeout          time.Duration
 	Password, PeerSecret string
 	TLS                  *tls.Config // for the client port; nil without one
 	JoinTLS              *tls.Config // for the client port that Join may name
@@ -84,6 +87,7 @@ func (s *Serve) Flags() []cli.Flag {
 		group("Security",
 			text(&s.Password, "password", "", "`SECRET` that clients give to AUTH"),
 			text(&s.passwordFile, "password-file", "", "read the password from `FILE`"),
+			s.duration(&s.AuthTimeout, "auth-timeout", 10*time.Second, 0, day, "`TIME` that a new connection has to give the password; 0 for no limit"),
 			text(&s.PeerSecret, "peer-secret", "", "`SECRET` with which nodes authenticate each other and encrypt"),
 			text(&s.peerSecretFile, "peer-secret-file", "", "read the peer secret from `FILE`"),
 			text(&s.tlsCert, "tls-cert", "", "serve clients over TLS with the PEM certificate chain in `FILE`"),
