@@ -4,6 +4,8 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
 LINT_VERSION = v2.15.0
 LINTER ?= bin/tools/$(LINT_VERSION)/golangci-lint
+APIDIFF_VERSION = v0.0.0-20261121134650-e1094eeca1b5
+APIDIFF ?= bin/tools/$(APIDIFF_VERSION)/apidiff
 
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 STACK = $(COMPOSE) -f deploy/docker-compose.yml
@@ -11,7 +13,7 @@ STACK = $(COMPOSE) -f deploy/docker-compose.yml
 BUILDER ?= golang:1.26
 FROM_SOURCE ?= $(if $(shell command -v go),,1)
 
-.PHONY: help build run cluster test lint lint-tool install dist image up down failover chaos bench test-compose test-shipping
+.PHONY: help build run cluster test lint lint-tool check-api install dist image up down failover chaos bench test-compose test-shipping
 
 help: ## Print this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -59,6 +61,12 @@ lint-tool: $(LINTER)
 
 bin/tools/$(LINT_VERSION)/golangci-lint:
 	GOBIN='$(CURDIR)/$(@D)' go install -ldflags '-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+check-api: $(APIDIFF) ## Check that the exported Go packages are compatible with the released ones
+	.ci/check-api $(APIDIFF)
+
+bin/tools/$(APIDIFF_VERSION)/apidiff:
+	GOBIN='$(CURDIR)/$(@D)' go install -ldflags '-s -w' golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 failover: up ## Kill and cut off containers under load; print the pause, errors and lost writes
 	COMPOSE='$(COMPOSE)' go run ./test/compose/cmd/failover $(ARGS)
