@@ -9,14 +9,14 @@ func (x *executor) expired(deadline int64) bool {
 	if !passed(deadline, x.now) {
 		return false
 	}
-	x.early = x.early || deadline > x.state.clock
+	x.early = x.early || deadline > x.state.clock.Now
 	return true
 }
 
 // countExpired is expired for many deadlines, which count counts up to a time.
 func (x *executor) countExpired(count func(now int64) int) int {
 	n := count(x.now)
-	x.early = x.early || n > 0 && n != count(x.state.clock)
+	x.early = x.early || n > 0 && n != count(x.state.clock.Now)
 	return n
 }
 

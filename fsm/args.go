@@ -102,13 +102,13 @@ func (u timeUnit) deadline(n, now int64) (int64, bool) {
 
 // deadline is timeUnit.deadline by the clock that deadlines are stored by.
 func (x *executor) deadline(u timeUnit, n int64) (int64, bool) {
-	at, ok := u.deadline(n, x.state.offset.unix(x.now))
-	return x.state.offset.stored(at), ok
+	at, ok := u.deadline(n, x.state.clock.Offset.Unix(x.now))
+	return x.state.clock.Offset.Stored(at), ok
 }
 
 // report is timeUnit.report for a stored deadline.
 func (x *executor) report(u timeUnit, deadline, roundUp int64) int64 {
-	return u.report(x.state.offset.unix(deadline), x.state.offset.unix(x.now), roundUp)
+	return u.report(x.state.clock.Offset.Unix(deadline), x.state.clock.Offset.Unix(x.now), roundUp)
 }
 
 // report converts a deadline to units, rounding up from a rest of roundUp ms.

@@ -67,7 +67,7 @@ func (x *executor) fieldDeadline(arg []byte, unit timeUnit) (int64, bool) {
 		return 0, false
 	}
 	deadline, ok := x.deadline(unit, n)
-	if !ok || x.state.offset.unix(deadline) > maxFieldDeadline {
+	if !ok || x.state.clock.Offset.Unix(deadline) > maxFieldDeadline {
 		x.fail(errExpireTime(x.spec.Name))
 		return 0, false
 	}

@@ -98,7 +98,7 @@ func (x *executor) stage(s *staging, offsetArg, data []byte) {
 		x.fail(fmt.Sprintf("ERR DATA takes at most %d bytes a call", backup.PieceSize))
 		return
 	}
-	s.deadline, s.loader.gen, s.loader.offset = x.stagingDeadline(), x.store.gen, x.state.offset
+	s.deadline, s.loader.gen, s.loader.offset = x.stagingDeadline(), x.store.gen, x.state.clock.Offset
 	err := s.decoder.Feed(data, func(rec *backup.Record) error {
 		rec.B = 0 // Versions are the restoring cluster's to give.
 		return s.loader.load(rec)

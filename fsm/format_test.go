@@ -33,6 +33,26 @@ func sampleEntry() []byte {
 	return EncodeEntry(batch.Entry{Time: epoch, MaxMemory: 1 << 20, Batches: []batch.Batch{b}})
 }
 
+func sampleStep() []byte {
+	return EncodeEntry(batch.Entry{Time: epoch - 5000, Level: 2, StepBack: true})
+}
+
+// steppedStore is sampleStore at level 2, after a step back.
+func steppedStore(t testing.TB) *replica {
+	r := sampleStore(t)
+	r.stepBack(5000)
+	return r
+}
+
+func TestFormatVersion2(t *testing.T) {
+	for name, got := range map[string][]byte{"entry": sampleStep(), "snapshot": snapshotOf(t, steppedStore(t).Store)} {
+		want, err := os.ReadFile("testdata/v2-" + name + ".hex")
+		if err != nil || hex.Dump(got) != string(want) {
+			t.Errorf("the %s has changed (%v):\n%s", name, err, hex.Dump(got))
+		}
+	}
+}
+
 // Files of version 1 exist on users' disks. If this fails, add a version; do
 // not change the files under testdata.
 func TestFormatVersion1(t *testing.T) {
@@ -63,12 +83,12 @@ func damaged(b []byte) (all [][]byte) {
 func TestDamageIsRefusedAndChangesNothing(t *testing.T) {
 	r := sampleStore(t)
 	before := digestOf(r.Store)
-	for _, entry := range damaged(sampleEntry()) {
+	for _, entry := range append(damaged(sampleEntry()), damaged(sampleStep())...) {
 		if _, err := r.Apply(99, entry); err == nil {
 			t.Errorf("the entry %x was applied", entry)
 		}
 	}
-	for _, snapshot := range append(damaged(snapshotOf(t, r.Store)), backupOf(t, r.Store)) {
+	for _, snapshot := range append(damaged(snapshotOf(t, steppedStore(t).Store)), backupOf(t, r.Store)) {
 		if r.Restore(bytes.NewReader(snapshot)) == nil {
 			t.Errorf("the snapshot %x was loaded", snapshot)
 		}
@@ -84,7 +104,7 @@ func TestDamageIsRefusedAndChangesNothing(t *testing.T) {
 // The fuzzers add the checksums themselves, or little would get past them.
 
 func FuzzEntry(f *testing.F) {
-	for _, entry := range append(randomLog(1, 10), sampleEntry()) {
+	for _, entry := range append(randomLog(1, 10), sampleEntry(), sampleStep()) {
 		f.Add(entry[:len(entry)-checksumSize])
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
@@ -96,9 +116,13 @@ func FuzzEntry(f *testing.F) {
 		for i := range e.Batches {
 			e.Batches[i].MaxReply = 1 << 16
 		}
-		s := New()
-		mustApply(t, s, 0, EncodeEntry(e))
-		checkSurvivesSnapshot(t, s)
+		for _, before := range [][]byte{sampleEntry(), sampleStep()} {
+			s := New()
+			mustApply(t, s, 0, sampleEntry())
+			mustApply(t, s, 1, before)
+			mustApply(t, s, 2, EncodeEntry(e))
+			checkSurvivesSnapshot(t, s)
+		}
 	})
 }
 
@@ -106,7 +130,7 @@ func FuzzOps(f *testing.F) {
 	for g, i := newTraffic(1), 0; i < 60; i++ {
 		f.Add(randomOps(g))
 	}
-	snapshot := snapshotOf(f, sampleStore(f).Store)
+	snapshot := snapshotOf(f, steppedStore(f).Store)
 	f.Fuzz(func(t *testing.T, ops []byte) {
 		r := newReplica(t)
 		if err := r.Restore(bytes.NewReader(snapshot)); err != nil {
@@ -141,16 +165,22 @@ func exercise(t *testing.T, r *replica) {
 		r.do("%s", line)
 	}
 	checkSurvivesSnapshot(t, r.Store)
-	r.now = 1<<63 - 1
+	if r.now = 1<<63 - 1; r.Level() > 1 {
+		r.now = 1<<46 - 1
+	}
 	r.settle()
 }
 
 func FuzzSnapshot(f *testing.F) {
-	sample := snapshotOf(f, sampleStore(f).Store)
-	f.Add(sample[16 : len(sample)-4])
+	samples := [][]byte{snapshotOf(f, sampleStore(f).Store), snapshotOf(f, steppedStore(f).Store)}
+	for _, sample := range samples {
+		f.Add(sample[16 : len(sample)-4])
+	}
 	f.Fuzz(func(t *testing.T, records []byte) {
-		if r := newReplica(t); r.Restore(bytes.NewReader(reframe(sample, records))) == nil {
-			exercise(t, r)
+		for _, sample := range samples {
+			if r := newReplica(t); r.Restore(bytes.NewReader(reframe(sample, records))) == nil {
+				exercise(t, r)
+			}
 		}
 	})
 }
@@ -160,6 +190,9 @@ func FuzzBackup(f *testing.F) {
 	f.Add(sample[16 : len(sample)-4])
 	f.Fuzz(func(t *testing.T, records []byte) {
 		file, r := reframe(sample, records), newReplica(t)
+		if len(records)%2 == 0 {
+			r.stepBack(5000)
+		}
 		r.do("HASHKEEP.RESTORE BEGIN t")
 		r.stage(0, file)
 		checkSurvivesSnapshot(t, r.Store)

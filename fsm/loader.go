@@ -3,6 +3,7 @@ package fsm
 import (
 	"errors"
 
+	"hashkeep/fsm/internal/clock"
 	"hashkeep/internal/backup"
 )
 
@@ -10,7 +11,7 @@ import (
 type loader struct {
 	dbs    databases
 	gen    generation
-	offset offset // is added to every deadline
+	offset clock.Offset // is added to every deadline
 	db     byte
 	// last is the key that a Piece or a Field continues. While isOpen, its
 	// latest value is in slot and not yet in dbs.
@@ -36,7 +37,7 @@ func (l *loader) load(rec *backup.Record) error {
 		if l.openKey(); l.slot.kind != kindHash || l.slot.big == nil {
 			return errors.New("a field that fits no hash")
 		}
-		if _, replaced := l.slot.ownLarge(l.gen).setField(field{rec.Name, rec.Value, l.offset.stored(int64(rec.A))}); replaced {
+		if _, replaced := l.slot.ownLarge(l.gen).setField(field{rec.Name, rec.Value, l.offset.Stored(int64(rec.A))}); replaced {
 			return errors.New("a repeated field")
 		}
 	}
@@ -49,7 +50,7 @@ func (l *loader) loadKey(rec *backup.Record) error {
 	if l.dbs[l.db].open(s, rec.Name); s.kind != kindNone {
 		return errors.New("a repeated key")
 	}
-	s.deadline, s.version = l.offset.stored(int64(rec.A)), rec.B
+	s.deadline, s.version = l.offset.Stored(int64(rec.A)), rec.B
 	switch rec.Tag {
 	case backup.String:
 		s.setText(rec.Value)
@@ -72,7 +73,7 @@ func (l *loader) shiftFields() {
 	var shifted []byte
 	for f, body := (field{}), l.slot.body; len(body) > 0; {
 		body = f.unpack(body)
-		shifted = appendField(shifted, field{f.name, f.value, l.offset.stored(f.deadline)})
+		shifted = appendField(shifted, field{f.name, f.value, l.offset.Stored(f.deadline)})
 	}
 	if l.slot.body = shifted; len(shifted) > backup.MaxPackedBytes {
 		l.slot.enlarge(l.gen)

@@ -3,6 +3,7 @@ package fsm
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"reflect"
 	"sync"
 	"testing"
@@ -11,7 +12,8 @@ import (
 )
 
 // randomLog has commands, transactions, notes, repeats, ticks, a clock that
-// also steps back, and now and then a memory limit.
+// also steps back, and now and then a memory limit. It reaches level 2 after a
+// quarter of its length, and has leaps, steps back and absurd stamps.
 func randomLog(seed uint64, length int) (entries [][]byte) {
 	g := newTraffic(seed)
 	now := int64(epoch)
@@ -19,6 +21,22 @@ func randomLog(seed uint64, length int) (entries [][]byte) {
 	for index := range length {
 		now += g.Int64N(8) - 2
 		e := batch.Entry{Time: now, MaxMemory: uint64(g.IntN(10) / 9 * 9000)}
+		switch g.IntN(40) {
+		case 0:
+			now += g.Int64N(1 << g.IntN(40))
+		case 1, 2:
+			now -= g.Int64N(1 << g.IntN(34))
+			e.Time, e.StepBack = now, true
+		case 3:
+			e.Level = 1
+		case 4:
+			if e.Time, e.StepBack = -now, g.IntN(2) == 0; index > length/4 && g.IntN(2) == 0 {
+				e.Time = math.MaxInt64 - g.Int64N(9)
+			}
+		}
+		if index == length/4 {
+			e.Level = MaxLevel
+		}
 		for range g.IntN(4) {
 			seq := uint64(len(sent) + 1)
 			b := batch.Batch{Origin: 1 + g.Uint64N(3), Seq: seq, Floor: seq - min(seq, g.Uint64N(9)), After: uint64(index)}
@@ -73,7 +91,7 @@ func TestSnapshotAnywhereEqualsReplay(t *testing.T) {
 				t.Fatalf("seed %d, entry %d:\n got %.500s\nwant %.500s", seed, i, got, want)
 			}
 			a, b := replayed.Stats(), restored.Stats()
-			if a.DBs != b.DBs || a.UsedMemory != b.UsedMemory || replayed.due.Load() != restored.due.Load() {
+			if a.DBs != b.DBs || a.Clock != b.Clock || replayed.Level() != restored.Level() || a.UsedMemory != b.UsedMemory || replayed.due.Load() != restored.due.Load() {
 				t.Fatalf("seed %d, entry %d: %+v, but restored %+v", seed, i, a, b)
 			}
 			if i%50 == 49 && digestOf(replayed) != digestOf(restored) {

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"hashkeep/fsm/internal/clock"
 	"hashkeep/internal/backup"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
@@ -16,9 +17,9 @@ import (
 // WriteSnapshot writes everything that is replicated. Equal states give equal bytes.
 func (v *View) WriteSnapshot(w io.Writer) error {
 	st := &v.state
-	out := backup.NewWriter(w, backup.Snapshot, uint32(st.level), st.index, st.clock)
+	out := backup.NewWriter(w, backup.Snapshot, uint32(st.level), st.index, st.clock.Now)
 	if st.level > 1 {
-		out.Write(backup.Record{Tag: backup.Offset, A: uint64(st.offset)})
+		out.Write(backup.Record{Tag: backup.Offset, A: uint64(st.clock.Offset), Value: st.clock.AppendSteps(nil)})
 	}
 	vs := &st.versions
 	out.Write(backup.Record{Tag: backup.Versions, A: vs.highest, B: vs.lowest, Value: codec.AppendUint(nil, vs.floor)})
@@ -101,11 +102,11 @@ func (in *snapshotReader) load(rec *backup.Record) error {
 	r := codec.NewReader(rec.Value)
 	switch rec.Tag {
 	case backup.Begin:
-		st.index, st.clock = rec.A, int64(rec.B)
+		st.index, st.clock.Now = rec.A, int64(rec.B)
 	case backup.Offset:
-		if st.offset = offset(rec.A); rec.A > 0 && int64(rec.A) >= st.clock {
-			return errors.New("an offset beyond the clock")
-		}
+		var err error
+		st.clock, err = clock.Decode(uint64(st.clock.Now), rec.A, rec.Value)
+		return err
 	case backup.Versions:
 		st.versions = versions{highest: rec.A, lowest: rec.B, floor: r.Uint()}
 		return r.End()

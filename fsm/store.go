@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"hashkeep/fsm/internal/clock"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
 )
@@ -13,13 +14,28 @@ import (
 type state struct {
 	index    uint64
 	level    uint64
-	clock    int64 // never goes back; the log's clock is this less offset
-	offset   offset
+	clock    clock.Clock
 	dbs      databases
 	versions versions
 	ledger   ledger
 	notes    map[string]string
 	staging  *staging // nil unless a backup is being restored
+}
+
+// stamp moves the clock for an entry.
+func (st *state) stamp(time int64, stepBack bool) {
+	before := st.clock.Offset
+	switch {
+	case st.level > 1 && !clock.Credible(time):
+	case st.level > 1 && stepBack:
+		st.clock.Set(time)
+	default:
+		st.clock.Advance(time)
+	}
+	// A backup's deadlines are absolute, and those staged so far would have moved.
+	if s := st.staging; s != nil && st.clock.Offset != before && s.loader.dbs.nextDeadline() != 0 {
+		st.staging = nil
+	}
 }
 
 // Store is one replica of the state machine.
@@ -102,7 +118,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 	s.state.index, s.state.level, s.maxMemory = index, max(s.state.level, e.Level), e.MaxMemory
 	s.state.stamp(e.Time, e.StepBack)
 	x := s.writer
-	x.now = s.state.clock
+	x.now = s.state.clock.Now
 	x.random.Seed(index, uint64(x.now))
 	if passed(s.nextDue, x.now) {
 		budget := reclaimPerTick
@@ -143,13 +159,14 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 // publish updates what is read without the lock.
 func (s *Store) publish() {
 	s.nextDue = s.state.nextDeadline()
-	due := s.state.offset.unix(s.nextDue)
-	if passed(s.nextDue, s.state.clock) {
+	next := earlier(s.nextDue, s.state.clock.NextTick())
+	due := s.state.clock.Offset.Unix(next)
+	if passed(next, s.state.clock.Now) {
 		due = 1
 	}
 	s.due.Store(due)
 	s.level.Store(s.state.level)
-	s.clock.Store(s.state.offset.unix(s.state.clock))
+	s.clock.Store(s.state.clock.Offset.Unix(s.state.clock.Now))
 	s.applied.Store(s.state.index)
 }
 
@@ -171,7 +188,8 @@ func (s *Store) Level() uint64 { return s.level.Load() }
 // without waiting.
 func (s *Store) Clock() int64 { return s.clock.Load() }
 
-// TickDue reports whether an entry stamped now would reclaim something.
+// TickDue reports whether an entry stamped now would reclaim something, or is
+// needed to keep the clock moving after a step back.
 func (s *Store) TickDue(now int64) bool { return passed(s.due.Load(), now) }
 
 // Read runs a request that changes nothing, and appends its replies to dst.
@@ -183,7 +201,7 @@ func (s *Store) TickDue(now int64) bool { return passed(s.due.Load(), now) }
 func (s *Store) Read(dst []byte, req batch.Request, now int64, strict bool) (reply batch.Reply, ok bool) {
 	x := s.readers.Get().(*executor)
 	s.mu.RLock()
-	x.now, x.strict, x.early = max(s.state.offset.stored(now), s.state.clock), strict, false
+	x.now, x.strict, x.early = max(s.state.clock.Offset.Stored(now), s.state.clock.Now), strict, false
 	x.effort, x.spent = fullEffort(), 0
 	reply = batch.Reply{RESP: x.run(dst, req), Index: s.state.index}
 	s.mu.RUnlock()

@@ -12,8 +12,9 @@ import (
 
 // TestTranscripts runs testdata/*.txt. "== name" starts a case on an empty
 // store, "> " is a request, "< " its reply, and "~ n" lets n milliseconds pass.
-// Each case runs as it is, with a tick after each wait, and with a snapshot
-// loaded before each line: none of that may show in a reply.
+// Each case runs as it is, with a tick after each wait, with a snapshot loaded
+// before each line, and after the clock has leapt and stepped back: none of that
+// may show in a reply.
 func TestTranscripts(t *testing.T) {
 	files, _ := filepath.Glob("testdata/*.txt")
 	if len(files) == 0 {
@@ -21,6 +22,12 @@ func TestTranscripts(t *testing.T) {
 	}
 	modes := map[string]func(*replica){
 		"plain": func(*replica) {}, "ticking": func(r *replica) { r.settle() }, "reloading": (*replica).reload,
+		"stepped back": func(r *replica) {
+			if r.index == 1 {
+				r.now += year
+				r.stepBack(year)
+			}
+		},
 	}
 	used := map[string]bool{}
 	for _, file := range files {

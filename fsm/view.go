@@ -7,6 +7,7 @@ import (
 	"maps"
 	"sync"
 
+	"hashkeep/fsm/internal/clock"
 	"hashkeep/internal/backup"
 )
 
@@ -50,16 +51,16 @@ func (v *View) Digest() string {
 
 // WriteBackup writes the keys and fields that have not expired.
 func (v *View) WriteBackup(w io.Writer) error {
-	out := backup.NewWriter(w, backup.Backup, 1, v.state.index, v.state.offset.unix(v.state.clock))
-	(&dataWriter{out: out, omitThrough: v.state.clock, offset: v.state.offset}).write(&v.state.dbs)
+	out := backup.NewWriter(w, backup.Backup, 1, v.state.index, v.state.clock.Offset.Unix(v.state.clock.Now))
+	(&dataWriter{out: out, omitThrough: v.state.clock.Now, offset: v.state.clock.Offset}).write(&v.state.dbs)
 	return out.Close()
 }
 
 // dataWriter writes databases as records.
 type dataWriter struct {
 	out         *backup.Writer
-	omitThrough int64  // what has expired by then is left out
-	offset      offset // is taken off every deadline
+	omitThrough int64        // what has expired by then is left out
+	offset      clock.Offset // is taken off every deadline
 	versions    bool
 	packed      []byte
 }
@@ -78,7 +79,7 @@ func (w *dataWriter) writeKey(it *item[header]) bool {
 	if v.decode(it); passed(v.schedule().death, w.omitThrough) {
 		return true
 	}
-	rec := backup.Record{Name: it.name(), A: uint64(w.offset.unix(v.deadline))}
+	rec := backup.Record{Name: it.name(), A: uint64(w.offset.Unix(v.deadline))}
 	if w.versions {
 		rec.B = v.version
 	}
@@ -93,7 +94,7 @@ func (w *dataWriter) writeKey(it *item[header]) bool {
 			w.packed = w.packed[:0]
 			for f, body := (field{}), v.body; len(body) > 0; {
 				if body = f.unpack(body); !passed(f.deadline, w.omitThrough) {
-					w.packed = appendField(w.packed, field{f.name, f.value, w.offset.unix(f.deadline)})
+					w.packed = appendField(w.packed, field{f.name, f.value, w.offset.Unix(f.deadline)})
 				}
 			}
 			rec.Value = w.packed
@@ -104,6 +105,6 @@ func (w *dataWriter) writeKey(it *item[header]) bool {
 	return w.out.Write(rec) && v.big.fields.walk(func(it *item[int64]) bool {
 		f := fieldOf(it)
 		return passed(f.deadline, w.omitThrough) ||
-			w.out.Write(backup.Record{Tag: backup.Field, A: uint64(w.offset.unix(f.deadline)), Name: f.name, Value: f.value})
+			w.out.Write(backup.Record{Tag: backup.Field, A: uint64(w.offset.Unix(f.deadline)), Name: f.name, Value: f.value})
 	})
 }

@@ -83,7 +83,7 @@ func (x *executor) watch(name []byte) {
 	// could then take its place unseen. A strict read goes through the log.
 	now := x.now
 	if !x.strict {
-		x.now = x.state.clock
+		x.now = x.state.clock.Now
 	}
 	x.integer(int64(x.token(name)))
 	x.now = now

@@ -34,7 +34,7 @@ const (
 	Reply                     // A: sequence number, B: 1 if the reply is kept; Value: the reply
 	Staging                   // Name: token; Value: progress. The keys that follow are staged
 	Unread                    // Value: the next piece of a staged backup's incomplete block
-	Offset                    // A: how far the stored times are ahead of Unix time. From version 2 on, right after Begin
+	Offset                    // A: how far the stored times are ahead of Unix time; Value: recent steps back. From version 2 on
 	endOfTags                 // not a tag
 )
 
@@ -77,7 +77,7 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 	case End, String, LargeHash:
 		return true
 	case Offset:
-		return f == Snapshot && version > 1 && last == Begin && rec.A <= math.MaxInt64
+		return f == Snapshot && version > 1 && last == Begin
 	case Database:
 		return rec.A < batch.Databases
 	case Piece:
