@@ -20,7 +20,7 @@ const (
 )
 
 func (s *Server) admit(nc net.Conn) {
-	sock, err := socket.New(nc, s.stall)
+	sock, err := socket.New(nc, s.stall, &s.memory.replies)
 	if err != nil {
 		s.cfg.Logger.Error("cannot serve a client", "err", err)
 		_ = nc.Close()

@@ -63,36 +63,51 @@ func (c *conn) openBatch() *pendingBatch {
 
 // flush runs the open batch and appends its replies to c.out. It reports
 // whether the node answered.
-func (c *conn) flush() bool {
+func (c *conn) flush() bool { return c.runBatch(false) }
+
+// runBatch is flush. last says that no request has arrived behind the batch.
+func (c *conn) runBatch(last bool) bool {
 	b := &c.batch
 	if b.empty() {
 		return true
 	}
 	mark, began := len(c.out.Buf), c.srv.now()
+	room, stepwise := max(c.replyRoom()-len(b.local), 1), false
+	if step := c.srv.memory.step(); !b.writes && room > step {
+		room, stepwise = step, true
+	}
 	var err error
 	if len(b.local) == 0 {
-		c.out.Buf, err = c.submit(c.out.Buf)
-	} else if b.scratch, err = c.submit(b.scratch[:0]); err == nil {
+		c.out.Buf, err = c.submit(c.out.Buf, room)
+	} else if b.scratch, err = c.submit(b.scratch[:0], room); err == nil {
 		c.interleave(b.scratch)
 	}
 	c.active = c.srv.now()
+	took := c.active - began
+	if err == nil && stepwise && overflowed(c.out.Buf[mark:]) {
+		var more time.Duration
+		more, err = c.finishInSteps(mark, last)
+		took, c.active = took+more, c.srv.now()
+	} else if err == nil {
+		c.countErrors(c.out.Buf[mark:])
+	}
 	if err != nil {
 		c.failBatch(err)
-	} else {
-		c.account(c.out.Buf[mark:], c.active-began)
+	} else if c.record(b.slots, took); c.srv.isSlow(took) {
+		c.logSlowBatch(took)
 	}
 	b.slots, b.ops, b.local, b.tracked = b.slots[:0], b.ops[:0], b.local[:0], nil
 	b.writes, b.guarded, b.watches = false, false, nil
 	return err == nil
 }
 
-// submit routes the batch and appends the node's replies to dst.
-func (c *conn) submit(dst []byte) ([]byte, error) {
+// submit routes the batch and appends the node's replies to dst, room bytes at most.
+func (c *conn) submit(dst []byte, room int) ([]byte, error) {
 	b, node := &c.batch, c.srv.node
 	if len(b.ops) > batch.MaxBytes {
 		return dst, fmt.Errorf("a transaction with its watched keys takes at most %d bytes", batch.MaxBytes)
 	}
-	req := batch.Request{Client: c.id, MaxReply: uint64(max(c.replyRoom()-len(b.local), 1)), Ops: b.ops}
+	req := batch.Request{Client: c.id, MaxReply: uint64(room), Ops: b.ops}
 	var reply batch.Reply
 	var err error
 	switch {
@@ -158,11 +173,10 @@ func (c *conn) interleave(replies []byte) {
 	}
 }
 
-// account records a batch that took so long and had these replies.
-func (c *conn) account(replies []byte, took time.Duration) {
-	slots := c.batch.slots
+// countErrors counts the errors among the batch's replies.
+func (c *conn) countErrors(replies []byte) {
 	if bytes.HasPrefix(replies, []byte("-")) || bytes.IndexByte(replies, '-') > 0 && bytes.Contains(replies, []byte("\n-")) {
-		for _, s := range slots {
+		for _, s := range c.batch.slots {
 			if !s.nested {
 				var reply []byte
 				reply, replies = wire.Cut(replies)
@@ -170,6 +184,10 @@ func (c *conn) account(replies []byte, took time.Duration) {
 			}
 		}
 	}
+}
+
+// record counts the commands of a batch that took so long.
+func (c *conn) record(slots []slot, took time.Duration) {
 	for from, to := 0, 0; from < len(slots); from = to {
 		for to < len(slots) && slots[to].entry == slots[from].entry && slots[to].rejected == slots[from].rejected {
 			to++
@@ -177,8 +195,5 @@ func (c *conn) account(replies []byte, took time.Duration) {
 		if s := slots[from]; s.entry != nil && !s.rejected {
 			c.shard.record(s.entry, to-from, took, took/time.Duration(len(slots)))
 		}
-	}
-	if c.srv.isSlow(took) {
-		c.logSlowBatch(took)
 	}
 }

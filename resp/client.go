@@ -49,6 +49,8 @@ type profile struct {
 	queued                      int // -1 outside MULTI
 	watched, queuedBytes        int
 	input, inputFree            int // of a partial request's buffer
+	held                        int // bytes that count in clientMemory.requests
+	heldSince                   time.Duration
 	last                        *entry
 	active                      time.Duration
 }
@@ -67,13 +69,31 @@ func (c *conn) publish() {
 	if c.workspace != nil && c.parser.Buffered() > 0 {
 		p.input, p.inputFree = c.parser.Buffered(), c.parser.Free()
 	}
+	held := p.input + p.inputFree + p.queuedBytes
 	if c.watches != nil {
-		p.watched = len(c.watches.tokens)
+		p.watched, held = len(c.watches.tokens), held+c.watches.bytes
+	}
+	if held <= freeRequestBytes {
+		held = 0
+	}
+	if held != p.held {
+		c.srv.memory.requests.Add(int64(held - p.held))
+		if p.held == 0 || held < p.held {
+			p.heldSince = c.srv.now()
+		}
+		p.held = held
 	}
 	if c.current != nil {
 		p.last, c.current = c.current, nil
 	}
 	c.mu.Unlock()
+}
+
+// profiled returns what was last published. It is safe anywhere.
+func (c *conn) profiled() profile {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.profile
 }
 
 func (c *conn) setLabel(label *string, value string) {
@@ -97,9 +117,7 @@ func checkLabel(what string, label []byte) string {
 
 // describe returns the connection's line of CLIENT LIST. It is safe anywhere.
 func (c *conn) describe(now time.Duration) string {
-	c.mu.Lock()
-	p := c.profile
-	c.mu.Unlock()
+	p := c.profiled()
 	flags, last, redirect := "", "NULL", -1
 	if p.queued >= 0 {
 		flags += "x"

@@ -53,6 +53,7 @@ type Config struct {
 	MaxRequestArgs  int // likewise
 	MaxInlineBytes  int // of an inline request, and of any request before AUTH
 	MaxReplyBytes   int // waiting for one client
+	MaxClientMemory int // for the replies of all clients, and again for their unfinished requests
 	MaxClients      int
 	MaxRefusals     int // connections over MaxClients that are being told so
 	MaxTrackedKeys  int
@@ -79,6 +80,7 @@ func (c Config) withDefaults() Config {
 	c.MaxRequestArgs = cmp.Or(c.MaxRequestArgs, 1<<20)
 	c.MaxInlineBytes = min(cmp.Or(c.MaxInlineBytes, 64<<10), c.MaxRequestBytes)
 	c.MaxReplyBytes = cmp.Or(c.MaxReplyBytes, 256<<20)
+	c.MaxClientMemory = cmp.Or(c.MaxClientMemory, 256<<20)
 	c.MaxClients = cmp.Or(c.MaxClients, 10_000)
 	c.MaxRefusals = cmp.Or(c.MaxRefusals, 256)
 	c.AuthTimeout = cmp.Or(c.AuthTimeout, 10*time.Second)

@@ -54,13 +54,14 @@ type workspace struct {
 type conn struct {
 	*workspace
 	session
-	stream    net.Conn
-	limits    guard.Limits
-	seenIndex uint64 // local reads wait for it, so that the client sees its own writes
-	refusal   string // the error for the rest of what has arrived; see refusal.go
-	current   *entry // the last command
-	active    time.Duration
-	stranger  *list.Element // its place in Server.strangers, if it is one
+	stream      net.Conn
+	limits      guard.Limits
+	seenIndex   uint64 // local reads wait for it, so that the client sees its own writes
+	refusal     string // the error for the rest of what has arrived; see refusal.go
+	current     *entry // the last command
+	active      time.Duration
+	buildsLarge bool          // it has the turn that clientMemory.beginLarge gives
+	stranger    *list.Element // its place in Server.strangers, if it is one
 
 	srv      *Server
 	id       uint64
@@ -135,7 +136,9 @@ func (c *conn) close() {
 	c.closing.Store(true)
 	c.stopTracking()
 	c.endBackup()
+	c.endLargeReply()
 	c.session, c.workspace = session{}, nil
+	c.publish()
 	if message := c.farewell.Load(); message != nil && c.stream != nil {
 		_, _ = c.stream.Write([]byte("-" + *message + "\r\n"))
 	}
@@ -155,7 +158,7 @@ func (c *conn) round() bool {
 	draining := c.srv.draining.Load()
 	c.pushInvalidations()
 	c.receive()
-	c.flush()
+	c.runBatch(c.parser.Buffered() == 0)
 	if c.refusal != "" {
 		c.refuseArrived()
 	}
@@ -243,11 +246,13 @@ func (c *conn) replyLimitError() string {
 func (c *conn) send() {
 	c.pushInvalidations()
 	c.write()
-	limit := c.replyLimit()
-	if c.sock.Pending() <= limit/4 {
+	if c.sock.Pending() == 0 {
 		return
 	}
-	c.sock.AwaitDrain(limit/4, readerPatience, func() bool { return !c.closing.Load() })
+	limit, open := c.replyLimit(), func() bool { return !c.closing.Load() }
+	c.trimReplies()
+	c.srv.memory.pace(c.sock, false, open)
+	c.sock.AwaitDrain(limit/4, readerPatience, open)
 	if c.sock.Pending() > limit && !c.closing.Load() {
 		c.fail(c.replyLimitError())
 		c.write()
@@ -255,24 +260,41 @@ func (c *conn) send() {
 }
 
 func (c *conn) write() {
-	if len(c.out.Buf) == 0 {
-		return
+	if len(c.out.Buf) > 0 {
+		if _, err := c.stream.Write(c.out.Buf); err != nil {
+			c.closing.Store(true)
+		}
+		c.out.Buf = c.out.Buf[:0]
 	}
-	if _, err := c.stream.Write(c.out.Buf); err != nil {
-		c.closing.Store(true)
+	c.endLargeReply()
+}
+
+func (c *conn) endLargeReply() {
+	if c.buildsLarge {
+		c.buildsLarge = false
+		c.srv.memory.endLarge()
 	}
-	c.out.Buf = c.out.Buf[:0]
 }
 
 // trim gives up what a large request or reply left behind.
 func (w *workspace) trim() {
 	w.parser.Trim()
-	for _, buf := range [...]*[]byte{&w.out.Buf, &w.batch.ops, &w.batch.local, &w.batch.scratch} {
-		if cap(*buf) > keepBytes {
-			*buf = nil
-		}
-	}
+	w.trimReplies()
+	dropLarge(&w.batch.ops)
+	dropLarge(&w.batch.local)
 	if cap(w.batch.slots) > keepSlots {
 		w.batch.slots = nil
+	}
+}
+
+// trimReplies keeps a connection that waits from holding copies of what it has written.
+func (w *workspace) trimReplies() {
+	dropLarge(&w.out.Buf)
+	dropLarge(&w.batch.scratch)
+}
+
+func dropLarge(buf *[]byte) {
+	if cap(*buf) > keepBytes {
+		*buf = nil
 	}
 }

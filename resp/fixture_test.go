@@ -23,10 +23,10 @@ const patience = 30 * time.Second
 
 // memoryNode is a lone node without a disk, with switches for failure.
 type memoryNode struct {
-	store                *fsm.Store
-	writes, reads        atomic.Int64
-	awaited              atomic.Uint64
-	leaderless, diskFull atomic.Bool
+	store                         *fsm.Store
+	writes, reads                 atomic.Int64
+	awaited                       atomic.Uint64
+	leaderless, diskFull, lagging atomic.Bool
 	// before runs ahead of each call that needs a quorum, and can fail it.
 	before atomic.Pointer[func() error]
 
@@ -80,7 +80,9 @@ func (n *memoryNode) AwaitApplied(index uint64) error {
 	return nil
 }
 
-func (n *memoryNode) CatchUp(index uint64) bool { return n.AwaitApplied(index) == nil }
+func (n *memoryNode) CatchUp(index uint64) bool {
+	return n.AwaitApplied(index) == nil && !n.lagging.Load()
+}
 
 func (n *memoryNode) Origin() uint64 { return 7 }
 

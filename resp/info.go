@@ -137,6 +137,7 @@ func (r *report) memory() {
 	if rss, ok := residentBytes(); ok {
 		r.size("used_memory_rss", rss)
 	}
+	r.int("mem_clients_normal", r.srv.memory.replies.Load()+r.srv.memory.requests.Load())
 	r.size("maxmemory", r.srv.cfg.MaxMemory)
 	r.text("maxmemory_policy", "noeviction")
 }
@@ -179,6 +180,7 @@ func (r *report) stats() {
 	r.uint("expired_subkeys", r.data.ExpiredFields)
 	r.uint("expired_keys", r.data.ExpiredKeys)
 	r.int("evicted_keys", 0)
+	r.uint("evicted_clients", r.srv.memory.evicted.Load())
 	r.uint("keyspace_hits", r.data.Hits)
 	r.uint("keyspace_misses", r.data.Misses)
 	r.int("tracking_total_keys", int64(keys))

@@ -16,6 +16,8 @@ var (
 	clientsDesc  = prometheus.NewDesc("hashkeep_connected_clients", "Open client connections.", nil, nil)
 	admittedDesc = prometheus.NewDesc("hashkeep_connections_total", "Client connections admitted.", nil, nil)
 	rejectedDesc = prometheus.NewDesc("hashkeep_rejected_connections_total", "Client connections over the limit.", nil, nil)
+	evictedDesc  = prometheus.NewDesc("hashkeep_evicted_clients_total", "Clients dropped to stay within --max-client-memory.", nil, nil)
+	heldDesc     = prometheus.NewDesc("hashkeep_client_memory_bytes", "Replies that wait for clients, and their unfinished requests.", []string{"kind"}, nil)
 	trackedDesc  = prometheus.NewDesc("hashkeep_tracked_keys", "Keys tracked for client-side caching.", nil, nil)
 )
 
@@ -24,7 +26,7 @@ var (
 type collector struct{ s *Server }
 
 func (collector) Describe(ch chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{commandsDesc, errorsDesc, latencyDesc, clientsDesc, admittedDesc, rejectedDesc, trackedDesc} {
+	for _, desc := range []*prometheus.Desc{commandsDesc, errorsDesc, latencyDesc, clientsDesc, admittedDesc, rejectedDesc, evictedDesc, heldDesc, trackedDesc} {
 		ch <- desc
 	}
 }
@@ -58,6 +60,9 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 	ch <- prometheus.MustNewConstMetric(clientsDesc, prometheus.GaugeValue, float64(open))
 	ch <- prometheus.MustNewConstMetric(admittedDesc, prometheus.CounterValue, float64(admitted))
 	ch <- prometheus.MustNewConstMetric(rejectedDesc, prometheus.CounterValue, float64(rejected))
+	ch <- prometheus.MustNewConstMetric(evictedDesc, prometheus.CounterValue, float64(c.s.memory.evicted.Load()))
+	ch <- prometheus.MustNewConstMetric(heldDesc, prometheus.GaugeValue, float64(c.s.memory.replies.Load()), "replies")
+	ch <- prometheus.MustNewConstMetric(heldDesc, prometheus.GaugeValue, float64(c.s.memory.requests.Load()), "requests")
 	ch <- prometheus.MustNewConstMetric(trackedDesc, prometheus.GaugeValue, float64(tracked))
 }
 

@@ -33,6 +33,7 @@ type Server struct {
 	store    *fsm.Store
 	table    *table
 	tracking *tracking.Table
+	memory   *clientMemory
 	stats    *stats
 	slowlog  slowlog
 	spaces   sync.Pool // of *workspace
@@ -60,6 +61,7 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 		cfg: cfg, node: node, store: store,
 		table:      newTable(),
 		tracking:   tracking.New(node.Origin(), cfg.MaxTrackedKeys),
+		memory:     newClientMemory(cfg.MaxClientMemory),
 		slowlog:    slowlog{limit: cfg.SlowlogLen},
 		started:    time.Now(),
 		runID:      newRunID(),
@@ -122,6 +124,7 @@ func (s *Server) tick(stop <-chan struct{}) {
 		}
 		s.each(func(c *conn) { c.sock.Sweep() })
 		s.dismissLateStrangers()
+		s.evict()
 		s.stats.sample(s.now())
 		if clients, _, _ := s.tracking.Size(); clients == 0 || s.hearsOfWrites() {
 			led, flushed = time.Now(), false

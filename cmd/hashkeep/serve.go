@@ -162,6 +162,7 @@ func respConfig(cfg *config.Serve, log *slog.Logger, metrics prometheus.Register
 		MaxRequestArgs:   cfg.MaxRequestArgs,
 		MaxInlineBytes:   int(cfg.MaxInlineBytes),
 		MaxReplyBytes:    int(cfg.MaxReplyBytes),
+		MaxClientMemory:  int(cfg.MaxClientMemory),
 		MaxClients:       cfg.MaxClients,
 		MaxRefusals:      cfg.Conns.Refused,
 		AuthTimeout:      cmp.Or(cfg.AuthTimeout, -1),

@@ -12,12 +12,19 @@ import (
 	"time"
 )
 
-const chunkBytes = 64 << 10
+const (
+	chunkBytes = 64 << 10
+	// The kernel wakes a writer only when much of its buffer is free, which takes
+	// a slow reader seconds. Trying again shows its progress sooner.
+	retryInterval = 250 * time.Millisecond
+)
 
 // output is the queue of bytes that the kernel had no room for. A goroutine
 // drains it, and exists only while pending is above zero.
 type output struct {
 	stall     time.Duration
+	total     *atomic.Int64 // the sum of pending over a server's connections
+	moved     atomic.Int64  // when the peer last read or wrote, as time since epoch
 	pending   atomic.Int64
 	broken    atomic.Bool
 	abandoned atomic.Bool
@@ -33,13 +40,30 @@ type output struct {
 // Pending returns the number of queued bytes.
 func (c *Conn) Pending() int { return int(c.pending.Load()) }
 
+var epoch = time.Now()
+
+// Silence returns how long output has waited for a peer that neither reads nor writes.
+func (c *Conn) Silence() time.Duration {
+	if c.Pending() == 0 {
+		return 0
+	}
+	return time.Since(epoch) - time.Duration(c.moved.Load())
+}
+
+func (c *Conn) noteMovement() { c.moved.Store(int64(time.Since(epoch))) }
+
+// Lost reports whether output has failed or was abandoned.
+func (c *Conn) Lost() bool { return c.broken.Load() || c.abandoned.Load() }
+
 // Write sends or queues all of p, without blocking.
 func (c *Conn) Write(p []byte) (int, error) {
+	// In this order: a queue that is given up is broken before it is empty.
+	empty := c.Pending() == 0
 	if c.broken.Load() {
 		return 0, net.ErrClosed
 	}
 	rest := p
-	if c.Pending() == 0 {
+	if empty {
 		n, err := write(c.fd, p)
 		if err == nil {
 			rest = p[n:]
@@ -61,10 +85,15 @@ func (c *Conn) SetWriteDeadline(time.Time) error { return nil }
 func (c *Conn) enqueue(p []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.pending.Add(int64(len(p))) == int64(len(p)) {
+	if c.broken.Load() {
+		return
+	}
+	if c.Pending() == 0 {
 		c.stalled = false
+		c.noteMovement()
 		c.drainer.Go(c.drain)
 	}
+	c.count(len(p))
 	if last := len(c.chunks) - 1; last >= 0 && len(c.chunks[last])+len(p) <= chunkBytes {
 		c.chunks[last] = append(c.chunks[last], p...)
 		return
@@ -72,6 +101,11 @@ func (c *Conn) enqueue(p []byte) {
 	for chunk := range slices.Chunk(p, chunkBytes) {
 		c.chunks = append(c.chunks, bytes.Clone(chunk))
 	}
+}
+
+func (c *Conn) count(change int) {
+	c.pending.Add(int64(change))
+	c.total.Add(int64(change))
 }
 
 func (c *Conn) drain() {
@@ -84,11 +118,14 @@ func (c *Conn) drain() {
 		sent := c.send(chunk)
 
 		c.mu.Lock()
-		if !sent {
+		if sent {
+			c.count(-len(chunk))
+		} else {
 			c.broken.Store(true)
+			c.count(-c.Pending())
 			c.Interrupt()
 		}
-		if more = sent && c.pending.Add(-int64(len(chunk))) > 0; !more {
+		if more = c.Pending() > 0; !more {
 			c.chunks = nil
 			c.closeWriteIfDone()
 		}
@@ -104,11 +141,14 @@ func (c *Conn) drain() {
 func (c *Conn) send(chunk []byte) bool {
 	for {
 		reads := c.reads.Load()
-		if c.Conn.SetWriteDeadline(time.Now().Add(c.stall)) != nil || c.abandoned.Load() {
+		if c.Conn.SetWriteDeadline(time.Now().Add(min(c.stall, retryInterval))) != nil || c.abandoned.Load() {
 			return false
 		}
 		n, err := c.Conn.Write(chunk)
-		if !errors.Is(err, os.ErrDeadlineExceeded) || n == 0 && reads == c.reads.Load() {
+		if n > 0 || reads != c.reads.Load() {
+			c.noteMovement()
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) || c.Silence() >= c.stall {
 			return err == nil
 		}
 		chunk = chunk[n:]
@@ -122,12 +162,18 @@ func (c *Conn) AwaitDrain(level int, patience time.Duration, wanted func() bool)
 		if c.stalled && len(c.progress) == 0 {
 			return
 		}
-		select {
-		case <-c.progress:
-			c.stalled = false
-		case <-time.After(patience):
-			c.stalled = true
-		}
+		c.stalled = !c.AwaitProgress(patience)
+	}
+}
+
+// AwaitProgress reports whether some output was sent, or given up, within patience.
+func (c *Conn) AwaitProgress(patience time.Duration) bool {
+	select {
+	case <-c.progress:
+		c.stalled = false
+		return true
+	case <-time.After(patience):
+		return false
 	}
 }
 

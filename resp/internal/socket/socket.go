@@ -34,8 +34,9 @@ const (
 	longUnsure
 )
 
-// Conn wraps a stream socket. Interrupt, Abandon, Sweep and Pending are safe anywhere;
-// every other method belongs to the one goroutine that owns the connection.
+// Conn wraps a stream socket. Interrupt, Abandon, Sweep, Pending, Silence, Lost
+// and Backlogged are safe anywhere; every other method belongs to the one
+// goroutine that owns the connection.
 type Conn struct {
 	net.Conn
 	raw syscall.RawConn
@@ -52,8 +53,9 @@ type Conn struct {
 }
 
 // New wraps conn. Queued output is given up, and the connection with it, once
-// the peer has neither read nor written for the duration stall.
-func New(conn net.Conn, stall time.Duration) (*Conn, error) {
+// the peer has neither read nor written for the duration stall. While
+// output is queued, its bytes are counted in total.
+func New(conn net.Conn, stall time.Duration, total *atomic.Int64) (*Conn, error) {
 	sys, ok := conn.(syscall.Conn)
 	if !ok {
 		return nil, fmt.Errorf("a %T is not a socket", conn)
@@ -63,7 +65,7 @@ func New(conn net.Conn, stall time.Duration) (*Conn, error) {
 		return nil, err
 	}
 	c := &Conn{Conn: conn, raw: raw}
-	c.stall, c.progress = stall, make(chan struct{}, 1)
+	c.stall, c.total, c.progress = stall, total, make(chan struct{}, 1)
 	return c, raw.Control(func(fd uintptr) { c.fd = int(fd) })
 }
 
@@ -107,6 +109,16 @@ func (c *Conn) Sweep() {
 	case longUnsure:
 		c.Interrupt()
 	}
+}
+
+// Backlogged reports whether so much input waits that the peer may be blocked in a write.
+func (c *Conn) Backlogged() (backlogged bool) {
+	_ = c.raw.Control(func(fd uintptr) { // a closed connection has no backlog
+		var peek [4 << 10]byte
+		n, _, _ := syscall.Recvfrom(int(fd), peek[:], syscall.MSG_PEEK)
+		backlogged = n == len(peek)
+	})
+	return backlogged
 }
 
 // Recheck makes the next Read ask the kernel, even after a short read.

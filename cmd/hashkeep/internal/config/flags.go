@@ -31,6 +31,7 @@ type Serve struct {
 	MaxLevel                         int // 0 for no limit
 
 	MaxMemory, MaxRequestBytes, MaxInlineBytes, MaxReplyBytes option.Size
+	MaxClientMemory                                           option.Size
 	MaxRequestArgs, MaxClients, MaxTrackedKeys                int
 
 	Conns Conns // set by FitOpenFiles
@@ -81,6 +82,7 @@ func (s *Serve) Flags() []cli.Flag {
 			s.count(&s.MaxRequestArgs, "max-request-args", 1<<20, 8, 1<<21, "at most `N` arguments in a request or a MULTI"),
 			s.size(&s.MaxInlineBytes, "max-inline-bytes", 64*option.KiB, 128, 48*option.MiB, "largest `SIZE` of an inline request, or of any before AUTH"),
 			s.size(&s.MaxReplyBytes, "max-reply-bytes", 256*option.MiB, option.KiB, option.GiB, "largest `SIZE` of the replies waiting for one client"),
+			s.size(&s.MaxClientMemory, "max-client-memory", 256*option.MiB, option.MiB, option.TiB, "`SIZE` of the replies waiting for all clients, and again of their unfinished requests"),
 			s.count(&s.MaxClients, "max-clients", 10000, 1, 1<<20, "at most `N` client connections"),
 			s.count(&s.MaxTrackedKeys, "max-tracked-keys", 1000000, 1, 1<<30, "remember at most `N` keys for client-side caches"),
 		),
