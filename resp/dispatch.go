@@ -21,6 +21,9 @@ func (c *conn) dispatch(args [][]byte) {
 	if problem == "" {
 		problem = c.forbids(e)
 	}
+	if problem == "" && e.Level > 1 {
+		problem = c.checkLevel(e)
+	}
 	if problem == "" && !c.batch.empty() && c.mustFlushBefore(e, args) {
 		c.flush()
 	}
