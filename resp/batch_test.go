@@ -4,6 +4,8 @@ import (
 	"io"
 	"strings"
 	"testing"
+
+	"hashkeep/internal/raw"
 )
 
 func (f *fixture) expectCalls(writes, reads int64) {
@@ -87,14 +89,14 @@ func BenchmarkHGET(b *testing.B) {
 	c := start(b, Config{}).dial()
 	c.do("HSET h f v", ":1")
 	for name, depth := range map[string]int{"alone": 1, "by16": 16} {
-		requests, replies := []byte(strings.Repeat(request("HGET", "h", "f"), depth)), make([]byte, depth*len("$1\r\nv\r\n"))
+		requests, replies := []byte(strings.Repeat(raw.Encode("HGET", "h", "f"), depth)), make([]byte, depth*len("$1\r\nv\r\n"))
 		b.Run(name, func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
 				if _, err := c.Write(requests); err != nil {
 					b.Fatal(err)
 				}
-				if _, err := io.ReadFull(c.in, replies); err != nil {
+				if _, err := io.ReadFull(c, replies); err != nil {
 					b.Fatal(err)
 				}
 			}

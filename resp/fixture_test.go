@@ -1,7 +1,6 @@
 package resp
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -16,7 +15,7 @@ import (
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/raw"
 )
 
 const patience = 30 * time.Second
@@ -164,10 +163,10 @@ func (f *fixture) awaitClients(n uint64) {
 	})
 }
 
+// client adds to the shared client the checks that fail a test.
 type client struct {
-	net.Conn
-	t  testing.TB
-	in *bufio.Reader
+	*raw.Conn
+	t testing.TB
 }
 
 func (f *fixture) dial() *client {
@@ -184,10 +183,10 @@ func (f *fixture) wrap(conn net.Conn) *client {
 	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
 		f.t.Fatal(err)
 	}
-	return &client{Conn: conn, t: f.t, in: bufio.NewReader(conn)}
+	return &client{Conn: raw.Wrap(conn), t: f.t}
 }
 
-func (c *client) raw(bytes string) {
+func (c *client) write(bytes string) {
 	c.t.Helper()
 	if _, err := io.WriteString(c, bytes); err != nil {
 		c.t.Fatal(err)
@@ -197,42 +196,33 @@ func (c *client) raw(bytes string) {
 // send writes a pipeline of inline requests, separated by semicolons.
 func (c *client) send(pipeline string) {
 	c.t.Helper()
-	c.raw(strings.ReplaceAll(pipeline, ";", "\r\n") + "\r\n")
+	c.write(strings.ReplaceAll(pipeline, ";", "\r\n") + "\r\n")
 }
 
-func request(args ...string) string {
-	var w wire.Writer
-	w.Array(len(args))
-	w.String(args...)
-	return string(w.Buf)
-}
-
-// reply returns the next reply, with a bulk string as its text and an aggregate
-// as its type and its elements in brackets.
 func (c *client) reply() string {
 	c.t.Helper()
-	line, err := c.in.ReadString('\n')
+	reply, err := c.Receive()
 	if err != nil {
 		c.t.Fatalf("reading a reply: %v", err)
 	}
-	switch kind, n, _ := wire.Header([]byte(line)); {
-	case n >= 0 && (kind == '$' || kind == '='):
-		text := make([]byte, n+2)
-		if _, err := io.ReadFull(c.in, text); err != nil {
-			c.t.Fatal(err)
-		}
-		return string(text[:n])
-	case n >= 0 && strings.IndexByte("*%~>", kind) >= 0:
-		if kind == '%' {
-			n *= 2
-		}
-		elements := make([]string, n)
-		for i := range elements {
-			elements[i] = c.reply()
-		}
-		return string(kind) + "[" + strings.Join(elements, " ") + "]"
+	return show(reply)
+}
+
+// show gives a bulk string as its text, and an aggregate as its type and its elements in brackets.
+func show(r raw.Reply) string {
+	switch {
+	case r.Kind == raw.NullBulk:
+		return "$-1"
+	case r.Kind == '$' || r.Kind == '=':
+		return r.Text
+	case r.Null() || strings.IndexByte("*%~>", r.Kind) < 0:
+		return string(r.Kind) + r.Text
 	}
-	return strings.TrimSuffix(line, "\r\n")
+	elements := make([]string, len(r.Elements))
+	for i, element := range r.Elements {
+		elements[i] = show(element)
+	}
+	return string(r.Kind) + "[" + strings.Join(elements, " ") + "]"
 }
 
 // expect reads replies. A wanted reply that ends in … need only begin so.
@@ -260,7 +250,7 @@ func (c *client) ask(request string) string {
 
 func (c *client) expectClosed() {
 	c.t.Helper()
-	if rest, err := io.ReadAll(c.in); len(rest) > 0 || err != nil {
+	if rest, err := io.ReadAll(c); len(rest) > 0 || err != nil {
 		c.t.Fatalf("got %.100q, %v; want a clean end", rest, err)
 	}
 }

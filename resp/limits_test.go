@@ -9,21 +9,23 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"hashkeep/internal/raw"
 )
 
 func TestBadRequestsCloseAfterEarlierReplies(t *testing.T) {
 	f := start(t, Config{MaxRequestBytes: 1 << 20, MaxRequestArgs: 100})
 	n := 0
 	for input, want := range map[string]string{
-		"*1\r\n$9223372036854775807\r\n":                 "invalid bulk length",
-		"*1000000000\r\n":                                "invalid multibulk length: a request takes at most 100 arguments…",
-		request("SET", "n", strings.Repeat("v", 16<<20)): "invalid bulk length: a request takes at most 1048576 bytes…",
-		"SET n " + strings.Repeat("v", 64<<10) + "\r\n":  "too big inline request",
-		"POST / HTTP/1.1\r\n":                            "this port speaks the Redis protocol…",
+		"*1\r\n$9223372036854775807\r\n":                    "invalid bulk length",
+		"*1000000000\r\n":                                   "invalid multibulk length: a request takes at most 100 arguments…",
+		raw.Encode("SET", "n", strings.Repeat("v", 16<<20)): "invalid bulk length: a request takes at most 1048576 bytes…",
+		"SET n " + strings.Repeat("v", 64<<10) + "\r\n":     "too big inline request",
+		"POST / HTTP/1.1\r\n":                               "this port speaks the Redis protocol…",
 	} {
 		n++
 		c := f.dial()
-		c.raw("INCR n\r\n*0\r\n*-1\r\n" + input + "INCR n\r\n")
+		c.write("INCR n\r\n*0\r\n*-1\r\n" + input + "INCR n\r\n")
 		c.expect(":"+strconv.Itoa(n), "-ERR Protocol error: "+want)
 		c.expectClosed()
 	}
@@ -47,7 +49,7 @@ func TestHalfClosedClientIsAnsweredAndClosed(t *testing.T) {
 	c.send("INCR n")
 	<-entered
 	c.send("INCR n")
-	if err := c.Conn.(*net.TCPConn).CloseWrite(); err != nil {
+	if err := c.Conn.Conn.(*net.TCPConn).CloseWrite(); err != nil {
 		t.Fatal(err)
 	}
 	release()
@@ -81,10 +83,10 @@ func writeAllThenRead(c *client, n int) {
 	c.t.Helper()
 	value := strings.Repeat("v", 100)
 	c.do("SET k "+value, "+OK")
-	c.raw(strings.Repeat(request("GET", "k"), n) + "INCR n\r\n")
+	c.write(strings.Repeat(raw.Encode("GET", "k"), n) + "INCR n\r\n")
 	want := strings.Repeat("$100\r\n"+value+"\r\n", n) + ":1\r\n"
 	got := make([]byte, len(want))
-	if _, err := io.ReadFull(c.in, got); err != nil || string(got) != want {
+	if _, err := io.ReadFull(c, got); err != nil || string(got) != want {
 		c.t.Fatalf("the replies differ: %v", err)
 	}
 }
@@ -100,9 +102,9 @@ func TestLargeRequestThatTrickles(t *testing.T) {
 	for i := range 50_000 {
 		args = append(args, strconv.Itoa(i), "v")
 	}
-	for input := request(args...); input != ""; {
+	for input := raw.Encode(args...); input != ""; {
 		n := min(len(input), 501)
-		c.raw(input[:n])
+		c.write(input[:n])
 		input = input[n:]
 	}
 	c.expect(":50000")
@@ -127,8 +129,8 @@ func TestClientThatNeverReadsIsBoundedAndSlowsNobody(t *testing.T) {
 	const limit = 1 << 20
 	f := start(t, Config{MaxReplyBytes: limit})
 	stalled, other := f.dial(), f.dial()
-	echo := request("ECHO", strings.Repeat("v", 1000))
-	stalled.raw(strings.Repeat(echo, 40_000) + "INCR n\r\n")
+	echo := raw.Encode("ECHO", strings.Repeat("v", 1000))
+	stalled.write(strings.Repeat(echo, 40_000) + "INCR n\r\n")
 	f.eventually("it is being closed", func() bool { return len(f.clients()) == 1 })
 	if waiting := f.pending(); waiting < limit || waiting > limit+2*sendBytes {
 		t.Errorf("%d bytes wait for it", waiting)
@@ -146,14 +148,14 @@ func TestReaderIsServedAtItsOwnPace(t *testing.T) {
 	c := start(t, Config{MaxReplyBytes: 1 << 20}).dial()
 	const n = 30_000
 	value := strings.Repeat("v", 1000)
-	go func() { _, _ = io.WriteString(c, strings.Repeat(request("ECHO", value), n)) }()
+	go func() { _, _ = io.WriteString(c, strings.Repeat(raw.Encode("ECHO", value), n)) }()
 	c.expect(times(n, value)...)
 }
 
 func TestStalledClientIsDropped(t *testing.T) {
 	f := start(t, Config{}, func(f *fixture) { f.stall = 100 * time.Millisecond })
 	c := f.dial()
-	c.raw(request("SET", "k", strings.Repeat("v", 1<<20)))
+	c.write(raw.Encode("SET", "k", strings.Repeat("v", 1<<20)))
 	c.expect("+OK")
 	c.send(strings.Repeat("GET k;", 32))
 	f.awaitClients(0)

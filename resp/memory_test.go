@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
+	"hashkeep/internal/raw"
 )
 
 const mib = 1 << 20
@@ -19,7 +20,7 @@ func (f *fixture) set(key string, size int) (value string) {
 	f.t.Helper()
 	value = strings.Repeat("v", size)
 	c := f.dial()
-	c.raw(request("SET", key, value))
+	c.write(raw.Encode("SET", key, value))
 	c.expect("+OK")
 	return value
 }
@@ -58,7 +59,7 @@ func TestClientsThatNeverReadShareOneBound(t *testing.T) {
 	for name, pipeline := range map[string]string{
 		"many replies":  strings.Repeat("GET k\r\n", 200),
 		"large replies": "MGET" + strings.Repeat(" k", 20) + "\r\n",
-		"endless":       strings.Repeat(request("ECHO", strings.Repeat("v", 10_000)), 3000),
+		"endless":       strings.Repeat(raw.Encode("ECHO", strings.Repeat("v", 10_000)), 3000),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -96,7 +97,7 @@ func TestReaderOutlivesThoseThatStopped(t *testing.T) {
 	got, pace := make([]byte, len(want)), time.NewTicker(20*time.Millisecond)
 	defer pace.Stop()
 	for piece := range slices.Chunk(got, 128<<10) {
-		if _, err := io.ReadFull(reader.in, piece); err != nil {
+		if _, err := io.ReadFull(reader, piece); err != nil {
 			t.Fatal(err)
 		}
 		if f.memory.evicted.Load() < 2 {
@@ -118,17 +119,17 @@ func TestLoneClientMayPassTheSharedBound(t *testing.T) {
 }
 
 func TestUnfinishedRequestsShareOneBound(t *testing.T) {
-	set := request("SET", "k", strings.Repeat("v", 3*mib))
+	set := raw.Encode("SET", "k", strings.Repeat("v", 3*mib))
 	for name, unfinished := range map[string]string{
 		"partial":     set[:len(set)-1],
 		"transaction": "MULTI\r\n" + set,
-		"watch":       request("WATCH", strings.Repeat("k", 3*mib)),
+		"watch":       raw.Encode("WATCH", strings.Repeat("k", 3*mib)),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			f := start(t, Config{MaxClientMemory: 8 * mib}, impatient)
 			for range 4 {
-				f.dial().raw(unfinished)
+				f.dial().write(unfinished)
 			}
 			f.awaitClients(2)
 			f.each((*conn).kill)
@@ -152,7 +153,7 @@ func TestFailureBetweenStepsRefusesOnlyTheRest(t *testing.T) {
 	f := start(t, Config{})
 	c := f.dial()
 	v := strings.Repeat("v", 3*mib)
-	c.raw("SELECT 1\r\n" + request("SET", "k", v) + "SELECT 0\r\n")
+	c.write("SELECT 1\r\n" + raw.Encode("SET", "k", v) + "SELECT 0\r\n")
 	c.expect("+OK", "+OK", "+OK")
 	f.node.lagging.Store(true)
 	f.node.intercept(func() error {

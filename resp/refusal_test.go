@@ -35,7 +35,7 @@ func TestFailureRefusesAllThatHasArrived(t *testing.T) {
 		c.do("SELECT 0", "+OK")
 
 		// These come while the first is in flight, and the last only in part.
-		f.node.failOnce(err, func() { c.raw("INCR n\r\nPING\r\nINCR") })
+		f.node.failOnce(err, func() { c.write("INCR n\r\nPING\r\nINCR") })
 		c.do("INCR n", times(3, want)...)
 		c.do(" n", want)
 

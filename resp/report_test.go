@@ -12,6 +12,7 @@ import (
 
 	"hashkeep/internal/backup"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/raw"
 )
 
 func TestInfoAndMetricsCountTruly(t *testing.T) {
@@ -107,7 +108,7 @@ func TestOperatorCommands(t *testing.T) {
 func TestBackup(t *testing.T) {
 	f := start(t, Config{})
 	c := f.dial()
-	c.raw(request("MSET", "a", strings.Repeat("v", 3<<20), "b", "1"))
+	c.write(raw.Encode("MSET", "a", strings.Repeat("v", 3<<20), "b", "1"))
 	c.do("HASHKEEP.BACKUP READ; HASHKEEP.BACKUP START; FLUSHALL", "+OK", "-ERR no backup…", "+OK", "+OK")
 	var file bytes.Buffer
 	for piece := c.ask("HASHKEEP.BACKUP READ"); piece != "$-1"; piece = c.ask("HASHKEEP.BACKUP READ") {

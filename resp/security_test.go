@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"hashkeep/internal/command"
+	"hashkeep/internal/raw"
 )
 
 const password = "open-sesame"
@@ -42,14 +43,14 @@ func TestAuth(t *testing.T) {
 	c := f.dial()
 	const wrong, needed = "-WRONGPASS…", "-NOAUTH…"
 	c.do(`AUTH no; AUTH ""; AUTH ana `+password+"; HELLO 3; HELLO 3 AUTH default no; PING", wrong, wrong, wrong, needed, wrong, needed)
-	big := request("SET", "k", strings.Repeat("v", 100_000))
-	c.raw("AUTH " + password + "\r\n" + big)
+	big := raw.Encode("SET", "k", strings.Repeat("v", 100_000))
+	c.write("AUTH " + password + "\r\n" + big)
 	c.expect("+OK", "+OK")
 	c.do("AUTH no; PING; RESET; PING", wrong, "+PONG", "+RESET", needed)
 	c.do("HELLO 3 AUTH default "+password+" SETNAME me; CLIENT GETNAME; GET no", "%[server…", "me", "_")
 
 	c = f.dial()
-	c.raw(big)
+	c.write(big)
 	c.expect("-ERR Protocol error: unauthenticated bulk length")
 	c.expectClosed()
 }
@@ -111,7 +112,7 @@ func TestTLS(t *testing.T) {
 
 	// Output that is still queued outlives the close.
 	value := strings.Repeat("v", 1<<20)
-	c.raw(request("SET", "k", value) + strings.Repeat("GET k\r\n", 16) + "QUIT\r\n")
+	c.write(raw.Encode("SET", "k", value) + strings.Repeat("GET k\r\n", 16) + "QUIT\r\n")
 	f.eventually("it is being closed", func() bool { return len(f.clients()) == 1 })
 	c.expect("+OK")
 	c.expect(append(times(16, value), "+OK")...)

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"hashkeep/test/internal/raw"
+	"hashkeep/internal/raw"
 )
 
 // target is a node as clients know it.

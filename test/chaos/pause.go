@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"time"
 
-	"hashkeep/test/internal/raw"
+	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
 )
 

@@ -12,7 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hashkeep/test/internal/raw"
+	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
 )
 

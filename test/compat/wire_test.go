@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"hashkeep/test/internal/raw"
+	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
 )
 

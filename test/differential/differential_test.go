@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"hashkeep/test/internal/raw"
+	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
 )
 

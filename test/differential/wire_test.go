@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"testing"
 
-	"hashkeep/test/internal/raw"
+	"hashkeep/internal/raw"
 )
 
 type conn struct {

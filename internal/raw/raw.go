@@ -1,5 +1,5 @@
-// Package raw is a bare RESP client. A client library would hide what tests
-// must see: a reply's exact type and text, and which replies of a pipeline
+// Package raw is a bare RESP client for tests. A client library would hide what
+// they must see: a reply's exact type and text, and which replies of a pipeline
 // came before its connection broke.
 package raw
 
@@ -61,7 +61,20 @@ func Dial(addr string) (*Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Conn{Conn: c, in: bufio.NewReader(c)}, nil
+	return Wrap(c), nil
+}
+
+// Wrap speaks over c, which may be a TLS connection.
+func Wrap(c net.Conn) *Conn { return &Conn{Conn: c, in: bufio.NewReader(c)} }
+
+// Read returns the bytes that Receive has not taken.
+func (c *Conn) Read(p []byte) (int, error) { return c.in.Read(p) }
+
+// Encode returns a command as it is sent.
+func Encode(args ...string) string {
+	var c Conn
+	c.Queue(args...)
+	return string(c.out)
 }
 
 // Queue adds a command to the next Flush.
