@@ -5,7 +5,8 @@ import "hashkeep/test/internal/testcluster"
 var plantedBugs = []plantedBug{
 	{
 		// A node reads from memory for as long as it believes that it leads.
-		name:   "reads with no lease check",
+		name:   "no-lease-check",
+		shows:  (*Report).Illegal,
 		faults: []string{"freeze-leader"},
 		patches: []testcluster.Patch{{
 			File: "cluster/lease.go",
@@ -15,7 +16,8 @@ var plantedBugs = []plantedBug{
 	},
 	{
 		// The state machine does not recognise a batch that it has run.
-		name:   "no deduplication",
+		name:   "no-deduplication",
+		shows:  (*Report).Illegal,
 		faults: []string{"lose-replies", "lag-and-kill"},
 		patches: []testcluster.Patch{{
 			File: "fsm/dedup.go",
@@ -26,7 +28,8 @@ var plantedBugs = []plantedBug{
 	{
 		// The reply to a lone HMSET is known beforehand, so the leader gives it
 		// as soon as it has made the entry.
-		name:   "a reply before commit",
+		name:   "early-reply",
+		shows:  (*Report).Illegal,
 		faults: []string{"slow-replication"},
 		patches: []testcluster.Patch{
 			{File: "cluster/proposer.go", Old: "type proposer struct {", New: "type proposer struct { early []int"},
@@ -64,5 +67,66 @@ func (p *proposer) replyEarly() {
 }
 `},
 		},
+	},
+	{
+		// A starting Raft is shown the replayed state as its newest snapshot. If it
+		// then leads, it cannot name the real one's last entry, and resends it for ever.
+		name:  "endless-snapshot",
+		shows: (*Report).stall,
+		patches: []testcluster.Patch{
+			{
+				File: "cluster/raft.go",
+				Old:  "n.folder.Stable, n.folder.Snapshots,",
+				New:  "n.folder.Stable, &replayed{Snapshots: n.folder.Snapshots, start: n.machine.position()},",
+			},
+			{File: "cluster/planted.go", New: `package cluster
+
+import (
+	"sync/atomic"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/cluster/internal/storage"
+)
+
+type replayed struct {
+	*storage.Snapshots
+	start *raft.SnapshotMeta
+	begun atomic.Bool
+}
+
+func (s *replayed) List() ([]*raft.SnapshotMeta, error) {
+	if !s.begun.Swap(true) && s.start.Index > 0 {
+		return []*raft.SnapshotMeta{s.start}, nil
+	}
+	return s.Snapshots.List()
+}
+`},
+		},
+	},
+	{
+		// A voter that missed a change of members refuses the newcomer its vote.
+		name:    "refused-vote",
+		shows:   (*Report).stall,
+		patches: []testcluster.Patch{{File: "transport/votes.go", Old: "from := t.candidate(q)", New: "from := q.header()"}},
+	},
+	{
+		// Both log stores sync with fdatasync. A node may notice the loss itself, and refuse to start.
+		name:  "skipped-syncs",
+		shows: func(r *Report) bool { return r.Illegal() || r.exited },
+		patches: []testcluster.Patch{{File: "cmd/hashkeep/zzplanted.go", New: `package main
+
+import "syscall"
+
+func init() {
+	sync := syscall.SyncHook
+	syscall.SyncHook = func(trap, fd uintptr) syscall.Errno {
+		if trap == syscall.SYS_FDATASYNC {
+			return 0
+		}
+		return sync(trap, fd)
+	}
+}
+`}},
 	},
 }

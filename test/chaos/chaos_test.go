@@ -8,12 +8,38 @@ import (
 
 func TestMain(m *testing.M) { testcluster.Main(m) }
 
-// Each kind of fault strikes once. make chaos runs for longer, with other seeds.
+// Each kind of fault strikes once, in one of the rounds. make chaos runs for
+// longer, with other seeds.
 func TestShortRound(t *testing.T) {
-	for i, store := range testcluster.LogStores {
-		t.Run(store, func(t *testing.T) {
+	// The plain server is the one that can have the race detector.
+	plain := func(*testing.T) Servers { return Servers{Binary: testcluster.Binary()} }
+	faulty := func(t *testing.T) Servers { return Servers{Binary: testcluster.Faulty(t), Machine: true} }
+	mixed := func(t *testing.T) Servers {
+		return Servers{Binary: testcluster.Faulty(t), Released: testcluster.FaultyReleased(t), Machine: true}
+	}
+	rounds := []struct {
+		name, store string
+		servers     func(*testing.T) Servers
+		faults      []string
+	}{
+		{name: "bolt", store: "bolt", servers: plain},
+		{name: "wal", store: "wal", servers: plain},
+		{name: "machine", store: "wal", servers: faulty},
+		{name: "mixed", store: "bolt", servers: mixed, faults: []string{"power-cut-all", "wipe"}},
+	}
+	for i, f := range faults {
+		to := i % 2
+		if f.needs&needsMachine != 0 {
+			to = 2
+		} else if f.needs&needsMixed != 0 {
+			to = 3
+		}
+		rounds[to].faults = append(rounds[to].faults, f.name)
+	}
+	for i, r := range rounds {
+		t.Run(r.name, func(t *testing.T) {
 			t.Parallel()
-			report := Round{Binary: testcluster.Binary(), LogStore: store, Seed: uint64(i) + 1}.Run()
+			report := Round{Servers: r.servers(t), LogStore: r.store, Seed: uint64(i) + 1, Faults: r.faults}.Run()
 			t.Log(report)
 			if len(report.Failures) > 0 {
 				dir, err := report.Save()

@@ -11,7 +11,8 @@ import (
 
 const (
 	checkTimeout = time.Minute // for one group
-	// A round fails as proving little unless it acknowledged this many writes a second.
+	// A round fails as proving little unless it acknowledged this many writes
+	// a second, outside lulls.
 	leastWriteRate = 20
 )
 

@@ -58,7 +58,7 @@ func (c *client) send(g *group, requests ...request) bool {
 	called := time.Now()
 	err := c.conn.Flush()
 	for i := 0; i < len(pipeline) && err == nil; i++ {
-		err = c.receive(&pipeline[i])
+		err = c.receive(&pipeline[i], called)
 		if i > 0 && pipeline[i-1].refused && pipeline[i].answered() {
 			c.history.oddity("%s ran %s after refusing the request before it", c.node.id, describe(pipeline[i].request, pipeline[i].response))
 		}
@@ -71,7 +71,7 @@ func (c *client) send(g *group, requests ...request) bool {
 }
 
 // receive reads the replies to one request. On an error its outcome stays unknown.
-func (c *client) receive(e *exchange) error {
+func (c *client) receive(e *exchange, called time.Time) error {
 	if e.multi {
 		for range 1 + len(e.commands) { // OK, then QUEUED for each
 			if _, err := c.conn.Receive(); err != nil {
@@ -84,6 +84,7 @@ func (c *client) receive(e *exchange) error {
 		return err
 	}
 	e.returned = time.Now()
+	latest := e.returned.UnixMilli() + c.history.slack(called) + clockSlack
 	switch {
 	case r.HasCode("CLUSTERDOWN", "LOADING"):
 		e.refused, e.unknown = true, false
@@ -91,20 +92,20 @@ func (c *client) receive(e *exchange) error {
 	case r.Failed():
 		c.history.oddity("%s answered -%s to %s", c.node.id, r.Text, describe(e.request, e.response))
 	case !e.multi:
-		e.response = response{replies: []string{canonical(e.commands[0], r)}}
+		e.response = response{replies: []string{canonical(e.commands[0], r, latest)}}
 	case r.Null():
 		e.response = response{aborted: true}
 	default:
 		e.response = response{}
 		for i, item := range r.Elements {
-			e.replies = append(e.replies, canonical(e.commands[min(i, len(e.commands)-1)], item))
+			e.replies = append(e.replies, canonical(e.commands[min(i, len(e.commands)-1)], item, latest))
 		}
 	}
 	return nil
 }
 
-// canonical writes a reply as the model does.
-func canonical(c command, r raw.Reply) string {
+// canonical writes a reply as the model does. The cluster's time was at most latest.
+func canonical(c command, r raw.Reply, latest int64) string {
 	switch {
 	case r.Null():
 		return replyNil
@@ -118,7 +119,7 @@ func canonical(c command, r raw.Reply) string {
 	case c.name == "HPEXPIREAT" && len(r.Elements) == 1:
 		// 2 means that the deadline had passed already. To the model, that is
 		// a deadline which was set and which the next request finds passed.
-		if r.Elements[0].Text == "2" && c.value <= time.Now().UnixMilli() {
+		if r.Elements[0].Text == "2" && c.value <= latest {
 			return "1"
 		}
 		return r.Elements[0].Text

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/anishathalye/porcupine"
@@ -49,6 +50,8 @@ func (c *Counts) add(o Counts) {
 // history is what the clients of a round saw.
 type history struct {
 	began time.Time
+	// doubtUntil is the Unix millisecond up to which some node's clock may be wrong.
+	doubtUntil atomic.Int64
 
 	mu       sync.Mutex
 	groups   []*group
@@ -103,9 +106,18 @@ type exchange struct {
 
 func (e *exchange) answered() bool { return !e.refused && !e.unknown }
 
+// slack returns by how many milliseconds the cluster's time may be off for a
+// request. A leader whose clock is wrong learns the time over the network.
+func (h *history) slack(called time.Time) int64 {
+	if called.UnixMilli() < h.doubtUntil.Load() {
+		return doubtSlack.Milliseconds()
+	}
+	return 0
+}
+
 // record adds a pipeline that was sent to the named node at the time called.
 func (h *history) record(g *group, node string, called time.Time, pipeline []exchange) {
-	answered := 0
+	answered, slack := 0, h.slack(called)
 	for i := range pipeline {
 		if pipeline[i].answered() {
 			pipeline[i].place = answered
@@ -120,11 +132,11 @@ func (h *history) record(g *group, node string, called time.Time, pipeline []exc
 			continue
 		}
 		op := porcupine.Operation{ClientId: e.client, Call: int64(called.Sub(h.began)), Return: never, Metadata: node}
-		e.from, e.until = called.UnixMilli(), never
+		e.from, e.until = called.UnixMilli()-slack, never
 		if e.unknown {
 			g.unknowns++
 		} else {
-			op.Return, e.until, e.more = int64(e.returned.Sub(h.began)), e.returned.UnixMilli(), e.place < answered-1
+			op.Return, e.until, e.more = int64(e.returned.Sub(h.began)), e.returned.UnixMilli()+slack, e.place < answered-1
 		}
 		op.Input, op.Output = e.request, e.response
 		g.ops = append(g.ops, op)

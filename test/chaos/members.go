@@ -1,10 +1,11 @@
 package chaos
 
 import (
-	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"hashkeep/internal/admin"
 	"hashkeep/test/internal/testcluster"
@@ -15,74 +16,167 @@ const fewestMembers, mostMembers = 3, 5
 // retarget spreads the clients over the members.
 func (n *nemesis) retarget() {
 	var targets []target
-	for _, node := range n.cluster.Nodes {
+	for _, node := range n.members() {
 		targets = append(targets, target{node.ID, node.Addr})
 	}
 	n.traffic.targets.Store(&targets)
 }
 
-// settle waits until every member is a voter that has caught up.
-func (n *nemesis) settle() {
-	n.cluster.AwaitReady()
-	testcluster.Eventually(n.t, testcluster.Patience, "every member a healthy voter", func() error {
-		status, err := n.cluster.Leader().Status()
+// prepare readies a node for its first start.
+func (n *nemesis) prepare(node *testcluster.Node) {
+	if n.round.Machine {
+		node.Machine().RecordDisk()
+	}
+	if n.mixed {
+		n.install(node, n.oneIn(2))
+	}
+}
+
+// awaitNewcomer returns once the node that joined or was wiped has caught up and
+// has its vote for good. Until then it counts for no majority.
+func (n *nemesis) awaitNewcomer() {
+	if n.newcomer == nil {
+		return
+	}
+	if !n.mixed {
+		defer n.traffic.lull()() // its link or disk may be too slow for the traffic
+	}
+	n.expectCommitted(n.newcomer.ID+" catches up and votes", func(status admin.Cluster) error {
+		if m := memberOf(status, n.newcomer); m == nil || !m.Voter || !m.Reachable || m.Problem != "" {
+			return fmt.Errorf("it is %+v", m)
+		}
+		return n.newcomer.Ready()
+	})
+	n.newcomer = nil
+}
+
+// expectCommitted waits for a change of members. A status shows one before it is
+// committed, but a later write under the same leader commits it.
+func (n *nemesis) expectCommitted(what string, shown func(admin.Cluster) error) {
+	n.expect(what, func() error {
+		leader, err := testcluster.FindLeader(n.cluster.Active())
 		if err != nil {
 			return err
 		}
-		unwell := func(m admin.Member) bool { return !m.Voter || !m.Reachable || m.Problem != "" }
-		if len(status.Members) != len(n.cluster.Nodes) || slices.ContainsFunc(status.Members, unwell) {
-			return fmt.Errorf("the members are %+v", status.Members)
+		before, err := leader.Status()
+		if err == nil {
+			err = shown(before)
 		}
-		return nil
+		if err == nil {
+			err = write(leader)
+		}
+		if err != nil {
+			return err
+		}
+		after, err := leader.Status()
+		if err == nil && (before.Leader != leader.ID || after.Leader != leader.ID || after.Term != before.Term) {
+			return errors.New("the leader changed")
+		}
+		return err
 	})
+}
+
+func memberOf(status admin.Cluster, node *testcluster.Node) *admin.Member {
+	if i := slices.IndexFunc(status.Members, func(m admin.Member) bool { return m.ID == node.ID }); i >= 0 {
+		return &status.Members[i]
+	}
+	return nil
+}
+
+// wipe loses one folder at a time: two at once may lose data in any system.
+func (n *nemesis) wipe() string {
+	n.makeRoom()
+	node, who := n.victim()
+	node.Wipe()
+	n.newcomer = node
+	n.start(node)
+	return who
+}
+
+// beforeChange lets members change one at a time. A released node that misses a
+// change may refuse its vote, so none is out while versions are mixed.
+func (n *nemesis) beforeChange() {
+	n.awaitNewcomer()
+	if n.mixed {
+		n.endKind(outages)
+		n.awaitFollowers()
+	}
 }
 
 // addMember does not wait for the join, so the next fault may interrupt it.
 func (n *nemesis) addMember() string {
 	done := ""
-	if len(n.cluster.Nodes) == mostMembers {
-		done = n.removeMember() + " left, then "
+	if len(n.members()) == mostMembers {
+		done = n.removeMember() + ", then "
 	}
-	n.settle()
-	contact := n.cluster.Nodes[n.rng.IntN(len(n.cluster.Nodes))]
+	n.beforeChange()
 	n.lastID++
-	node := n.cluster.NewNode("n"+strconv.Itoa(n.lastID), "--join", contact.PeerAddr)
-	node.Start()
+	n.newcomer = n.cluster.NewNode("n"+strconv.Itoa(n.lastID), "--join", "")
+	n.prepare(n.newcomer)
+	n.start(n.newcomer)
 	n.retarget()
-	return done + node.ID + " joins through " + contact.ID
+	return done + n.newcomer.ID + " joins"
 }
 
 func (n *nemesis) removeMember() string {
-	done := ""
-	if len(n.cluster.Nodes) == fewestMembers {
-		done = n.addMember() + ", then "
+	if len(n.members()) == fewestMembers {
+		return n.replaceMember()
 	}
-	n.settle()
+	return n.removeOneBut(nil)
+}
+
+func (n *nemesis) replaceMember() string {
+	joined := n.addMember()
+	return joined + ", then " + n.removeOneBut(n.newcomer)
+}
+
+func (n *nemesis) removeOneBut(kept *testcluster.Node) string {
+	n.beforeChange()
+	needed := len(n.cluster.Nodes)-1 <= (len(n.members())-1)/2
+	if outage := n.oldest(outages); outage != nil && (needed || n.oneIn(4)) {
+		return n.removeAbsent(outage)
+	}
 	node, who := n.victim()
-	contact := n.other(node)
-	testcluster.Eventually(n.t, testcluster.Patience, "removing "+node.ID, func() error {
-		// An error leaves open whether it was removed, but a removed node exits.
-		refusal := contact.Client().Do(context.Background(), "RAFT", "REMOVE", node.ID).Err()
-		if refusal != nil && node.Running() {
-			return refusal
-		}
-		return nil
-	})
+	if node == kept {
+		node = n.other(kept)
+		who = node.ID
+	}
+	n.cluster.Nodes = without(n.cluster.Nodes, node)
+	n.remove(node)
 	if code := node.Wait(); code != 0 {
 		n.t.Errorf("%s exited with code %d when it was removed", node.ID, code)
 	}
-	n.cluster.Nodes = slices.DeleteFunc(n.cluster.Nodes, func(m *testcluster.Node) bool { return m == node })
 	n.retarget()
-	n.rejoinElsewhere(node)
-	return done + who
+	return who + " is removed"
 }
 
-// rejoinElsewhere does what an operator must: no command line may go on naming
-// a removed node as the one to join.
-func (n *nemesis) rejoinElsewhere(removed *testcluster.Node) {
-	for _, node := range n.cluster.Nodes {
-		if i := slices.Index(node.Args, removed.PeerAddr); i >= 0 {
-			node.Args[i] = n.other(node).PeerAddr
-		}
+// removeAbsent lets the node return as a ghost, which takes itself for a member.
+func (n *nemesis) removeAbsent(outage *condition) string {
+	node := outage.node
+	n.remove(node)
+	if n.round.Machine {
+		node.Machine().MendDisk()
 	}
+	n.out = without(n.out, node)
+	n.retarget()
+	n.end(outage)
+	n.begin(&condition{kind: ghosts, what: node.ID + " is gone", undo: node.Kill})
+	return node.ID + ", which is out, is removed"
+}
+
+func (n *nemesis) remove(node *testcluster.Node) {
+	n.expect("RAFT REMOVE "+node.ID+" succeeds", func() error {
+		// An error leaves open whether it was removed.
+		err := ask(n.other(), "RAFT", "REMOVE", node.ID)
+		if err != nil && strings.Contains(err.Error(), "is not a member") {
+			return nil
+		}
+		return err
+	})
+	n.expectCommitted(node.ID+" is no member", func(status admin.Cluster) error {
+		if memberOf(status, node) != nil {
+			return errors.Join(errors.New("it is listed"), ask(n.other(), "RAFT", "REMOVE", node.ID))
+		}
+		return nil
+	})
 }

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,27 +15,42 @@ import (
 // binary built for the purpose.
 type plantedBug struct {
 	name    string
-	faults  []string // that provoke it
+	faults  []string           // that provoke it; none leaves it to the search of an ordinary round
+	shows   func(*Report) bool // whether a round failed as this bug would make it
 	patches []testcluster.Patch
 }
 
 const (
-	plantedRound  = 8 * time.Second
-	plantedRounds = 5 // at most, for one bug
+	provokedRound = 8 * time.Second
+	searchRound   = time.Minute
+	plantedRounds = 20 // at most, for one bug
 )
 
-// CatchPlanted builds the server with each planted bug in turn, and fails
-// unless the checker finds a history of it that is not linearizable. The sound
-// binary must pass the same round, or the catch would say nothing of the bug.
-func CatchPlanted(out io.Writer, sound string, stores []string, seed uint64) error {
-	for i, bug := range plantedBugs {
-		_, _ = fmt.Fprintf(out, "Planted: %s (faults: %s)\n", bug.name, strings.Join(bug.faults, ", "))
-		round := Round{LogStore: stores[i%len(stores)], Seed: seed, Duration: plantedRound, Faults: bug.faults}
-		caught, err := bug.catch(out, round)
+// BugNames lists the planted bugs.
+func BugNames() []string {
+	var names []string
+	for _, bug := range plantedBugs {
+		names = append(names, bug.name)
+	}
+	return names
+}
+
+// CatchPlanted builds the server with each named bug in turn, or with all if none
+// is named, and fails unless a round shows it. The sound server must pass the
+// same round, or the catch would say nothing of the bug.
+func CatchPlanted(out io.Writer, names, stores []string, seed uint64) error {
+	sound, err := testcluster.BuildFaulty(testcluster.Build)
+	if err != nil {
+		return err
+	}
+	for _, bug := range plantedBugs {
+		if len(names) > 0 && !slices.Contains(names, bug.name) {
+			continue
+		}
+		round, err := bug.catch(out, stores, seed)
 		if err != nil {
 			return fmt.Errorf("%s: %w", bug.name, err)
 		}
-		round = caught.Round
 		round.Binary = sound
 		control := round.Run()
 		_, _ = fmt.Fprintf(out, "  without it: %v\n", control)
@@ -44,29 +59,30 @@ func CatchPlanted(out io.Writer, sound string, stores []string, seed uint64) err
 			return errors.Join(fmt.Errorf("the server fails without a planted bug: see %s", dir), err)
 		}
 	}
-	_, _ = fmt.Fprintf(out, "The checker caught all %d planted bugs.\n", len(plantedBugs))
+	_, _ = fmt.Fprintln(out, "Every planted bug was caught.")
 	return nil
 }
 
-func (b plantedBug) catch(out io.Writer, round Round) (*Report, error) {
-	dir, err := os.MkdirTemp("", "hashkeep-planted-")
-	if err != nil {
-		return nil, err
+// catch returns the round that showed the bug.
+func (b plantedBug) catch(out io.Writer, stores []string, seed uint64) (round Round, err error) {
+	round = Round{Servers: Servers{Machine: true}, Duration: searchRound, Faults: b.faults}
+	faults := "all, at random"
+	if len(b.faults) > 0 {
+		round.Duration, faults = provokedRound, strings.Join(b.faults, ", ")
 	}
-	defer func() { _ = os.RemoveAll(dir) }()
-	if round.Binary, err = testcluster.Build(dir, b.patches...); err != nil {
-		return nil, err
+	_, _ = fmt.Fprintf(out, "Planted: %s (faults: %s)\n", b.name, faults)
+	if round.Binary, err = testcluster.BuildFaulty(testcluster.Build, b.patches...); err != nil {
+		return round, err
 	}
 	for i := range plantedRounds {
+		round.Seed, round.LogStore = seed+uint64(i), stores[i%len(stores)]
 		report := round.Run()
-		if report.Illegal() {
+		if b.shows(report) {
 			saved, err := report.Save()
-			_, _ = fmt.Fprintf(out, "  caught in round %d, seed %d, %s: %s\n  picture: %s/history.html\n",
-				i+1, round.Seed, round.LogStore, report.verdict.failure(), saved)
-			return report, err
+			_, _ = fmt.Fprintf(out, "  caught in round %d: %v\n  see %s\n", i+1, report, saved)
+			return round, err
 		}
 		_, _ = fmt.Fprintf(out, "  not yet: %v\n", report)
-		round.Seed++
 	}
-	return nil, fmt.Errorf("not caught in %d rounds", plantedRounds)
+	return round, fmt.Errorf("not caught in %d rounds", plantedRounds)
 }

@@ -23,6 +23,8 @@ type Report struct {
 	began   time.Time
 	events  []event
 	verdict verdict
+	stalled bool // a check of liveness failed
+	exited  bool // a node did, by itself
 	logs    map[string]string
 }
 
@@ -32,9 +34,17 @@ func (r *Report) String() string {
 	if len(r.Failures) > 0 {
 		outcome = "FAILED\n    " + strings.Join(r.Failures, "\n    ")
 	}
-	c := r.Counts
-	return fmt.Sprintf("seed %d, %-4s %3.0fs, %2d faults, %6d answered, %4d refused, %3d unknown, checked in %.1fs: %s",
-		r.Round.Seed, r.Round.LogStore, r.Took.Seconds(), len(r.events), c.Reads+c.Writes, c.Refused, c.Unknown,
+	c, struck, kind := r.Counts, 0, r.Round.LogStore
+	for _, e := range r.events {
+		if e.fault {
+			struck++
+		}
+	}
+	if r.Round.Released != "" {
+		kind += ", mixed"
+	}
+	return fmt.Sprintf("seed %d, %-12s %3.0fs, %2d faults, %6d answered, %4d refused, %3d unknown, checked in %.1fs: %s",
+		r.Round.Seed, kind+",", r.Took.Seconds(), struck, c.Reads+c.Writes, c.Refused, c.Unknown,
 		r.CheckTook.Seconds(), outcome)
 }
 
@@ -42,9 +52,12 @@ func (r *Report) String() string {
 // objected, its picture to a new folder under artifacts/, and returns that.
 func (r *Report) Save() (string, error) {
 	var text strings.Builder
-	round := r.Round
-	fmt.Fprintf(&text, "%v\n\nAgain: make chaos ARGS='-seed %d -log-store %s -duration %v -round %[4]v",
-		r, round.Seed, round.LogStore, round.Duration)
+	round, versions := r.Round, "current"
+	if round.Released != "" {
+		versions = "mixed"
+	}
+	fmt.Fprintf(&text, "%v\n\nAgain: make chaos ARGS='-seed %d -log-store %s -versions %s -duration %v -round %[5]v",
+		r, round.Seed, round.LogStore, versions, round.Duration)
 	if len(round.Faults) > 0 {
 		text.WriteString(" -faults " + strings.Join(round.Faults, ","))
 	}
@@ -84,10 +97,11 @@ func saveArtifacts(name string, files map[string]string) (string, error) {
 
 // Summary adds up rounds. The zero value is ready for use.
 type Summary struct {
-	Rounds, Failed  int
-	Took, checkTook time.Duration
-	counts          Counts
-	faults          map[string]int
+	Rounds, Failed     int
+	Took, checkTook    time.Duration
+	counts             Counts
+	faults             map[string]int
+	mixed, overlapping int
 }
 
 // Add counts a round.
@@ -96,13 +110,21 @@ func (s *Summary) Add(r *Report) {
 		s.counts.ByKind, s.faults = map[string]int{}, map[string]int{}
 	}
 	s.Rounds++
+	if r.Round.Released != "" {
+		s.mixed++
+	}
 	if len(r.Failures) > 0 {
 		s.Failed++
 	}
 	s.Took, s.checkTook = s.Took+r.Took, s.checkTook+r.CheckTook
 	s.counts.add(r.Counts)
 	for _, e := range r.events {
-		s.faults[e.name]++
+		if e.fault {
+			s.faults[e.name]++
+		}
+		if e.overlaps {
+			s.overlapping++
+		}
 	}
 }
 
@@ -112,8 +134,10 @@ func (s *Summary) String() string {
 		fmt.Fprintf(&text, "%-9s %s\n", name, fmt.Sprintf(format, args...))
 	}
 	c := s.counts
-	row("Rounds", "%d, with %v of faults, checked in %v", s.Rounds, s.Took.Round(time.Second), s.checkTook.Round(100*time.Millisecond))
+	row("Rounds", "%d, %d of them with mixed versions; %v of faults, checked in %v",
+		s.Rounds, s.mixed, s.Took.Round(time.Second), s.checkTook.Round(100*time.Millisecond))
 	row("Faults", "%s", listCounts(s.faults))
+	row("", "%d struck while a member was out", s.overlapping)
 	row("Answered", "%d reads and %d writes, of which WATCH aborted %d", c.Reads, c.Writes, c.Aborted)
 	row("", "%s", listCounts(c.ByKind))
 	row("Refused", "%d requests (-CLUSTERDOWN or -LOADING; checked as not applied)", c.Refused)
@@ -121,7 +145,7 @@ func (s *Summary) String() string {
 	if s.Failed > 0 {
 		row("Result", "FAILED in %d of %d rounds", s.Failed, s.Rounds)
 	} else {
-		row("Result", "every history is linearizable, and the replicas' digests agree")
+		row("Result", "every history is linearizable, a majority always served, and the replicas' digests agree")
 	}
 	return text.String()
 }

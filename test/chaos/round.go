@@ -1,7 +1,10 @@
 package chaos
 
 import (
+	"cmp"
 	"errors"
+	"math/rand/v2"
+	"strconv"
 	"time"
 
 	"github.com/anishathalye/porcupine"
@@ -14,45 +17,88 @@ const requestTimeout = time.Second
 
 // Round is one cluster's life under traffic and faults.
 type Round struct {
-	Binary   string
+	Servers
 	LogStore string
 	// Seed fixes the order of the faults and each client's choices. Timing and
 	// elections are the machine's.
 	Seed uint64
-	// Duration is how long faults go on. Each of Faults strikes at least once.
+	// Duration is how long faults go on. If it is 0, each of Faults strikes once.
 	Duration time.Duration
-	Faults   []string // empty means all
+	Faults   []string // empty means all that the servers allow
 }
 
 // Run runs the round and judges it.
 func (r Round) Run() *Report {
 	report := &Report{Round: r}
-	n := &nemesis{lastID: fewestMembers, traffic: &traffic{}}
+	order := rand.New(rand.NewPCG(r.Seed, 0))
+	n := &nemesis{
+		round: r, traffic: &traffic{}, order: order, rng: rand.New(rand.NewPCG(order.Uint64(), 0)),
+		lastID: fewestMembers, mixed: r.Released != "",
+	}
 	report.Failures, report.logs = inScope(func(s *scope) {
 		deck, err := deckOf(r.Faults)
 		if err != nil {
 			s.Fatalf("%v", err)
 		}
-		n.t, n.cluster = s, s.start(testcluster.Options{
-			Nodes: fewestMembers, Proxied: true, Binary: r.Binary, LogStore: r.LogStore,
-			Args: []string{"--request-timeout", requestTimeout.String(), "--snapshot-entries", "1000"},
-		})
+		n.t = s
+		n.found(s)
 		n.traffic.history = newHistory()
 		n.retarget()
 		n.traffic.start(r.Seed)
-		s.Cleanup(n.traffic.stop)
-		n.run(deck, r.Duration, r.Seed)
-		n.settle()
+		s.Cleanup(func() {
+			report.Took = cmp.Or(report.Took, n.elapsed())
+			for _, node := range n.out {
+				node.Kill() // a client may be waiting for it
+			}
+			n.traffic.stop()
+		})
+		n.run(deck)
 		n.traffic.stop()
-		report.Took = time.Since(n.traffic.history.began)
+		report.Took = n.elapsed()
 		readBack(s, n.traffic)
 		report.Digest = n.cluster.AwaitConverged()
 	})
-	report.events = n.events
+	report.events, report.stalled, report.exited = n.events, n.stalled, n.exited
 	if n.traffic.history != nil {
-		report.judge(n.traffic.history)
+		report.judge(n.traffic.history, n.traffic.lulled)
 	}
 	return report
+}
+
+func (n *nemesis) found(s *scope) {
+	entries := []int{400, 1000, 2500}[n.rng.IntN(3)]
+	if n.mixed {
+		entries = 400 // a released leader that is stuck on a snapshot is freed by its next
+	}
+	n.cluster = s.create(testcluster.Options{
+		Nodes: fewestMembers, Proxied: true, Binary: n.round.Binary, LogStore: n.round.LogStore,
+		Args: []string{"--request-timeout", requestTimeout.String(), "--snapshot-entries", strconv.Itoa(entries)},
+	})
+	for _, node := range n.cluster.Nodes {
+		n.prepare(node)
+	}
+	if n.mixed {
+		founders := shuffled(n.cluster.Nodes, n.rng)
+		n.install(founders[0], true)
+		n.install(founders[1], false)
+	}
+	n.cluster.StartAll()
+	n.cluster.AwaitReady()
+}
+
+func (n *nemesis) run(deck []fault) {
+	// So many make it all but certain that each kind of request succeeds, whatever follows.
+	n.expectTraffic(500)
+	duration := n.round.Duration
+	if duration == 0 {
+		n.strikeEach(deck)
+	}
+	if n.mixed {
+		n.strikeUntil(deck, duration*3/4)
+		n.note("upgrade", n.upgrade)
+	}
+	n.strikeUntil(deck, duration)
+	n.finish()
 }
 
 // readBack reads every group once more, so that no write is lost unseen.
@@ -71,17 +117,20 @@ func readBack(t testcluster.T, traffic *traffic) {
 	}
 }
 
-func (r *Report) judge(h *history) {
+func (r *Report) judge(h *history, lulled time.Duration) {
 	began := time.Now()
 	r.Counts, r.verdict = h.counts, check(h.groups, r.events, checkTimeout)
 	r.began, r.CheckTook = h.began, time.Since(began)
 	r.Failures = append(r.Failures, h.oddities...)
-	for _, failure := range []string{r.verdict.failure(), tooLittle(r.Counts, r.Took)} {
-		if failure != "" {
-			r.Failures = append(r.Failures, failure)
-		}
+	if failure := r.verdict.failure(); failure != "" {
+		r.Failures = append(r.Failures, failure)
+	}
+	if failure := tooLittle(r.Counts, r.Took-lulled); failure != "" && len(r.Failures) == 0 {
+		r.Failures = append(r.Failures, failure)
 	}
 }
 
 // Illegal reports whether the checker proved the history not linearizable.
 func (r *Report) Illegal() bool { return r.verdict.result == porcupine.Illegal }
+
+func (r *Report) stall() bool { return r.stalled }

@@ -18,9 +18,14 @@ func inScope(body func(*scope)) (failures []string, logs map[string]string) {
 	return failures, s.logs
 }
 
-func (s *scope) start(o testcluster.Options) *testcluster.Cluster {
+func (s *scope) create(o testcluster.Options) *testcluster.Cluster {
 	c := testcluster.New(s, o)
 	s.Cleanup(func() { s.logs = c.Logs() })
+	return c
+}
+
+func (s *scope) start(o testcluster.Options) *testcluster.Cluster {
+	c := s.create(o)
 	c.StartAll()
 	c.AwaitReady()
 	return c

@@ -22,6 +22,8 @@ const (
 	stragglerPace = 1500 * time.Millisecond
 	backOff       = 25 * time.Millisecond
 	maxPipeline   = 4
+	// Most deadlines pass while their group is busy, and some during a fault.
+	longestDeadline = 2048 * time.Millisecond
 
 	kindMulti   = "MULTI"
 	kindGuarded = "WATCH+MULTI"
@@ -41,7 +43,25 @@ type traffic struct {
 	values  atomic.Int64
 	cancel  context.CancelFunc
 	running sync.WaitGroup
+
+	lulls     atomic.Int32 // while there are any, only readers ask
+	lullBegan time.Time
+	lulled    time.Duration // in all
 }
+
+// lull stops the writers until resume. Only one goroutine may call either.
+func (t *traffic) lull() (resume func()) {
+	if t.lulls.Add(1) == 1 {
+		t.lullBegan = time.Now()
+	}
+	return func() {
+		if t.lulls.Add(-1) == 0 {
+			t.lulled += time.Since(t.lullBegan)
+		}
+	}
+}
+
+func (t *traffic) quiet() bool { return t.lulls.Load() > 0 }
 
 func (t *traffic) start(seed uint64) {
 	ctx, cancel := context.WithCancel(context.Background())
@@ -70,7 +90,7 @@ func (t *traffic) run(ctx context.Context, c *client, rng *rand.Rand) {
 	for {
 		targets := *t.targets.Load()
 		wait := time.Duration(rng.Int64N(int64(pace)))
-		if !c.connect(targets[c.id%len(targets)]) || !turn(c, rng) {
+		if c.id < writers && t.quiet() || !c.connect(targets[c.id%len(targets)]) || !turn(c, rng) {
 			wait += backOff
 		}
 		select {
@@ -142,8 +162,7 @@ func (t *traffic) command(name string, rng *rand.Rand) command {
 	case "HINCRBY":
 		c.value = 1 + rng.Int64N(999)
 	case "PEXPIREAT", "HPEXPIREAT":
-		// From 4 ms to 2 s: most pass while the group is busy, some during a fault.
-		c.value = time.Now().UnixMilli() + 4<<rng.IntN(10)
+		c.value = time.Now().UnixMilli() + longestDeadline.Milliseconds()>>rng.IntN(10)
 	case "HSET", "HMSET", "HSETNX":
 		c.value, c.field2 = t.values.Add(100_000), (c.field+1)%len(fieldNames)
 	}
