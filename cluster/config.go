@@ -72,6 +72,9 @@ func (c *Config) complete() error {
 	return nil
 }
 
+// silence is how long a peer may take to answer what needs no disk.
+func (c *Config) silence() time.Duration { return 2 * c.HeartbeatTimeout }
+
 // diskPatience is how long a small write may take before the disk counts as
 // hung. With the election that follows, it fits the default request timeout.
 func (c *Config) diskPatience() time.Duration { return max(time.Second, 3*c.HeartbeatTimeout) }

@@ -85,7 +85,7 @@ func (c *testCluster) leader() (leader *Node) {
 	c.t.Helper()
 	c.eventually("a leader", func() bool {
 		for _, n := range c.nodes {
-			if r := n.route.Load().reign; r != nil && r.ready.Load() && n.leadsIn(r.term) {
+			if r := n.router.current().leadership; r != nil && r.lease.Ready() && n.leadsIn(r.term) {
 				leader = n
 			}
 		}

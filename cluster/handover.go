@@ -8,75 +8,56 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/internal/admin"
+	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/membership"
+	"hashkeep/cluster/internal/roster"
 )
-
-// TransferLeader makes the voter id the leader, or any other voter if id is empty.
-func (n *Node) TransferLeader(id string) error {
-	return n.askLeader(controlRequest{Op: opTransfer, Peer: admin.Peer{ID: id}})
-}
 
 // Resign hands leadership to another voter, if this node leads and there is one.
 func (n *Node) Resign() {
-	r := n.route.Load().reign
-	others := n.otherVoters(n.cfg.ID)
-	if r == nil || len(others) == 0 {
+	l, others := n.router.current().leadership, n.members().Voters(n.cfg.ID)
+	if l == nil || len(others) == 0 {
 		return
 	}
-	if err := r.handOver(others); err != nil {
+	if err := l.HandOver(others); err != nil {
 		n.log.Info("stopping without a successor", "reason", err)
 	}
 }
 
-func (r *reign) transfer(req controlRequest) error {
-	n, id := r.node, req.Peer.ID
-	if id == n.cfg.ID {
-		return nil
-	}
-	candidates := n.otherVoters(n.cfg.ID)
-	if id != "" {
-		s, ok := findServer(candidates, id)
-		if !ok {
-			return fmt.Errorf("%q is not a voting member", id)
-		}
-		candidates = []raft.Server{s}
-	}
-	return r.handOver(candidates)
-}
-
-// handOver holds back writes until one of the candidates has the whole log,
+// HandOver holds back writes until one of the candidates has the whole log,
 // has it call an election, and returns once it leads.
-func (r *reign) handOver(candidates []raft.Server) error {
-	n := r.node
+func (l *leadership) HandOver(candidates roster.Roster) error {
+	n := l.node
 	if len(candidates) == 0 {
 		return errors.New("there is no other voter to lead")
 	}
 	// Asking one that is down would only take time.
-	candidates = n.fitVoters(slices.DeleteFunc(candidates, func(s raft.Server) bool { return r.peer(s.ID).down }))
+	candidates = membership.Fit(n.control, slices.DeleteFunc(candidates, func(s raft.Server) bool { return l.followers.Of(s.ID).Down }))
 	if len(candidates) == 0 {
 		return errors.New("no voter that could take over is reachable and caught up")
 	}
-	if !r.acquire(r.proposing, n.linkSilence()) {
-		return errNotLeader
+	if !l.proposing.Take(n.cfg.silence(), l.done) {
+		return control.ErrNotLeader
 	}
-	defer func() { <-r.proposing }()
+	defer l.proposing.End()
 
 	var successor raft.Server
-	if !r.changed.Await(n.cfg.HeartbeatTimeout, r.done, func() bool {
-		successor = slices.MaxFunc(candidates, func(a, b raft.Server) int { return cmp.Compare(r.peer(a.ID).match, r.peer(b.ID).match) })
-		return r.peer(successor.ID).match >= n.raft.Load().LastIndex()
+	match := func(s raft.Server) uint64 { return l.followers.Of(s.ID).Match }
+	if !l.changed.Await(n.cfg.HeartbeatTimeout, l.done, func() bool {
+		successor = slices.MaxFunc(candidates, func(a, b raft.Server) int { return cmp.Compare(match(a), match(b)) })
+		return match(successor) >= n.raft.Load().LastIndex()
 	}) {
-		if r.over() {
-			return errNotLeader
+		if closed(l.done) {
+			return control.ErrNotLeader
 		}
 		return fmt.Errorf("%s is too far behind to lead", successor.ID)
 	}
-	r.renounced.Store(true)
-	if err := n.transport.HandOver(r.term, successor); err != nil {
+	l.lease.Renounce()
+	if err := n.transport.HandOver(l.term, successor); err != nil {
 		return fmt.Errorf("%s did not take over: %w", successor.ID, err)
 	}
-	n.changed.Await(n.linkSilence(), n.stopped, func() bool { return n.route.Load().term > r.term })
-	if next := n.route.Load(); next.term == r.term || next.leader.ID != string(successor.ID) {
+	n.changed.Await(n.cfg.silence(), n.stopped, func() bool { return n.router.current().term > l.term })
+	if next := n.router.current(); next.term == l.term || next.leader.ID != string(successor.ID) {
 		return fmt.Errorf("%s did not win the election", successor.ID)
 	}
 	return nil

@@ -11,16 +11,11 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 )
-
-// members is a committed configuration and the index of its entry.
-type members struct {
-	Index   uint64
-	Servers []raft.Server
-}
 
 // applied is what the proposer of an entry gets back.
 type applied struct {
@@ -41,7 +36,7 @@ type machine struct {
 	// as of the store's applied index.
 	mu      sync.Mutex
 	term    uint64
-	members atomic.Pointer[members]
+	members atomic.Pointer[roster.Committed]
 }
 
 var _ raft.BatchingFSM = (*machine)(nil)
@@ -111,7 +106,7 @@ func (m *machine) apply(e *raft.Log) (results []batch.Result, err error) {
 			return nil, fmt.Errorf("cannot apply entry %d of %s: %w; if a newer Hashkeep wrote it, upgrade this node", e.Index, m.folder.Log.Path(), err)
 		}
 	case e.Type == raft.LogConfiguration:
-		m.members.Store(&members{Index: e.Index, Servers: raft.DecodeConfiguration(e.Data).Servers})
+		m.members.Store(&roster.Committed{Index: e.Index, Servers: raft.DecodeConfiguration(e.Data).Servers})
 		m.store.Advance(e.Index)
 	default: // Raft never passes on its no-ops, so load must not count them either.
 		return nil, nil
@@ -140,6 +135,8 @@ func (m *machine) restore(source io.Reader) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s := m.folder.Snapshots.Latest()
+	// First, as in apply: old members at a new index would look like a removal.
+	m.members.Store(&roster.Committed{Index: s.ConfigurationIndex, Servers: s.Configuration.Servers})
 	if err := m.store.Restore(source); err != nil {
 		return storage.Damaged(s.Path, err)
 	}
@@ -147,7 +144,6 @@ func (m *machine) restore(source io.Reader) error {
 		return storage.Damaged(s.Path, fmt.Errorf("it holds the state at entry %d, not %d", index, s.Index))
 	}
 	m.term = s.Term
-	m.members.Store(&members{Index: s.ConfigurationIndex, Servers: s.Configuration.Servers})
 	return nil
 }
 
@@ -157,11 +153,11 @@ func (*machine) Snapshot() (raft.FSMSnapshot, error) {
 }
 
 // committedMembers returns the last configuration that was applied.
-func (m *machine) committedMembers() members {
+func (m *machine) committedMembers() roster.Committed {
 	if c := m.members.Load(); c != nil {
 		return *c
 	}
-	return members{}
+	return roster.Committed{}
 }
 
 // position describes the applied state. The caller holds mu, or nothing is being applied.

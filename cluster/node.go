@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -11,21 +12,27 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/election"
+	"hashkeep/cluster/internal/forward"
+	"hashkeep/cluster/internal/membership"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/fsm"
+	"hashkeep/internal/batch"
+	"hashkeep/internal/clock"
 	"hashkeep/internal/logonce"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
 
 // ErrRemoved is the cause of a node's stop after it was removed from its cluster.
-var ErrRemoved = errors.New("this node was removed from its cluster; to add it again, empty its data folder and start it with --join")
+var ErrRemoved = membership.ErrRemoved
 
 var errStopping = errors.New("this node is stopping")
 
 const closeWait = 5 * time.Second
 
-// Node is one member of a cluster. Its methods are safe for concurrent use.
+// Node is one member of a cluster. It wires the parts together. Its methods are safe for concurrent use.
 type Node struct {
 	cfg     Config
 	log     *slog.Logger
@@ -37,25 +44,23 @@ type Node struct {
 	folder    *storage.Folder
 	network   *transport.Network
 	transport *transport.Raft
+	control   *control.Port
+	router    *router
+	compactor *compactor
 
 	// A node starts in two steps. The folder's stores may be used once loaded
 	// is set, and raft is nil until the node knows its cluster.
 	loaded     atomic.Bool
 	raft       atomic.Pointer[raft.Raft]
 	catchingUp atomic.Bool
-	outgrown   bool // watchMembership's
 
-	origin   uint64
+	run      uint64 // random for each start; it names this node's batches
 	sequence sequence
 	// leaderIndex is the highest index that a leader has reported as applied.
 	leaderIndex atomic.Uint64
 
-	routeMu sync.Mutex // held to replace route
-	route   atomic.Pointer[route]
 	// changed fires when the route, loaded, catchingUp or the applied index does.
 	changed notify.Signal
-
-	snapshotTurn chan struct{} // holds a token while a snapshot is written
 
 	failed   chan error
 	stopped  chan struct{}
@@ -76,11 +81,10 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 	}
 	n := &Node{
 		cfg: cfg, log: cfg.Logger, logOnce: logonce.New(cfg.Logger), store: store,
-		origin:       rand.Uint64() | 1, //nolint:gosec // It must be unique, not secret.
-		snapshotTurn: make(chan struct{}, 1), failed: make(chan error, 1), stopped: make(chan struct{}),
+		run:     rand.Uint64() | 1, //nolint:gosec // It must be unique, not secret.
+		metrics: newMetrics(), failed: make(chan error, 1), stopped: make(chan struct{}),
 	}
-	n.route.Store(&route{done: make(chan struct{})})
-	n.metrics = newMetrics()
+	n.router = newRouter(n.rerouted)
 	n.folder, err = storage.Open(storage.Options{
 		Dir: cfg.Dir, ID: cfg.ID, LogStore: cfg.LogStore, Patience: cfg.diskPatience(), Logger: cfg.Logger,
 		Damaged: n.fail, Synced: func(d time.Duration) { n.metrics.syncTime.Observe(d.Seconds()) },
@@ -88,42 +92,41 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := n.listen(); err != nil {
+	if err := n.wire(); err != nil {
 		return nil, errors.Join(err, n.folder.Close())
 	}
-	n.workers.Go(func() {
-		if err := n.start(); err != nil {
-			n.fail(err)
-		}
-	})
+	n.work(n.start)
 	return n, nil
 }
 
-func (n *Node) listen() (err error) {
+func (n *Node) wire() (err error) {
 	id := n.folder.Identity()
 	if id.Removed {
 		// Not wrapped: starting a removed node is a mistake, not a clean stop.
 		return fmt.Errorf("%s: %s", n.cfg.Dir, ErrRemoved.Error())
 	}
 	n.catchingUp.Store(id.CatchingUp)
-	n.machine = &machine{store: n.store, folder: n.folder, applied: n.changed.Broadcast, reconfigured: n.refreshLease, failed: n.fail}
+	n.machine = &machine{store: n.store, folder: n.folder, applied: n.changed.Broadcast, reconfigured: n.reconfigured, failed: n.fail}
+	n.compactor = &compactor{
+		maxBytes: n.cfg.SnapshotBytes, maxEntries: n.cfg.SnapshotEntries, machine: n.machine, metrics: n.metrics,
+		log: n.logOnce, stop: n.stopped, turn: notify.NewTurn(),
+		passedOn: func() uint64 { return n.raft.Load().AppliedIndex() },
+		slowest:  func() uint64 { return n.router.current().leadership.slowest() },
+	}
 	if err := n.metrics.register(n); err != nil {
 		return err
 	}
-	seeds := map[string]string{}
-	for _, p := range n.cfg.Peers {
-		seeds[p.ID] = p.Addr
-	}
 	n.network, err = transport.Listen(transport.Config{
 		ID: n.cfg.ID, Advertise: n.cfg.Advertise, Listener: n.cfg.Listener, Secret: n.cfg.PeerSecret,
-		Cluster: id.Cluster, Seeds: seeds, Heartbeat: n.cfg.HeartbeatTimeout, Logger: n.log,
+		Cluster: id.Cluster, Seeds: control.Addresses(n.cfg.Peers), Heartbeat: n.cfg.HeartbeatTimeout, Logger: n.log,
 		MaxInbound: n.cfg.MaxPeerConns,
 	})
 	if err != nil {
 		return err
 	}
 	n.transport = transport.NewRaft(n.network, local{n})
-	n.network.Handle(transport.Control, n.serveControl)
+	n.control = &control.Port{ID: n.cfg.ID, Network: n.network, Silence: n.cfg.silence(), Self: n.describe, Change: n.serveChange}
+	n.network.Handle(transport.Control, n.control.Serve)
 	return nil
 }
 
@@ -145,20 +148,55 @@ func (n *Node) start() error {
 	if err != nil {
 		return fmt.Errorf("cannot start Raft on %s: %w", n.cfg.Dir, err)
 	}
-	n.network.Handle(transport.Forward, n.serveForwarded)
+	n.network.Handle(transport.Forward, func(conn *transport.Conn) {
+		forward.Serve(conn, forward.Timing(n.cfg.HeartbeatTimeout), n.router.admit)
+	})
 	n.workers.Go(func() { n.followLeadership(r) })
-	n.workers.Go(n.watchLeader)
-	n.workers.Go(n.keepHouse)
-	n.workers.Go(n.watchMembership)
+	n.workers.Go(n.compactor.run)
+	n.work(func() error { return n.takePart(r) })
 	<-n.stopped
 	return r.Shutdown().Error()
+}
+
+// takePart catches up if the node began empty, and only then lets it stand for election.
+func (n *Node) takePart(r *raft.Raft) error {
+	standing := membership.Standing{
+		Founders: n.cfg.Peers, Join: n.cfg.Join, Folder: n.folder, Peers: n.control, Self: n.describe,
+		Changed: &n.changed, Stop: n.stopped, Log: n.log, LogOnce: n.logOnce,
+		Barrier: func() (uint64, error) {
+			reply, err := n.Write(batch.Request{})
+			return reply.Index, err
+		},
+	}
+	if n.catchingUp.Load() {
+		if err := standing.CatchUp(); err != nil || closed(n.stopped) {
+			return err
+		}
+		n.catchingUp.Store(false)
+		n.changed.Broadcast()
+	}
+	timer := election.Timer{ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, Raft: r, View: func() election.View {
+		way := n.router.current()
+		return election.View{Leader: way.leader.ID, Heard: clock.Instant(way.heard.Load()), Members: n.members()}
+	}}
+	n.work(func() error { return timer.Run(n.stopped) })
+	return standing.Watch()
+}
+
+// work runs a job whose failure ends the node.
+func (n *Node) work(job func() error) {
+	n.workers.Go(func() {
+		if err := job(); err != nil {
+			n.fail(err)
+		}
+	})
 }
 
 // Failed delivers the fault after which the node cannot go on. Close it then.
 func (n *Node) Failed() <-chan error { return n.failed }
 
 func (n *Node) fail(err error) {
-	if n.stopping() {
+	if closed(n.stopped) {
 		return
 	}
 	select {
@@ -171,16 +209,16 @@ func (n *Node) fail(err error) {
 func (n *Node) stop() {
 	n.stopOnce.Do(func() {
 		close(n.stopped)
-		n.setRoute(&route{term: ^uint64(0), done: make(chan struct{})})
+		n.router.set(newRoute(math.MaxUint64))
 		n.folder.Interrupt()
 		n.network.Close()
 		_ = n.transport.Close() // it cannot fail
 	})
 }
 
-func (n *Node) stopping() bool {
+func closed(ch <-chan struct{}) bool {
 	select {
-	case <-n.stopped:
+	case <-ch:
 		return true
 	default:
 		return false
@@ -190,14 +228,14 @@ func (n *Node) stopping() bool {
 // Close stops the node and releases its folder. Call it once.
 func (n *Node) Close() error {
 	n.stop()
-	closed := make(chan error, 1)
+	done := make(chan error, 1)
 	go func() {
 		n.workers.Wait()
-		n.snapshotTurn <- struct{}{}
-		closed <- n.folder.Close()
+		n.compactor.turn <- struct{}{}
+		done <- n.folder.Close()
 	}()
 	select {
-	case err := <-closed:
+	case err := <-done:
 		return err
 	case <-time.After(closeWait):
 		return errors.New("gave up waiting for the disk; every acknowledged write is synced")
@@ -205,4 +243,4 @@ func (n *Node) Close() error {
 }
 
 // Origin returns the batch.Batch.Origin of this node's batches.
-func (n *Node) Origin() uint64 { return n.origin }
+func (n *Node) Origin() uint64 { return n.run }

@@ -10,15 +10,18 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/forward"
+	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 )
 
 func TestWaitingBatchesShareOneEntry(t *testing.T) {
 	c := startCluster(t, 1)
 	n := c.leader()
-	way := n.route.Load()
+	way := n.router.current()
 	before := n.store.Applied()
-	way.reign.proposing <- struct{}{}
+	way.leadership.proposing <- struct{}{}
 	const writers = 20
 	var wg sync.WaitGroup
 	for range writers {
@@ -28,12 +31,8 @@ func TestWaitingBatchesShareOneEntry(t *testing.T) {
 			}
 		})
 	}
-	c.eventually("all are queued", func() bool {
-		way.writes.mu.Lock()
-		defer way.writes.mu.Unlock()
-		return len(way.writes.waiting) == writers
-	})
-	<-way.reign.proposing
+	c.eventually("all are queued", func() bool { return way.writes.Len() == writers })
+	<-way.leadership.proposing
 	wg.Wait()
 	if entries, got := n.store.Applied()-before, c.mustRead(n, "GET", "k"); entries != 1 || got != "$2\r\n20\r\n" {
 		t.Fatalf("%d entries, count %q", entries, got)
@@ -43,9 +42,9 @@ func TestWaitingBatchesShareOneEntry(t *testing.T) {
 func TestWriteThatWasNeverProposedCertainlyDidNotHappen(t *testing.T) {
 	c := startCluster(t, 1)
 	n := c.leader()
-	r := n.route.Load().reign
+	r := n.router.current().leadership
 	r.proposing <- struct{}{}
-	if _, err := n.write(newWait(20*time.Millisecond), request("INCR", "k")); !errors.Is(err, batch.ErrNoQuorum) {
+	if _, err := n.write(attempt.NewWait(20*time.Millisecond), request("INCR", "k")); !errors.Is(err, batch.ErrNoQuorum) {
 		t.Fatalf("got %v", err)
 	}
 	<-r.proposing
@@ -58,16 +57,16 @@ func TestForwarding(t *testing.T) {
 	c := startCluster(t, 3)
 	leader, follower := c.leader(), c.follower()
 	t.Run("a reply longer than a frame arrives whole", func(t *testing.T) {
-		value := strings.Repeat("0123456789", forwardBytes/4)
+		value := strings.Repeat("0123456789", forward.FrameBytes/4)
 		c.mustWrite(follower, "SET", "big", value)
 		if got := c.mustWrite(follower, "GETDEL", "big"); got != fmt.Sprintf("$%d\r\n%s\r\n", len(value), value) {
 			t.Errorf("got %d bytes", len(got))
 		}
 	})
 	t.Run("a write that the leader holds has an unknown outcome", func(t *testing.T) {
-		r := leader.route.Load().reign
+		r := leader.router.current().leadership
 		r.proposing <- struct{}{}
-		_, err := follower.write(newWait(500*time.Millisecond), request("INCR", "late"))
+		_, err := follower.write(attempt.NewWait(500*time.Millisecond), request("INCR", "late"))
 		<-r.proposing
 		if !errors.Is(err, batch.ErrUnknown) {
 			t.Errorf("got %v", err)
@@ -98,17 +97,6 @@ func TestUnknownEntryVersionStopsTheNode(t *testing.T) {
 	}
 }
 
-func TestOnlyRaftsRefusalsAreCertain(t *testing.T) {
-	for err, want := range map[error]status{
-		raft.ErrNotLeader: statusRejected, raft.ErrEnqueueTimeout: statusRejected, raft.ErrLeadershipTransferInProgress: statusRejected,
-		raft.ErrLeadershipLost: statusUnknown, raft.ErrRaftShutdown: statusUnknown, errors.New("disk"): statusUnknown,
-	} {
-		if got := statusOf(err); got != want {
-			t.Errorf("%v: status %d, want %d", err, got, want)
-		}
-	}
-}
-
 func TestFloorIsTheLowestNumberStillWaitedFor(t *testing.T) {
 	var s sequence
 	expect := func(wantSeq, wantFloor uint64) {
@@ -128,43 +116,27 @@ func TestFloorIsTheLowestNumberStillWaitedFor(t *testing.T) {
 	expect(5, 5)
 }
 
-func TestFullQueueRejects(t *testing.T) {
-	q, ops, rejected := newQueue(), make([]byte, maxQueuedBytes/8), 0
-	for range 10 {
-		a := &attempt{write: true, finish: func(o outcome) {
-			if o.status == statusRejected {
-				rejected++
-			}
-		}}
-		a.batch.Ops = ops
-		q.push(a)
-	}
-	if rejected != 2 || len(q.take(nil, entryBytes, func([]*attempt) {})) != 1 {
-		t.Fatalf("%d were rejected", rejected)
-	}
-}
-
 func TestNodeRemovedWhileCatchingUpDoesNotJoinAgain(t *testing.T) {
 	c := startCluster(t, 1)
 	leader := c.leader()
-	r := leader.route.Load().reign
-	r.changing <- struct{}{} // holds the join back
+	r := leader.router.current().leadership
+	r.changes.Turn <- struct{}{} // holds the join back
 	joiner := c.join("late")
 	c.eventually("it has started Raft", func() bool { return joiner.raft.Load() != nil })
 	joiner.machine.mu.Lock() // so that it never catches up
 	defer joiner.machine.mu.Unlock()
-	<-r.changing
+	<-r.changes.Turn
 	c.eventually("it knows that it is a member", func() bool { return joiner.folder.Identity().MemberAt > 0 })
 	if err := leader.RemoveMember("late"); err != nil {
 		t.Fatal(err)
 	}
 	select {
 	case err := <-joiner.Failed():
-		if !errors.Is(err, ErrRemoved) || len(leader.servers()) != 1 {
-			t.Fatalf("%v, with members %v", err, leader.servers())
+		if !errors.Is(err, ErrRemoved) || len(leader.members()) != 1 {
+			t.Fatalf("%v, with members %v", err, leader.members())
 		}
 	case <-time.After(testWait):
-		t.Fatalf("it went on, with members %v", leader.servers())
+		t.Fatalf("it went on, with members %v", leader.members())
 	}
 }
 
@@ -179,5 +151,21 @@ func TestSnapshotThatWasSavedButNotLoadedIsNotHeld(t *testing.T) {
 	}
 	if (local{n}).Holds(500, 9) {
 		t.Fatal("the leader would be told to go on from a state that this node lacks")
+	}
+}
+
+func TestWipedFounderHealsAfterTheOtherFoundersHaveLeft(t *testing.T) {
+	c := startCluster(t, 1)
+	c.nodes = append(c.nodes, c.join("a"), c.join("b"))
+	c.eventually("three voters", func() bool { return c.leader().machine.committedMembers().Servers.VoterCount() == 3 })
+	c.mustWrite(c.leader(), "SET", "k", "v")
+	old := c.follower()
+	old.stop()
+	self := admin.Peer{ID: old.cfg.ID, Addr: old.cfg.Advertise}
+	founders := []admin.Peer{self, {ID: "gone1", Addr: c.spareAddr()}, {ID: "gone2", Addr: c.spareAddr()}}
+	wiped := c.open(Config{ID: self.ID, Dir: t.TempDir(), Listener: c.listen(self.Addr), Peers: founders})
+	c.eventually("it has caught up", func() bool { return wiped.Ready() == nil })
+	if got := c.mustRead(wiped, "GET", "k"); got != "$1\r\nv\r\n" {
+		t.Fatalf("read %q", got)
 	}
 }

@@ -1,12 +1,10 @@
 package cluster
 
 import (
-	"errors"
 	"runtime"
 	"time"
 
-	"github.com/hashicorp/raft"
-
+	"hashkeep/cluster/internal/attempt"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
@@ -26,26 +24,26 @@ const (
 )
 
 type proposer struct {
-	*reign
-	queue *queue
+	*leadership
+	queue *attempt.Queue
 	// Reused from entry to entry.
-	taken   []*attempt
+	taken   []*attempt.Attempt
 	batches []batch.Batch
 }
 
-func (r *reign) propose(q *queue) {
-	p := &proposer{reign: r, queue: q}
+func (l *leadership) propose(q *attempt.Queue) {
+	p := &proposer{leadership: l, queue: q}
 	ticker := time.NewTicker(tickEvery)
 	defer ticker.Stop()
 	for {
 		// The first entry goes at once, even if empty: reads wait for it.
-		tick := !r.ready.Load() || r.node.store.TickDue(time.Now().UnixMilli())
+		tick := !l.lease.Ready() || l.node.store.TickDue(time.Now().UnixMilli())
 		if !tick {
 			select {
-			case <-q.wake:
+			case <-q.Wake():
 			case <-ticker.C:
 				continue
-			case <-r.done:
+			case <-l.done:
 				return
 			}
 		}
@@ -53,8 +51,8 @@ func (r *reign) propose(q *queue) {
 			return
 		}
 		ok := p.proposeEntry(tick)
-		<-r.proposing
-		if !ok && !clock.Sleep(holdPause, r.done) {
+		l.proposing.End()
+		if !ok && !clock.Sleep(holdPause, l.done) {
 			return
 		}
 	}
@@ -63,10 +61,10 @@ func (r *reign) propose(q *queue) {
 // awaitTurn holds back writes that could not commit. While they stay in the
 // queue, their clients can be told that they certainly did not happen.
 func (p *proposer) awaitTurn() bool {
-	for !p.over() {
-		if !p.quorumUp.Load() || p.node.folder.Trouble() != nil {
+	for !closed(p.done) {
+		if !p.followers.QuorumUp() || p.node.folder.Trouble() != nil {
 			clock.Sleep(holdPause, p.done)
-		} else if p.acquire(p.proposing, time.Second) {
+		} else if p.proposing.Take(time.Second, p.done) {
 			return true
 		}
 	}
@@ -79,7 +77,7 @@ func (p *proposer) proposeEntry(evenIfEmpty bool) bool {
 		runtime.Gosched() // connections that are ready to run add their batches first
 	}
 	var data []byte
-	p.taken = p.queue.take(p.taken[:0], entryBytes, func(attempts []*attempt) {
+	p.taken = p.queue.Take(p.taken[:0], entryBytes, func(attempts []*attempt.Attempt) {
 		if len(attempts) > 0 || evenIfEmpty {
 			data = p.encode(attempts)
 		}
@@ -91,42 +89,34 @@ func (p *proposer) proposeEntry(evenIfEmpty bool) bool {
 	p.node.metrics.observeEntry(len(p.taken), len(data))
 
 	// This wait has no bound, and may outlast a shutdown. Each request has a
-	// deadline of its own, and the next reign a proposer of its own.
+	// deadline of its own, and the next leadership a proposer of its own.
 	future := p.node.raft.Load().Apply(data, 0)
 	if err := future.Error(); err != nil {
-		finishAll(p.taken, outcome{status: statusOf(err)})
+		attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.StatusOf(err)})
 		return false
 	}
 	entry, ok := future.Response().(*applied)
 	if !ok || len(entry.results) != len(p.taken) {
 		panic("cluster: an entry's results do not match its batches")
 	}
-	if entry.term == p.term && !p.ready.Swap(true) {
+	if entry.term == p.term && p.lease.Begin() {
 		p.changed.Broadcast()
 	}
 	for i, a := range p.taken {
-		o := outcome{term: entry.term, index: entry.index, resp: entry.results[i].RESP}
+		o := attempt.Outcome{Term: entry.term, Index: entry.index, RESP: entry.results[i].RESP}
 		if entry.results[i].Refused {
-			o.status = statusRefused
+			o.Status = attempt.Refused
 		}
-		a.finish(o)
+		a.Finish(o)
 	}
 	return true
 }
 
-func (p *proposer) encode(attempts []*attempt) []byte {
+func (p *proposer) encode(attempts []*attempt.Attempt) []byte {
 	p.batches = p.batches[:0]
 	for _, a := range attempts {
-		p.batches = append(p.batches, a.batch)
+		p.batches = append(p.batches, a.Batch)
 	}
 	defer clear(p.batches)
 	return fsm.EncodeEntry(batch.Entry{Time: time.Now().UnixMilli(), MaxMemory: p.node.cfg.MaxMemory, Batches: p.batches})
-}
-
-// statusOf tells the failures after which an entry is certainly not in any log.
-func statusOf(err error) status {
-	if errors.Is(err, raft.ErrNotLeader) || errors.Is(err, raft.ErrEnqueueTimeout) || errors.Is(err, raft.ErrLeadershipTransferInProgress) {
-		return statusRejected
-	}
-	return statusUnknown
 }

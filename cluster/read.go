@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"hashkeep/cluster/internal/attempt"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
 	"hashkeep/internal/clock"
@@ -24,15 +25,15 @@ var errBehind = fmt.Errorf("%w: it is catching up with the leader", batch.ErrLoa
 // Read runs req, which must not write, linearizably, and appends its replies to dst.
 func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 	now := time.Now()
-	r := n.route.Load().reign
-	leased := r != nil && r.leased(clock.Of(now))
+	l := n.router.current().leadership
+	leased := l != nil && l.leased(clock.Of(now))
 	if leased {
 		if reply, ok := n.store.Read(dst, req, now.UnixMilli(), true); ok {
 			return reply, nil
 		}
 	}
-	w := newWait(n.cfg.RequestTimeout)
-	defer w.release()
+	w := attempt.NewWait(n.cfg.RequestTimeout)
+	defer w.Release()
 	if !leased {
 		index, err := n.readIndex(w)
 		if err != nil {
@@ -53,14 +54,14 @@ func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 }
 
 // readIndex returns an index that covers every write acknowledged before the call.
-func (n *Node) readIndex(w *wait) (uint64, error) {
-	if r := n.route.Load().reign; r != nil {
-		if o, ok := r.readIndex(); ok {
-			return o.index, nil
+func (n *Node) readIndex(w *attempt.Wait) (uint64, error) {
+	if l := n.router.current().leadership; l != nil {
+		if o, ok := l.readIndex(); ok {
+			return o.Index, nil
 		}
 	}
-	if o, _ := n.send(w, false, &batch.Batch{}); o.status == statusDone {
-		return o.index, nil
+	if o, _ := n.send(w, false, &batch.Batch{}); o.Status == attempt.Done {
+		return o.Index, nil
 	}
 	return 0, n.unavailable()
 }
@@ -79,10 +80,10 @@ func (n *Node) reach(index uint64, limit time.Duration) bool {
 func (n *Node) Sync() error { return n.sync(n.cfg.RequestTimeout) }
 
 func (n *Node) sync(limit time.Duration) error {
-	w := newWait(limit)
-	defer w.release()
+	w := attempt.NewWait(limit)
+	defer w.Release()
 	index, err := n.readIndex(w)
-	if err == nil && !n.reach(index, time.Until(w.deadline)) {
+	if err == nil && !n.reach(index, w.Left()) {
 		return errBehind
 	}
 	return err

@@ -9,6 +9,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/founding"
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
@@ -19,7 +21,7 @@ func Inspect(dir string) (s admin.Survivor, err error) {
 	err = withWholeLog(dir, func(m *machine, committed uint64) error {
 		id, stats := m.folder.Identity(), m.store.Stats()
 		s = admin.Survivor{
-			ID: id.ID, Members: peersOf(m.committedMembers().Servers), CatchingUp: id.CatchingUp,
+			ID: id.ID, Members: m.committedMembers().Servers.Peers(), CatchingUp: id.CatchingUp,
 			LastIndex: m.store.Applied(), CommittedIndex: min(committed, m.store.Applied()), LastWrite: stats.Clock,
 		}
 		for _, db := range stats.DBs {
@@ -36,7 +38,7 @@ func Inspect(dir string) (s admin.Survivor, err error) {
 func Recover(dir string) error {
 	return withWholeLog(dir, func(m *machine, _ uint64) error {
 		id := m.folder.Identity().ID
-		self, ok := findServer(m.committedMembers().Servers, id)
+		self, ok := m.committedMembers().Servers.Find(id)
 		if !ok {
 			// The node corrects its own address once it leads.
 			self = raft.Server{ID: raft.ServerID(id), Address: "unknown:1"}
@@ -46,7 +48,7 @@ func Recover(dir string) error {
 		// The identity first: a node that leads alone must never meet its old peers.
 		index := max(m.store.Applied(), m.folder.Log.Last()) + 1
 		err := m.folder.Update(func(id *storage.Identity) {
-			id.Cluster, id.CatchingUp, id.Removed, id.MemberAt = newClusterID(), false, false, index
+			id.Cluster, id.CatchingUp, id.Removed, id.MemberAt = founding.NewClusterID(), false, false, index
 		})
 		if err != nil {
 			return err
@@ -55,7 +57,7 @@ func Recover(dir string) error {
 			return err
 		}
 		m.store.Advance(index)
-		m.members.Store(&members{Index: index, Servers: []raft.Server{self}})
+		m.members.Store(&roster.Committed{Index: index, Servers: []raft.Server{self}})
 		return m.save(nil) // the next start drops the log, which lacks this index
 	})
 }

@@ -1,71 +1,116 @@
 package cluster
 
 import (
+	"sync"
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/forward"
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/clock"
+	"hashkeep/transport"
 )
 
 // route is where requests go during one term. It follows the leaders whose
 // messages arrive, not Raft's main loop, so it stays right while that loop
 // waits for the disk.
 type route struct {
-	term   uint64
-	leader admin.Peer // empty if there is none
-	reign  *reign     // set if the leader is this node
+	term       uint64
+	leader     admin.Peer  // empty if there is none
+	leadership *leadership // set if the leader is this node
 
-	writes, reads *queue        // nil without a leader
-	done          chan struct{} // closed when the route is replaced
-	heard         atomic.Int64  // the clock.Instant of a remote leader's last message
+	writes, reads *attempt.Queue // nil without a leader
+	done          chan struct{}  // closed when the route is replaced
+	heard         atomic.Int64   // the clock.Instant of a remote leader's last message
 }
 
-func (r *route) queueFor(a *attempt) *queue {
-	if a.write {
+// newRoute returns a route that has no leader yet.
+func newRoute(term uint64) *route { return &route{term: term, done: make(chan struct{})} }
+
+func (r *route) queueFor(write bool) *attempt.Queue {
+	if write {
 		return r.writes
 	}
 	return r.reads
 }
 
-// setRoute replaces the route, unless a later term's is in place. Within a
-// term there is one leader, so a route can only give way to none.
-func (n *Node) setRoute(next *route) bool {
-	n.routeMu.Lock()
-	defer n.routeMu.Unlock()
-	old := n.route.Load()
+// router holds the present route.
+type router struct {
+	replaced func(*route)
+
+	mu    sync.Mutex // held to replace route
+	route atomic.Pointer[route]
+}
+
+func newRouter(replaced func(*route)) *router {
+	r := &router{replaced: replaced}
+	r.route.Store(newRoute(0))
+	return r
+}
+
+func (r *router) current() *route { return r.route.Load() }
+
+// set replaces the route, unless a later term's is in place. Within a term
+// there is one leader, so a route can only give way to none.
+func (r *router) set(next *route) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	old := r.current()
 	if next.term < old.term || next.term == old.term && next.leader.ID != "" {
 		return false
 	}
-	n.route.Store(next)
+	r.route.Store(next)
 	close(old.done)
 	if old.writes != nil {
-		old.writes.close()
-		old.reads.close()
+		old.writes.Close()
+		old.reads.Close()
 	}
-	if next.leader.ID != "" {
+	r.replaced(next)
+	return true
+}
+
+// admit takes a follower's attempt. It never forwards again: the follower finds the next leader itself.
+func (r *router) admit(a *attempt.Attempt) {
+	way := r.current()
+	if way.leadership == nil {
+		a.Finish(attempt.Outcome{Status: attempt.Rejected})
+		return
+	}
+	if !a.Write {
+		if o, ok := way.leadership.readIndex(); ok {
+			a.Finish(o)
+			return
+		}
+	}
+	way.queueFor(a.Write).Push(a)
+}
+
+func (n *Node) rerouted(r *route) {
+	if r.leader.ID != "" {
 		n.metrics.leaderChanges.Inc()
-		n.log.Info("the cluster has a leader", "leader", next.leader.ID, "term", next.term)
+		n.log.Info("the cluster has a leader", "leader", r.leader.ID, "term", r.term)
 	}
 	n.changed.Broadcast()
-	return true
 }
 
 // follow routes requests to another node.
 func (n *Node) follow(term uint64, leader admin.Peer) {
-	if s, ok := findServer(n.servers(), leader.ID); ok {
-		leader = peerOf(s)
+	if s, ok := n.members().Find(leader.ID); ok {
+		leader = roster.Peer(s)
 	}
-	q := newQueue()
-	r := &route{term: term, leader: leader, writes: q, reads: q, done: make(chan struct{})}
+	r, q := newRoute(term), attempt.NewQueue()
+	r.leader, r.writes, r.reads = leader, q, q
 	r.heard.Store(int64(clock.Now()))
-	if n.setRoute(r) {
-		go n.forward(r)
+	if n.router.set(r) {
+		dial := func() (*transport.Conn, error) { return n.network.Dial(leader.ID, leader.Addr, transport.Forward) }
+		go forward.Sender{Queue: q, Dial: dial, Timing: forward.Timing(n.cfg.HeartbeatTimeout)}.Run(r.done)
 	}
 }
 
-// followLeadership starts and ends this node's reigns.
+// followLeadership starts and ends this node's leaderships.
 func (n *Node) followLeadership(r *raft.Raft) {
 	for {
 		select {
@@ -73,20 +118,20 @@ func (n *Node) followLeadership(r *raft.Raft) {
 		case <-n.stopped:
 			return
 		}
-		if old := n.route.Load().reign; old != nil && !n.leadsIn(old.term) {
-			n.setRoute(&route{term: old.term, done: make(chan struct{})})
+		if old := n.router.current().leadership; old != nil && !n.leadsIn(old.term) {
+			n.router.set(newRoute(old.term))
 		}
 		if term := r.CurrentTerm(); n.leadsIn(term) {
-			n.beginReign(term)
+			lead(n, term)
 		}
 	}
 }
 
 // leader returns the ID of a leader that this node is, or has lately heard from.
 func (n *Node) leader() string {
-	r := n.route.Load()
-	if r.reign != nil && n.leadsIn(r.term) && (n.folder.Trouble() == nil || !n.needsFollowers()) ||
-		r.reign == nil && clock.Now() < clock.Instant(r.heard.Load()).Add(n.cfg.HeartbeatTimeout) {
+	r := n.router.current()
+	if r.leadership != nil && n.leadsIn(r.term) && (n.folder.Trouble() == nil || !n.needsFollowers()) ||
+		r.leadership == nil && clock.Now() < clock.Instant(r.heard.Load()).Add(n.cfg.HeartbeatTimeout) {
 		return r.leader.ID
 	}
 	return ""

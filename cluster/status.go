@@ -3,6 +3,9 @@ package cluster
 import (
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/founding"
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 )
 
@@ -11,8 +14,8 @@ func (n *Node) Status() admin.Node {
 	id := n.folder.Identity()
 	s := admin.Node{
 		ID: n.cfg.ID, ClusterID: id.Cluster, Version: n.cfg.Version, PeerAddr: n.cfg.Advertise, ClientAddr: n.cfg.ClientAddr,
-		Role: admin.RoleFollower, Leader: n.leader(), AppliedIndex: n.store.Applied(), Voters: voters(n.servers()),
-		LogStore: id.LogStore, Loading: !n.loaded.Load(), CatchingUp: n.catchingUp.Load(), Snapshotting: len(n.snapshotTurn) > 0,
+		Role: admin.RoleFollower, Leader: n.leader(), AppliedIndex: n.store.Applied(), Voters: n.members().VoterCount(),
+		LogStore: id.LogStore, Loading: !n.loaded.Load(), CatchingUp: n.catchingUp.Load(), Snapshotting: n.compactor.turn.Taken(),
 	}
 	if err := n.folder.Trouble(); err != nil {
 		s.DiskError = err.Error()
@@ -35,34 +38,36 @@ func (n *Node) Status() admin.Node {
 	return s
 }
 
-// problem says why the peer could not take part in an election, or returns "".
-func (r report) problem() string {
-	switch {
-	case r.err != nil:
-		return r.err.Error()
-	case r.Loading:
-		return "loading its data"
-	case r.CatchingUp || r.ClusterID == "":
-		return "catching up"
+func (n *Node) describe() *control.Description {
+	d := &control.Description{
+		Node: n.Status(), Run: n.run, NonVoter: n.cfg.NonVoter, Founders: founding.IDs(n.cfg.Peers),
+		Servers: n.members(), Committed: n.machine.committedMembers(),
 	}
-	return r.DiskError
+	if d.ClusterID != "" && n.raft.Load() == nil {
+		d.Loading = true // it cannot tell its term or members yet
+	}
+	if !d.Loading {
+		// The first entry is the founders' own; any other came from a leader.
+		d.SeenLeader = d.CatchingUp || n.folder.Log.Last() > 1 || d.SnapshotIndex > 0
+	}
+	return d
 }
 
 // Cluster asks every member for its status. It needs no quorum.
 func (n *Node) Cluster() admin.Cluster {
-	servers := n.servers()
+	servers := n.members()
 	if len(servers) == 0 { // not a member yet: show whom it waits for
-		servers = n.foundingServers()
+		servers = roster.Of(n.cfg.Peers)
 	}
 	c := admin.Cluster{ClusterID: n.folder.Identity().Cluster, Reporter: n.cfg.ID, Members: []admin.Member{}}
 	var ahead uint64
 	fit := 0
-	for i, r := range n.survey(peersOf(servers)) {
+	for i, r := range n.control.Survey(servers.Peers()) {
 		m := admin.Member{
-			ID: r.peer.ID, PeerAddr: r.peer.Addr, Role: admin.RoleUnknown, Voter: servers[i].Suffrage == raft.Voter, Problem: r.problem(),
+			ID: r.Peer.ID, PeerAddr: r.Peer.Addr, Role: admin.RoleUnknown, Voter: servers[i].Suffrage == raft.Voter, Problem: r.Problem(),
 		}
-		m.Replica = !m.Voter && (n.isReplica(m.ID) || r.description != nil && r.NonVoter)
-		if r.description != nil {
+		m.Replica = !m.Voter && (isReplica(n.store, m.ID) || r.Description != nil && r.NonVoter)
+		if r.Description != nil {
 			m.Reachable, m.Role, m.ClientAddr, m.Version, m.AppliedIndex = true, r.Role, r.ClientAddr, r.Version, r.AppliedIndex
 			ahead = max(ahead, r.AppliedIndex)
 			if r.Role == admin.RoleLeader && r.Term >= c.Term {
@@ -82,6 +87,6 @@ func (n *Node) Cluster() admin.Cluster {
 	if c.Leader == "" {
 		c.Term = n.Status().Term
 	}
-	c.Tolerance = fit - quorum(voters(servers))
+	c.Tolerance = fit - servers.Quorum()
 	return c
 }

@@ -9,8 +9,8 @@ var plantedBugs = []plantedBug{
 		shows:  (*Report).Illegal,
 		faults: []string{"freeze-leader"},
 		patches: []testcluster.Patch{{
-			File: "cluster/lease.go",
-			Old:  "int64(now) < r.leaseUntil.Load() && !r.renounced.Load() && ",
+			File: "cluster/internal/lease/lease.go",
+			Old:  " && int64(now) < l.until.Load() && !l.renounced.Load()",
 			New:  "",
 		}},
 	},
@@ -44,15 +44,16 @@ var plantedBugs = []plantedBug{
 import (
 	"strings"
 
+	"hashkeep/cluster/internal/attempt"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
 )
 
-func (p *proposer) chooseEarly(attempts []*attempt) {
+func (p *proposer) chooseEarly(attempts []*attempt.Attempt) {
 	p.early = nil
 	for i, a := range attempts {
 		var op batch.Op
-		r := codec.NewReader(a.batch.Ops)
+		r := codec.NewReader(a.Batch.Ops)
 		if op.Decode(&r); r.End() == nil && op.Kind == batch.Command && strings.EqualFold(string(op.Args[0]), "HMSET") {
 			p.early = append(p.early, i)
 		}
@@ -61,8 +62,8 @@ func (p *proposer) chooseEarly(attempts []*attempt) {
 
 func (p *proposer) replyEarly() {
 	for _, i := range p.early {
-		p.taken[i].finish(outcome{term: p.term, resp: []byte("+OK\r\n")})
-		p.taken[i] = &attempt{finish: func(outcome) {}}
+		p.taken[i].Finish(attempt.Outcome{Term: p.term, RESP: []byte("+OK\r\n")})
+		p.taken[i] = &attempt.Attempt{Finish: func(attempt.Outcome) {}}
 	}
 }
 `},

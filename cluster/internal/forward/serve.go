@@ -1,9 +1,10 @@
-package cluster
+package forward
 
 import (
 	"sync"
 	"time"
 
+	"hashkeep/cluster/internal/attempt"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
@@ -11,17 +12,17 @@ import (
 // A follower that lets more than this wait loses its link, and sends again.
 const (
 	maxOutboxBytes   = 512 << 20
-	maxOutboxAnswers = 4 * maxQueuedAttempts
+	maxOutboxAnswers = 4 * attempt.MaxQueued
 )
 
-// serveForwarded is the leader's end of a follower's link.
-func (n *Node) serveForwarded(conn *transport.Conn) {
+// Serve is the leader's end of a link. It gives each attempt to admit, which must not block.
+func Serve(conn *transport.Conn, timing Timing, admit func(*attempt.Attempt)) {
 	out := &outbox{conn: conn, wake: make(chan struct{}, 1)}
 	ended := make(chan struct{})
 	defer close(ended)
-	go out.drain(n.keepAlive(), ended)
+	go out.drain(timing.keepAlive(), ended)
 	for {
-		kind, payload, err := conn.Receive(n.linkSilence())
+		kind, payload, err := conn.Receive(timing.silence())
 		if err != nil || kind != frameRequests {
 			return
 		}
@@ -31,26 +32,10 @@ func (n *Node) serveForwarded(conn *transport.Conn) {
 		}
 		for i := range requests {
 			f := &requests[i]
-			f.finish = func(o outcome) { out.add(answered{f.id, o}) }
-			n.admit(&f.attempt)
+			f.Finish = func(o attempt.Outcome) { out.add(answered{f.id, o}) }
+			admit(&f.Attempt)
 		}
 	}
-}
-
-// admit never forwards again: the follower finds the next leader itself.
-func (n *Node) admit(a *attempt) {
-	r := n.route.Load()
-	if r.reign == nil {
-		a.finish(outcome{status: statusRejected})
-		return
-	}
-	if !a.write {
-		if o, ok := r.reign.readIndex(); ok {
-			a.finish(o)
-			return
-		}
-	}
-	r.queueFor(a).push(a)
 }
 
 // outbox keeps a slow follower from holding up the proposer.
@@ -70,7 +55,7 @@ func (o *outbox) add(a answered) {
 		o.conn.Close()
 		return
 	}
-	o.answers, o.bytes = append(o.answers, a), o.bytes+len(a.resp)
+	o.answers, o.bytes = append(o.answers, a), o.bytes+len(a.RESP)
 	notify.Wake(o.wake)
 }
 
@@ -99,15 +84,15 @@ func (o *outbox) drain(keepAlive time.Duration, ended <-chan struct{}) {
 func (o *outbox) send(answers []answered) error {
 	frame := o.conn.Frame(frameOutcomes)
 	for len(answers) > 0 {
-		if len(frame) >= forwardBytes {
+		if len(frame) >= FrameBytes {
 			if err := o.conn.Send(frame); err != nil {
 				return err
 			}
 			frame = o.conn.Frame(frameOutcomes)
 		}
-		if a := &answers[0]; len(a.resp) > forwardBytes {
-			part := answered{a.id, outcome{status: statusPart, resp: a.resp[:forwardBytes]}}
-			frame, a.resp = part.append(frame), a.resp[forwardBytes:]
+		if a := &answers[0]; len(a.RESP) > FrameBytes {
+			part := answered{a.id, attempt.Outcome{Status: statusPart, RESP: a.RESP[:FrameBytes]}}
+			frame, a.RESP = part.append(frame), a.RESP[FrameBytes:]
 		} else {
 			frame, answers = a.append(frame), answers[1:]
 		}

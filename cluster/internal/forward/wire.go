@@ -1,6 +1,7 @@
-package cluster
+package forward
 
 import (
+	"hashkeep/cluster/internal/attempt"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
 )
@@ -11,16 +12,16 @@ const (
 	frameRequests byte = iota + 1
 	frameOutcomes
 
-	// forwardBytes bounds a frame, unless a single batch is larger.
-	forwardBytes = 512 << 10
+	// FrameBytes bounds a frame, unless a single batch is larger.
+	FrameBytes = 512 << 10
 	// statusPart marks a piece of a long reply, whose rest follows.
-	statusPart status = 0xff
+	statusPart attempt.Status = 0xff
 )
 
-func appendRequest(frame []byte, id uint64, a *attempt) []byte {
-	frame = codec.AppendBool(codec.AppendUint(frame, id), a.write)
-	if a.write {
-		frame = a.batch.Append(frame)
+func appendRequest(frame []byte, id uint64, a *attempt.Attempt) []byte {
+	frame = codec.AppendBool(codec.AppendUint(frame, id), a.Write)
+	if a.Write {
+		frame = a.Batch.Append(frame)
 	}
 	return frame
 }
@@ -30,10 +31,10 @@ func decodeRequests(payload []byte) ([]forwarded, error) {
 	var requests []forwarded
 	for r := codec.NewReader(payload); r.Len() > 0; {
 		f := forwarded{id: r.Uint()}
-		if f.write = r.Bool(); f.write {
-			f.batch.Decode(&r)
+		if f.Write = r.Bool(); f.Write {
+			f.Batch.Decode(&r)
 		}
-		if r.Err() != nil || len(f.batch.Ops) > batch.MaxBytes || len(requests) >= maxQueuedAttempts {
+		if r.Err() != nil || len(f.Batch.Ops) > batch.MaxBytes || len(requests) >= attempt.MaxQueued {
 			return nil, codec.ErrMalformed
 		}
 		requests = append(requests, f)
@@ -44,23 +45,23 @@ func decodeRequests(payload []byte) ([]forwarded, error) {
 // forwarded is a follower's attempt, at the leader.
 type forwarded struct {
 	id uint64
-	attempt
+	attempt.Attempt
 }
 
 // answered is the outcome of the request id.
 type answered struct {
 	id uint64
-	outcome
+	attempt.Outcome
 }
 
 func (a *answered) append(frame []byte) []byte {
-	frame = append(codec.AppendUint(frame, a.id, a.term, a.index), byte(a.status))
-	return codec.AppendBytes(frame, a.resp)
+	frame = append(codec.AppendUint(frame, a.id, a.Term, a.Index), byte(a.Status))
+	return codec.AppendBytes(frame, a.RESP)
 }
 
 func (a *answered) decode(r *codec.Reader) {
-	a.id, a.term, a.index, a.status, a.resp = r.Uint(), r.Uint(), r.Uint(), status(r.Byte()), r.Bytes()
-	if a.status > statusRefused && a.status != statusPart {
+	a.id, a.Term, a.Index, a.Status, a.RESP = r.Uint(), r.Uint(), r.Uint(), attempt.Status(r.Byte()), r.Bytes()
+	if a.Status > attempt.Refused && a.Status != statusPart {
 		r.Fail()
 	}
 }

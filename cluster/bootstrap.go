@@ -1,0 +1,60 @@
+package cluster
+
+import (
+	"errors"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/cluster/internal/founding"
+	"hashkeep/cluster/internal/roster"
+	"hashkeep/cluster/internal/storage"
+)
+
+// findCluster returns once the folder belongs to a cluster.
+func (n *Node) findCluster() error {
+	if n.folder.Log.Last() > 1 || n.folder.Snapshots.Latest().Index > 0 {
+		return storage.Damaged(n.cfg.Dir, errors.New("it holds data, but its identity names no cluster"))
+	}
+	// A crash may have cut a founding short after its first entry.
+	if err := n.folder.Log.DeleteRange(1, 1); err != nil {
+		return err
+	}
+	finder := founding.Finder{
+		ID: n.cfg.ID, Run: n.run, Founders: n.cfg.Peers, Join: n.cfg.Join,
+		Listen: n.cfg.HeartbeatTimeout, Peers: n.control, Log: n.logOnce,
+	}
+	found, err := finder.Find(n.stopped)
+	switch {
+	case err != nil:
+		return err
+	case found.Running:
+		n.log.Info("this node is empty and its cluster is running: it will vote once it has caught up", "cluster", found.Cluster)
+		n.catchingUp.Store(true)
+		err = enter(n.folder, found)
+	default:
+		err = bootstrap(n.folder, found, roster.Of(n.cfg.Peers))
+	}
+	if err == nil {
+		n.network.SetCluster(found.Cluster)
+	}
+	return err
+}
+
+func enter(folder *storage.Folder, found founding.Result) error {
+	if err := folder.Stable.RaiseTerm(found.Term); err != nil {
+		return err
+	}
+	return folder.Update(func(id *storage.Identity) { id.Cluster, id.CatchingUp = found.Cluster, true })
+}
+
+// bootstrap does what raft.BootstrapCluster does, but can be repeated after a crash.
+func bootstrap(folder *storage.Folder, found founding.Result, founders roster.Roster) error {
+	if err := folder.Stable.RaiseTerm(1); err != nil {
+		return err
+	}
+	first := &raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(raft.Configuration{Servers: founders})}
+	if err := folder.Log.StoreLog(first); err != nil {
+		return err
+	}
+	return folder.Update(func(id *storage.Identity) { id.Cluster = found.Cluster })
+}

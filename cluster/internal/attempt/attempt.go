@@ -1,0 +1,47 @@
+// Package attempt is one try at getting a request to the leader: the queue in
+// which it waits, its outcome, and the deadline that all of a request's tries share.
+package attempt
+
+import (
+	"errors"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/batch"
+)
+
+// Status says what became of an attempt.
+type Status byte
+
+// The values are sent between nodes.
+const (
+	Done     Status = iota // applied; for a read index, confirmed
+	Rejected               // certainly not applied
+	Unknown                // perhaps applied, perhaps later
+	Refused                // see batch.Result.Refused
+)
+
+// StatusOf tells Raft's failures after which an entry is certainly not in any log.
+func StatusOf(err error) Status {
+	if errors.Is(err, raft.ErrNotLeader) || errors.Is(err, raft.ErrEnqueueTimeout) || errors.Is(err, raft.ErrLeadershipTransferInProgress) {
+		return Rejected
+	}
+	return Unknown
+}
+
+// Outcome is the end of an attempt.
+type Outcome struct {
+	Status Status
+	// The leader of Term has applied its log through Index.
+	Term, Index uint64
+	RESP        []byte
+}
+
+// Attempt is one try at a write or, without a batch, at getting a read index.
+type Attempt struct {
+	Write bool
+	Batch batch.Batch
+	// Finish is called at most once, and must not block.
+	Finish func(Outcome)
+	taken  bool // guarded by the queue's mutex, as is Batch until then
+}

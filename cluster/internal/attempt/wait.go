@@ -1,0 +1,95 @@
+package attempt
+
+import (
+	"sync"
+	"time"
+
+	"hashkeep/internal/batch"
+)
+
+// resendPause separates attempts on one queue.
+const resendPause = 10 * time.Millisecond
+
+// Wait is the deadline of one request, and the attempt that it waits for.
+type Wait struct {
+	timer    *time.Timer
+	deadline time.Time
+	expired  bool
+	// call is nil after its attempt was abandoned, and may yet be finished.
+	call *call
+}
+
+type call struct {
+	Attempt
+	outcomes chan Outcome
+}
+
+var waits = sync.Pool{New: func() any { return &Wait{timer: time.NewTimer(time.Hour)} }}
+
+// NewWait starts a request's time. The caller releases it.
+func NewWait(limit time.Duration) *Wait {
+	w, _ := waits.Get().(*Wait)
+	w.timer.Reset(limit)
+	w.deadline, w.expired = time.Now().Add(limit), false
+	return w
+}
+
+// Release ends the use of w.
+func (w *Wait) Release() {
+	w.timer.Stop()
+	waits.Put(w)
+}
+
+// Left returns the time that remains.
+func (w *Wait) Left() time.Duration { return time.Until(w.deadline) }
+
+// Try makes one attempt on q, whose use ends when replaced closes.
+func (w *Wait) Try(q *Queue, replaced <-chan struct{}, write bool, b *batch.Batch) Outcome {
+	if w.expired {
+		return Outcome{Status: Rejected}
+	}
+	c := w.call
+	if c == nil {
+		c = &call{outcomes: make(chan Outcome, 1)}
+		c.Finish = func(o Outcome) { c.outcomes <- o }
+	}
+	w.call = nil
+	c.Write, c.Batch, c.taken = write, *b, false
+	q.Push(&c.Attempt)
+	select {
+	case o := <-c.outcomes:
+		c.Batch.Ops, w.call = nil, c
+		return o
+	case <-replaced:
+	case <-w.timer.C:
+		w.expired = true
+	}
+	if q.Withdraw(&c.Attempt) {
+		return Outcome{Status: Rejected}
+	}
+	select {
+	case o := <-c.outcomes:
+		return o
+	default:
+		return Outcome{Status: Unknown}
+	}
+}
+
+// Pause waits until replaced closes, or only briefly if there is a queue to try
+// again. It reports whether time is left.
+func (w *Wait) Pause(q *Queue, replaced <-chan struct{}) bool {
+	if w.expired {
+		return false
+	}
+	var again <-chan time.Time
+	if q != nil {
+		again = time.After(resendPause)
+	}
+	select {
+	case <-replaced:
+	case <-again:
+	case <-w.timer.C:
+		w.expired = true
+	}
+	return !w.expired
+}

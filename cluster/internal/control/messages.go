@@ -1,0 +1,77 @@
+// Package control is the channel on which nodes describe themselves to each
+// other and pass operators' requests to the leader. A connection carries one
+// JSON request and its response. Unknown fields are ignored, so programs of
+// different versions understand each other.
+package control
+
+import (
+	"errors"
+
+	"hashkeep/cluster/internal/roster"
+	"hashkeep/internal/admin"
+	"hashkeep/internal/batch"
+)
+
+// The operations of a Request.
+const (
+	OpDescribe = "describe"
+	OpJoin     = "join" // OpAdd, asked by the new node itself, of any member
+	OpAdd      = "add"
+	OpRemove   = "remove"
+	OpTransfer = "transfer"
+)
+
+// ErrNotLeader makes the asking node try again, at whichever node leads by then.
+var ErrNotLeader = errors.New("not the leader")
+
+// Transient reports a failure that a later try may not meet.
+func Transient(err error) bool {
+	return errors.Is(err, ErrNotLeader) || errors.Is(err, batch.ErrNoQuorum) || errors.Is(err, batch.ErrUnknown) || errors.Is(err, batch.ErrLoading)
+}
+
+// Request asks a node for its description, or the leader for a change.
+type Request struct {
+	Op      string     `json:"op"`
+	Peer    admin.Peer `json:"peer"`
+	Replica bool       `json:"replica,omitempty"`
+	// Repeat is set if the change may have been made already.
+	Repeat bool `json:"repeat,omitempty"`
+}
+
+// Response answers a Request.
+type Response struct {
+	Self    *Description `json:"self,omitempty"`
+	Refusal string       `json:"refusal,omitempty"`
+	Again   bool         `json:"again,omitempty"` // the failure was Transient
+}
+
+// Description is what a node tells its peers of itself.
+type Description struct {
+	admin.Node
+	Run        uint64           `json:"origin"` // random for each start of the node
+	SeenLeader bool             `json:"seen_leader"`
+	NonVoter   bool             `json:"non_voter"`
+	Founders   []string         `json:"founders"`
+	Servers    roster.Roster    `json:"servers"`   // perhaps uncommitted
+	Committed  roster.Committed `json:"committed"` // no older than AppliedIndex
+}
+
+// Report is a peer's description, or why there is none.
+type Report struct {
+	*Description
+	Peer admin.Peer
+	Err  error
+}
+
+// Problem says why the peer could not take part in an election, or returns "".
+func (r Report) Problem() string {
+	switch {
+	case r.Err != nil:
+		return r.Err.Error()
+	case r.Loading:
+		return "loading its data"
+	case r.CatchingUp || r.ClusterID == "":
+		return "catching up"
+	}
+	return r.DiskError
+}

@@ -1,0 +1,137 @@
+// Package forward carries a follower's attempts to the leader, and their
+// outcomes back, over one link that all the follower's clients share.
+package forward
+
+import (
+	"runtime"
+	"sync"
+	"time"
+
+	"hashkeep/cluster/internal/attempt"
+	"hashkeep/internal/chunked"
+	"hashkeep/internal/clock"
+	"hashkeep/internal/codec"
+	"hashkeep/transport"
+)
+
+const redialPause = 25 * time.Millisecond
+
+// Timing is the heartbeat timeout. From it follow limits that let either end
+// notice a dead link well within a request's time.
+type Timing time.Duration
+
+func (t Timing) keepAlive() time.Duration { return time.Duration(t) / 3 }
+func (t Timing) silence() time.Duration   { return time.Duration(t) * 2 }
+
+// Sender is a follower's end, for one leader.
+type Sender struct {
+	Queue  *attempt.Queue
+	Dial   func() (*transport.Conn, error)
+	Timing Timing
+}
+
+// Run sends the queue's attempts, over one link at a time, until stop closes.
+// While there is no link they stay in the queue, certainly not applied.
+func (s Sender) Run(stop <-chan struct{}) {
+	for {
+		if conn, err := s.Dial(); err == nil {
+			l := &link{conn: conn, pending: map[uint64][]*attempt.Attempt{}, broken: make(chan struct{})}
+			go l.receive(s.Timing.silence())
+			l.send(s.Queue, s.Timing.keepAlive(), stop)
+			conn.Close()
+			<-l.broken
+			for _, attempts := range l.pending {
+				attempt.FinishAll(attempts, attempt.Outcome{Status: attempt.Unknown})
+			}
+		}
+		if !clock.Sleep(redialPause, stop) {
+			return
+		}
+	}
+}
+
+// link is one connection of a Sender.
+type link struct {
+	conn   *transport.Conn
+	broken chan struct{} // closed when receive ends
+
+	mu      sync.Mutex
+	lastID  uint64
+	pending map[uint64][]*attempt.Attempt
+}
+
+func (l *link) send(q *attempt.Queue, keepAlive time.Duration, stop <-chan struct{}) {
+	ticker := time.NewTicker(keepAlive)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-q.Wake():
+			runtime.Gosched() // connections that are ready to run add their batches first
+		case <-ticker.C:
+		case <-l.broken:
+			return
+		case <-stop:
+			return
+		}
+		select {
+		case <-l.broken: // taking attempts now would make their outcome unknown for nothing
+			return
+		default:
+		}
+		frame := l.conn.Frame(frameRequests)
+		q.Take(nil, FrameBytes, func(attempts []*attempt.Attempt) { frame = l.encode(frame, attempts) })
+		if l.conn.Send(frame) != nil {
+			return
+		}
+	}
+}
+
+// encode asks one read index for all the reads among attempts.
+func (l *link) encode(frame []byte, attempts []*attempt.Attempt) []byte {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var readID uint64
+	for _, a := range attempts {
+		id := readID
+		if a.Write || readID == 0 {
+			l.lastID++
+			id = l.lastID
+			frame = appendRequest(frame, id, a)
+		}
+		if !a.Write {
+			readID = id
+		}
+		l.pending[id] = append(l.pending[id], a)
+	}
+	return frame
+}
+
+func (l *link) receive(silence time.Duration) {
+	defer close(l.broken)
+	defer l.conn.Close() // which also ends a send that is stuck
+	var parts []byte
+	for {
+		kind, payload, err := l.conn.Receive(silence)
+		if err != nil || kind != frameOutcomes {
+			return
+		}
+		for r := codec.NewReader(payload); r.Len() > 0; {
+			var a answered
+			if a.decode(&r); r.Err() != nil {
+				return
+			}
+			if a.Status == statusPart {
+				parts = chunked.Append(parts, a.RESP)
+				continue
+			}
+			if parts != nil {
+				a.RESP, parts = chunked.Append(parts, a.RESP), nil
+			}
+			l.mu.Lock()
+			attempts := l.pending[a.id]
+			delete(l.pending, a.id)
+			l.mu.Unlock()
+			attempt.FinishAll(attempts, a.Outcome)
+		}
+	}
+}

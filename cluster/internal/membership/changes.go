@@ -1,0 +1,235 @@
+package membership
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/roster"
+	"hashkeep/internal/admin"
+	"hashkeep/internal/notify"
+)
+
+const maxMembers = 64
+
+// Raft is the part of raft.Raft that changes a configuration.
+type Raft interface {
+	AddNonvoter(id raft.ServerID, addr raft.ServerAddress, prevIndex uint64, timeout time.Duration) raft.IndexFuture
+	AddVoter(id raft.ServerID, addr raft.ServerAddress, prevIndex uint64, timeout time.Duration) raft.IndexFuture
+	RemoveServer(id raft.ServerID, prevIndex uint64, timeout time.Duration) raft.IndexFuture
+}
+
+// Leader is what Changes needs of the node that leads.
+type Leader interface {
+	// Members returns the configuration that Raft acts on.
+	Members() roster.Roster
+	// Settled reports whether that configuration is applied, and the node still leads.
+	Settled() bool
+	// IsReplica reports whether a member is never to get a vote.
+	IsReplica(id string) bool
+	SetReplica(id string, replica bool) error
+	// CaughtUp reports whether a member answers and has nearly the whole log.
+	CaughtUp(id raft.ServerID) bool
+	// Address returns where a member is known to be now, or "".
+	Address(id string) string
+	// Forget drops what is known of a member.
+	Forget(id raft.ServerID)
+	// HandOver makes one of the candidates the leader.
+	HandOver(candidates roster.Roster) error
+}
+
+// Surveyor asks nodes for their descriptions; see control.Port.
+type Surveyor interface {
+	Survey([]admin.Peer) []control.Report
+}
+
+// Changes makes one leader's changes. Its methods are safe for concurrent use.
+type Changes struct {
+	ID     string
+	Raft   Raft
+	Leader Leader
+	Peers  Surveyor
+	Wait   time.Duration   // for the turn, and for a change to be applied
+	Done   <-chan struct{} // closed when the leadership ends
+	Log    *slog.Logger
+	// Turn is held for a change, from its checks to its commit.
+	Turn notify.Turn
+}
+
+// Do carries out an operator's request.
+func (c *Changes) Do(req control.Request) error {
+	if !c.Turn.Take(c.Wait, c.Done) {
+		return control.ErrNotLeader
+	}
+	defer c.Turn.End()
+	switch req.Op {
+	case control.OpAdd:
+		return c.add(req)
+	case control.OpRemove:
+		return c.remove(req)
+	case control.OpTransfer:
+		return c.transfer(req.Peer.ID)
+	}
+	return fmt.Errorf("the leader does not know the operation %q", req.Op)
+}
+
+func (c *Changes) add(req control.Request) error {
+	p, members := req.Peer, c.Leader.Members()
+	if err := checkNewcomer(p, members); err != nil {
+		return err
+	}
+	old, member := members.Find(p.ID)
+	switch {
+	case !member:
+	case string(old.Address) != p.Addr:
+		return fmt.Errorf("%s is already a member, at %s; a member that restarts at a new address is updated by itself", p.ID, old.Address)
+	case req.Repeat:
+		return nil
+	case old.Suffrage == raft.Voter:
+		return fmt.Errorf("%s is already a voting member", p.ID)
+	}
+	if err := c.Leader.SetReplica(p.ID, req.Replica); err != nil || member {
+		return err
+	}
+	c.Leader.Forget(raft.ServerID(p.ID))
+	return c.reconfigure("added a member", p, c.Raft.AddNonvoter)
+}
+
+func checkNewcomer(p admin.Peer, members roster.Roster) error {
+	if err := admin.CheckPeer(p); err != nil {
+		return err
+	}
+	for _, s := range members {
+		if string(s.Address) == p.Addr && string(s.ID) != p.ID {
+			return fmt.Errorf("%s is the address of member %s: remove that one first", p.Addr, s.ID)
+		}
+	}
+	if !members.Has(p.ID) && len(members) >= maxMembers {
+		return fmt.Errorf("a cluster has at most %d members", maxMembers)
+	}
+	return nil
+}
+
+func (c *Changes) remove(req control.Request) error {
+	id, members := req.Peer.ID, c.Leader.Members()
+	leaving, member := members.Find(id)
+	if !member {
+		if req.Repeat {
+			return nil
+		}
+		return fmt.Errorf("%q is not a member", id)
+	}
+	rest := members.Voters(id)
+	if leaving.Suffrage == raft.Voter {
+		if len(rest) == 0 {
+			return fmt.Errorf("%s is the only voter: removing it would end the cluster", id)
+		}
+		if fit := len(Fit(c.Peers, rest)); fit < rest.Quorum() {
+			return fmt.Errorf("removing %s would lose the quorum: of the %d other voters %d must be working, and only %d is; remove or repair a failed member first",
+				id, len(rest), rest.Quorum(), fit)
+		}
+	}
+	if id == c.ID {
+		// The next leader removes this one, so there is no pause for an election.
+		if err := c.Leader.HandOver(rest); err != nil {
+			return err
+		}
+		return control.ErrNotLeader
+	}
+	if err := c.Leader.SetReplica(id, false); err != nil {
+		return err
+	}
+	defer c.Leader.Forget(leaving.ID)
+	return c.reconfigure("removed a member", roster.Peer(leaving), func(id raft.ServerID, _ raft.ServerAddress, prevIndex uint64, wait time.Duration) raft.IndexFuture {
+		return c.Raft.RemoveServer(id, prevIndex, wait)
+	})
+}
+
+func (c *Changes) transfer(id string) error {
+	if id == c.ID {
+		return nil
+	}
+	candidates := c.Leader.Members().Voters(c.ID)
+	if id != "" {
+		s, ok := candidates.Find(id)
+		if !ok {
+			return fmt.Errorf("%q is not a voting member", id)
+		}
+		candidates = roster.Roster{s}
+	}
+	return c.Leader.HandOver(candidates)
+}
+
+// Fit asks which of the members could take part in an election now.
+func Fit(peers Surveyor, members roster.Roster) roster.Roster {
+	var fit roster.Roster
+	for i, r := range peers.Survey(members.Peers()) {
+		if r.Problem() == "" {
+			fit = append(fit, members[i])
+		}
+	}
+	return fit
+}
+
+// Tend records new addresses and gives votes to those that have caught up,
+// unless another change is under way.
+func (c *Changes) Tend() error {
+	if !c.Turn.Take(0, c.Done) {
+		return nil
+	}
+	defer c.Turn.End()
+	var errs []error
+	for _, s := range c.Leader.Members() {
+		var err error
+		p := roster.Peer(s)
+		if moved := (admin.Peer{ID: p.ID, Addr: c.Leader.Address(p.ID)}); moved != p && admin.CheckPeer(moved) == nil {
+			// For a member, AddNonvoter changes the address and leaves the vote.
+			err = c.reconfigure("a member has a new address", moved, c.Raft.AddNonvoter)
+		} else if s.Suffrage != raft.Voter && c.deservesVote(s) {
+			err = c.reconfigure("a member has caught up and votes", p, c.Raft.AddVoter)
+		}
+		if err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", p.ID, err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (c *Changes) deservesVote(s raft.Server) bool {
+	if !c.Leader.CaughtUp(s.ID) || c.Leader.IsReplica(string(s.ID)) {
+		return false
+	}
+	r := c.Peers.Survey([]admin.Peer{roster.Peer(s)})[0]
+	return r.Problem() == "" && !r.NonVoter
+}
+
+// change is one of Raft's methods.
+type change func(id raft.ServerID, addr raft.ServerAddress, prevIndex uint64, timeout time.Duration) raft.IndexFuture
+
+// reconfigure waits until a change is applied. The caller holds the turn.
+func (c *Changes) reconfigure(what string, p admin.Peer, do change) error {
+	// An earlier change that timed out may still be in flight.
+	if !c.Leader.Settled() {
+		return control.ErrNotLeader
+	}
+	result := make(chan error, 1)
+	go func() { result <- do(raft.ServerID(p.ID), raft.ServerAddress(p.Addr), 0, c.Wait).Error() }()
+	select {
+	case err := <-result:
+		if err == nil {
+			c.Log.Info(what, "id", p.ID, "addr", p.Addr)
+			return nil
+		}
+		if attempt.StatusOf(err) != attempt.Rejected && !errors.Is(err, raft.ErrLeadershipLost) && !errors.Is(err, raft.ErrRaftShutdown) {
+			return err
+		}
+	case <-c.Done:
+	case <-time.After(c.Wait):
+	}
+	return control.ErrNotLeader
+}

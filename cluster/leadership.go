@@ -1,0 +1,145 @@
+package cluster
+
+import (
+	"math"
+	"time"
+
+	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/lease"
+	"hashkeep/cluster/internal/membership"
+	"hashkeep/cluster/internal/progress"
+	"hashkeep/internal/admin"
+	"hashkeep/internal/clock"
+	"hashkeep/internal/notify"
+	"hashkeep/transport"
+)
+
+const tendPause = 200 * time.Millisecond
+
+// leadership is what a node has while it leads one term.
+type leadership struct {
+	node *Node
+	term uint64
+	done <-chan struct{}
+
+	lease     *lease.Lease
+	followers *progress.Tracker
+	changes   *membership.Changes
+	// changed fires when lease or followers do.
+	changed notify.Signal
+	// proposing is held for each entry until it is applied, and by a hand-over.
+	proposing notify.Turn
+}
+
+// lead routes n's requests to a new leadership, unless a later term has begun.
+func lead(n *Node, term uint64) {
+	way := newRoute(term)
+	l := &leadership{
+		node: n, term: term, done: way.done, proposing: notify.NewTurn(),
+		lease: lease.New(n.cfg.ID, n.members), followers: progress.New(n.members),
+	}
+	l.changes = &membership.Changes{
+		ID: n.cfg.ID, Raft: n.raft.Load(), Leader: l, Peers: n.control,
+		Wait: n.cfg.RequestTimeout, Done: l.done, Log: n.log, Turn: notify.NewTurn(),
+	}
+	way.leader, way.leadership = admin.Peer{ID: n.cfg.ID, Addr: n.cfg.Advertise}, l
+	way.writes, way.reads = attempt.NewQueue(), attempt.NewQueue()
+	if n.router.set(way) {
+		n.reconfigured() // a configuration may have been applied meanwhile
+		go l.propose(way.writes)
+		go l.confirmReads(way.reads)
+		go l.tend()
+	}
+}
+
+func (n *Node) reconfigured() {
+	if l := n.router.current().leadership; l != nil {
+		l.lease.Refresh()
+		l.followers.Refresh()
+		l.changed.Broadcast()
+	}
+}
+
+func (l *leadership) contacted(c transport.Contact) {
+	if c.Promise > 0 {
+		l.lease.Answered(c.Peer, c.Sent, c.Promise)
+	}
+	if l.followers.Record(c) {
+		l.node.logOnce.Info("a member answers again: " + string(c.Peer))
+	}
+	l.changed.Broadcast()
+}
+
+// tend looks after the members for as long as the leadership lasts.
+func (l *leadership) tend() {
+	n := l.node
+	defer n.metrics.peerLag.Reset()
+	for clock.Sleep(tendPause, l.done) {
+		if !l.lease.Ready() {
+			continue
+		}
+		n.metrics.peerLag.Reset()
+		for _, s := range n.members() {
+			if string(s.ID) != n.cfg.ID {
+				n.metrics.peerLag.WithLabelValues(string(s.ID)).Set(float64(l.lag(s.ID)))
+			}
+		}
+		if err := l.changes.Tend(); err != nil {
+			n.logOnce.Info("cannot update a member yet", "error", err)
+		}
+	}
+}
+
+// slowest returns the shortest log among the followers that answer. A nil
+// leadership has no followers.
+func (l *leadership) slowest() uint64 {
+	match := uint64(math.MaxUint64)
+	if l == nil {
+		return match
+	}
+	for _, s := range l.Members() {
+		if f := l.followers.Of(s.ID); string(s.ID) != l.node.cfg.ID && !f.Down {
+			match = min(match, f.Match)
+		}
+	}
+	return match
+}
+
+// leased reports whether the applied index is a read index for a read that
+// arrived before now.
+func (l *leadership) leased(now clock.Instant) bool {
+	return l.lease.Holds(now) && l.node.leadsIn(l.term)
+}
+
+// readIndex returns the outcome for a read that arrived before the call, if
+// the lease holds.
+func (l *leadership) readIndex() (attempt.Outcome, bool) {
+	// In this order: the index is then known to be from this term's log.
+	ready, index := l.lease.Ready(), l.node.store.Applied()
+	return attempt.Outcome{Term: l.term, Index: index}, ready && l.leased(clock.Now())
+}
+
+// confirmReads serves, a round at a time, the reads that found no lease.
+func (l *leadership) confirmReads(q *attempt.Queue) {
+	for {
+		select {
+		case <-q.Wake():
+		case <-l.done:
+			return
+		}
+		reads := q.Take(nil, math.MaxInt, func([]*attempt.Attempt) {})
+		attempt.FinishAll(reads, l.confirm())
+	}
+}
+
+func (l *leadership) confirm() attempt.Outcome {
+	n, arrived := l.node, clock.Now()
+	// Only for the heartbeats that it triggers. Its verdict accepts answers to
+	// earlier messages, and counts non-voters.
+	n.raft.Load().VerifyLeader()
+	confirmed := l.changed.Await(n.cfg.RequestTimeout, l.done, func() bool { return l.lease.Confirms(arrived) })
+	if index := n.store.Applied(); confirmed && n.leadsIn(l.term) {
+		return attempt.Outcome{Term: l.term, Index: index}
+	}
+	return attempt.Outcome{Status: attempt.Rejected}
+}

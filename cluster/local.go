@@ -1,0 +1,62 @@
+package cluster
+
+import (
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/admin"
+	"hashkeep/internal/clock"
+	"hashkeep/transport"
+)
+
+const durableWait = time.Minute
+
+// local is the node as its transport sees it.
+type local struct{ n *Node }
+
+var _ transport.Voter = local{}
+
+func (l local) Term() uint64            { return l.n.raft.Load().CurrentTerm() }
+func (l local) Applied() uint64         { return l.n.store.Applied() }
+func (l local) MayVote() bool           { return !l.n.catchingUp.Load() && l.n.folder.Trouble() == nil }
+func (l local) Voters() []raft.ServerID { return l.n.members().Voters().IDs() }
+
+func (local) SaveTerm() error                      { return nil }
+func (local) AwaitVote(uint64, time.Duration) bool { return true }
+
+// SnapshotIndex leaves out a snapshot that was received but could not be opened, so that it is sent again.
+func (l local) SnapshotIndex() uint64 {
+	return min(l.n.folder.Snapshots.Latest().Index, l.n.store.Applied())
+}
+
+func (l local) Leads(term uint64, peer raft.ServerID) bool {
+	if err := l.n.folder.Trouble(); err != nil {
+		l.n.logOnce.Error("this node gives up leadership because of its disk", "error", err)
+		return false
+	}
+	return l.n.members().Has(string(peer)) && l.n.leadsIn(term)
+}
+
+func (l local) Holds(index, term uint64) bool {
+	return index <= l.SnapshotIndex() || l.n.folder.Log.Holds(index, term)
+}
+
+func (l local) AwaitDurable(index uint64) error {
+	return l.n.folder.Log.AwaitDurable(index, durableWait)
+}
+
+func (l local) LeaderSeen(term uint64, id, addr string) {
+	if term > l.n.router.current().term {
+		l.n.follow(term, admin.Peer{ID: id, Addr: addr})
+	}
+	if r := l.n.router.current(); r.term == term {
+		r.heard.Store(int64(clock.Now()))
+	}
+}
+
+func (l local) Contacted(c transport.Contact) {
+	if leading := l.n.router.current().leadership; leading != nil && leading.term == c.Term {
+		leading.contacted(c)
+	}
+}
