@@ -135,7 +135,7 @@ func (l *Log) AwaitDurable(index uint64, limit time.Duration) error {
 	if !l.flushed.Await(limit, l.disk.stopped, func() bool { return l.durable.Load() >= index }) {
 		return errors.New("the leader's own copy is not on disk")
 	}
-	return nil
+	return l.disk.files.err()
 }
 
 func (l *Log) close() error {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"time"
@@ -16,7 +17,8 @@ import (
 // Without a lockWait, opening a locked file hangs.
 const lockWait = time.Second
 
-func openBolt(path string) (db *raftboltdb.BoltStore, err error) {
+// openBolt creates the file only if create is set.
+func openBolt(path string, create bool) (db *raftboltdb.BoltStore, err error) {
 	err = guarded(func() (err error) {
 		if err := walkBolt(path); err != nil {
 			return err
@@ -25,6 +27,12 @@ func openBolt(path string) (db *raftboltdb.BoltStore, err error) {
 			Path: path,
 			BoltOptions: &bbolt.Options{
 				Timeout: lockWait,
+				OpenFile: func(name string, flags int, mode os.FileMode) (*os.File, error) {
+					if !create {
+						flags &^= os.O_CREATE
+					}
+					return os.OpenFile(name, flags, mode)
+				},
 				// Otherwise each commit rewrites the list of free pages.
 				NoFreelistSync: true,
 				FreelistType:   bbolt.FreelistMapType,
@@ -39,6 +47,25 @@ func openBolt(path string) (db *raftboltdb.BoltStore, err error) {
 		return nil, openFailure(path, err)
 	}
 	return db, nil
+}
+
+// settleBolt makes a bolt file's last commit durable, as far as it can be read.
+//
+// A commit ends by writing and syncing one of the two meta pages. If that sync
+// fails, bolt reads the page from the system's cache and takes the commit for
+// done, so the next one overwrites pages that the disk's meta page still needs.
+// The system does not try to write the page again unless it is written again.
+func settleBolt(path string) error {
+	file, err := os.OpenFile(path, os.O_RDWR, fileMode)
+	if err != nil {
+		return err
+	}
+	metas := make([]byte, 2*os.Getpagesize())
+	n, err := file.ReadAt(metas, 0)
+	if err == nil || errors.Is(err, io.EOF) {
+		_, err = file.WriteAt(metas[:n], 0)
+	}
+	return errors.Join(err, syncData(file), file.Close())
 }
 
 // walkBolt visits every page before the file is opened for writing. That open

@@ -15,15 +15,18 @@ const stableBucket = "conf"
 // boltDB is the file that holds the term and the vote, and by default the log.
 // Writes run in the disk's turn; reads run at any time.
 type boltDB struct {
-	path string
+	path  string
+	files *tether
+	// failed is set by a failed write. The next must mend the file first.
+	failed bool
 
-	mu    sync.RWMutex
-	store *raftboltdb.BoltStore
-	conn  *bbolt.DB // the store's own
+	mu    sync.RWMutex          // held to replace the store
+	store *raftboltdb.BoltStore // nil while it is closed
+	conn  *bbolt.DB             // the store's own
 }
 
 func (b *boltDB) open() error {
-	store, err := openBolt(b.path)
+	store, err := openBolt(b.path, !b.failed)
 	if err != nil {
 		return err
 	}
@@ -32,7 +35,28 @@ func (b *boltDB) open() error {
 		return errors.Join(err, store.Close())
 	}
 	b.store, b.conn = store, conn
+	b.files.tie(b.path)
 	return nil
+}
+
+// mend opens the file anew after a failed write, so that bolt's list of free
+// pages agrees with the disk. Reads go on for as long as the disk keeps failing.
+func (b *boltDB) mend() error {
+	if !b.failed {
+		return nil
+	}
+	if err := b.files.check(); err != nil {
+		return err
+	}
+	if err := settleBolt(b.path); err != nil {
+		return err
+	}
+	_ = b.close() // it is being replaced because it failed
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	err := b.open()
+	b.failed = err != nil
+	return err
 }
 
 // connOf reaches into the store, which cannot set several keys in one commit.
@@ -53,10 +77,20 @@ func connOf(store *raftboltdb.BoltStore) (*bbolt.DB, error) {
 func (b *boltDB) read(use func(*raftboltdb.BoltStore) error) error {
 	b.mu.RLock()
 	defer b.mu.RUnlock()
+	if b.store == nil {
+		return errClosed
+	}
 	return guarded(func() error { return use(b.store) })
 }
 
-func (b *boltDB) write(change func(*raftboltdb.BoltStore) error) error { return b.read(change) }
+func (b *boltDB) write(change func(*raftboltdb.BoltStore) error) error {
+	if err := b.mend(); err != nil {
+		return err
+	}
+	err := b.read(change)
+	b.failed = err != nil && !errors.Is(err, errClosed)
+	return err
+}
 
 // setAll sets keys of the stable store in one commit.
 func (b *boltDB) setAll(values map[string][]byte) error {
@@ -72,4 +106,12 @@ func (b *boltDB) setAll(values map[string][]byte) error {
 	})
 }
 
-func (b *boltDB) close() error { return b.store.Close() }
+func (b *boltDB) close() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	store := b.store
+	if b.store = nil; store == nil {
+		return nil
+	}
+	return store.Close()
+}

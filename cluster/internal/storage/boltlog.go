@@ -57,8 +57,8 @@ func (b boltLog) DeleteRange(from, to uint64) error {
 	})
 }
 
-// A failed transaction rolls back, so there is nothing to repair.
-func (boltLog) repair(uint64) error { return nil }
+// What a failed append left behind, its repeat overwrites.
+func (b boltLog) repair(uint64) error { return b.db.mend() }
 
 // Deleting blocks appends, and takes longer the more is deleted.
 func (boltLog) deleteStep() (entries uint64, size int64) { return 2048, 8 << 20 }

@@ -27,21 +27,31 @@ type disk struct {
 	log      *slog.Logger
 	stopped  chan struct{}
 	stopOnce sync.Once
+	files    *tether
 
 	turn    sync.Mutex
+	closed  bool // set in the turn, so that no repair opens a store again
 	pace    pace
 	overdue atomic.Int64 // the clock.Instant from which the running write counts as hung, or 0
 	failure atomic.Pointer[error]
 }
 
 func newDisk(opts Options) *disk {
-	return &disk{patience: opts.Patience, log: logonce.New(opts.Logger).With("dir", opts.Dir), stopped: make(chan struct{})}
+	d := &disk{patience: opts.Patience, log: logonce.New(opts.Logger).With("dir", opts.Dir), stopped: make(chan struct{})}
+	d.files = &tether{dir: opts.Dir, broken: d.interrupt, knots: map[string]*knot{}}
+	return d
 }
 
 // attempt runs a write of about size bytes once.
 func (d *disk) attempt(size int64, write func() error) (err error) {
 	d.turn.Lock()
 	defer d.turn.Unlock()
+	if err := d.files.err(); err != nil {
+		return err
+	}
+	if d.closed {
+		return errInterrupted
+	}
 	began := clock.Now()
 	d.overdue.Store(int64(began.Add(d.pace.allowance(d.patience, size))))
 	defer func() {
@@ -63,7 +73,10 @@ func (d *disk) insist(size int64, write func(again bool) error) error {
 				d.failure.Store(nil)
 				d.log.Info("the disk takes writes again")
 			}
-			return nil
+			return d.files.err()
+		}
+		if lost := d.files.check(); lost != nil {
+			return lost
 		}
 		err = fmt.Errorf("cannot write to the disk: %w", err)
 		d.failure.Store(&err)
@@ -75,6 +88,9 @@ func (d *disk) insist(size int64, write func(again bool) error) error {
 }
 
 func (d *disk) trouble() error {
+	if err := d.files.err(); err != nil {
+		return err
+	}
 	if err := d.failure.Load(); err != nil {
 		return *err
 	}
@@ -85,6 +101,13 @@ func (d *disk) trouble() error {
 }
 
 func (d *disk) interrupt() { d.stopOnce.Do(func() { close(d.stopped) }) }
+
+// close waits for the running write, and lets no other begin.
+func (d *disk) close() {
+	d.turn.Lock()
+	defer d.turn.Unlock()
+	d.closed = true
+}
 
 // abandon ends the calling goroutine, one of Raft's, in a node that is
 // stopping. Given the error, Raft would panic and bury the message.

@@ -6,6 +6,11 @@
 // full disk as a slow one. It could not cope otherwise: it panics if it cannot
 // save a term, and loses track of its log after a failed append.
 //
+// A failed sync leaves the system's cache ahead of the disk, so each store is
+// brought back in line before the repeat. If a file is deleted or replaced
+// under the node, all writes fail for good and Options.Damaged is told.
+//
 // A caller's duties, in order: Open, which is quick; Load, which reads and
-// checks the log; Interrupt, to release goroutines that wait for the disk; Close.
+// checks the log; those of Stable.Defer, if it calls that; Interrupt, to release
+// goroutines that wait for the disk; Close.
 package storage

@@ -40,7 +40,7 @@ type Options struct {
 	// hung. A disk that has lately been slow is given longer.
 	Patience time.Duration
 	Logger   *slog.Logger
-	Damaged  func(error)         // told of damage found after Load
+	Damaged  func(error)         // told of damage, or of a file that is gone, after Load
 	Synced   func(time.Duration) // told how long each append took
 }
 
@@ -54,6 +54,7 @@ type Folder struct {
 	lock    *os.File
 	disk    *disk
 	closers []func() error
+	watcher sync.WaitGroup
 
 	updating sync.Mutex // held across a save, which Identity does not wait for
 	mu       sync.Mutex
@@ -76,9 +77,11 @@ func Open(opts Options) (*Folder, error) {
 	if err := f.acquire(); err != nil {
 		return nil, err
 	}
+	f.disk.files.tie(filepath.Clean(opts.Dir))
 	if err := f.claim(); err != nil {
 		return nil, errors.Join(err, f.lock.Close())
 	}
+	f.disk.files.tie(f.path(identityFile))
 	return f, nil
 }
 
@@ -100,7 +103,8 @@ func (f *Folder) acquire() error {
 	return nil
 }
 
-// Trouble says why the disk cannot take writes now, or returns nil.
+// Trouble says why the disk cannot take writes now, or returns nil. The loss of
+// one of the folder's files is trouble for good, and interrupts the folder.
 func (f *Folder) Trouble() error { return f.disk.trouble() }
 
 // WriteTime returns how long a small write has lately taken, or 0 before Load.
@@ -112,9 +116,11 @@ func (f *Folder) Interrupt() { f.disk.interrupt() }
 // Close releases the files and the lock. Nothing may use the folder any more.
 func (f *Folder) Close() error {
 	f.Interrupt()
+	f.watcher.Wait()
 	if f.Stable != nil {
 		_ = f.Stable.Commit() // one try: nobody has been told of a term that is only staged
 	}
+	f.disk.close()
 	var errs []error
 	for i := len(f.closers) - 1; i >= 0; i-- {
 		errs = append(errs, f.closers[i]())

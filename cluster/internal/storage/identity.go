@@ -90,7 +90,8 @@ func (f *Folder) Identity() Identity {
 	return f.identity
 }
 
-// Update changes the identity, durably or not at all.
+// Update changes the identity durably. After an error Identity is as it was,
+// but the next start may find either.
 func (f *Folder) Update(change func(*Identity)) error {
 	f.updating.Lock()
 	defer f.updating.Unlock()
@@ -100,7 +101,7 @@ func (f *Folder) Update(change func(*Identity)) error {
 	if err != nil {
 		return err
 	}
-	if err := replaceFile(f.path(identityFile), append(data, '\n')); err != nil {
+	if err := f.disk.files.replace(f.path(identityFile), append(data, '\n')); err != nil {
 		return fmt.Errorf("cannot save the node's identity: %w", err)
 	}
 	f.mu.Lock()

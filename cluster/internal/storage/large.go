@@ -26,7 +26,8 @@ const (
 // A file is durable before its entry is stored, and is removed after it.
 type largeEntries struct {
 	logStore
-	dir string
+	dir   string
+	files *tether
 	// prepare runs before each file is written.
 	prepare func() error
 	// written holds the entries of a failed append whose files are durable. To
@@ -61,14 +62,20 @@ func (s *largeEntries) StoreLogs(entries []*raft.Log) error {
 }
 
 func (s *largeEntries) write(e *raft.Log) error {
+	if err := s.files.check(); err != nil {
+		return err
+	}
 	if err := s.prepare(); err != nil {
 		return err
 	}
-	// An earlier try may have made the directory and failed to sync that.
-	if err := errors.Join(makeDir(s.dir), syncDir(filepath.Dir(s.dir))); err != nil {
+	if err := os.Mkdir(s.dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	return replaceFile(s.path(e.Index), e.Data)
+	// An earlier try may have made the directory and failed to sync that.
+	if err := syncDir(filepath.Dir(s.dir)); err != nil {
+		return err
+	}
+	return s.files.replace(s.path(e.Index), e.Data)
 }
 
 func (s *largeEntries) GetLog(index uint64, e *raft.Log) error {
@@ -92,17 +99,21 @@ func (s *largeEntries) DeleteRange(from, to uint64) error {
 }
 
 // sweep removes the files of entries that are gone, or that a crash kept from
-// being stored. What it fails to remove is left to the next sweep.
+// being stored, and ties the rest. What it fails to remove is left to the next sweep.
 func (s *largeEntries) sweep() {
 	files, _ := os.ReadDir(s.dir)
 	first, firstErr := s.FirstIndex()
 	last, lastErr := s.LastIndex()
-	if firstErr != nil || lastErr != nil {
+	if firstErr != nil || lastErr != nil || len(files) == 0 || s.files.check() != nil {
 		return
 	}
 	for _, file := range files {
+		path := filepath.Join(s.dir, file.Name())
 		if index, err := strconv.ParseUint(file.Name(), 10, 64); err != nil || index < first || index > last {
-			_ = os.Remove(filepath.Join(s.dir, file.Name()))
+			s.files.untie(path)
+			_ = os.Remove(path)
+		} else {
+			s.files.tie(path)
 		}
 	}
 }

@@ -7,10 +7,14 @@ import (
 
 // Load opens the stores and checks that they are whole and belong together.
 func (f *Folder) Load() (err error) {
-	if f.Snapshots, err = openSnapshots(f.path(snapshotDir), f.opts.Damaged); err != nil {
+	files := f.disk.files
+	if err := files.check(); err != nil {
 		return err
 	}
-	db := &boltDB{path: f.path(boltFile)}
+	if f.Snapshots, err = openSnapshots(f.path(snapshotDir), files, f.opts.Damaged); err != nil {
+		return err
+	}
+	db := &boltDB{path: f.path(boltFile), files: files}
 	if err := db.open(); err != nil {
 		return err
 	}
@@ -23,7 +27,7 @@ func (f *Folder) Load() (err error) {
 	store, path := logStore(boltLog{db}), f.path(boltFile)
 	if f.Identity().LogStore == WAL {
 		path = f.path(walDir)
-		wal, err := openWAL(path)
+		wal, err := openWAL(path, files)
 		if err != nil {
 			return err
 		}
@@ -38,7 +42,7 @@ func (f *Folder) Load() (err error) {
 		return err
 	}
 
-	large := &largeEntries{logStore: store, dir: f.path(largeDir), prepare: f.raiseFormat}
+	large := &largeEntries{logStore: store, dir: f.path(largeDir), files: files, prepare: f.raiseFormat}
 	log := newLog(large, path, marks, f.disk, f.opts)
 	f.closers = append(f.closers, log.close)
 	if err := log.scan(); err != nil {
@@ -54,6 +58,7 @@ func (f *Folder) Load() (err error) {
 		return err
 	}
 	large.sweep()
+	f.watcher.Go(func() { files.watch(f.disk.stopped, f.opts.Damaged) })
 	return nil
 }
 

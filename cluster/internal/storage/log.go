@@ -140,7 +140,7 @@ func (l *Log) readStored(index uint64, e *raft.Log) error {
 	if err == nil && (e.Index != index || !sealed(e)) {
 		err = errChecksum
 	}
-	if outOfDescriptors(err) {
+	if outOfDescriptors(err) || errors.Is(err, errClosed) {
 		return fmt.Errorf("%w: %w", errUnavailable, err)
 	}
 	if err != nil {
@@ -197,7 +197,7 @@ func (l *Log) Read(index uint64, e *raft.Log) error {
 	if found, err := l.readCached(index, e); found || err != nil {
 		return err
 	}
-	if l.disk.failure.Load() != nil {
+	if l.disk.failure.Load() != nil || l.disk.files.err() != nil {
 		return fmt.Errorf("%w: its disk fails", errUnavailable)
 	}
 	return l.readStored(index, e)
@@ -205,6 +205,7 @@ func (l *Log) Read(index uint64, e *raft.Log) error {
 
 var (
 	errUnavailable = errors.New("the log cannot be read for now")
+	errClosed      = errors.New("its store is closed")
 	errChecksum    = errors.New("bad checksum")
 )
 

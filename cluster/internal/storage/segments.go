@@ -2,6 +2,7 @@ package storage
 
 import (
 	"errors"
+	"math"
 	"os"
 	"path/filepath"
 
@@ -14,22 +15,46 @@ const zeroAhead = 256 << 10
 
 var zeros [zeroAhead]byte
 
-// segmentFiles makes raft-wal's syncs cheaper. A sync of bytes that overwrite
-// earlier ones has no file metadata to write. One of bytes in preallocated
-// space, which raft-wal would use, has.
-type segmentFiles struct{ *walfs.FS }
-
-func newSegmentFiles() segmentFiles { return segmentFiles{walfs.New()} }
-
-func (segmentFiles) Create(dir, name string, _ uint64) (types.WritableFile, error) {
-	return openSegment(dir, name, os.O_CREATE|os.O_EXCL)
+// segmentFiles is raft-wal's file system. It ties the segments, takes back a
+// write whose sync failed, and makes syncs cheaper: a sync of bytes that
+// overwrite earlier ones has no file metadata to write. One of bytes in
+// preallocated space, which raft-wal would use, has.
+type segmentFiles struct {
+	*walfs.FS
+	files *tether
+	// undo cuts off a write whose sync failed. The system may keep those bytes
+	// only in its cache, where raft-wal would find them and count them as stored.
+	undo func() error
 }
 
-func (segmentFiles) OpenWriter(dir, name string) (types.WritableFile, error) {
-	return openSegment(dir, name, 0)
+func (s *segmentFiles) Create(dir, name string, _ uint64) (types.WritableFile, error) {
+	if err := s.files.check(); err != nil {
+		return nil, err
+	}
+	return s.open(dir, name, os.O_CREATE|os.O_EXCL)
 }
 
-func openSegment(dir, name string, flags int) (types.WritableFile, error) {
+func (s *segmentFiles) OpenWriter(dir, name string) (types.WritableFile, error) {
+	return s.open(dir, name, 0)
+}
+
+func (s *segmentFiles) OpenReader(dir, name string) (types.ReadableFile, error) {
+	file, err := s.FS.OpenReader(dir, name)
+	if err == nil {
+		s.files.tieShrinking(filepath.Join(dir, name))
+	}
+	return file, err
+}
+
+func (s *segmentFiles) Delete(dir, name string) error {
+	if err := s.files.check(); err != nil {
+		return err
+	}
+	s.files.untie(filepath.Join(dir, name))
+	return s.FS.Delete(dir, name)
+}
+
+func (s *segmentFiles) open(dir, name string, flags int) (types.WritableFile, error) {
 	file, err := os.OpenFile(filepath.Join(dir, name), os.O_RDWR|flags, fileMode)
 	if err != nil {
 		return nil, err
@@ -37,15 +62,30 @@ func openSegment(dir, name string, flags int) (types.WritableFile, error) {
 	// A killed process may have left a whole entry unsynced, and it is about to count as stored.
 	info, err := file.Stat()
 	if err = errors.Join(err, file.Sync(), syncDir(dir)); err != nil {
+		uncache(file) // so that the next try reads what the disk has
 		return nil, errors.Join(err, file.Close())
 	}
-	return &segmentFile{File: file, size: info.Size()}, nil
+	s.files.tieShrinking(file.Name())
+	return &segmentFile{File: file, owner: s, size: info.Size(), unsynced: math.MaxInt64}, nil
+}
+
+// settle must succeed between a failed sync and the next opening of the log.
+func (s *segmentFiles) settle() error {
+	if s.undo != nil {
+		if err := s.undo(); err != nil {
+			return err
+		}
+		s.undo = nil
+	}
+	return nil
 }
 
 type segmentFile struct {
 	*os.File
-	size  int64
-	ahead readAhead
+	owner    *segmentFiles
+	size     int64
+	unsynced int64 // the lowest offset written since the last sync
+	ahead    readAhead
 }
 
 func (f *segmentFile) ReadAt(p []byte, offset int64) (int, error) {
@@ -57,6 +97,7 @@ func (f *segmentFile) ReadAt(p []byte, offset int64) (int, error) {
 
 func (f *segmentFile) WriteAt(p []byte, offset int64) (int, error) {
 	f.ahead.end()
+	f.unsynced = min(f.unsynced, offset)
 	n, err := f.File.WriteAt(p, offset)
 	end := offset + int64(n)
 	if err != nil || end <= f.size {
@@ -71,4 +112,12 @@ func (f *segmentFile) WriteAt(p []byte, offset int64) (int, error) {
 	return n, nil
 }
 
-func (f *segmentFile) Sync() error { return syncData(f.File) }
+func (f *segmentFile) Sync() error {
+	from, err := f.unsynced, syncData(f.File)
+	if err != nil && from != math.MaxInt64 {
+		_ = f.Truncate(from) // at once, in case the process ends before it can undo
+		f.owner.undo = func() error { return blank(f.Name(), from) }
+	}
+	f.unsynced = math.MaxInt64
+	return err
+}

@@ -14,7 +14,8 @@ func TestSegmentReadsAreThoseOfItsFile(t *testing.T) {
 	source := rand.NewChaCha8([32]byte{1})
 	_, _ = source.Read(content)
 	must(t, os.WriteFile(path, content, fileMode))
-	segment, err := openSegment(filepath.Dir(path), "segment", 0)
+	files := &segmentFiles{files: newDisk(options("", WAL)).files}
+	segment, err := files.OpenWriter(filepath.Dir(path), "segment")
 	must(t, err)
 	defer segment.Close()
 	plain, err := os.Open(path)

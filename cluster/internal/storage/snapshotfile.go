@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -138,6 +139,8 @@ type snapshotSink struct {
 	file     *os.File
 	crc      uint32
 	unsynced int
+	// failed is kept, because a later sync would succeed without the pages that were lost.
+	failed error
 }
 
 func (s *snapshotSink) ID() string { return s.snapshot.ID }
@@ -149,14 +152,15 @@ func (s *snapshotSink) Write(p []byte) (int, error) {
 		s.unsynced, err = 0, syncData(s.file)
 		uncache(s.file) // or each snapshot would claim its size in new memory
 	}
+	s.failed = cmp.Or(s.failed, err)
 	return n, err
 }
 
 func (s *snapshotSink) Cancel() error { return discardSlowly(s.file) }
 
 func (s *snapshotSink) Close() error {
-	if _, err := s.file.Write(binary.BigEndian.AppendUint32(nil, s.crc)); err != nil {
-		return errors.Join(err, s.Cancel())
+	if _, err := s.file.Write(binary.BigEndian.AppendUint32(nil, s.crc)); err != nil || s.failed != nil {
+		return errors.Join(cmp.Or(s.failed, err), s.Cancel())
 	}
 	return s.store.adopt(s.file, &s.snapshot)
 }

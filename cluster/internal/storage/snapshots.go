@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -30,6 +31,7 @@ type Snapshot struct {
 // cannot read, and syncs once at the end, which stalls the log on a busy disk.
 type Snapshots struct {
 	dir     string
+	files   *tether
 	damaged func(error)
 	// commitTerm keeps a leader's snapshot from being ahead of the stored term.
 	commitTerm func() error
@@ -39,7 +41,7 @@ type Snapshots struct {
 	holders *holders // of the newest file
 }
 
-func openSnapshots(dir string, damaged func(error)) (*Snapshots, error) {
+func openSnapshots(dir string, tied *tether, damaged func(error)) (*Snapshots, error) {
 	if err := makeDir(dir); err != nil {
 		return nil, err
 	}
@@ -47,8 +49,9 @@ func openSnapshots(dir string, damaged func(error)) (*Snapshots, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Snapshots{dir: dir, damaged: damaged, holders: newHolders()}
+	s := &Snapshots{dir: dir, files: tied, damaged: damaged, holders: newHolders()}
 	s.latest.Store(&Snapshot{})
+	tied.tie(dir)
 	var leftovers []string
 	for i := len(files) - 1; i >= 0; i-- { // newest first
 		path := filepath.Join(dir, files[i].Name())
@@ -59,6 +62,7 @@ func openSnapshots(dir string, damaged func(error)) (*Snapshots, error) {
 				return nil, err
 			}
 			s.latest.Store(&r.snapshot)
+			tied.tie(path)
 			_ = r.Close()
 		case whole || strings.HasSuffix(path, tempSuffix):
 			leftovers = append(leftovers, path)
@@ -104,7 +108,7 @@ func (s *Snapshots) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 
 // Create implements raft.SnapshotStore.
 func (s *Snapshots) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
-	if err := s.commitTerm(); err != nil {
+	if err := cmp.Or(s.files.check(), s.commitTerm()); err != nil {
 		return nil, err
 	}
 	file, err := os.CreateTemp(s.dir, "*"+tempSuffix)
@@ -134,12 +138,18 @@ func (s *Snapshots) adopt(file *os.File, snapshot *Snapshot) error {
 	if old.Index >= snapshot.Index {
 		return discardSlowly(file)
 	}
+	if err := s.files.check(); err != nil {
+		return errors.Join(err, file.Close())
+	}
 	if err := publish(file, snapshot.Path); err != nil {
+		_ = os.Remove(snapshot.Path) // it is there if only the folder's sync failed
 		return err
 	}
+	s.files.tie(snapshot.Path)
 	snapshot.Saved = time.Now()
 	s.latest.Store(snapshot)
 	if old.Index > 0 {
+		s.files.untie(old.Path)
 		s.holders.retire(old.Path)
 		s.holders = newHolders()
 	}

@@ -84,14 +84,14 @@ func (s *Stable) Defer() { s.deferred.Store(true) }
 // Commit makes a staged term durable. It fails only if the folder is interrupted.
 func (s *Stable) Commit() error {
 	if !s.termStaged.Load() {
-		return nil
+		return s.log.disk.files.err()
 	}
 	return s.save()
 }
 
 // AwaitVote waits up to limit until a vote of term or later is durable. It writes nothing.
 func (s *Stable) AwaitVote(term uint64, limit time.Duration) bool {
-	return s.voted.Await(limit, s.log.disk.stopped, func() bool { return s.votedIn.Load() >= term })
+	return s.voted.Await(limit, s.log.disk.stopped, func() bool { return s.votedIn.Load() >= term }) && s.log.disk.files.err() == nil
 }
 
 // save commits the term, if it is staged, and the values of keys.
@@ -113,6 +113,9 @@ func (s *Stable) save(keys ...string) error {
 		stored[key] = binary.BigEndian.AppendUint32(value[:len(value):len(value)], valueChecksum(key, value))
 	}
 	if err := s.log.disk.insist(0, func(bool) error { return s.db.setAll(stored) }); err != nil {
+		return err
+	}
+	if err := s.log.disk.files.check(); err != nil {
 		return err
 	}
 	s.mu.Lock()

@@ -103,7 +103,11 @@ func (l *Log) Compact(index uint64) (more bool, err error) {
 	through := first + min(uint64(fitting), entries)
 	l.forget(through)
 	// Not insisted on: that would hold up appends, and the next call catches up.
-	return through < index, l.disk.attempt(0, func() error { return l.deleteStored(through) })
+	if err = l.disk.attempt(0, func() error { return l.deleteStored(through) }); err != nil {
+		// The failure may have left the store unsafe to write to.
+		_ = l.disk.insist(0, func(bool) error { return l.store.repair(last) }) // fails only when interrupted
+	}
+	return through < index, err
 }
 
 // forget drops the entries up to index from the log in memory.

@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 	wal "github.com/hashicorp/raft-wal"
+	walfs "github.com/hashicorp/raft-wal/fs"
 	"github.com/hashicorp/raft-wal/metadb"
 	"github.com/hashicorp/raft-wal/segment"
 	"github.com/hashicorp/raft-wal/types"
@@ -26,15 +27,17 @@ const (
 // walLog is raft-wal, opened anew after a failed write: a rotation that failed
 // leaves it refusing appends, and only its start-up code mends that.
 type walLog struct {
-	dir     string
-	current atomic.Pointer[wal.WAL]
+	dir      string
+	segments *segmentFiles
+	current  atomic.Pointer[wal.WAL]
 }
 
-func openWAL(dir string) (*walLog, error) {
+func openWAL(dir string, files *tether) (*walLog, error) {
 	if err := makeDir(dir); err != nil {
 		return nil, err
 	}
-	w := &walLog{dir: dir}
+	files.tie(dir)
+	w := &walLog{dir: dir, segments: &segmentFiles{FS: walfs.New(), files: files}}
 	if err := guarded(w.open); err != nil {
 		return nil, openFailure(dir, err)
 	}
@@ -42,7 +45,18 @@ func openWAL(dir string) (*walLog, error) {
 }
 
 func (w *walLog) open() error {
-	filer, meta := segment.NewFiler(w.dir, newSegmentFiles()), &metadb.BoltMetaDB{}
+	// raft-wal would make a missing file anew, empty.
+	if err := w.segments.files.check(); err != nil {
+		return err
+	}
+	if err := w.segments.settle(); err != nil {
+		return err
+	}
+	metaPath := filepath.Join(w.dir, metadb.FileName)
+	if err := settleBolt(metaPath); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	filer, meta := segment.NewFiler(w.dir, w.segments), &walMeta{}
 	err := finishRotation(w.dir, filer, meta)
 	if err != nil {
 		return errors.Join(err, meta.Close())
@@ -52,8 +66,23 @@ func (w *walLog) open() error {
 	if err != nil {
 		return errors.Join(err, meta.Close())
 	}
+	w.segments.files.tie(metaPath)
 	w.current.Store(log)
 	return nil
+}
+
+// walMeta is raft-wal's list of segments, a bolt file. After a failed commit it
+// takes no other (see settleBolt): raft-wal hides the failure of a rotation.
+type walMeta struct {
+	metadb.BoltMetaDB
+	failed error
+}
+
+func (m *walMeta) CommitState(state types.PersistentState) error {
+	if m.failed == nil {
+		m.failed = m.BoltMetaDB.CommitState(state)
+	}
+	return m.failed
 }
 
 // finishRotation mends a crash between filling a segment and recording it as
@@ -138,8 +167,15 @@ func (w *walLog) close() error { return w.current.Load().Close() }
 // Deleting only unlinks segments, but each call syncs the metadata.
 func (*walLog) deleteStep() (entries uint64, size int64) { return math.MaxUint32, segmentSize }
 
-func (w *walLog) FirstIndex() (uint64, error)            { return w.current.Load().FirstIndex() }
-func (w *walLog) LastIndex() (uint64, error)             { return w.current.Load().LastIndex() }
-func (w *walLog) GetLog(index uint64, e *raft.Log) error { return w.current.Load().GetLog(index, e) }
-func (w *walLog) StoreLogs(entries []*raft.Log) error    { return w.current.Load().StoreLogs(entries) }
-func (w *walLog) DeleteRange(from, to uint64) error      { return w.current.Load().DeleteRange(from, to) }
+func (w *walLog) GetLog(index uint64, e *raft.Log) error {
+	err := w.current.Load().GetLog(index, e)
+	if errors.Is(err, wal.ErrClosed) {
+		return errClosed
+	}
+	return err
+}
+
+func (w *walLog) FirstIndex() (uint64, error)         { return w.current.Load().FirstIndex() }
+func (w *walLog) LastIndex() (uint64, error)          { return w.current.Load().LastIndex() }
+func (w *walLog) StoreLogs(entries []*raft.Log) error { return w.current.Load().StoreLogs(entries) }
+func (w *walLog) DeleteRange(from, to uint64) error   { return w.current.Load().DeleteRange(from, to) }

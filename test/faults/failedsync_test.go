@@ -1,0 +1,72 @@
+package faults
+
+import (
+	"errors"
+	"strconv"
+	"testing"
+
+	"hashkeep/test/internal/testcluster"
+)
+
+// The node is alone, so that no other can make up for what it loses. Of bolt's
+// two syncs a commit, the second is that of its meta page.
+func TestWritesSurviveAFailedSyncAndThenAPowerCut(t *testing.T) {
+	forEachStore(t, func(t *testing.T, store string) {
+		c := testcluster.New(t, testcluster.Options{Nodes: 1, Binary: testcluster.Faulty(t), LogStore: store, Args: patient})
+		n := c.Nodes[0]
+		n.Machine().RecordDisk()
+		c.StartAll()
+		const writes = 10
+		for nth := 1; nth <= 2; nth++ {
+			c.AwaitReady()
+			n.Machine().FailSync(nth, "")
+			writeEntries(t, n, "h"+strconv.Itoa(nth), writes)
+			if failed := n.Machine().FailedSyncs(); failed != nth {
+				t.Fatalf("%d syncs have failed, want %d", failed, nth)
+			}
+			n.Machine().CutPower(0.5, uint64(nth))
+			n.Start()
+		}
+		c.AwaitReady()
+		expect(t, n.Client(), strconv.Itoa(writes), "HLEN", "h1")
+		expect(t, n.Client(), strconv.Itoa(writes), "HLEN", "h2")
+	})
+}
+
+// The power fails while the node is repeating the write.
+func TestAPowerCutJustAfterAFailedSyncLeavesAWholeLog(t *testing.T) {
+	forEachStore(t, func(t *testing.T, store string) {
+		c := testcluster.New(t, testcluster.Options{Nodes: 1, Binary: testcluster.Faulty(t), LogStore: store, Args: patient})
+		n, disk := c.Nodes[0], c.Nodes[0].Machine()
+		disk.RecordDisk()
+		c.StartAll()
+		c.AwaitReady()
+		const writes = 100
+		writeEntries(t, n, "h", writes)
+		disk.FailSync(map[string]int{"bolt": 2, "wal": 1}[store], "")
+		client, answered := n.NewClient(), make(chan error, 1)
+		go func() { answered <- client.Set(ctx, "k", make([]byte, 20_000), 0).Err() }()
+		eventually(t, "a sync failing", func() error {
+			if disk.FailedSyncs() == 0 {
+				return errors.New("none has")
+			}
+			return nil
+		})
+		disk.FailSyncs("")
+		eventually(t, "the repeat failing", func() error {
+			if disk.FailedSyncs() < 2 && len(answered) == 0 {
+				return errors.New("it has not")
+			}
+			return nil
+		})
+		disk.CutPower(0.5, 1)
+		acknowledged := <-answered == nil
+		disk.MendDisk()
+		n.Start()
+		c.AwaitReady()
+		expect(t, n.Client(), strconv.Itoa(writes), "HLEN", "h")
+		if acknowledged {
+			expect(t, n.Client(), "1", "EXISTS", "k")
+		}
+	})
+}
