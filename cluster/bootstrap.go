@@ -20,7 +20,7 @@ func (n *Node) findCluster() error {
 		return err
 	}
 	finder := founding.Finder{
-		ID: n.cfg.ID, Run: n.run, Founders: n.cfg.Peers, Join: n.cfg.Join,
+		ID: n.cfg.ID, Run: n.run, Founders: n.cfg.Peers, Join: n.cfg.Join, MaxLevel: n.cfg.MaxLevel,
 		Listen: n.cfg.HeartbeatTimeout, Peers: n.control, Log: n.logOnce,
 	}
 	found, err := finder.Find(n.stopped)
@@ -56,5 +56,5 @@ func bootstrap(folder *storage.Folder, found founding.Result, founders roster.Ro
 	if err := folder.Log.StoreLog(first); err != nil {
 		return err
 	}
-	return folder.Update(func(id *storage.Identity) { id.Cluster = found.Cluster })
+	return folder.Update(func(id *storage.Identity) { id.Cluster, id.FoundingLevel = found.Cluster, found.Level })
 }

@@ -140,3 +140,13 @@ func (c *compactor) dispensable() uint64 {
 	limit := log.Keeping(log.Last(), math.MaxUint64, 4*max(c.maxBytes, snapshot.Size))
 	return min(through, max(limit, max(c.slowest(), 1)-1))
 }
+
+// backlog returns what it costs, in bytes, to refill a follower whose log ends at match.
+func (c *compactor) backlog(match uint64) int64 {
+	log, snapshot := c.machine.folder.Log, c.machine.folder.Snapshots.Latest()
+	entries, size := log.After(match)
+	if first, _ := log.FirstIndex(); match < snapshot.Index && (first == 0 || match < first) {
+		size += snapshot.Size
+	}
+	return size + int64(entries)*entryCost
+}

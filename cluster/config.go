@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"hashkeep/fsm"
 	"hashkeep/internal/admin"
 )
 
@@ -51,6 +52,7 @@ func (c *Config) complete() error {
 	c.RequestTimeout = cmp.Or(c.RequestTimeout, 2*time.Second)
 	c.SnapshotBytes = cmp.Or(c.SnapshotBytes, 64<<20)
 	c.SnapshotEntries = cmp.Or(c.SnapshotEntries, 20_000)
+	c.MaxLevel = min(cmp.Or(c.MaxLevel, fsm.MaxLevel), fsm.MaxLevel)
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	c.Advertise = cmp.Or(c.Advertise, c.Listener.Addr().String())
 	if c.Metrics == nil {

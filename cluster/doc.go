@@ -10,6 +10,8 @@
 //	founding    which cluster an empty node belongs to
 //	membership  joining, catching up, adding and removing
 //	control     how nodes describe themselves to each other
+//	health      the status that follows from those descriptions
+//	timekeeper  the time that a majority's clocks support
 //	storage     the data folder
 //
 // A write becomes a batch with an identity (write.go). It joins the queue of

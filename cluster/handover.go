@@ -36,14 +36,16 @@ func (l *leadership) HandOver(candidates roster.Roster) error {
 	if len(candidates) == 0 {
 		return errors.New("no voter that could take over is reachable and caught up")
 	}
-	if !l.proposing.Take(n.cfg.silence(), l.done) {
+	// An entry takes up to two small writes, and an election four.
+	write := n.folder.WriteTime()
+	if !l.proposing.Take(n.cfg.silence()+2*write, l.done) {
 		return control.ErrNotLeader
 	}
 	defer l.proposing.End()
 
 	var successor raft.Server
 	match := func(s raft.Server) uint64 { return l.followers.Of(s.ID).Match }
-	if !l.changed.Await(n.cfg.HeartbeatTimeout, l.done, func() bool {
+	if !l.changed.Await(n.cfg.HeartbeatTimeout+2*write, l.done, func() bool {
 		successor = slices.MaxFunc(candidates, func(a, b raft.Server) int { return cmp.Compare(match(a), match(b)) })
 		return match(successor) >= n.raft.Load().LastIndex()
 	}) {
@@ -56,7 +58,7 @@ func (l *leadership) HandOver(candidates roster.Roster) error {
 	if err := n.transport.HandOver(l.term, successor); err != nil {
 		return fmt.Errorf("%s did not take over: %w", successor.ID, err)
 	}
-	n.changed.Await(n.cfg.silence(), n.stopped, func() bool { return n.router.current().term > l.term })
+	n.changed.Await(n.cfg.silence()+4*write, n.stopped, func() bool { return n.router.current().term > l.term })
 	if next := n.router.current(); next.term == l.term || next.leader.ID != string(successor.ID) {
 		return fmt.Errorf("%s did not win the election", successor.ID)
 	}

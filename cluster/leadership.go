@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"math"
+	"sync/atomic"
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
@@ -29,6 +30,8 @@ type leadership struct {
 	changed notify.Signal
 	// proposing is held for each entry until it is applied, and by a hand-over.
 	proposing notify.Turn
+	// agreedLevel is a level that every member has reported.
+	agreedLevel atomic.Uint64
 }
 
 // lead routes n's requests to a new leadership, unless a later term has begun.
@@ -36,7 +39,7 @@ func lead(n *Node, term uint64) {
 	way := newRoute(term)
 	l := &leadership{
 		node: n, term: term, done: way.done, proposing: notify.NewTurn(),
-		lease: lease.New(n.cfg.ID, n.members), followers: progress.New(n.members),
+		lease: lease.New(n.cfg.ID, n.members), followers: progress.New(n.members, n.store.Applied(), clock.Now),
 	}
 	l.changes = &membership.Changes{
 		ID: n.cfg.ID, Raft: n.raft.Load(), Leader: l, Peers: n.control,
@@ -49,6 +52,7 @@ func lead(n *Node, term uint64) {
 		go l.propose(way.writes)
 		go l.confirmReads(way.reads)
 		go l.tend()
+		go l.review()
 	}
 }
 
@@ -72,20 +76,30 @@ func (l *leadership) contacted(c transport.Contact) {
 
 // tend looks after the members for as long as the leadership lasts.
 func (l *leadership) tend() {
-	n := l.node
-	defer n.metrics.peerLag.Reset()
 	for clock.Sleep(tendPause, l.done) {
 		if !l.lease.Ready() {
 			continue
 		}
+		if err := l.changes.Tend(); err != nil {
+			l.node.logOnce.Info("cannot update a member yet", "error", err)
+		}
+	}
+}
+
+// review measures the followers' progress, which must not wait for a change of members.
+func (l *leadership) review() {
+	n := l.node
+	defer n.metrics.peerLag.Reset()
+	for {
+		l.followers.Review(n.store.Applied(), n.compactor.backlog)
 		n.metrics.peerLag.Reset()
 		for _, s := range n.members() {
 			if string(s.ID) != n.cfg.ID {
 				n.metrics.peerLag.WithLabelValues(string(s.ID)).Set(float64(l.lag(s.ID)))
 			}
 		}
-		if err := l.changes.Tend(); err != nil {
-			n.logOnce.Info("cannot update a member yet", "error", err)
+		if !clock.Sleep(progress.ReviewPause, l.done) {
+			return
 		}
 	}
 }

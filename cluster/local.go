@@ -22,8 +22,11 @@ func (l local) Applied() uint64         { return l.n.store.Applied() }
 func (l local) MayVote() bool           { return !l.n.catchingUp.Load() && l.n.folder.Trouble() == nil }
 func (l local) Voters() []raft.ServerID { return l.n.members().Voters().IDs() }
 
-func (local) SaveTerm() error                      { return nil }
-func (local) AwaitVote(uint64, time.Duration) bool { return true }
+func (l local) SaveTerm() error { return l.n.folder.Stable.Commit() }
+
+func (l local) AwaitVote(term uint64, limit time.Duration) bool {
+	return l.n.folder.Stable.AwaitVote(term, limit)
+}
 
 // SnapshotIndex leaves out a snapshot that was received but could not be opened, so that it is sent again.
 func (l local) SnapshotIndex() uint64 {

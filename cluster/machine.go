@@ -31,6 +31,8 @@ type machine struct {
 	applied      func()
 	reconfigured func()
 	failed       func(error)
+	maxLevel     uint64
+	level        uint64 // as keepLevel last saw it
 
 	// mu is held to change the store, so that its holder sees term and members
 	// as of the store's applied index.
@@ -83,6 +85,9 @@ func (m *machine) ApplyBatch(entries []*raft.Log) []any {
 // Apply implements raft.FSM.
 func (m *machine) Apply(e *raft.Log) any {
 	results, err := m.apply(e)
+	if err == nil {
+		err = m.keepLevel()
+	}
 	if err != nil {
 		m.failed(err)
 		runtime.Goexit() // of Raft's apply loop: nothing may follow an entry that was not applied
@@ -121,6 +126,9 @@ func (m *machine) Restore(source io.ReadCloser) error {
 	err := m.folder.Log.Follow(s.Index, s.Term)
 	if err == nil {
 		err = m.restore(source)
+	}
+	if err == nil {
+		err = m.keepLevel()
 	}
 	if err != nil {
 		m.failed(err)

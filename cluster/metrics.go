@@ -54,6 +54,7 @@ func (m *metrics) register(n *Node) error {
 		gauge("term", "The current term.", func(s admin.Node) uint64 { return s.Term }),
 		gauge("is_leader", "1 if this node leads.", func(s admin.Node) uint64 { return bit(s.Role == admin.RoleLeader) }),
 		gauge("has_leader", "1 if this node knows a live leader.", func(s admin.Node) uint64 { return bit(s.Leader != "") }),
+		gauge("level", "The cluster's level.", func(s admin.Node) uint64 { return s.Level }),
 		gauge("voters", "Members with a vote.", func(s admin.Node) uint64 { return uint64(s.Voters) }),
 		gauge("commit_index", "The last entry known to be committed.", func(s admin.Node) uint64 { return s.CommitIndex }),
 		gauge("applied_index", "The last entry applied.", func(s admin.Node) uint64 { return s.AppliedIndex }),
@@ -63,6 +64,12 @@ func (m *metrics) register(n *Node) error {
 		gauge("lag_entries", "Entries known to be committed that this node has not applied.", func(s admin.Node) uint64 {
 			return max(s.CommitIndex, n.leaderIndex.Load()) - s.AppliedIndex
 		}),
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: metricPrefix + "failure_tolerance", Help: "How many more voters may fail; negative without a quorum.",
+		}, func() float64 { return float64(n.census.Load().status.Tolerance) }),
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "hashkeep_clock_offset_seconds", Help: "How far this node's clock is ahead of the time that a majority's clocks support.",
+		}, func() float64 { return float64(n.time.Offset(n.cfg.ID)) / 1000 }),
 	} {
 		errs = append(errs, n.cfg.Metrics.Register(c))
 	}

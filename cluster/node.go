@@ -17,7 +17,9 @@ import (
 	"hashkeep/cluster/internal/forward"
 	"hashkeep/cluster/internal/membership"
 	"hashkeep/cluster/internal/storage"
+	"hashkeep/cluster/internal/timekeeper"
 	"hashkeep/fsm"
+	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
 	"hashkeep/internal/logonce"
@@ -47,6 +49,9 @@ type Node struct {
 	control   *control.Port
 	router    *router
 	compactor *compactor
+	time      *timekeeper.Keeper
+	census    lastCensus
+	claims    *membership.Claims
 
 	// A node starts in two steps. The folder's stores may be used once loaded
 	// is set, and raft is nil until the node knows its cluster.
@@ -55,6 +60,7 @@ type Node struct {
 	catchingUp atomic.Bool
 
 	run      uint64 // random for each start; it names this node's batches
+	started  clock.Instant
 	sequence sequence
 	// leaderIndex is the highest index that a leader has reported as applied.
 	leaderIndex atomic.Uint64
@@ -82,11 +88,14 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 	n := &Node{
 		cfg: cfg, log: cfg.Logger, logOnce: logonce.New(cfg.Logger), store: store,
 		run:     rand.Uint64() | 1, //nolint:gosec // It must be unique, not secret.
+		started: clock.Now(), claims: membership.NewClaims(),
 		metrics: newMetrics(), failed: make(chan error, 1), stopped: make(chan struct{}),
 	}
 	n.router = newRouter(n.rerouted)
+	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.members, LogClock: store.Clock, Own: timekeeper.System})
+	n.census.Store(&census{status: admin.Cluster{Tolerance: -1}})
 	n.folder, err = storage.Open(storage.Options{
-		Dir: cfg.Dir, ID: cfg.ID, LogStore: cfg.LogStore, Patience: cfg.diskPatience(), Logger: cfg.Logger,
+		Dir: cfg.Dir, ID: cfg.ID, LogStore: cfg.LogStore, MaxLevel: cfg.MaxLevel, Patience: cfg.diskPatience(), Logger: cfg.Logger,
 		Damaged: n.fail, Synced: func(d time.Duration) { n.metrics.syncTime.Observe(d.Seconds()) },
 	})
 	if err != nil {
@@ -105,8 +114,11 @@ func (n *Node) wire() (err error) {
 		// Not wrapped: starting a removed node is a mistake, not a clean stop.
 		return fmt.Errorf("%s: %s", n.cfg.Dir, ErrRemoved.Error())
 	}
+	if id.Disputed != "" {
+		return fmt.Errorf("%s: %w", n.cfg.Dir, membership.Disputed(id.Disputed))
+	}
 	n.catchingUp.Store(id.CatchingUp)
-	n.machine = &machine{store: n.store, folder: n.folder, applied: n.changed.Broadcast, reconfigured: n.reconfigured, failed: n.fail}
+	n.machine = &machine{store: n.store, folder: n.folder, applied: n.changed.Broadcast, reconfigured: n.reconfigured, failed: n.fail, maxLevel: n.cfg.MaxLevel}
 	n.compactor = &compactor{
 		maxBytes: n.cfg.SnapshotBytes, maxEntries: n.cfg.SnapshotEntries, machine: n.machine, metrics: n.metrics,
 		log: n.logOnce, stop: n.stopped, turn: notify.NewTurn(),
@@ -119,7 +131,7 @@ func (n *Node) wire() (err error) {
 	n.network, err = transport.Listen(transport.Config{
 		ID: n.cfg.ID, Advertise: n.cfg.Advertise, Listener: n.cfg.Listener, Secret: n.cfg.PeerSecret,
 		Cluster: id.Cluster, Seeds: control.Addresses(n.cfg.Peers), Heartbeat: n.cfg.HeartbeatTimeout, Logger: n.log,
-		MaxInbound: n.cfg.MaxPeerConns,
+		MaxInbound: n.cfg.MaxPeerConns, MaxLevel: n.cfg.MaxLevel, Level: n.level, ClockRead: n.time.Read, Claimed: n.claims.Note,
 	})
 	if err != nil {
 		return err
@@ -135,6 +147,9 @@ func (n *Node) start() error {
 		return err
 	}
 	if err := n.machine.load(n.folder.Log.Committed(), n.stopped); err != nil {
+		return err
+	}
+	if err := n.machine.keepLevel(); err != nil {
 		return err
 	}
 	n.loaded.Store(true)
@@ -153,6 +168,8 @@ func (n *Node) start() error {
 	})
 	n.workers.Go(func() { n.followLeadership(r) })
 	n.workers.Go(n.compactor.run)
+	n.workers.Go(n.keepCensus)
+	n.workers.Go(func() { n.time.Run(n.stopped) })
 	n.work(func() error { return n.takePart(r) })
 	<-n.stopped
 	return r.Shutdown().Error()
@@ -162,7 +179,7 @@ func (n *Node) start() error {
 func (n *Node) takePart(r *raft.Raft) error {
 	standing := membership.Standing{
 		Founders: n.cfg.Peers, Join: n.cfg.Join, Folder: n.folder, Peers: n.control, Self: n.describe,
-		Changed: &n.changed, Stop: n.stopped, Log: n.log, LogOnce: n.logOnce,
+		Claims: n.claims, Changed: &n.changed, Stop: n.stopped, Log: n.log, LogOnce: n.logOnce,
 		Barrier: func() (uint64, error) {
 			reply, err := n.Write(batch.Request{})
 			return reply.Index, err
@@ -177,7 +194,10 @@ func (n *Node) takePart(r *raft.Raft) error {
 	}
 	timer := election.Timer{ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, Raft: r, View: func() election.View {
 		way := n.router.current()
-		return election.View{Leader: way.leader.ID, Heard: clock.Instant(way.heard.Load()), Members: n.members()}
+		return election.View{
+			Now: clock.Now(), Term: way.term, Leader: way.leader.ID, Heard: clock.Instant(way.heard.Load()),
+			Members: n.members(), WriteTime: n.folder.WriteTime(),
+		}
 	}}
 	n.work(func() error { return timer.Run(n.stopped) })
 	return standing.Watch()
@@ -244,3 +264,6 @@ func (n *Node) Close() error {
 
 // Origin returns the batch.Batch.Origin of this node's batches.
 func (n *Node) Origin() uint64 { return n.run }
+
+// Now returns the time that a majority of the voters' clocks support. Deadlines go by it.
+func (n *Node) Now() time.Time { return n.time.At(clock.Now()) }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/health"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
@@ -37,7 +38,8 @@ func (l *leadership) propose(q *attempt.Queue) {
 	defer ticker.Stop()
 	for {
 		// The first entry goes at once, even if empty: reads wait for it.
-		tick := !l.lease.Ready() || l.node.store.TickDue(time.Now().UnixMilli())
+		next := p.head()
+		tick := !l.lease.Ready() || next.Level > 0 || next.StepBack || l.node.store.TickDue(next.Time)
 		if !tick {
 			select {
 			case <-q.Wake():
@@ -118,5 +120,22 @@ func (p *proposer) encode(attempts []*attempt.Attempt) []byte {
 		p.batches = append(p.batches, a.Batch)
 	}
 	defer clear(p.batches)
-	return fsm.EncodeEntry(batch.Entry{Time: time.Now().UnixMilli(), MaxMemory: p.node.cfg.MaxMemory, Batches: p.batches})
+	e := p.head()
+	e.Batches = p.batches
+	if e.Level > 0 {
+		p.node.logOnce.Info("every member is ready for a higher level, so the cluster rises to it", "cluster_level", e.Level)
+	}
+	if e.StepBack {
+		p.node.logOnce.Warn("the log's clock is ahead of a majority's clocks, so it is set back", "by", health.Span(p.node.store.Clock()-e.Time))
+	}
+	return fsm.EncodeEntry(e)
+}
+
+// head returns the entry that is due now, without its batches.
+func (p *proposer) head() batch.Entry {
+	n, now := p.node, clock.Now()
+	e := batch.Entry{Time: n.time.At(now).UnixMilli(), MaxMemory: n.cfg.MaxMemory, Level: p.dueLevel()}
+	// Only a leader that has applied the whole log knows its clock.
+	e.StepBack = p.lease.Ready() && n.store.Level() >= stepBackLevel && e.Time > 0 && n.time.FarBehind(n.store.Clock(), now)
+	return e
 }

@@ -34,6 +34,9 @@ func (n *Node) startRaft() (*raft.Raft, error) {
 	c.NoSnapshotRestoreOnStart = true
 
 	n.folder.Log.Overlap(n.needsFollowers)
+	// A new term then goes to the disk with the vote in it, or else before the
+	// log changes or the transport lets anything speak for that term.
+	n.folder.Stable.Defer()
 	// Raft must start from the real snapshot, although load has replayed beyond
 	// it: a leader that sends a compactor.goes on from that snapshot's last entry,
 	// which only Raft's own record of it can name if the log does not hold it.
@@ -42,6 +45,7 @@ func (n *Node) startRaft() (*raft.Raft, error) {
 		return nil, err
 	}
 	n.raft.Store(r)
+	n.time.Update() // it has members to go by now
 	n.transport.Start()
 	return r, nil
 }

@@ -18,17 +18,19 @@ const (
 	catchUpWait = 100 * time.Millisecond
 
 	readyWait = 500 * time.Millisecond
+	// recheckPause bounds what probes of a node that is not ready cost its peers.
+	recheckPause = 20 * time.Millisecond
 )
 
 var errBehind = fmt.Errorf("%w: it is catching up with the leader", batch.ErrLoading)
 
 // Read runs req, which must not write, linearizably, and appends its replies to dst.
 func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
-	now := time.Now()
+	now := clock.Now()
 	l := n.router.current().leadership
-	leased := l != nil && l.leased(clock.Of(now))
+	leased := l != nil && l.leased(now)
 	if leased {
-		if reply, ok := n.store.Read(dst, req, now.UnixMilli(), true); ok {
+		if reply, ok := n.store.Read(dst, req, n.time.At(now).UnixMilli(), true); ok {
 			return reply, nil
 		}
 	}
@@ -40,7 +42,7 @@ func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 			return batch.Reply{}, err
 		}
 		if n.CatchUp(index) {
-			if reply, ok := n.store.Read(dst, req, time.Now().UnixMilli(), true); ok {
+			if reply, ok := n.store.Read(dst, req, n.Now().UnixMilli(), true); ok {
 				return reply, nil
 			}
 		}
@@ -89,13 +91,25 @@ func (n *Node) sync(limit time.Duration) error {
 	return err
 }
 
-// Ready returns nil if the node can serve a linearizable read from its own data.
+// Ready returns nil if the node can serve a linearizable read from its own
+// data, could be part of a quorum, and finds that the cluster can take writes.
 func (n *Node) Ready() error {
+	if err := n.folder.Trouble(); err != nil {
+		return n.unavailable()
+	}
 	if err := n.sync(readyWait); err != nil {
 		return err
 	}
 	if n.catchingUp.Load() {
 		return errBehind // not yet a node whose neighbour can be restarted
+	}
+	// Heartbeats alone keep a lease, so reads do not show that entries get through.
+	c := n.census.Load()
+	if c.problem(n.cfg.ID) != "" && clock.Now() > c.ended.Add(recheckPause) {
+		c = n.takeCensus()
+	}
+	if problem := c.problem(n.cfg.ID); problem != "" {
+		return fmt.Errorf("this node is not ready: %s", problem)
 	}
 	return nil
 }

@@ -48,9 +48,12 @@ func Recover(dir string) error {
 		// The identity first: a node that leads alone must never meet its old peers.
 		index := max(m.store.Applied(), m.folder.Log.Last()) + 1
 		err := m.folder.Update(func(id *storage.Identity) {
-			id.Cluster, id.CatchingUp, id.Removed, id.MemberAt = founding.NewClusterID(), false, false, index
+			id.Cluster, id.CatchingUp, id.Removed, id.Disputed, id.MemberAt = founding.NewClusterID(), false, false, "", index
 		})
 		if err != nil {
+			return err
+		}
+		if err := m.keepLevel(); err != nil {
 			return err
 		}
 		if m.term, err = m.folder.Stable.Term(); err != nil {
@@ -76,7 +79,7 @@ func withWholeLog(dir string, use func(m *machine, committed uint64) error) (err
 		return err
 	}
 	committed := max(folder.Log.Committed(), folder.Snapshots.Latest().Index)
-	m := &machine{store: fsm.New(), folder: folder}
+	m := &machine{store: fsm.New(), folder: folder, maxLevel: fsm.MaxLevel}
 	if err := m.load(math.MaxUint64, nil); err != nil {
 		return err
 	}

@@ -1,12 +1,17 @@
 package cluster
 
 import (
+	"fmt"
+	"time"
+
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/founding"
-	"hashkeep/cluster/internal/roster"
+	"hashkeep/cluster/internal/health"
+	"hashkeep/fsm"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/clock"
 )
 
 // Status returns this node's view of itself, without asking any other.
@@ -16,6 +21,7 @@ func (n *Node) Status() admin.Node {
 		ID: n.cfg.ID, ClusterID: id.Cluster, Version: n.cfg.Version, PeerAddr: n.cfg.Advertise, ClientAddr: n.cfg.ClientAddr,
 		Role: admin.RoleFollower, Leader: n.leader(), AppliedIndex: n.store.Applied(), Voters: n.members().VoterCount(),
 		LogStore: id.LogStore, Loading: !n.loaded.Load(), CatchingUp: n.catchingUp.Load(), Snapshotting: n.compactor.turn.Taken(),
+		Level: n.level(), SupportedLevel: fsm.MaxLevel,
 	}
 	if err := n.folder.Trouble(); err != nil {
 		s.DiskError = err.Error()
@@ -39,9 +45,16 @@ func (n *Node) Status() admin.Node {
 }
 
 func (n *Node) describe() *control.Description {
+	last, now := n.census.Load(), clock.Now()
 	d := &control.Description{
 		Node: n.Status(), Run: n.run, NonVoter: n.cfg.NonVoter, Founders: founding.IDs(n.cfg.Peers),
-		Servers: n.members(), Committed: n.machine.committedMembers(),
+		Servers: n.members(), Committed: n.machine.committedMembers(), MaxLevel: n.cfg.MaxLevel, Warnings: n.warnings(now),
+		Unreached: last.unreached, SurveyAge: time.Duration(now - last.began), Uptime: time.Duration(now - n.started),
+	}
+	if l := n.router.current().leadership; l != nil {
+		d.Followers = l.followers.Problems(n.cfg.ID)
+	} else if d.Role == admin.RoleLeader { // until a moment ago
+		d.Role = admin.RoleFollower
 	}
 	if d.ClusterID != "" && n.raft.Load() == nil {
 		d.Loading = true // it cannot tell its term or members yet
@@ -53,40 +66,14 @@ func (n *Node) describe() *control.Description {
 	return d
 }
 
-// Cluster asks every member for its status. It needs no quorum.
-func (n *Node) Cluster() admin.Cluster {
-	servers := n.members()
-	if len(servers) == 0 { // not a member yet: show whom it waits for
-		servers = roster.Of(n.cfg.Peers)
+// warnings names what needs attention that only this node can see.
+func (n *Node) warnings(now clock.Instant) (warnings []string) {
+	if claimant := n.claims.Claimant(); claimant != "" {
+		warnings = append(warnings, claimant+" counts it as a member of another cluster")
 	}
-	c := admin.Cluster{ClusterID: n.folder.Identity().Cluster, Reporter: n.cfg.ID, Members: []admin.Member{}}
-	var ahead uint64
-	fit := 0
-	for i, r := range n.control.Survey(servers.Peers()) {
-		m := admin.Member{
-			ID: r.Peer.ID, PeerAddr: r.Peer.Addr, Role: admin.RoleUnknown, Voter: servers[i].Suffrage == raft.Voter, Problem: r.Problem(),
-		}
-		m.Replica = !m.Voter && (isReplica(n.store, m.ID) || r.Description != nil && r.NonVoter)
-		if r.Description != nil {
-			m.Reachable, m.Role, m.ClientAddr, m.Version, m.AppliedIndex = true, r.Role, r.ClientAddr, r.Version, r.AppliedIndex
-			ahead = max(ahead, r.AppliedIndex)
-			if r.Role == admin.RoleLeader && r.Term >= c.Term {
-				c.Leader, c.Term = m.ID, r.Term
-			}
-		}
-		if m.Voter && m.Problem == "" {
-			fit++
-		}
-		c.Members = append(c.Members, m)
+	if logClock := n.store.Clock(); n.store.Level() < stepBackLevel && n.time.FarBehind(logClock, now) {
+		ahead := health.Span(logClock - n.time.At(now).UnixMilli())
+		warnings = append(warnings, fmt.Sprintf("the log's clock is %s ahead, so nothing expires until the cluster is at level %d", ahead, stepBackLevel))
 	}
-	for i := range c.Members {
-		if m := &c.Members[i]; m.Reachable {
-			m.Lag = ahead - m.AppliedIndex
-		}
-	}
-	if c.Leader == "" {
-		c.Term = n.Status().Term
-	}
-	c.Tolerance = fit - servers.Quorum()
-	return c
+	return warnings
 }

@@ -33,7 +33,7 @@ type Config struct {
 	// returns the cluster's. A node that cannot reach it is refused.
 	MaxLevel uint64
 	Level    func() uint64
-	// ClockRead hears the clock of each member that this node calls.
+	// ClockRead hears the clock of each node that this one calls.
 	ClockRead func(Reading)
 	// Claimed hears of a node of another cluster that calls this one as its member.
 	Claimed func(id, addr string)
@@ -156,8 +156,8 @@ func (n *Network) greet(c *Conn, id string, ch Channel) error {
 	}
 	if answer.Cluster != "" && answer.Cluster == hello.Cluster {
 		n.book.announce(answer.From, answer.Addr)
-		n.noteClock(&answer, time.Since(began))
 	}
+	n.noteClock(&answer, time.Since(began))
 	c.open(&answer)
 	return nil
 }

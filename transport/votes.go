@@ -94,6 +94,11 @@ func (t *Raft) receiveVote(d *delivery, kind byte, q *request) (answer, error) {
 		}
 	}
 	a, err := d.deliver(rpc, t.heartbeat)
+	if kind == kindPreVote && a.ok && q.term == t.local.Term() {
+		// This node may have just stood in that term, with its disk holding this
+		// pre-vote up. Letting its own request arrive first avoids a split vote.
+		clock.Sleep(t.heartbeat/3, t.closed)
+	}
 	a.ok = a.ok && t.free(q.transfer)
 	return a, err
 }

@@ -84,7 +84,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 
 	broken := make(chan error, 2)
 	clientCfg := respConfig(cfg, log, metrics)
-	clientCfg.LogQueue = output
+	clientCfg.LogQueue, clientCfg.Clock = output, node
 	clients := resp.NewServer(clientCfg, node, store)
 	go func() { broken <- fmt.Errorf("the client port failed: %w", clients.Serve(ports.Client)) }()
 

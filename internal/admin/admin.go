@@ -56,7 +56,14 @@ type Member struct {
 	AppliedIndex uint64 `json:"applied_index"`
 	Lag          uint64 `json:"lag"` // entries behind the most advanced member
 	Version      string `json:"version"`
-	Problem      string `json:"problem,omitempty"`
+	// Problem says why the member could not be part of a quorum now.
+	Problem string `json:"problem,omitempty"`
+	// Warning names what needs attention although the member works.
+	Warning string `json:"warning,omitempty"`
+	// MaxLevel is the highest level that it takes part in; 0 if it does not answer.
+	MaxLevel uint64 `json:"max_level"`
+	// ClockOffset is how far its clock is ahead of the cluster's time; 0 if unknown.
+	ClockOffset int64 `json:"clock_offset_ms"`
 }
 
 // Cluster is the status of all members, as one of them gathered it.
@@ -68,6 +75,10 @@ type Cluster struct {
 	// Tolerance is how many more voters may fail; negative without a quorum.
 	Tolerance int      `json:"failure_tolerance"`
 	Members   []Member `json:"members"`
+	// Level is 0 from a program that knows only level 1. LevelHeldBy names the
+	// members that keep it from rising.
+	Level       uint64   `json:"level"`
+	LevelHeldBy []string `json:"level_held_by,omitempty"`
 }
 
 // Survivor describes a stopped node's folder, for recovery.

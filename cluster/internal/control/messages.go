@@ -6,6 +6,7 @@ package control
 
 import (
 	"errors"
+	"time"
 
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
@@ -54,6 +55,17 @@ type Description struct {
 	Founders   []string         `json:"founders"`
 	Servers    roster.Roster    `json:"servers"`   // perhaps uncommitted
 	Committed  roster.Committed `json:"committed"` // no older than AppliedIndex
+
+	// A program of level 1 sends none of these.
+	MaxLevel uint64   `json:"max_level,omitempty"` // the highest that it takes part in
+	Warnings []string `json:"warnings,omitempty"`
+	// Followers is a leader's: by ID, why members could not make a quorum now.
+	Followers map[string]string `json:"followers,omitempty"`
+	// Unreached names the members that did not answer this node's last survey,
+	// which began SurveyAge ago.
+	Unreached []string      `json:"unreached,omitempty"`
+	SurveyAge time.Duration `json:"survey_age,omitempty"`
+	Uptime    time.Duration `json:"uptime,omitempty"`
 }
 
 // Report is a peer's description, or why there is none.
@@ -74,4 +86,22 @@ func (r Report) Problem() string {
 		return "catching up"
 	}
 	return r.DiskError
+}
+
+// Highest returns the highest level that the node takes part in, or 0 for no description.
+func (d *Description) Highest() uint64 {
+	if d == nil {
+		return 0
+	}
+	return max(d.MaxLevel, 1)
+}
+
+// CommonLevel returns the highest level that all reports name, or 0 if one is missing.
+func CommonLevel(reports []Report) (level uint64) {
+	for i, r := range reports {
+		if i == 0 || r.Highest() < level {
+			level = r.Highest()
+		}
+	}
+	return level
 }

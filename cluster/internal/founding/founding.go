@@ -46,6 +46,7 @@ type Finder struct {
 	Run      uint64       // tells this node from another with its ID
 	Founders []admin.Peer // in order of ID
 	Join     string
+	MaxLevel uint64
 	// Listen is how long a lone founder waits for calls from a cluster that it may have had.
 	Listen time.Duration
 	Peers  Peers
@@ -59,6 +60,8 @@ type Result struct {
 	// catch up, and must start in Term or later.
 	Running bool
 	Term    uint64
+	// Level is the highest that all founders take part in, if the node is one.
+	Level uint64
 }
 
 // IDs returns the founders' IDs.
@@ -182,7 +185,11 @@ func (f *Finder) checkTwin(member *control.Description) error {
 func (f *Finder) found(answers map[string]*control.Description) (r Result, waiting string) {
 	founders := IDs(f.Founders)
 	var missing []string
+	r.Level = f.MaxLevel
 	for _, id := range founders {
+		if d := answers[id]; d != nil {
+			r.Level = min(r.Level, d.Highest())
+		}
 		switch d := answers[id]; {
 		case id == f.ID:
 		case d == nil:

@@ -97,3 +97,13 @@ func TestWhatAnEmptyNodeMakesOfItsPeersAnswers(t *testing.T) {
 		}
 	}
 }
+
+func TestClusterIsFoundedAtTheLevelThatAllFoundersKnow(t *testing.T) {
+	founders := []admin.Peer{{ID: "a"}, {ID: "b"}}
+	for _, c := range []struct{ own, other, want uint64 }{{2, 2, 2}, {2, 3, 2}, {1, 2, 1}, {2, 0, 1}} {
+		f := Finder{ID: "a", Founders: founders, MaxLevel: c.own}
+		if r, waiting := f.found(map[string]*control.Description{"b": {Founders: IDs(founders), MaxLevel: c.other}}); r.Level != c.want || waiting != "" {
+			t.Errorf("%+v: level %d, %q", c, r.Level, waiting)
+		}
+	}
+}

@@ -10,7 +10,6 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
 	"hashkeep/internal/notify"
 )
 
@@ -41,6 +40,7 @@ type Standing struct {
 	Join     string
 	Folder   Folder
 	Peers    Peers
+	Claims   *Claims
 	Self     func() *control.Description
 	// Barrier writes an empty batch, and returns its index.
 	Barrier func() (uint64, error)
@@ -112,10 +112,19 @@ func (s *Standing) seekLeader(self *control.Description) error {
 	return nil
 }
 
-// Watch returns ErrRemoved once the cluster has dropped the node, or nil once Stop closes.
+// Watch returns why the node must not go on, or nil once Stop closes.
 func (s *Standing) Watch() error {
-	for warned := false; clock.Sleep(watchPause, s.Stop); {
+	for warned := false; ; {
+		select {
+		case <-s.Stop:
+			return nil
+		case <-s.Claims.made:
+		case <-time.After(watchPause):
+		}
 		self := s.Self()
+		if err := s.yieldIfClaimed(self); err != nil {
+			return err
+		}
 		var reports []control.Report
 		if self.Leader == "" {
 			// The leader stops replicating to a member before its removal commits,
@@ -138,7 +147,6 @@ func (s *Standing) Watch() error {
 				"so that it can never found a second cluster after losing its folder", "keep", "--peer-advertise "+self.PeerAddr+" and the --peer-listen to match")
 		}
 	}
-	return nil
 }
 
 // leaveIfRemoved goes by the most advanced of the nodes. A state from before

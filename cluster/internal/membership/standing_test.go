@@ -71,3 +71,27 @@ func TestNodeHasCaughtUpOnceItHasAppliedAnEntryOfItsOwn(t *testing.T) {
 		}
 	})
 }
+
+func TestOnlyALoneFounderYieldsToAnotherClustersClaim(t *testing.T) {
+	one, two := []admin.Peer{{ID: "self"}}, []admin.Peer{{ID: "self"}, {ID: "a"}}
+	for name, c := range map[string]struct {
+		founders, members []admin.Peer
+		memberAt          uint64
+		yields            bool
+	}{
+		"a lone founder":         {one, one, 0, true},
+		"one that has peers":     {one, two, 0, false},
+		"one that was recovered": {one, one, 40, false},
+		"the last of several":    {two, one, 0, false},
+	} {
+		f, self := &folder{storage.Identity{MemberAt: c.memberAt}}, &control.Description{Servers: roster.Of(c.members)}
+		s := &Standing{Founders: c.founders, Folder: f, Claims: NewClaims()}
+		if err := s.yieldIfClaimed(self); err != nil {
+			t.Errorf("%s, with no claim: %v", name, err)
+		}
+		s.Claims.Note("n2", "host:1")
+		if err := s.yieldIfClaimed(self); (err != nil) != c.yields || (f.id.Disputed != "") != c.yields {
+			t.Errorf("%s: %v, with %+v", name, err, f.id)
+		}
+	}
+}

@@ -94,9 +94,9 @@ function memberRow(m) {
     row.insertCell().textContent = text || "–";
   }
   const state = row.insertCell();
-  state.textContent = m.reachable ? m.problem || "up" : "unreachable";
-  state.title = m.problem ?? "";
-  state.className = !m.reachable ? "bad" : m.problem ? "warn" : "good";
+  state.textContent = m.reachable ? m.problem || m.warning || "up" : "unreachable";
+  state.title = [m.problem, m.warning].filter(Boolean).join("; ");
+  state.className = !m.reachable ? "bad" : m.problem || m.warning ? "warn" : "good";
   return row;
 }
 

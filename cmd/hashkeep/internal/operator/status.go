@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -75,11 +76,34 @@ func formatStatus(status admin.Cluster) string {
 
 	out.WriteString("\n")
 	for _, m := range status.Members {
-		if m.Problem != "" {
-			fmt.Fprintf(&out, "%s: %s\n", m.ID, m.Problem)
+		for _, note := range []string{m.Problem, m.Warning} {
+			if note != "" {
+				fmt.Fprintf(&out, "%s: %s\n", m.ID, note)
+			}
 		}
 	}
-	return out.String() + tolerance(status)
+	return out.String() + level(status) + tolerance(status)
+}
+
+func level(status admin.Cluster) string {
+	var holders []string
+	for _, m := range status.Members {
+		switch {
+		case !slices.Contains(status.LevelHeldBy, m.ID):
+		case m.Reachable:
+			holders = append(holders, m.ID+" (upgrade it, or raise its --max-level)")
+		default:
+			holders = append(holders, m.ID+" (start it, or remove it)")
+		}
+	}
+	switch {
+	case status.Level == 0: // the node's program does not say
+		return ""
+	case holders == nil:
+		return fmt.Sprintf("The cluster is at level %d.\n", status.Level)
+	default:
+		return fmt.Sprintf("The cluster is at level %d, held back by %s.\n", status.Level, strings.Join(holders, ", "))
+	}
 }
 
 func votes(m admin.Member) string {

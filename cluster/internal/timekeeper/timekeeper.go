@@ -1,0 +1,197 @@
+// Package timekeeper finds the time that a majority of the voters' clocks
+// support, so that one wrong clock expires nothing.
+//
+// Every call to a peer reads its clock, and a candidate has called a majority.
+// So a leader knows the time before its first entry, and no write waits for it.
+// Between readings the time is carried forward on the monotonic clock.
+//
+// With all of three clocks read, the time is the middle one's. With two, it is
+// that of the one nearer to the time so far, or after a start to the log's.
+package timekeeper
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"hashkeep/cluster/internal/roster"
+	"hashkeep/internal/clock"
+	"hashkeep/transport"
+)
+
+const (
+	// Tolerance is how far a clock may be off before it counts as wrong.
+	Tolerance = time.Second
+	// farAhead leaves room for two leaders that are each off by Tolerance.
+	farAhead    = 3 * Tolerance
+	readingLife = 10 * time.Second
+	updatePause = 100 * time.Millisecond
+)
+
+// A zero is the Unix time, in microseconds, that a wall clock would have shown
+// at the monotonic clock's zero. It stays the same while that clock runs true.
+type zero int64
+
+func zeroOf(wall time.Time, at clock.Instant) zero { return zero(wall.UnixMicro() - int64(at)/1000) }
+
+func micros(d time.Duration) zero { return zero(d.Microseconds()) }
+
+func (z zero) at(now clock.Instant) time.Time { return time.UnixMicro(int64(z) + int64(now)/1000) }
+
+func distance(a, b zero) zero { return max(a-b, b-a) }
+
+type reading struct {
+	zero   zero
+	taken  clock.Instant
+	silent bool // its program does not tell the time
+}
+
+// Sources are what a Keeper goes by, beside its peers.
+type Sources struct {
+	ID      string
+	Members func() roster.Roster
+	// LogClock returns the log's clock in Unix milliseconds, or 0.
+	LogClock func() int64
+	// Own reads this node's wall clock, and its monotonic clock at the same moment.
+	Own func() (time.Time, clock.Instant)
+}
+
+// System reads the machine's clocks.
+func System() (time.Time, clock.Instant) {
+	now := time.Now()
+	return now, clock.Of(now)
+}
+
+// Keeper is one node's. Its methods are safe for concurrent use.
+type Keeper struct {
+	sources Sources
+	time    atomic.Int64 // a zero
+	// latest is a zero that a majority of clocks have not passed, or nil while that is not known.
+	latest atomic.Pointer[zero]
+
+	mu       sync.Mutex
+	readings map[string]reading
+	agreed   bool // time has come from a majority, at some point
+	// checking is until when every reading is newer than the first sign of a leap, or 0.
+	checking clock.Instant
+}
+
+// New returns a Keeper that goes by this node's clock until it has read a majority's.
+func New(s Sources) *Keeper {
+	k := &Keeper{sources: s, readings: map[string]reading{}}
+	k.time.Store(int64(zeroOf(s.Own())))
+	return k
+}
+
+// At returns the cluster's time at an instant.
+func (k *Keeper) At(now clock.Instant) time.Time { return zero(k.time.Load()).at(now) }
+
+// FarBehind reports whether a majority of clocks are far behind the Unix time millis.
+func (k *Keeper) FarBehind(millis int64, now clock.Instant) bool {
+	latest := k.latest.Load()
+	return latest != nil && millis > latest.at(now).Add(farAhead).UnixMilli()
+}
+
+// Offset returns how far a member's clock is ahead of the cluster's time, in
+// milliseconds, or 0 if that is not known.
+func (k *Keeper) Offset(id string) int64 {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	r, ok := k.readings[id]
+	if id == k.sources.ID {
+		r, ok = reading{zero: zeroOf(k.sources.Own())}, true
+	}
+	if !ok || r.silent {
+		return 0
+	}
+	return int64(math.Round(float64(int64(r.zero)-k.time.Load()) / 1000))
+}
+
+// Read takes a reading of a peer's clock.
+func (k *Keeper) Read(r transport.Reading) {
+	wall, now := k.sources.Own()
+	// The peer's clock may have gone on for the whole round trip. Of the times
+	// that it may show now, the nearest to this node's own is taken.
+	earliest := zeroOf(r.Time, now)
+	z := min(max(zeroOf(wall, now), earliest), earliest+micros(r.RoundTrip)+1)
+	k.mu.Lock()
+	k.readings[r.Peer] = reading{zero: z, taken: now, silent: r.Time.IsZero()}
+	k.mu.Unlock()
+	k.Update()
+}
+
+// Run notices changes of this node's own clock, until stop closes.
+func (k *Keeper) Run(stop <-chan struct{}) {
+	for clock.Sleep(updatePause, stop) {
+		k.Update()
+	}
+}
+
+// Update derives the time from the readings.
+func (k *Keeper) Update() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	wall, now := k.sources.Own()
+	maps.DeleteFunc(k.readings, func(_ string, r reading) bool { return now > r.taken.Add(readingLife) })
+	own, prior := zeroOf(wall, now), zero(k.time.Load())
+	earliest, latest, ok := k.supported(own)
+	if !ok {
+		if k.latest.Store(nil); !k.agreed {
+			k.time.Store(int64(own))
+		}
+		return
+	}
+	if !k.agreed {
+		// With no log, nothing can expire early.
+		if prior = latest; k.sources.LogClock() > 0 {
+			prior = zeroOf(time.UnixMilli(k.sources.LogClock()), now)
+		}
+	}
+	next := earliest
+	if distance(latest, prior) < distance(earliest, prior) {
+		next = latest
+	}
+	leap := k.agreed && distance(next, prior) > micros(Tolerance)
+	if leap && now > k.checking {
+		// A clock that was wrong and another that is wrong now would look like a
+		// majority, so a leap needs fresh readings.
+		k.checking = now.Add(readingLife)
+		k.latest.Store(nil)
+		maps.DeleteFunc(k.readings, func(_ string, r reading) bool { return !r.silent })
+		return
+	}
+	if leap || distance(earliest, latest) <= micros(Tolerance) {
+		k.checking = 0
+	}
+	k.agreed = true
+	k.time.Store(int64(next))
+	k.latest.Store(&latest)
+}
+
+// supported returns the span of times that a majority of the voters' clocks
+// have reached, and a majority have not passed.
+func (k *Keeper) supported(own zero) (earliest, latest zero, ok bool) {
+	var zeros []zero
+	telling := 0
+	for _, s := range k.sources.Members().Voters() {
+		r, known := k.readings[string(s.ID)]
+		if string(s.ID) == k.sources.ID {
+			r, known = reading{zero: own}, true
+		}
+		if r.silent {
+			continue
+		}
+		if telling++; known {
+			zeros = append(zeros, r.zero)
+		}
+	}
+	quorum := telling/2 + 1
+	if len(zeros) < quorum {
+		return 0, 0, false
+	}
+	slices.Sort(zeros)
+	return zeros[len(zeros)-quorum], zeros[quorum-1], true
+}
