@@ -62,7 +62,8 @@ func (n *nemesis) clockLeap() string {
 		for _, node := range n.members() {
 			node.Machine().SetClock(step)
 		}
-		n.expect(fmt.Sprintf("data expires by clocks that are %v ahead", step), func() error { return expiresBy(n.other(), step) })
+		what := fmt.Sprintf("expiry by clocks that are %v ahead", step)
+		testcluster.Eventually(n.t, livenessBound, what, func() error { return expiresBy(n.other(), step) })
 	}
 	return "by " + offset.String()
 }
