@@ -1,26 +1,12 @@
 package resp
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"time"
 
-	"hashkeep/internal/command"
+	"hashkeep/fsm"
 )
-
-func backupCommands() []entry {
-	const group, flags = "server", command.Admin | command.NoMulti
-	return []entry{
-		{Spec: command.Spec{Name: "hashkeep.backup", Arity: -2, Group: group, Summary: "Streams a backup."}},
-		{run: (*conn).backupStart, Spec: command.Spec{
-			Name: "hashkeep.backup|start", Arity: 2, Flags: flags, Group: group,
-			Summary: "Begins a backup on this connection, with every write acknowledged so far."}},
-		{run: (*conn).backupRead, Spec: command.Spec{
-			Name: "hashkeep.backup|read", Arity: 2, Flags: flags | command.Stale, Group: group,
-			Summary: "Returns the next piece of the backup, or nil after the last."}},
-	}
-}
 
 // A backup keeps a view, and so old data, in memory: both their number and
 // their idle time are bounded.
@@ -36,19 +22,14 @@ type backupStream struct {
 	done    chan struct{}
 }
 
-func (c *conn) backupStart([][]byte) {
-	c.endBackup()
-	if err := c.srv.node.Sync(); err != nil {
-		c.answer(err)
-		return
-	}
+// startBackup returns nil if the semaphore slots is full.
+func startBackup(store *fsm.Store, slots chan struct{}) *backupStream {
 	select {
-	case c.srv.backups <- struct{}{}:
+	case slots <- struct{}{}:
 	default:
-		c.out.Error(fmt.Sprintf("ERR this node is already streaming %d backups", maxBackups))
-		return
+		return nil
 	}
-	view, slots := c.srv.store.View(), c.srv.backups
+	view := store.View()
 	r, w := io.Pipe()
 	stream := &backupStream{pipe: r, done: make(chan struct{})}
 	stream.abandon = time.AfterFunc(backupPatience, func() {
@@ -60,35 +41,21 @@ func (c *conn) backupStart([][]byte) {
 		<-slots
 		close(stream.done)
 	}()
-	c.backup = stream
-	c.out.OK()
+	return stream
 }
 
-func (c *conn) backupRead([][]byte) {
-	if c.backup == nil {
-		c.out.Error("ERR no backup is in progress on this connection")
-		return
-	}
-	c.backup.abandon.Reset(backupPatience)
-	chunk := make([]byte, min(backupChunkBytes, c.replyLimit()/2))
-	switch n, err := io.ReadFull(c.backup.pipe, chunk); {
-	case err == nil || errors.Is(err, io.ErrUnexpectedEOF):
-		c.out.Bulk(chunk[:n])
-	case errors.Is(err, io.EOF):
-		c.endBackup()
-		c.out.Null()
-	default:
-		c.endBackup()
-		c.out.Error("ERR the backup failed: " + err.Error())
-	}
+// read is io.ReadFull.
+func (s *backupStream) read(chunk []byte) (int, error) {
+	s.abandon.Reset(backupPatience)
+	return io.ReadFull(s.pipe, chunk)
 }
 
-func (c *conn) endBackup() {
-	if c.backup == nil {
+func (s *session) endBackup() {
+	if s.backup == nil {
 		return
 	}
-	c.backup.abandon.Stop()
-	_ = c.backup.pipe.Close()
-	<-c.backup.done
-	c.backup = nil
+	s.backup.abandon.Stop()
+	_ = s.backup.pipe.Close()
+	<-s.backup.done
+	s.backup = nil
 }

@@ -94,7 +94,7 @@ func (c *conn) runBatch(last bool) bool {
 	if err != nil {
 		c.failBatch(err)
 	} else if c.record(b.slots, took); c.srv.isSlow(took) {
-		c.logSlowBatch(took)
+		c.srv.logSlowBatch(b.ops, took, c.sock.RemoteAddr(), c.profile.name)
 	}
 	b.slots, b.ops, b.local, b.tracked = b.slots[:0], b.ops[:0], b.local[:0], nil
 	b.writes, b.guarded, b.watches = false, false, nil
@@ -115,7 +115,7 @@ func (c *conn) submit(dst []byte, room int) ([]byte, error) {
 		reply, err = c.submitWrite(dst, req)
 	case c.localReads && !b.guarded:
 		if err = node.AwaitApplied(c.seenIndex); err == nil {
-			c.track()
+			c.cache.track(c.batch.tracked)
 			reply, _ = c.srv.store.Read(dst, req, c.srv.cfg.Clock.Now().UnixMilli(), false)
 		}
 	case len(b.tracked) > 0:
@@ -131,9 +131,9 @@ func (c *conn) submit(dst []byte, room int) ([]byte, error) {
 }
 
 func (c *conn) submitWrite(dst []byte, req batch.Request) (batch.Reply, error) {
-	c.track()
+	c.cache.track(c.batch.tracked)
 	reply, err := c.srv.node.Write(req)
-	if err == nil && c.cache.client != nil {
+	if err == nil && c.cache.on() {
 		// This brings the write's own invalidations in with its reply. The write
 		// has happened, so a failure to wait is not the client's concern.
 		c.srv.node.CatchUp(reply.Index)
@@ -148,7 +148,7 @@ func (c *conn) submitTracked(dst []byte, req batch.Request) (batch.Reply, error)
 	if err := c.srv.node.Sync(); err != nil {
 		return batch.Reply{}, err
 	}
-	c.track()
+	c.cache.track(c.batch.tracked)
 	if reply, ok := c.srv.store.Read(dst, req, c.srv.cfg.Clock.Now().UnixMilli(), true); ok {
 		return reply, nil
 	}

@@ -4,7 +4,6 @@ import (
 	"container/list"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
 	"runtime/debug"
 	"sync"
@@ -13,16 +12,6 @@ import (
 
 	"hashkeep/resp/internal/guard"
 	"hashkeep/resp/internal/socket"
-	"hashkeep/resp/internal/wire"
-)
-
-const (
-	sendBytes = 64 << 10 // replies are sent early once there are so many
-	// A client that has not read for so long is taken to be still writing its pipeline.
-	readerPatience            = time.Second
-	unauthenticatedReplyBytes = 1 << 20
-	keepBytes                 = 256 << 10 // larger buffers are not reused
-	keepSlots                 = 4 << 10
 )
 
 // session is the state that RESET clears.
@@ -34,20 +23,8 @@ type session struct {
 	localReads bool
 	tx         *transaction // nil outside MULTI
 	watches    *watchSet    // nil if no key is watched
-	cache      cacheState
+	cache      clientCache
 	backup     *backupStream
-}
-
-// workspace holds the buffers of a connection that has a request to deal
-// with. An idle connection has none.
-type workspace struct {
-	parser guard.Parser
-	out    wire.Writer
-	batch  pendingBatch
-	shard  *shard // the pool keeps a workspace near one processor, and so its counters
-
-	lastName  []byte // pipelines repeat their commands
-	lastEntry *entry
 }
 
 // conn is one client. All but the last group of fields are its goroutine's.
@@ -55,7 +32,7 @@ type conn struct {
 	*workspace
 	session
 	stream      net.Conn
-	limits      guard.Limits
+	in          reader
 	seenIndex   uint64 // local reads wait for it, so that the client sees its own writes
 	refusal     string // the error for the rest of what has arrived; see refusal.go
 	current     *entry // the last command
@@ -83,19 +60,16 @@ func newConn(s *Server, id uint64, sock *socket.Conn) *conn {
 }
 
 func (c *conn) resetSession() {
-	c.stopTracking()
+	c.cache.stop()
 	c.endBackup()
 	c.session = session{localReads: c.srv.cfg.LocalReads}
 	c.setAuthed(c.srv.cfg.Password == "")
 }
 
 func (c *conn) setAuthed(authed bool) {
-	cfg := &c.srv.cfg
 	c.authed = authed
-	c.limits = guard.Limits{Bytes: cfg.MaxRequestBytes, Args: cfg.MaxRequestArgs, Inline: cfg.MaxInlineBytes}
-	if !authed {
-		c.limits.Bytes, c.limits.Unauthenticated = cfg.MaxInlineBytes, true
-	} else {
+	c.in.limit(&c.srv.cfg, authed)
+	if authed {
 		c.srv.recognize(c)
 	}
 }
@@ -129,15 +103,16 @@ func (c *conn) serve() {
 	if c.authed {
 		c.srv.recognize(c)
 	}
+	c.in.stream = c.stream
 	c.sock.Poll(c.round)
 }
 
 func (c *conn) close() {
 	c.closing.Store(true)
-	c.stopTracking()
+	c.cache.stop()
 	c.endBackup()
 	c.endLargeReply()
-	c.session, c.workspace = session{}, nil
+	c.session, c.workspace, c.in.parser = session{}, nil, nil
 	c.publish()
 	if message := c.farewell.Load(); message != nil && c.stream != nil {
 		_, _ = c.stream.Write([]byte("-" + *message + "\r\n"))
@@ -153,58 +128,39 @@ func (c *conn) close() {
 func (c *conn) round() bool {
 	if c.workspace == nil {
 		c.workspace = c.srv.spaces.Get().(*workspace)
-		c.out.RESP3 = c.resp3
+		c.in.parser, c.out.RESP3 = &c.parser, c.resp3
 	}
 	draining := c.srv.draining.Load()
-	c.pushInvalidations()
+	c.cache.push(&c.out)
 	c.receive()
-	c.runBatch(c.parser.Buffered() == 0)
+	c.runBatch(!c.in.partial())
 	if c.refusal != "" {
 		c.refuseArrived()
 	}
 	c.publish()
 	c.send()
 
-	partial := c.parser.Buffered() > 0
+	partial := c.in.partial()
 	if c.closing.Load() && partial {
 		return false // the workspace is dropped, with the input that it holds
 	}
 	c.trim()
 	if !partial {
 		c.srv.spaces.Put(c.workspace)
-		c.workspace = nil
+		c.workspace, c.in.parser = nil, nil
 	}
 	return !c.closing.Load() && (partial || !draining)
 }
 
 // receive dispatches requests until no input is waiting, and reports whether
 // there was any.
-func (c *conn) receive() (received bool) {
+func (c *conn) receive() bool {
+	before := c.in.total
 	for !c.closing.Load() {
-		n, err := c.stream.Read(c.parser.Space())
-		c.parser.Filled(n)
-		if n > 0 {
-			received = true
-			c.dispatchBuffered()
-		}
+		args, err := c.in.next()
 		if err != nil {
-			if !errors.Is(err, socket.ErrWouldBlock) {
-				c.closing.Store(true)
-			}
+			c.endInput(err)
 			break
-		}
-	}
-	return received
-}
-
-func (c *conn) dispatchBuffered() {
-	for !c.closing.Load() {
-		args, err := c.parser.Next(&c.limits)
-		if err != nil {
-			c.fail("ERR " + err.Error())
-		}
-		if args == nil {
-			return
 		}
 		c.dispatch(args)
 		if c.batch.full() {
@@ -214,6 +170,17 @@ func (c *conn) dispatchBuffered() {
 			c.send()
 		}
 	}
+	return c.in.total != before
+}
+
+func (c *conn) endInput(err error) {
+	if errors.Is(err, socket.ErrWouldBlock) {
+		return
+	}
+	if fault, ok := errors.AsType[guard.Error](err); ok {
+		c.fail("ERR " + fault.Error())
+	}
+	c.closing.Store(true)
 }
 
 // fail answers the requests so far, sends one last error, and closes. The
@@ -223,78 +190,4 @@ func (c *conn) fail(message string) {
 	c.out.Error(message)
 	c.srv.stats.countError([]byte(message))
 	c.closing.Store(true)
-}
-
-func (c *conn) replyLimit() int {
-	if !c.authed {
-		return min(c.srv.cfg.MaxReplyBytes, unauthenticatedReplyBytes)
-	}
-	return c.srv.cfg.MaxReplyBytes
-}
-
-// replyRoom returns the bytes that further replies may take.
-func (c *conn) replyRoom() int {
-	return max(c.replyLimit()-c.sock.Pending()-len(c.out.Buf), 1)
-}
-
-func (c *conn) replyLimitError() string {
-	return fmt.Sprintf("ERR the replies waiting for this client exceed %d bytes (--max-reply-bytes)", c.replyLimit())
-}
-
-// send writes the replies so far. A client that reads them slowly is served at
-// its own pace; one that does not read is served up to the limit.
-func (c *conn) send() {
-	c.pushInvalidations()
-	c.write()
-	if c.sock.Pending() == 0 {
-		return
-	}
-	limit, open := c.replyLimit(), func() bool { return !c.closing.Load() }
-	c.trimReplies()
-	c.srv.memory.pace(c.sock, false, open)
-	c.sock.AwaitDrain(limit/4, readerPatience, open)
-	if c.sock.Pending() > limit && !c.closing.Load() {
-		c.fail(c.replyLimitError())
-		c.write()
-	}
-}
-
-func (c *conn) write() {
-	if len(c.out.Buf) > 0 {
-		if _, err := c.stream.Write(c.out.Buf); err != nil {
-			c.closing.Store(true)
-		}
-		c.out.Buf = c.out.Buf[:0]
-	}
-	c.endLargeReply()
-}
-
-func (c *conn) endLargeReply() {
-	if c.buildsLarge {
-		c.buildsLarge = false
-		c.srv.memory.endLarge()
-	}
-}
-
-// trim gives up what a large request or reply left behind.
-func (w *workspace) trim() {
-	w.parser.Trim()
-	w.trimReplies()
-	dropLarge(&w.batch.ops)
-	dropLarge(&w.batch.local)
-	if cap(w.batch.slots) > keepSlots {
-		w.batch.slots = nil
-	}
-}
-
-// trimReplies keeps a connection that waits from holding copies of what it has written.
-func (w *workspace) trimReplies() {
-	dropLarge(&w.out.Buf)
-	dropLarge(&w.batch.scratch)
-}
-
-func dropLarge(buf *[]byte) {
-	if cap(*buf) > keepBytes {
-		*buf = nil
-	}
 }

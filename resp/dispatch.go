@@ -12,7 +12,7 @@ import (
 // dispatch deals with one request: it answers it, queues it in the
 // transaction, or adds it to the open batch.
 func (c *conn) dispatch(args [][]byte) {
-	e, problem := c.resolve(args)
+	e, problem := c.srv.table.resolve(args, &c.recent)
 	if e == nil && (is(args[0], "post") || is(args[0], "host:")) {
 		// A web page can make a browser send commands as the body of a request.
 		c.fail("ERR Protocol error: this port speaks the Redis protocol, not HTTP")
@@ -66,15 +66,15 @@ func (c *conn) forbids(e *entry) string {
 func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 	switch {
 	case c.tx != nil && e.Name == "exec":
-		return c.execNeedsOwnBatch()
+		return c.watches != nil || !c.tx.joins(&c.batch)
 	case c.tx != nil && !e.control:
 		return false
 	case e.mode != data:
 		return e.mode == barrier
-	case len(args) > 1 && c.parser.Size() > batchBytes:
+	case len(args) > 1 && c.in.size() > batchBytes:
 		return true
 	}
-	return c.cache.client != nil && c.batch.mixes(e.Flags&command.Write != 0, c.tracks(e, c.cache.marked))
+	return c.cache.on() && c.batch.mixes(e.Flags&command.Write != 0, c.cache.tracks(e, c.cache.marked))
 }
 
 func (c *conn) addCommand(e *entry, args [][]byte) {
@@ -83,7 +83,7 @@ func (c *conn) addCommand(e *entry, args [][]byte) {
 	b.ops = op.Append(b.ops)
 	b.slots = append(b.slots, slot{entry: e})
 	b.writes = b.writes || e.Flags&command.Write != 0
-	if c.cache.client != nil && c.tracks(e, c.cache.marked) {
+	if c.cache.tracks(e, c.cache.marked) {
 		b.tracked = appendKeys(b.tracked, e, args)
 	}
 }
@@ -120,7 +120,7 @@ func (c *conn) call(e *entry, args [][]byte) {
 	c.shard.record(e, 1, took, took)
 	c.countIfError(slot{entry: e}, c.out.Buf[mark:])
 	if c.srv.isSlow(took) {
-		c.logSlow(e, args, took)
+		c.srv.logSlow(e, args, took, c.sock.RemoteAddr(), c.profile.name)
 	}
 }
 

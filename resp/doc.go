@@ -9,4 +9,8 @@
 // replies. A connection has one batch in flight at most, so its commands take
 // effect in order. Nothing else writes to a connection: whoever has news for
 // it, such as an invalidation, interrupts that goroutine.
+//
+// A conn wires parts that own their state and know no connection: a reader, a
+// transaction, a watchSet and a clientCache. Each cmd_ file declares a group of
+// commands beside their handlers.
 package resp

@@ -82,7 +82,7 @@ func (c *conn) refuse(e *entry, args [][]byte) {
 	case "select":
 		c.dbInDoubt = len(args) != 2 || string(args[1]) != strconv.Itoa(int(c.db))
 	case "watch":
-		c.addWatches(args[1:])
+		c.watches, _ = c.watches.add(c.db, args[1:], &c.srv.cfg)
 	case "client|caching":
 		c.cache.marked = c.cache.optIn
 	case "quit":
@@ -114,7 +114,7 @@ func (c *conn) refuseArrived() {
 			break
 		}
 	}
-	if c.parser.Buffered() == 0 {
+	if !c.in.partial() {
 		c.refusal = ""
 	}
 }

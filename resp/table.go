@@ -8,6 +8,7 @@ import (
 
 	"hashkeep/fsm"
 	"hashkeep/internal/command"
+	"hashkeep/resp/internal/wire"
 )
 
 // mode says how a command fits into a pipeline and a transaction.
@@ -41,6 +42,20 @@ type entry struct {
 	subs []*entry
 }
 
+// onServer makes a handler of one that needs no connection.
+func onServer(run func(s *Server, out *wire.Writer, args [][]byte)) func(*conn, [][]byte) {
+	return func(c *conn, args [][]byte) { run(c.srv, &c.out, args) }
+}
+
+// onNode is onServer for a command that the node can fail. run writes no reply if it returns an error.
+func onNode(run func(s *Server, out *wire.Writer, args [][]byte) error) func(*conn, [][]byte) {
+	return func(c *conn, args [][]byte) {
+		if err := run(c.srv, &c.out, args); err != nil {
+			c.answer(err)
+		}
+	}
+}
+
 // sessionFlags suit a command that needs neither the data nor a quorum.
 const sessionFlags = command.Loading | command.Stale
 
@@ -51,8 +66,8 @@ type table struct {
 }
 
 func newTable() *table {
-	declared := slices.Concat(connectionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
-		introspectionCommands(), infoCommands(), settingCommands(), slowlogCommands(), operatorCommands(), backupCommands())
+	declared := slices.Concat(sessionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
+		introspectionCommands(), infoCommands(), configCommands(), slowlogCommands(), raftCommands(), backupCommands())
 	for _, spec := range fsm.Commands() {
 		declared = append(declared, entry{Spec: *spec, mode: data})
 	}
@@ -94,14 +109,20 @@ func (t *table) find(name []byte) *entry {
 	return t.byName[string(lower[:len(name)])]
 }
 
+// recent remembers the last command that was looked up, since pipelines repeat theirs.
+type recent struct {
+	name  []byte
+	entry *entry
+}
+
 // resolve returns the entry that args call for, and Redis's error if there is
 // none or the arguments do not fit it.
-func (c *conn) resolve(args [][]byte) (e *entry, problem string) {
-	if e = c.lastEntry; e == nil || !bytes.Equal(args[0], c.lastName) {
-		if e = c.srv.table.find(args[0]); e == nil || strings.Contains(e.Name, "|") {
+func (t *table) resolve(args [][]byte, last *recent) (e *entry, problem string) {
+	if e = last.entry; e == nil || !bytes.Equal(args[0], last.name) {
+		if e = t.find(args[0]); e == nil || strings.Contains(e.Name, "|") {
 			return nil, unknownCommand(args)
 		}
-		c.lastName, c.lastEntry = append(c.lastName[:0], args[0]...), e
+		last.name, last.entry = append(last.name[:0], args[0]...), e
 	}
 	if len(e.subs) > 0 && len(args) > 1 {
 		i := slices.IndexFunc(e.subs, func(sub *entry) bool { return is(args[1], sub.Name[len(e.Name)+1:]) })

@@ -15,44 +15,44 @@ import (
 // features by it.
 const redisVersion = "7.4.1"
 
-func connectionCommands() []entry {
+func sessionCommands() []entry {
 	const group, flags = "connection", sessionFlags | command.Fast
 	return []entry{
-		{run: (*conn).ping, mode: spliced, Spec: command.Spec{
+		{run: cmdPing, mode: spliced, Spec: command.Spec{
 			Name: "ping", Arity: -1, Flags: flags, Group: group, Syntax: "[message]",
 			Summary: "Answers PONG, or the message."}},
-		{run: (*conn).echo, mode: spliced, Spec: command.Spec{
+		{run: cmdEcho, mode: spliced, Spec: command.Spec{
 			Name: "echo", Arity: 2, Flags: flags, Group: group, Syntax: "message",
 			Summary: "Answers with the message."}},
-		{run: (*conn).selectDB, foresee: (*conn).foreseeSelect, mode: spliced, Spec: command.Spec{
+		{run: cmdSelect, foresee: foreseeSelect, mode: spliced, Spec: command.Spec{
 			Name: "select", Arity: 2, Flags: flags, Group: group, Syntax: "index",
 			Summary: "Switches to one of the 16 databases."}},
-		{run: (*conn).auth, secret: true, Spec: command.Spec{
+		{run: cmdAuth, secret: true, Spec: command.Spec{
 			Name: "auth", Arity: -2, Flags: flags | command.NoAuth, Group: group, Syntax: "[username] password",
 			Summary: "Presents the password. The only user is default."}},
-		{run: (*conn).hello, foresee: (*conn).foreseeHello, secret: true, Spec: command.Spec{
+		{run: cmdHello, foresee: foreseeHello, secret: true, Spec: command.Spec{
 			Name: "hello", Arity: -1, Flags: flags | command.NoAuth, Group: group,
 			Syntax:  "[protover [AUTH username password] [SETNAME name]]",
 			Summary: "Chooses RESP2 or RESP3, and describes the server."}},
-		{run: (*conn).reset, control: true, Spec: command.Spec{
+		{run: cmdReset, control: true, Spec: command.Spec{
 			Name: "reset", Arity: 1, Flags: flags | command.NoAuth, Group: group,
 			Summary: "Returns the connection to its first state."}},
-		{run: (*conn).quit, control: true, Spec: command.Spec{
+		{run: cmdQuit, control: true, Spec: command.Spec{
 			Name: "quit", Arity: -1, Flags: flags | command.NoAuth, Group: group,
 			Summary: "Closes the connection after its replies."}},
-		{run: (*conn).readOnly, Spec: command.Spec{
+		{run: cmdReadOnly, Spec: command.Spec{
 			Name: "readonly", Arity: 1, Flags: flags, Group: group,
 			Summary: "Reads from this node's memory from now on: perhaps stale, but with no quorum."}},
-		{run: (*conn).readWrite, Spec: command.Spec{
+		{run: cmdReadWrite, Spec: command.Spec{
 			Name: "readwrite", Arity: 1, Flags: flags, Group: group,
 			Summary: "Makes reads linearizable again."}},
-		{run: (*conn).time, Spec: command.Spec{
+		{run: cmdTime, Spec: command.Spec{
 			Name: "time", Arity: 1, Flags: flags, Group: "server",
 			Summary: "Returns the cluster's time, as seconds and microseconds."}},
 	}
 }
 
-func (c *conn) ping(args [][]byte) {
+func cmdPing(c *conn, args [][]byte) {
 	switch len(args) {
 	case 1:
 		c.out.Status("PONG")
@@ -63,7 +63,7 @@ func (c *conn) ping(args [][]byte) {
 	}
 }
 
-func (c *conn) echo(args [][]byte) { c.out.Bulk(args[1]) }
+func cmdEcho(c *conn, args [][]byte) { c.out.Bulk(args[1]) }
 
 func parseDB(arg []byte) (db byte, problem string) {
 	switch n, ok := guard.ParseInt(arg); {
@@ -78,7 +78,7 @@ func parseDB(arg []byte) (db byte, problem string) {
 	}
 }
 
-func (c *conn) selectDB(args [][]byte) {
+func cmdSelect(c *conn, args [][]byte) {
 	db, problem := parseDB(args[1])
 	if problem != "" {
 		c.out.Error(problem)
@@ -88,7 +88,7 @@ func (c *conn) selectDB(args [][]byte) {
 	c.out.OK()
 }
 
-func (c *conn) foreseeSelect(args [][]byte) {
+func foreseeSelect(c *conn, args [][]byte) {
 	if db, problem := parseDB(args[1]); problem == "" {
 		c.tx.db = db
 	}
@@ -107,7 +107,7 @@ func (s *Server) admits(user, password []byte) bool {
 	return string(user) == defaultUser && (matches || s.cfg.Password == "")
 }
 
-func (c *conn) auth(args [][]byte) {
+func cmdAuth(c *conn, args [][]byte) {
 	user := []byte(defaultUser)
 	if len(args) == 3 {
 		user = args[1]
@@ -132,7 +132,7 @@ type greeting struct {
 	name  *string
 }
 
-func (c *conn) parseHello(args [][]byte, resp3 bool) (g greeting, problem string) {
+func parseHello(c *conn, args [][]byte, resp3 bool) (g greeting, problem string) {
 	g.resp3 = resp3
 	if len(args) > 1 {
 		version, ok := guard.ParseInt(args[1])
@@ -169,8 +169,8 @@ func (c *conn) parseHello(args [][]byte, resp3 bool) (g greeting, problem string
 	return g, ""
 }
 
-func (c *conn) hello(args [][]byte) {
-	g, problem := c.parseHello(args, c.resp3)
+func cmdHello(c *conn, args [][]byte) {
+	g, problem := parseHello(c, args, c.resp3)
 	if problem != "" {
 		c.out.Error(problem)
 		return
@@ -196,35 +196,35 @@ func protocolVersion(resp3 bool) int64 {
 	return 2
 }
 
-func (c *conn) foreseeHello(args [][]byte) {
-	if g, problem := c.parseHello(args, c.tx.resp3); problem == "" {
+func foreseeHello(c *conn, args [][]byte) {
+	if g, problem := parseHello(c, args, c.tx.resp3); problem == "" {
 		c.tx.resp3 = g.resp3
 	}
 }
 
-func (c *conn) reset([][]byte) {
+func cmdReset(c *conn, _ [][]byte) {
 	c.resetSession()
 	c.setLabel(&c.profile.name, "")
 	c.out.RESP3 = false
 	c.out.Status("RESET")
 }
 
-func (c *conn) quit([][]byte) {
+func cmdQuit(c *conn, _ [][]byte) {
 	c.out.OK()
 	c.closing.Store(true)
 }
 
-func (c *conn) readOnly([][]byte) {
+func cmdReadOnly(c *conn, _ [][]byte) {
 	c.localReads = true
 	c.out.OK()
 }
 
-func (c *conn) readWrite([][]byte) {
+func cmdReadWrite(c *conn, _ [][]byte) {
 	c.localReads = false
 	c.out.OK()
 }
 
-func (c *conn) time([][]byte) {
+func cmdTime(c *conn, _ [][]byte) {
 	now := c.srv.cfg.Clock.Now()
 	c.out.Array(2)
 	c.out.String(strconv.FormatInt(now.Unix(), 10), strconv.Itoa(now.Nanosecond()/1000))

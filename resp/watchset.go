@@ -39,64 +39,47 @@ func (w *watchSet) appendGuards(ops []byte) []byte {
 	return ops
 }
 
-// addWatches adds keys without tokens, and reports whether they all fit.
-func (c *conn) addWatches(keys [][]byte) bool {
-	if c.watches == nil {
-		c.watches = &watchSet{tokens: map[watchedKey]int64{}}
+// add returns w, or a new set if that is nil, with keys added without tokens. It
+// reports whether they all fit.
+func (w *watchSet) add(db byte, keys [][]byte, cfg *Config) (_ *watchSet, fit bool) {
+	if w == nil {
+		w = &watchSet{tokens: map[watchedKey]int64{}}
 	}
-	w, cfg := c.watches, &c.srv.cfg
 	for _, key := range keys {
-		k := watchedKey{c.db, string(key)}
+		k := watchedKey{db, string(key)}
 		if _, known := w.tokens[k]; known {
 			continue
 		}
 		if len(w.tokens) >= cfg.MaxRequestArgs || w.bytes+len(key)+watchOverhead > cfg.MaxRequestBytes {
 			w.overflowed = true
-			return false
+			return w, false
 		}
 		w.tokens[k] = noToken
 		w.bytes += len(key) + watchOverhead
 		w.unread++
 	}
-	return true
+	return w, true
 }
 
-func (c *conn) watch(args [][]byte) {
-	if c.tx != nil && !c.tx.refused {
-		c.out.Error("ERR WATCH inside MULTI is not allowed")
-		return
-	}
-	if !c.addWatches(args[1:]) {
-		c.out.Error(fmt.Sprintf("ERR a connection watches at most %d keys and %d bytes (--max-request-args, --max-request-bytes)",
-			c.srv.cfg.MaxRequestArgs, c.srv.cfg.MaxRequestBytes))
-		return
-	}
-	// A key that is watched again keeps its first token.
-	keys := slices.DeleteFunc(slices.Clone(args[1:]), func(key []byte) bool {
-		return c.watches.tokens[watchedKey{c.db, string(key)}] != noToken
-	})
-	c.answer(c.readTokens(keys))
-}
-
-// readTokens is linearizable even under READONLY, and later local reads are at
-// least as new: otherwise EXEC could pass on a value that was already stale.
-func (c *conn) readTokens(keys [][]byte) error {
+// readTokens gets tokens, through read, for those of keys that have none: a key
+// that is watched again keeps its first.
+func (w *watchSet) readTokens(db byte, keys [][]byte, read func(batch.Request) ([]byte, error)) error {
+	keys = slices.DeleteFunc(slices.Clone(keys), func(key []byte) bool { return w.tokens[watchedKey{db, string(key)}] != noToken })
 	if len(keys) == 0 {
 		return nil
 	}
-	req := batch.Request{Client: c.id, MaxReply: uint64(1024 + 2*watchOverhead*len(keys))}
+	req := batch.Request{MaxReply: uint64(1024 + 2*watchOverhead*len(keys))}
 	for i := range keys {
-		op := batch.Op{Kind: batch.Watch, DB: c.db, Args: keys[i : i+1]}
+		op := batch.Op{Kind: batch.Watch, DB: db, Args: keys[i : i+1]}
 		req.Ops = op.Append(req.Ops)
 	}
-	reply, err := c.srv.node.Read(nil, req)
+	replies, err := read(req)
 	if err != nil {
 		return err
 	}
-	c.seenIndex = max(c.seenIndex, reply.Index)
 	for _, key := range keys {
 		var line []byte
-		line, reply.RESP = wire.Cut(reply.RESP)
+		line, replies = wire.Cut(replies)
 		token, ok := int64(0), len(line) > 3 && line[0] == ':'
 		if ok {
 			token, ok = guard.ParseInt(line[1 : len(line)-2])
@@ -104,15 +87,10 @@ func (c *conn) readTokens(keys [][]byte) error {
 		if !ok {
 			return fmt.Errorf("cannot watch: the store answered %q", line)
 		}
-		if k := (watchedKey{c.db, string(key)}); c.watches.tokens[k] == noToken {
-			c.watches.tokens[k] = token
-			c.watches.unread--
+		if k := (watchedKey{db, string(key)}); w.tokens[k] == noToken {
+			w.tokens[k] = token
+			w.unread--
 		}
 	}
 	return nil
-}
-
-func (c *conn) unwatch([][]byte) {
-	c.watches = nil
-	c.out.OK()
 }

@@ -14,92 +14,29 @@ func clientCommands() []entry {
 	const group, flags = "connection", sessionFlags
 	return []entry{
 		{Spec: command.Spec{Name: "client", Arity: -2, Group: group, Summary: "Inspects and sets up this node's connections."}},
-		{run: (*conn).clientID, Spec: command.Spec{
+		{run: cmdClientID, Spec: command.Spec{
 			Name: "client|id", Arity: 2, Flags: flags, Group: group,
 			Summary: "Returns the connection's number on this node."}},
-		{run: (*conn).clientSetName, Spec: command.Spec{
+		{run: cmdClientSetName, Spec: command.Spec{
 			Name: "client|setname", Arity: 3, Flags: flags, Group: group, Syntax: "name",
 			Summary: "Names the connection."}},
-		{run: (*conn).clientGetName, Spec: command.Spec{
+		{run: cmdClientGetName, Spec: command.Spec{
 			Name: "client|getname", Arity: 2, Flags: flags, Group: group,
 			Summary: "Returns the connection's name."}},
-		{run: (*conn).clientSetInfo, Spec: command.Spec{
+		{run: cmdClientSetInfo, Spec: command.Spec{
 			Name: "client|setinfo", Arity: 4, Flags: flags, Group: group, Syntax: "LIB-NAME|LIB-VER value",
 			Summary: "Records which library the client uses."}},
-		{run: (*conn).clientInfo, Spec: command.Spec{
+		{run: cmdClientInfo, Spec: command.Spec{
 			Name: "client|info", Arity: 2, Flags: flags, Group: group,
 			Summary: "Describes the connection."}},
-		{run: (*conn).clientList, Spec: command.Spec{
+		{run: cmdClientList, Spec: command.Spec{
 			Name: "client|list", Arity: -2, Flags: flags | command.Admin, Group: group, Syntax: "[TYPE type] [ID id [id ...]]",
 			Summary: "Describes this node's connections."}},
-		{run: (*conn).clientKill, Spec: command.Spec{
+		{run: cmdClientKill, Spec: command.Spec{
 			Name: "client|kill", Arity: -3, Flags: flags | command.Admin, Group: group,
 			Syntax:  "[ip:port] [ID id] [ADDR ip:port] [LADDR ip:port] [TYPE type] [USER name] [MAXAGE seconds] [SKIPME yes|no]",
 			Summary: "Closes connections of this node, each after its batch in flight."}},
 	}
-}
-
-// profile is what other connections may see of this one. Its owner reads it
-// without the lock.
-type profile struct {
-	name, libName, libVersion string
-
-	db                          byte
-	resp3, localReads, tracking bool
-	queued                      int // -1 outside MULTI
-	watched, queuedBytes        int
-	input, inputFree            int // of a partial request's buffer
-	held                        int // bytes that count in clientMemory.requests
-	heldSince                   time.Duration
-	last                        *entry
-	active                      time.Duration
-}
-
-func (c *conn) publish() {
-	if c.current != nil && (c.current.mode != data || c.tx != nil) {
-		c.active = c.srv.now() // a batch reads the clock itself
-	}
-	c.mu.Lock()
-	p := &c.profile
-	p.db, p.resp3, p.localReads, p.tracking = c.db, c.resp3, c.localReads, c.cache.client != nil
-	p.queued, p.queuedBytes, p.watched, p.input, p.inputFree, p.active = -1, 0, 0, 0, 0, c.active
-	if c.tx != nil {
-		p.queued, p.queuedBytes = len(c.tx.entries), len(c.tx.ops)+len(c.tx.local)
-	}
-	if c.workspace != nil && c.parser.Buffered() > 0 {
-		p.input, p.inputFree = c.parser.Buffered(), c.parser.Free()
-	}
-	held := p.input + p.inputFree + p.queuedBytes
-	if c.watches != nil {
-		p.watched, held = len(c.watches.tokens), held+c.watches.bytes
-	}
-	if held <= freeRequestBytes {
-		held = 0
-	}
-	if held != p.held {
-		c.srv.memory.requests.Add(int64(held - p.held))
-		if p.held == 0 || held < p.held {
-			p.heldSince = c.srv.now()
-		}
-		p.held = held
-	}
-	if c.current != nil {
-		p.last, c.current = c.current, nil
-	}
-	c.mu.Unlock()
-}
-
-// profiled returns what was last published. It is safe anywhere.
-func (c *conn) profiled() profile {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.profile
-}
-
-func (c *conn) setLabel(label *string, value string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	*label = value
 }
 
 const maxLabelBytes = 1024
@@ -115,42 +52,11 @@ func checkLabel(what string, label []byte) string {
 	return ""
 }
 
-// describe returns the connection's line of CLIENT LIST. It is safe anywhere.
-func (c *conn) describe(now time.Duration) string {
-	p := c.profiled()
-	flags, last, redirect := "", "NULL", -1
-	if p.queued >= 0 {
-		flags += "x"
-	}
-	if p.tracking {
-		flags, redirect = flags+"t", 0
-	}
-	if p.localReads {
-		flags += "r"
-	}
-	if flags == "" {
-		flags = "N"
-	}
-	if p.last != nil {
-		last = p.last.Name
-	}
-	// Libraries insist on the buffer fields. Arguments lie in the query buffer, and
-	// the replies that wait are one list.
-	output := c.sock.Pending()
-	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=0 psub=0 ssub=0 multi=%d watch=%d ",
-		c.id, c.sock.RemoteAddr(), c.sock.LocalAddr(), c.sock.FD(), p.name, (now-c.opened)/time.Second, (now-p.active)/time.Second,
-		flags, p.db, p.queued, p.watched) +
-		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
-			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
-		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
-			last, defaultUser, redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
-}
+func cmdClientID(c *conn, _ [][]byte) { c.out.Int(int64(c.id)) }
 
-func (c *conn) clientID([][]byte) { c.out.Int(int64(c.id)) }
+func cmdClientSetName(c *conn, args [][]byte) { relabel(c, "Client names", &c.profile.name, args[2]) }
 
-func (c *conn) clientSetName(args [][]byte) { c.relabel("Client names", &c.profile.name, args[2]) }
-
-func (c *conn) relabel(what string, label *string, value []byte) {
+func relabel(c *conn, what string, label *string, value []byte) {
 	if problem := checkLabel(what, value); problem != "" {
 		c.out.Error(problem)
 		return
@@ -159,7 +65,7 @@ func (c *conn) relabel(what string, label *string, value []byte) {
 	c.out.OK()
 }
 
-func (c *conn) clientGetName([][]byte) {
+func cmdClientGetName(c *conn, _ [][]byte) {
 	if c.profile.name == "" {
 		c.out.Null()
 	} else {
@@ -167,18 +73,18 @@ func (c *conn) clientGetName([][]byte) {
 	}
 }
 
-func (c *conn) clientSetInfo(args [][]byte) {
+func cmdClientSetInfo(c *conn, args [][]byte) {
 	switch option := clip(args[2], maxEchoBytes); {
 	case is(args[2], "lib-name"):
-		c.relabel(option, &c.profile.libName, args[3])
+		relabel(c, option, &c.profile.libName, args[3])
 	case is(args[2], "lib-ver"):
-		c.relabel(option, &c.profile.libVersion, args[3])
+		relabel(c, option, &c.profile.libVersion, args[3])
 	default:
 		c.out.Error("ERR Unrecognized option '" + option + "'")
 	}
 }
 
-func (c *conn) clientInfo([][]byte) {
+func cmdClientInfo(c *conn, _ [][]byte) {
 	c.publish()
 	c.out.Text(c.describe(c.srv.now()))
 }
@@ -215,7 +121,7 @@ func listFilter(args [][]byte) (f clientFilter, problem string) {
 	return func(c *conn) bool { return ids[c.id] }, ""
 }
 
-func (c *conn) clientList(args [][]byte) {
+func cmdClientList(c *conn, args [][]byte) {
 	wanted, problem := listFilter(args[2:])
 	if problem != "" {
 		c.out.Error(problem)
@@ -233,7 +139,7 @@ func (c *conn) clientList(args [][]byte) {
 	c.out.Text(lines.String())
 }
 
-func (c *conn) killFilter(option string, value []byte) (f clientFilter, problem string) {
+func killFilter(c *conn, option string, value []byte) (f clientFilter, problem string) {
 	n, isInt := guard.ParseInt(value)
 	switch {
 	case option == "id" && (!isInt || n < 1):
@@ -262,10 +168,10 @@ func (c *conn) killFilter(option string, value []byte) (f clientFilter, problem 
 	return nil, errSyntax
 }
 
-func (c *conn) clientKill(args [][]byte) {
+func cmdClientKill(c *conn, args [][]byte) {
 	if len(args) == 3 {
-		byAddr, _ := c.killFilter("addr", args[2])
-		if c.killMatching(map[string]clientFilter{"addr": byAddr}) == 0 {
+		byAddr, _ := killFilter(c, "addr", args[2])
+		if killMatching(c, map[string]clientFilter{"addr": byAddr}) == 0 {
 			c.out.Error("ERR No such client")
 		} else {
 			c.out.OK()
@@ -276,17 +182,17 @@ func (c *conn) clientKill(args [][]byte) {
 	for pair := range slices.Chunk(args[2:], 2) {
 		option, problem := strings.ToLower(string(pair[0])), errSyntax
 		if len(pair) == 2 {
-			filters[option], problem = c.killFilter(option, pair[1])
+			filters[option], problem = killFilter(c, option, pair[1])
 		}
 		if problem != "" {
 			c.out.Error(problem)
 			return
 		}
 	}
-	c.out.Int(c.killMatching(filters))
+	c.out.Int(killMatching(c, filters))
 }
 
-func (c *conn) killMatching(filters map[string]clientFilter) (killed int64) {
+func killMatching(c *conn, filters map[string]clientFilter) (killed int64) {
 	victims := c.srv.clients()
 	for _, wanted := range filters {
 		victims = slices.DeleteFunc(victims, func(other *conn) bool { return !wanted(other) })

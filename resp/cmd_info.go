@@ -9,27 +9,17 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
-	"hashkeep/fsm"
-	"hashkeep/internal/admin"
 	"hashkeep/internal/command"
+	"hashkeep/resp/internal/wire"
 )
 
 func infoCommands() []entry {
-	return []entry{{run: (*conn).info, Spec: command.Spec{
+	return []entry{{run: onServer(cmdInfo), Spec: command.Spec{
 		Name: "info", Arity: -1, Flags: sessionFlags, Group: "server", Syntax: "[section ...]",
 		Summary: "Reports on this node. It needs no quorum."}}}
-}
-
-// report is one INFO in the making.
-type report struct {
-	strings.Builder
-	srv  *Server
-	node admin.Node
-	data fsm.Stats
 }
 
 var infoSections = []struct {
@@ -51,12 +41,12 @@ var infoSections = []struct {
 	{"Keyspace", (*report).keyspace, false},
 }
 
-func (c *conn) info(args [][]byte) {
+func cmdInfo(s *Server, out *wire.Writer, args [][]byte) {
 	asked := func(name string) bool {
 		return slices.ContainsFunc(args[1:], func(arg []byte) bool { return is(arg, name) })
 	}
 	all, usual := asked("all") || asked("everything"), len(args) == 1 || asked("default")
-	r := report{srv: c.srv, node: c.srv.node.Status(), data: c.srv.store.Stats()}
+	r := report{srv: s, node: s.node.Status(), data: s.store.Stats()}
 	for _, section := range infoSections {
 		if all || usual && !section.wordy || asked(section.title) {
 			if r.Len() > 0 {
@@ -66,35 +56,7 @@ func (c *conn) info(args [][]byte) {
 			section.write(&r)
 		}
 	}
-	c.out.Text(r.String())
-}
-
-var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
-
-func (r *report) text(name, value string) {
-	r.WriteString(name + ":" + oneLine.Replace(value) + "\r\n")
-}
-
-func (r *report) int(name string, n int64)   { r.text(name, strconv.FormatInt(n, 10)) }
-func (r *report) uint(name string, n uint64) { r.text(name, strconv.FormatUint(n, 10)) }
-
-func (r *report) flag(name string, set bool) {
-	if set {
-		r.text(name, "1")
-	} else {
-		r.text(name, "0")
-	}
-}
-
-func (r *report) size(name string, bytes uint64) {
-	r.uint(name, bytes)
-	human, scaled := fmt.Sprintf("%dB", bytes), float64(bytes)
-	for _, unit := range "KMGTP" {
-		if scaled /= 1024; scaled >= 1 {
-			human = fmt.Sprintf("%.2f%c", scaled, unit)
-		}
-	}
-	r.text(name+"_human", human)
+	out.Text(r.String())
 }
 
 func newRunID() string {

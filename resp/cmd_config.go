@@ -9,13 +9,14 @@ import (
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
 	"hashkeep/internal/glob"
+	"hashkeep/resp/internal/wire"
 )
 
-func settingCommands() []entry {
+func configCommands() []entry {
 	const group = "server"
 	return []entry{
 		{Spec: command.Spec{Name: "config", Arity: -2, Group: group, Summary: "Shows this node's settings."}},
-		{run: (*conn).configGet, Spec: command.Spec{
+		{run: onServer(cmdConfigGet), Spec: command.Spec{
 			Name: "config|get", Arity: -3, Flags: sessionFlags | command.Admin, Group: group, Syntax: "pattern [pattern ...]",
 			Summary: "Returns the settings that have a counterpart in Redis, under Redis's names."}},
 	}
@@ -68,8 +69,8 @@ func (s *Server) settings() map[string]string {
 	}
 }
 
-func (c *conn) configGet(args [][]byte) {
-	settings, found := c.srv.settings(), map[string]bool{}
+func cmdConfigGet(s *Server, out *wire.Writer, args [][]byte) {
+	settings, found := s.settings(), map[string]bool{}
 	for _, pattern := range args[2:] {
 		for name := range settings {
 			if glob.MatchFold(pattern, []byte(name)) {
@@ -77,8 +78,8 @@ func (c *conn) configGet(args [][]byte) {
 			}
 		}
 	}
-	c.out.Map(len(found))
+	out.Map(len(found))
 	for _, name := range slices.Sorted(maps.Keys(found)) {
-		c.out.String(name, settings[name])
+		out.String(name, settings[name])
 	}
 }

@@ -1,0 +1,96 @@
+package resp
+
+import (
+	"hashkeep/internal/command"
+	"hashkeep/resp/internal/tracking"
+	"hashkeep/resp/internal/wire"
+)
+
+// cacheOptions are those of CLIENT TRACKING ON.
+type cacheOptions struct{ optIn, optOut, noLoop bool }
+
+// clientCache is a connection's part in client-side caching: which of its reads
+// are tracked, and the invalidations that it is owed. The zero value is off.
+type clientCache struct {
+	table  *tracking.Table
+	client *tracking.Client // nil while tracking is off
+	cacheOptions
+	marked bool // by CLIENT CACHING, for the next command
+}
+
+func (s *clientCache) on() bool { return s.client != nil }
+
+// start turns tracking on, or changes its options. wake is called, and must not
+// block, when there is something to push.
+func (s *clientCache) start(table *tracking.Table, id uint64, wake func(), options cacheOptions) {
+	if !s.on() {
+		s.table, s.client = table, table.Join(id, wake)
+	}
+	table.SetNoLoop(s.client, options.noLoop)
+	s.cacheOptions, s.marked = options, false
+}
+
+func (s *clientCache) stop() {
+	if s.on() {
+		s.table.Leave(s.client)
+	}
+	*s = clientCache{}
+}
+
+// tracks reports whether the keys of a command are to be tracked.
+func (s *clientCache) tracks(e *entry, marked bool) bool {
+	return s.on() && e.Flags&command.ReadOnly != 0 && e.FirstKey > 0 && marked == s.optIn
+}
+
+// track registers keys. It must come before they are read.
+func (s *clientCache) track(keys []string) {
+	if len(keys) > 0 {
+		s.table.Track(s.client, keys)
+	}
+}
+
+// push writes the invalidations that are owed. It must not come between track
+// and the replies to those reads.
+func (s *clientCache) push(out *wire.Writer) {
+	if !s.on() {
+		return
+	}
+	keys, all := s.table.Take(s.client)
+	if !out.RESP3 {
+		return // it went back with HELLO 2, and cannot take a push
+	}
+	for _, key := range keys {
+		out.Push(2)
+		out.String("invalidate")
+		out.Array(1)
+		out.String(key)
+	}
+	if all {
+		out.Push(2)
+		out.String("invalidate")
+		out.Null()
+	}
+}
+
+// checkCaching returns the error, if any, for CLIENT CACHING with that choice.
+func (s *clientCache) checkCaching(choice []byte) string {
+	switch yes, no := is(choice, "yes"), is(choice, "no"); {
+	case !s.on():
+		return "ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled"
+	case yes && !s.optIn:
+		return "ERR CLIENT CACHING YES is only valid when tracking is enabled in OPTIN mode."
+	case no && !s.optOut:
+		return "ERR CLIENT CACHING NO is only valid when tracking is enabled in OPTOUT mode."
+	case !yes && !no:
+		return errSyntax
+	}
+	return ""
+}
+
+func appendKeys(dst []string, e *entry, args [][]byte) []string {
+	var room [4][]byte
+	for _, key := range e.AppendKeys(room[:0], args) {
+		dst = append(dst, string(key))
+	}
+	return dst
+}

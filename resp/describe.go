@@ -1,0 +1,159 @@
+package resp
+
+import (
+	"strings"
+
+	"hashkeep/internal/command"
+	"hashkeep/resp/internal/wire"
+)
+
+func describeCommands(out *wire.Writer, entries []*entry) {
+	out.Array(len(entries))
+	for _, e := range entries {
+		describeCommand(out, e)
+	}
+}
+
+func describeCommand(out *wire.Writer, e *entry) {
+	out.Array(10)
+	out.String(e.Name)
+	out.Int(int64(e.Arity))
+	statusSet(out, flagNames(e.Flags)...)
+	out.Int(int64(e.FirstKey))
+	out.Int(int64(e.LastKey))
+	out.Int(int64(e.KeyStep))
+	statusSet(out, categories(e)...)
+	statusSet(out) // tips for cluster clients
+	describeKeys(out, e)
+	if len(e.subs) == 0 {
+		out.Set(0)
+	} else {
+		describeCommands(out, e.subs)
+	}
+}
+
+func statusSet(out *wire.Writer, words ...string) {
+	out.Set(len(words))
+	for _, word := range words {
+		out.Status(word)
+	}
+}
+
+func flagNames(flags command.Flags) (names []string) {
+	for _, f := range []struct {
+		flag command.Flags
+		name string
+	}{
+		{command.Write, "write"}, {command.ReadOnly, "readonly"}, {command.DenyOOM, "denyoom"}, {command.Admin, "admin"},
+		{command.Loading, "loading"}, {command.Stale, "stale"}, {command.Fast, "fast"},
+		{command.NoAuth, "no_auth"}, {command.NoMulti, "no_multi"},
+	} {
+		if flags&f.flag != 0 {
+			names = append(names, f.name)
+		}
+	}
+	return names
+}
+
+func categories(e *entry) (names []string) {
+	add := func(name string, applies bool) {
+		if applies {
+			names = append(names, name)
+		}
+	}
+	add("@keyspace", e.Group == "generic")
+	add("@read", e.Flags&command.ReadOnly != 0)
+	add("@write", e.Flags&command.Write != 0)
+	add("@hash", e.Group == "hash")
+	add("@string", e.Group == "string")
+	add("@admin", e.Flags&command.Admin != 0)
+	add("@fast", e.Flags&command.Fast != 0)
+	add("@slow", e.Flags&command.Fast == 0)
+	add("@dangerous", e.Flags&command.Admin != 0)
+	add("@connection", e.Group == "connection")
+	add("@transaction", e.Group == "transactions")
+	return names
+}
+
+// describeKeys gives the key positions once more, as a key specification.
+func describeKeys(out *wire.Writer, e *entry) {
+	if e.FirstKey == 0 {
+		out.Set(0)
+		return
+	}
+	out.Set(1)
+	out.Map(3)
+	out.String("flags")
+	if e.Flags&command.Write != 0 {
+		statusSet(out, "RW", "update")
+	} else {
+		statusSet(out, "RO", "access")
+	}
+	out.String("begin_search")
+	out.Map(2)
+	out.String("type", "index", "spec")
+	out.Map(1)
+	out.String("index")
+	out.Int(int64(e.FirstKey))
+	out.String("find_keys")
+	out.Map(2)
+	out.String("type", "range", "spec")
+	out.Map(3)
+	out.String("lastkey")
+	if e.LastKey < 0 {
+		out.Int(int64(e.LastKey))
+	} else {
+		out.Int(int64(e.LastKey - e.FirstKey))
+	}
+	out.String("keystep")
+	out.Int(int64(e.KeyStep))
+	out.String("limit")
+	out.Int(0)
+}
+
+func documentCommands(out *wire.Writer, entries []*entry) {
+	out.Map(len(entries))
+	for _, e := range entries {
+		arguments := splitSyntax(e.Syntax)
+		out.String(e.Name)
+		out.Map(2 + min(len(arguments), 1) + min(len(e.subs), 1))
+		out.String("summary", e.Summary, "group", e.Group)
+		if len(arguments) > 0 {
+			out.String("arguments")
+			out.Array(len(arguments))
+			for _, argument := range arguments {
+				documentArgument(out, argument)
+			}
+		}
+		if len(e.subs) > 0 {
+			out.String("subcommands")
+			documentCommands(out, e.subs)
+		}
+	}
+}
+
+// documentArgument says enough for redis-cli to show the syntax as a hint.
+func documentArgument(out *wire.Writer, argument string) {
+	if !strings.HasPrefix(argument, "[") {
+		out.Map(2)
+		out.String("name", argument, "type", "string")
+		return
+	}
+	out.Map(3)
+	out.String("name", argument[1:len(argument)-1], "type", "string", "flags")
+	statusSet(out, "optional")
+}
+
+// splitSyntax splits at the spaces outside brackets.
+func splitSyntax(syntax string) (arguments []string) {
+	depth := 0
+	for word := range strings.FieldsSeq(syntax) {
+		if depth == 0 {
+			arguments = append(arguments, word)
+		} else {
+			arguments[len(arguments)-1] += " " + word
+		}
+		depth += strings.Count(word, "[") - strings.Count(word, "]")
+	}
+	return arguments
+}

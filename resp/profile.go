@@ -1,0 +1,98 @@
+package resp
+
+import (
+	"fmt"
+	"time"
+)
+
+// profile is what other connections may see of this one. Its owner reads it
+// without the lock.
+type profile struct {
+	name, libName, libVersion string
+
+	db                          byte
+	resp3, localReads, tracking bool
+	queued                      int // -1 outside MULTI
+	watched, queuedBytes        int
+	input, inputFree            int // of a partial request's buffer
+	held                        int // bytes that count in clientMemory.requests
+	heldSince                   time.Duration
+	last                        *entry
+	active                      time.Duration
+}
+
+func (c *conn) publish() {
+	if c.current != nil && (c.current.mode != data || c.tx != nil) {
+		c.active = c.srv.now() // a batch reads the clock itself
+	}
+	c.mu.Lock()
+	p := &c.profile
+	p.db, p.resp3, p.localReads, p.tracking = c.db, c.resp3, c.localReads, c.cache.on()
+	p.queued, p.queuedBytes, p.watched, p.active = -1, 0, 0, c.active
+	if c.tx != nil {
+		p.queued, p.queuedBytes = c.tx.size()
+	}
+	p.input, p.inputFree = c.in.held()
+	held := p.input + p.inputFree + p.queuedBytes
+	if c.watches != nil {
+		p.watched, held = len(c.watches.tokens), held+c.watches.bytes
+	}
+	if held <= freeRequestBytes {
+		held = 0
+	}
+	if held != p.held {
+		c.srv.memory.requests.Add(int64(held - p.held))
+		if p.held == 0 || held < p.held {
+			p.heldSince = c.srv.now()
+		}
+		p.held = held
+	}
+	if c.current != nil {
+		p.last, c.current = c.current, nil
+	}
+	c.mu.Unlock()
+}
+
+// profiled returns what was last published. It is safe anywhere.
+func (c *conn) profiled() profile {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.profile
+}
+
+func (c *conn) setLabel(label *string, value string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	*label = value
+}
+
+// describe returns the connection's line of CLIENT LIST. It is safe anywhere.
+func (c *conn) describe(now time.Duration) string {
+	p := c.profiled()
+	flags, last, redirect := "", "NULL", -1
+	if p.queued >= 0 {
+		flags += "x"
+	}
+	if p.tracking {
+		flags, redirect = flags+"t", 0
+	}
+	if p.localReads {
+		flags += "r"
+	}
+	if flags == "" {
+		flags = "N"
+	}
+	if p.last != nil {
+		last = p.last.Name
+	}
+	// Libraries insist on the buffer fields. Arguments lie in the query buffer, and
+	// the replies that wait are one list.
+	output := c.sock.Pending()
+	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=0 psub=0 ssub=0 multi=%d watch=%d ",
+		c.id, c.sock.RemoteAddr(), c.sock.LocalAddr(), c.sock.FD(), p.name, (now-c.opened)/time.Second, (now-p.active)/time.Second,
+		flags, p.db, p.queued, p.watched) +
+		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
+			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
+		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
+			last, defaultUser, redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
+}

@@ -1,0 +1,64 @@
+package resp
+
+import (
+	"fmt"
+	"time"
+)
+
+const (
+	sendBytes = 64 << 10 // replies are sent early once there are so many
+	// A client that has not read for so long is taken to be still writing its pipeline.
+	readerPatience            = time.Second
+	unauthenticatedReplyBytes = 1 << 20
+)
+
+func (c *conn) replyLimit() int {
+	if !c.authed {
+		return min(c.srv.cfg.MaxReplyBytes, unauthenticatedReplyBytes)
+	}
+	return c.srv.cfg.MaxReplyBytes
+}
+
+// replyRoom returns the bytes that further replies may take.
+func (c *conn) replyRoom() int {
+	return max(c.replyLimit()-c.sock.Pending()-len(c.out.Buf), 1)
+}
+
+func (c *conn) replyLimitError() string {
+	return fmt.Sprintf("ERR the replies waiting for this client exceed %d bytes (--max-reply-bytes)", c.replyLimit())
+}
+
+// send writes the replies so far. A client that reads them slowly is served at
+// its own pace; one that does not read is served up to the limit.
+func (c *conn) send() {
+	c.cache.push(&c.out)
+	c.write()
+	if c.sock.Pending() == 0 {
+		return
+	}
+	limit, open := c.replyLimit(), func() bool { return !c.closing.Load() }
+	c.trimReplies()
+	c.srv.memory.pace(c.sock, false, open)
+	c.sock.AwaitDrain(limit/4, readerPatience, open)
+	if c.sock.Pending() > limit && !c.closing.Load() {
+		c.fail(c.replyLimitError())
+		c.write()
+	}
+}
+
+func (c *conn) write() {
+	if len(c.out.Buf) > 0 {
+		if _, err := c.stream.Write(c.out.Buf); err != nil {
+			c.closing.Store(true)
+		}
+		c.out.Buf = c.out.Buf[:0]
+	}
+	c.endLargeReply()
+}
+
+func (c *conn) endLargeReply() {
+	if c.buildsLarge {
+		c.buildsLarge = false
+		c.srv.memory.endLarge()
+	}
+}
