@@ -1,0 +1,112 @@
+package faults
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"hashkeep/test/internal/testcluster"
+)
+
+// leapAhead sets the nodes' clocks a year ahead, and waits until the log has
+// followed: what was to last an hour is then gone. It writes "during" last.
+func leapAhead(t *testing.T, c *testcluster.Cluster, nodes ...*testcluster.Node) {
+	t.Helper()
+	n := c.Nodes[0]
+	expect(t, n.Client(), "OK", "SET", "for ever", "v")
+	setLasting(t, n, "before")
+	// More than one entry reclaims, so some may still be in memory when time steps back.
+	pipe := n.Client().Pipeline()
+	for i := range 5000 {
+		pipe.Set(ctx, fmt.Sprint("many ", i), "v", time.Hour)
+	}
+	if _, err := pipe.Exec(ctx); err != nil {
+		t.Fatal(err)
+	}
+	for _, leaping := range nodes {
+		leaping.Machine().SetClock(year)
+	}
+	eventually(t, "the log following the clocks", func() error { return answers(n.Client(), "0", "EXISTS", "before") })
+	setLasting(t, n, "during")
+}
+
+func correctClocks(c *testcluster.Cluster) {
+	for _, n := range c.Nodes {
+		n.Machine().SetClock(0)
+	}
+}
+
+// expectTimeMended requires that expiry works again, that nothing has returned,
+// and that "during" keeps its hour; also after a replay of the log.
+func expectTimeMended(t *testing.T, c *testcluster.Cluster) {
+	t.Helper()
+	start := time.Now()
+	c.AwaitReady()
+	awaitExpiry(t, c.Nodes[0])
+	eventually(t, "the time that was left", func() error { return lasts(c.Nodes[0], "during") })
+	t.Logf("time was mended after %v", time.Since(start).Round(10*time.Millisecond))
+	for range 2 {
+		c.AwaitConverged()
+		for _, n := range c.Nodes {
+			expect(t, n.Client(), "3", "DBSIZE")
+			expect(t, n.Client(), "[v v <nil> <nil>]", "MGET", "for ever", "during", "before", "many 4999")
+			expect(t, n.Client(), "[during]", "HKEYS", "fields")
+			if err := lasts(n, "during"); err != nil {
+				t.Fatal(err)
+			}
+		}
+		c.KillAll()
+		c.StartAll()
+	}
+	c.AwaitReady()
+	awaitExpiry(t, c.Nodes[0])
+}
+
+func TestExpiryWorksAgainOnceAMajoritysLeapIsCorrected(t *testing.T) {
+	t.Parallel()
+	for name, test := range map[string]struct {
+		nodes, leaping int
+		whileDown      bool
+	}{
+		"a lone node":              {1, 1, false},
+		"a lone node that is down": {1, 1, true},
+		"two of three":             {3, 2, false},
+		"three that are down":      {3, 3, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c := testcluster.Start(t, testcluster.Options{Nodes: test.nodes, Binary: testcluster.Faulty(t), Args: patient})
+			leapAhead(t, c, c.Nodes[:test.leaping]...)
+			if test.whileDown {
+				expect(t, c.Nodes[0].Client(), "OK", "RAFT", "SNAPSHOT")
+				c.KillAll()
+			}
+			correctClocks(c)
+			c.StartAll()
+			expectTimeMended(t, c)
+		})
+	}
+}
+
+// The released version follows the leader's clock alone, and never steps back.
+func TestAnUpgradeMendsALogThatIsAYearAhead(t *testing.T) {
+	t.Parallel()
+	for _, size := range []int{1, 3} {
+		t.Run(fmt.Sprint("a cluster of ", size), func(t *testing.T) {
+			t.Parallel()
+			c := testcluster.Start(t, testcluster.Options{Nodes: size, Binary: testcluster.FaultyReleased(t), Args: steady})
+			leapAhead(t, c, c.Leader())
+			correctClocks(c)
+			if lasts(c.Nodes[0], "during") == nil {
+				t.Fatal("the log is not ahead")
+			}
+			for _, n := range c.Nodes {
+				c.AwaitConverged()
+				n.Terminate()
+				n.Binary = testcluster.Faulty(t)
+				n.Start()
+			}
+			expectTimeMended(t, c)
+		})
+	}
+}
