@@ -37,7 +37,7 @@ func TestRepeatsAreAnsweredFromMemory(t *testing.T) {
 func TestForgottenOriginNeverAppliesTwice(t *testing.T) {
 	r := newReplica(t)
 	r.send(1, 1, 1, 0, "INCR n")
-	for origin := range uint64(maxOrigins) {
+	for origin := range uint64(maxSenders) {
 		r.send(100+origin, 1, 1, r.index, "DBSIZE")
 	}
 	r.reload()
@@ -47,14 +47,14 @@ func TestForgottenOriginNeverAppliesTwice(t *testing.T) {
 	if again := r.send(1, 1, 1, 0, "INCR n"); repeat != "refused" || fresh != ":2" || again != "refused" {
 		t.Errorf("the repeat got %s, a new batch %s, and the repeat then %s", repeat, fresh, again)
 	}
-	if n := len(r.state.ledger.origins); n != maxOrigins {
+	if n := len(r.state.ledger.senders); n != maxSenders {
 		t.Errorf("%d origins are kept", n)
 	}
 }
 
 func TestLedgerIsBounded(t *testing.T) {
 	var l ledger
-	admit := func(seq uint64) (*origin, batch.Result) {
+	admit := func(seq uint64) (*sender, batch.Result) {
 		return l.admit(&batch.Batch{Origin: 1, Seq: seq, Floor: 1}, seq)
 	}
 	big := []byte(strings.Repeat("x", maxKeptReply+1))
@@ -69,11 +69,11 @@ func TestLedgerIsBounded(t *testing.T) {
 			t.Errorf("the repeat of %d: runs: %v, refused: %v", i+1, o != nil, result.Refused)
 		}
 	}
-	for seq := uint64(5); seq < maxOriginReplies+10; seq++ {
+	for seq := uint64(5); seq < maxSenderReplies+10; seq++ {
 		o, _ := admit(seq)
 		l.remember(o, seq, nil)
 	}
-	if o, result := admit(4); o != nil || !result.Refused || l.bytes != 0 || len(l.origins[1].replies) != maxOriginReplies {
-		t.Errorf("an origin that never raises its floor has %d replies of %d bytes", len(l.origins[1].replies), l.bytes)
+	if o, result := admit(4); o != nil || !result.Refused || l.bytes != 0 || len(l.senders[1].replies) != maxSenderReplies {
+		t.Errorf("an origin that never raises its floor has %d replies of %d bytes", len(l.senders[1].replies), l.bytes)
 	}
 }

@@ -1,5 +1,7 @@
-// Package fsm is Hashkeep's state machine: the keyspace, the data commands,
-// and the formats of log entries and snapshots.
+// Package fsm is Hashkeep's state machine. It joins the packages under internal
+// to the log's entries, the ledger that applies each batch once, and snapshots.
+// Each of those packages imports only ones that come before it here: clock,
+// tree and reply; keyspace; commands.
 //
 // The state is a pure function of the log. Nothing here reads a clock or the
 // network, and no reply or state depends on Go's map order, on a per-process
@@ -9,5 +11,6 @@
 // A caller makes a Store with New, loads the newest snapshot with Restore, and
 // then gives each committed entry to Apply, in order and from one goroutine.
 // Read, View and the other methods may be called from any goroutine meanwhile.
-// While TickDue is true, the leader proposes entries without batches.
+// While TickDue is true, the leader proposes entries without batches. It raises
+// the level only once every member supports it.
 package fsm

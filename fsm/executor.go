@@ -1,101 +1,81 @@
 package fsm
 
 import (
-	"math/rand/v2"
-
+	"hashkeep/fsm/internal/commands"
+	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
 )
 
-// maxReusedArgs bounds the argument list that an idle executor keeps.
-const maxReusedArgs = 256
+const (
+	// maxReusedArgs bounds the argument list that an idle executor keeps.
+	maxReusedArgs = 256
 
-// executor runs requests under the Store's lock. Apply has one, and each
-// Read borrows another.
+	errMalformed = "ERR malformed request"
+)
+
+// executor runs the ops of requests on a state, which its caller has locked or
+// has to itself. Apply has one, and each Read borrows another.
 type executor struct {
-	replier
-	store    *Store
-	state    *state
-	writable bool
-
-	now    int64 // the time that deadlines are held against
-	strict bool
-	early  bool // a deadline has passed by now, but not by the log's clock
-	random rand.PCG
-
-	origin, client uint64
-	hits, misses   uint64
-	effort
+	commands.Context
+	state  *state
+	strict bool // see Store.Read
 
 	op      batch.Op
 	maxArgs int // how much of op.Args has been used
-	spec    *command.Spec
-	db      *database
-	dbIndex byte
-	hash    hash
-	digits  [20]byte
-	touched uint64 // keeps the compiler from dropping warm's loads
 }
 
-func newExecutor(s *Store, writable bool) *executor {
-	x := &executor{store: s, state: &s.state, writable: writable}
-	x.hash.x = x
-	return x
+// begin prepares for one entry or read. now is in Unix milliseconds, or 0 for the log's clock.
+func (x *executor) begin(st *state, now int64) {
+	x.state, x.Level = st, st.level
+	x.Begin(st.keys, now)
+	x.Renew()
 }
 
-func (x *executor) mustRetry() bool { return x.strict && x.early }
-
-// finish reports the counters, and lets go of the request and the data.
-func (x *executor) finish() {
-	if x.hits > 0 {
-		x.store.hits.Add(x.hits)
-	}
-	if x.misses > 0 {
-		x.store.misses.Add(x.misses)
-	}
+// end lets go of the request and the data.
+func (x *executor) end() {
 	clear(x.op.Args[:x.maxArgs])
 	if x.maxArgs > maxReusedArgs {
 		x.op.Args = nil
 	}
-	x.hits, x.misses, x.maxArgs, x.out, x.hash.key = 0, 0, 0, nil, key{}
+	x.maxArgs = 0
+	x.End()
 }
 
-func (x *executor) selectDB(index byte) { x.db, x.dbIndex = &x.state.dbs[index], index }
+func (x *executor) mustRetry() bool { return x.strict && x.Early() }
 
 // next reads an op into x.op.
 func (x *executor) next(r *codec.Reader) bool {
 	x.op.Decode(r)
 	x.maxArgs = max(x.maxArgs, len(x.op.Args))
-	x.resp3 = x.op.RESP3
-	x.selectDB(x.op.DB)
+	x.RESP3 = x.op.RESP3
+	x.Select(x.op.DB)
 	return r.Err() == nil
 }
 
 // run appends the replies to dst. Malformed ops end the request with an error.
 func (x *executor) run(dst []byte, req batch.Request) []byte {
-	x.start(dst, req.MaxReply)
-	if len(req.Ops) > batch.MaxBytes {
-		x.fail(errMalformed)
-		return x.out
-	}
+	x.Start(dst, req.MaxReply)
 	aborted := false
 	r := codec.NewReader(req.Ops)
-	for warmUntil := r.Len(); r.Len() > 0 && !x.mustRetry(); {
-		if r.Len() <= warmUntil {
-			warmUntil = x.warm(r)
+	if len(req.Ops) > batch.MaxBytes {
+		r.Fail()
+	}
+	for fetchedUntil := r.Len(); r.Len() > 0 && !x.mustRetry(); {
+		if r.Len() <= fetchedUntil {
+			fetchedUntil = x.prefetch(r)
 		}
 		if !x.next(&r) {
 			break
 		}
 		switch x.op.Kind {
 		case batch.Command:
-			x.command(true)
+			x.Run(x.op.Args, true)
 		case batch.Watch:
-			x.watch(x.op.Args[0])
+			x.Integer(int64(x.Watch(x.op.Args[0], x.strict)))
 		case batch.Guard:
-			aborted = aborted || !x.unchanged(x.op.Args[0], x.op.N)
+			aborted = aborted || !x.Unchanged(x.op.Args[0], x.op.N)
 		case batch.Exec:
 			x.transaction(&r, aborted)
 			aborted = false
@@ -104,78 +84,64 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 		}
 	}
 	if r.Err() != nil {
-		x.fail(errMalformed)
+		x.Fail(errMalformed)
 	}
-	x.spent += len(x.out) - len(dst)
-	return x.out
+	return x.Finish()
 }
 
-func (x *executor) outOfMemory() bool {
-	return x.store.maxMemory > 0 && uint64(x.state.dbs.bytes()) > x.store.maxMemory
-}
-
-// command runs x.op and gives exactly one reply.
-func (x *executor) command(checkMemory bool) {
-	args := x.op.Args
-	x.out = chunked.Spare(x.out)
-	c, problem := resolve(args, x.state.level)
-	switch {
-	case c == nil:
-		x.fail(problem)
-	case c.Flags&command.Write != 0 && !x.writable:
-		x.fail(errNotWritable)
-	case c.Flags&command.DenyOOM != 0 && checkMemory && x.outOfMemory():
-		x.fail(errOOM)
-	default:
-		x.spec = &c.Spec
-		start := len(x.out)
-		c.run(x, args)
-		if x.refusal != "" {
-			x.retract(start)
-		} else if c.Flags&command.Write != 0 && x.out[start] != '-' {
-			x.store.writes++
+// prefetch brings the keys of the next few ops into the CPU's cache, and
+// returns the length of r behind them.
+func (x *executor) prefetch(r codec.Reader) int {
+	var p keyspace.Prefetch
+	for n := 0; n < keyspace.MaxPrefetch && r.Len() > 0 && x.next(&r); n++ {
+		if !x.Cold() {
+			return 0
+		}
+		// A command's first argument is nearly always its key.
+		if len(x.op.Args) > 1 {
+			x.Prefetch(&p, x.op.Args[1])
 		}
 	}
+	p.Run()
+	return r.Len()
 }
 
 // transaction runs the commands that follow an Exec: all of them or none.
 func (x *executor) transaction(r *codec.Reader, aborted bool) {
-	count, resp3, commands := x.op.N, x.resp3, *r
+	count, resp3, queued := x.op.N, x.RESP3, *r
 	grows := false
 	for range count {
 		if !x.next(r) || x.op.Kind != batch.Command {
 			r.Fail()
 			return
 		}
-		c := lookup(x.op.Args[0], x.state.level)
+		c := commands.Lookup(x.op.Args[0], x.Level)
 		grows = grows || c != nil && c.Flags&command.DenyOOM != 0
 	}
-	x.resp3 = resp3
+	x.RESP3 = resp3
 	switch {
-	case grows && x.outOfMemory():
-		x.fail("EXECABORT Transaction discarded because of: " + errOOM)
+	case grows && x.OutOfMemory():
+		x.Fail("EXECABORT Transaction discarded because of: " + commands.ErrOOM)
 	case aborted:
-		x.nullArray()
+		x.NullArray()
 	default:
-		x.array(int(count))
+		x.Array(int(count))
 		for range count {
-			x.next(&commands)
-			x.command(false)
+			x.next(&queued)
+			x.Run(x.op.Args, false)
 		}
 	}
 }
 
 func (x *executor) note(name, text string) {
 	switch {
-	case !x.writable:
-		x.fail(errNotWritable)
+	case !x.Writable:
+		x.Fail(commands.ErrNotWritable)
 		return
 	case text == "":
 		delete(x.state.notes, name)
-	case x.state.notes == nil:
-		x.state.notes = map[string]string{name: text}
 	default:
 		x.state.notes[name] = text
 	}
-	x.ok()
+	x.OK()
 }

@@ -83,7 +83,7 @@ func TestFieldExpiryAgainstModel(t *testing.T) {
 			}
 			var want []string
 			for name, f := range m {
-				if !passed(f.deadline, r.now) {
+				if f.deadline == 0 || f.deadline > r.now {
 					want = append(want, name)
 				}
 			}
@@ -137,7 +137,7 @@ func TestMassExpiryIsHiddenAtOnceAndReclaimedInSteps(t *testing.T) {
 	if ticks := r.settle(); ticks != 5 {
 		t.Errorf("reclaiming took %d more ticks, want 5", ticks)
 	}
-	if s := r.Stats(); s.ExpiredKeys != n || s.ExpiredFields != n || s.DBs[0].Expires != 0 || s.UsedMemory > before+largeOverhead+fieldOverhead {
+	if s := r.Stats(); s.ExpiredKeys != n || s.ExpiredFields != n || s.DBs[0].Expires != 0 || s.UsedMemory > before+160+56 {
 		t.Errorf("after reclaiming: %+v", s)
 	}
 	if got := r.exec([]batch.Op{hash, gone}); got != "[]" {

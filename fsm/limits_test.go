@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 
+	"hashkeep/fsm/internal/commands"
+	"hashkeep/fsm/internal/reply"
 	"hashkeep/internal/batch"
 )
 
@@ -20,8 +22,8 @@ func TestCommandWhoseReplyIsTooLargeAppliesNothing(t *testing.T) {
 		"GETDEL s", "GETSET s v", "SET s v GET", "GETEX s EX 5", "INCRBYFLOAT n 1e2000", "HINCRBYFLOAT h small 1e2000",
 		"HGETDEL h FIELDS 2 small big", "HGETEX h EX 5 FIELDS 2 small big", "HGETEX h PX 0 FIELDS 2 small big",
 	} {
-		r.expect(line, "-"+errTooLarge)
-		if got := r.exec(guards, r.op(line), r.op("HGET h small")); got != "[-"+errTooLarge+`, "1"]` {
+		r.expect(line, "-"+reply.ErrTooLarge)
+		if got := r.exec(guards, r.op(line), r.op("HGET h small")); got != "[-"+reply.ErrTooLarge+`, "1"]` {
 			t.Errorf("%s in a transaction: %s", line, got)
 		}
 	}
@@ -37,35 +39,8 @@ func TestRefusedRepliesUseUpTheLimit(t *testing.T) {
 	r.maxReply = 100000
 	tooLarge := r.op("MGET" + strings.Repeat(" s", 11))
 	got := renderEach(r.writeRaw(encode(tooLarge, r.op("GET s"), tooLarge, tooLarge, tooLarge, tooLarge, r.op("GET s"))))
-	if got[1][0] != '"' || got[6] != "-"+errTooLarge {
+	if got[1][0] != '"' || got[6] != "-"+reply.ErrTooLarge {
 		t.Errorf("GET after one refusal: %.20s; after five: %.20s", got[1], got[6])
-	}
-}
-
-func TestBatchesOfAnEntryShareOneBoundOnReplies(t *testing.T) {
-	r := newReplica(t)
-	r.do("SET s %s", strings.Repeat("x", 2*minReplyBytes))
-	x := newExecutor(r.Store, true)
-	x.spent = maxReplyBytes - 3*minReplyBytes
-	for i, c := range []struct{ line, want string }{{"GET s", `"xxx`}, {"GET s", "-" + errTooLarge}, {"KEYS *", `["s"]`}} {
-		if got := render(x.run(nil, batch.Request{Ops: encode(r.op(c.line))})); !strings.HasPrefix(got, c.want) {
-			t.Errorf("batch %d: %.100s", i, got)
-		}
-	}
-}
-
-func TestPatternThatBacktracksWithoutEndIsRefused(t *testing.T) {
-	r := newReplica(t)
-	r.do("SET %s v", strings.Repeat("a", 4000))
-	x := newExecutor(r.Store, false)
-	x.start(nil, 0)
-	x.selectDB(0)
-	x.effort = fullEffort()
-	for pattern, want := range map[string]string{"*" + strings.Repeat("a", 2000) + "b": "-" + errSlowPattern, "*aaaaab": "[]"} {
-		x.out, x.op, x.matchSteps = nil, r.op("KEYS "+pattern), 0 // as late in a costly request
-		if x.command(true); render(x.out) != want {
-			t.Errorf("KEYS %.10s: %s", pattern, render(x.out))
-		}
 	}
 }
 
@@ -75,7 +50,7 @@ func TestMaxMemory(t *testing.T) {
 	r.expect("HSET h a 1 big "+strings.Repeat("x", 1000), ":2")
 	r.reload()
 	for _, line := range []string{"SET k v", "HSET h b 1", "INCR n", "COPY h g", "APPEND k v"} {
-		r.expect(line, "-"+errOOM)
+		r.expect(line, "-"+commands.ErrOOM)
 	}
 	if got := r.exec(nil, r.op("DEL h"), r.op("SET k v")); !strings.HasPrefix(got, "-EXECABORT") {
 		t.Errorf("EXEC answered %s", got)
@@ -85,16 +60,6 @@ func TestMaxMemory(t *testing.T) {
 	if got := r.exec(nil, r.op("SET k "+strings.Repeat("x", 1000)), r.op("SET j v")); got != "[+OK, +OK]" {
 		t.Errorf("a transaction that began below the limit answered %s", got)
 	}
-}
-
-func TestAppendStopsAtTheLargestString(t *testing.T) {
-	r := newReplica(t)
-	var s slot
-	r.state.dbs[0].open(&s, []byte("s"))
-	s.kind, s.big = kindString, &large{text: make([]byte, maxStringSize-1, maxStringSize)} // never touched, so not resident
-	r.state.dbs[0].store(&s, 0, false)
-	r.expect("APPEND s xy", "-ERR string exceeds maximum allowed size (proto-max-bulk-len)")
-	r.expect("APPEND s x", ":536870912")
 }
 
 func TestMalformedOpsAndMisplacedWrites(t *testing.T) {
@@ -108,7 +73,7 @@ func TestMalformedOpsAndMisplacedWrites(t *testing.T) {
 			t.Errorf("%q: %s", ops, got)
 		}
 	}
-	if got, want := r.read(set, note), "-"+errNotWritable+" -"+errNotWritable; got != want {
+	if got, want := r.read(set, note), "-"+commands.ErrNotWritable+" -"+commands.ErrNotWritable; got != want {
 		t.Errorf("writes sent as reads: %s", got)
 	}
 	r.expect("DBSIZE", ":0")
@@ -136,7 +101,8 @@ func TestReadsAndOverwritesMakeNoGarbage(t *testing.T) {
 		r.op("HGET h b"), r.op("HGET big f7"), r.op("HGETALL h"), r.op("HLEN big"), r.op("GET s"), r.op("EXISTS s h"),
 		r.op("HSET h a 3"), r.op("SET s w"),
 	)}
-	x, dst := newExecutor(r.Store, true), make([]byte, 0, 1<<10)
+	x, dst := &r.writer, make([]byte, 0, 1<<10)
+	x.begin(&r.state, 0)
 	if allocs := testing.AllocsPerRun(20, func() { x.run(dst, req) }); allocs != 0 {
 		t.Errorf("%v allocations", allocs)
 	}

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"testing"
 
+	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/internal/batch"
 )
 
@@ -150,7 +151,7 @@ func TestCopiesOfLargeValuesPartWays(t *testing.T) {
 	r.expect("HGETALL b", `["f499", "old"]`)
 	r.expect("HLEN a", ":500")
 
-	long := string(bytes.Repeat([]byte("x"), 2*maxInlineString))
+	long := string(bytes.Repeat([]byte("x"), 2*keyspace.MaxSmallString))
 	r.do("SET s %s", long)
 	r.do("APPEND s -")
 	r.expect("COPY s t", ":1")

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/internal/backup"
 	"hashkeep/internal/batch"
 )
@@ -96,7 +97,7 @@ func TestRestoreThatFailsChangesNothing(t *testing.T) {
 		"replaced":  func(r *replica) string { r.do("HASHKEEP.RESTORE BEGIN u FORCE"); return r.stage(0, file) },
 		"ended":     func(r *replica) string { r.do("HASHKEEP.RESTORE ABORT t"); return r.stage(0, file) },
 		"timed out": func(r *replica) string {
-			if r.now += stagingPatience; r.settle() != 1 || r.state.staging != nil {
+			if r.now += keyspace.StagingPatience; r.settle() != 1 || r.state.keys.NextDeadline() != 0 {
 				return "not reclaimed"
 			}
 			return r.stage(0, file)

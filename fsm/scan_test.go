@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"hashkeep/fsm/internal/keyspace"
 )
 
 func TestScanMeetsEveryStayerOnceAcrossReplicasAndWrites(t *testing.T) {
@@ -65,16 +67,16 @@ func TestRandomPicksReachEverything(t *testing.T) {
 	}
 }
 
-func TestPipelinesOverADatabaseLargeEnoughToBeWarmed(t *testing.T) {
+func TestPipelinesOverADatabaseLargeEnoughToBePrefetched(t *testing.T) {
 	r := newReplica(t)
-	r.fill(minColdKeys+100, "SET k%[1]d %[1]d")
+	r.fill(keyspace.MinColdKeys+100, "SET k%[1]d %[1]d")
 	var ops []byte
 	var want []string
 	for i := range 100 {
 		r.db = byte(i / 90)
 		ops = append(ops, encode(r.op(fmt.Sprint("GET k", 40*i)), r.op(fmt.Sprint("DEL k", 40*i)), r.op("RANDOMKEY x"))...)
 		replies := []string{fmt.Sprintf(`"%d" :1`, 40*i), "nil :0"}[r.db]
-		want = append(want, replies, "-"+errArity("randomkey"))
+		want = append(want, replies, "-ERR wrong number of arguments for 'randomkey' command")
 	}
 	if got := render(r.writeRaw(append(ops, 0xff))); got != strings.Join(want, " ")+" -"+errMalformed {
 		t.Errorf("got %s", got)

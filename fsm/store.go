@@ -10,55 +10,20 @@ import (
 	"hashkeep/internal/chunked"
 )
 
-// state is all that is replicated, and so all that a snapshot holds.
-type state struct {
-	index    uint64
-	level    uint64
-	clock    clock.Clock
-	dbs      databases
-	versions versions
-	ledger   ledger
-	notes    map[string]string
-	staging  *staging // nil unless a backup is being restored
-}
-
-// stamp moves the clock for an entry.
-func (st *state) stamp(time int64, stepBack bool) {
-	before := st.clock.Offset
-	switch {
-	case st.level > 1 && !clock.Credible(time):
-	case st.level > 1 && stepBack:
-		st.clock.Set(time)
-	default:
-		st.clock.Advance(time)
-	}
-	// A backup's deadlines are absolute, and those staged so far would have moved.
-	if s := st.staging; s != nil && st.clock.Offset != before && s.loader.dbs.nextDeadline() != 0 {
-		st.staging = nil
-	}
-}
-
 // Store is one replica of the state machine.
 type Store struct {
-	mu       sync.RWMutex
-	state    state
-	gen      generation
-	observer Observer
-
-	nextDue                            int64 // state.nextDeadline
-	maxMemory                          uint64
-	expiredKeys, expiredFields, writes uint64
+	mu      sync.RWMutex
+	state   state
+	nextDue clock.Time // the keyspace's next deadline
 
 	applied      atomic.Uint64 // state.index
 	level        atomic.Uint64 // state.level
-	clock        atomic.Int64  // the log's
-	due          atomic.Int64  // nextDue in Unix time; 1 if the log's clock has passed it
-	views        atomic.Int64  // Views not yet released
-	hits, misses atomic.Uint64
-	draws        atomic.Uint64 // seeds the random choices of reads
+	clock        atomic.Int64  // the log's, in Unix time
+	due          atomic.Int64  // the Unix time of the next tick: 0 for never, 1 for at once
+	hits, misses atomic.Uint64 // of reads
 
 	entry   batch.Entry // Apply's, as are the next two
-	writer  *executor
+	writer  executor
 	scratch []byte
 	readers sync.Pool
 }
@@ -75,10 +40,15 @@ type Observer interface {
 
 // New returns an empty Store.
 func New() *Store {
-	s := &Store{state: state{level: 1}}
+	s := &Store{state: newState()}
+	s.writer.Writable = true
+	var readers atomic.Uint64
+	s.readers.New = func() any {
+		x := &executor{}
+		x.Seed(readers.Add(1), clock.Time(s.Clock()))
+		return x
+	}
 	s.publish()
-	s.writer = newExecutor(s, true)
-	s.readers.New = func() any { return newExecutor(s, false) }
 	return s
 }
 
@@ -86,20 +56,16 @@ func New() *Store {
 func (s *Store) Observe(o Observer) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.observer = o
+	s.writer.Observer = o
 }
 
-func (s *Store) keyChanged(key []byte, origin, client uint64) {
-	if s.observer != nil {
-		s.observer.KeyChanged(key, origin, client)
-	}
-}
-
-func (s *Store) allChanged() {
-	if s.observer != nil {
-		s.observer.AllChanged()
-	}
-}
+// The keys and fields that one entry reclaims. An entry with batches pays in
+// proportion to its size, so writes cannot outrun reclamation.
+const (
+	reclaimPerTick  = 2048
+	reclaimPerEntry = 128
+	bytesPerReclaim = 16
+)
 
 // Apply runs the log entry at index, atomically, and returns one Result for
 // each of its batches. It keeps no reference to entry. An error means that the
@@ -115,23 +81,21 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.state.index, s.state.level, s.maxMemory = index, max(s.state.level, e.Level), e.MaxMemory
-	s.state.stamp(e.Time, e.StepBack)
-	x := s.writer
-	x.now = s.state.clock.Now
-	x.random.Seed(index, uint64(x.now))
-	if passed(s.nextDue, x.now) {
+	now, x := s.state.enter(index, e), &s.writer
+	x.begin(&s.state, 0)
+	x.MaxMemory = e.MaxMemory
+	x.Seed(index, now)
+	if clock.Passed(s.nextDue, now) {
 		budget := reclaimPerTick
 		if len(e.Batches) > 0 {
 			budget = reclaimPerEntry + len(entry)/bytesPerReclaim
 		}
-		x.reclaim(budget)
+		x.Reclaim(budget)
 	}
-	x.effort, x.spent = fullEffort(), 0
 	for i := range e.Batches {
 		results[i] = s.applyBatch(&e.Batches[i])
 	}
-	x.finish()
+	x.end()
 	s.publish()
 	return results, nil
 }
@@ -144,7 +108,7 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 	if from == nil {
 		return result
 	}
-	s.writer.origin, s.writer.client = b.Origin, b.Client
+	s.writer.Sender, s.writer.Client = b.Origin, b.Client
 	resp := s.writer.run(s.scratch[:0], b.Request)
 	if cap(resp) <= maxScratch {
 		s.scratch = resp
@@ -158,15 +122,15 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 
 // publish updates what is read without the lock.
 func (s *Store) publish() {
-	s.nextDue = s.state.nextDeadline()
-	next := earlier(s.nextDue, s.state.clock.NextTick())
-	due := s.state.clock.Offset.Unix(next)
-	if passed(next, s.state.clock.Now) {
-		due = 1
+	c := s.state.keys.Clock()
+	s.nextDue = s.state.keys.NextDeadline()
+	if next := clock.Earlier(s.nextDue, c.NextTick()); clock.Passed(next, c.Now) {
+		s.due.Store(1)
+	} else {
+		s.due.Store(c.Offset.Unix(next))
 	}
-	s.due.Store(due)
 	s.level.Store(s.state.level)
-	s.clock.Store(s.state.clock.Offset.Unix(s.state.clock.Now))
+	s.clock.Store(c.Unix())
 	s.applied.Store(s.state.index)
 }
 
@@ -190,7 +154,10 @@ func (s *Store) Clock() int64 { return s.clock.Load() }
 
 // TickDue reports whether an entry stamped now would reclaim something, or is
 // needed to keep the clock moving after a step back.
-func (s *Store) TickDue(now int64) bool { return passed(s.due.Load(), now) }
+func (s *Store) TickDue(now int64) bool {
+	due := s.due.Load()
+	return due != 0 && due <= now
+}
 
 // Read runs a request that changes nothing, and appends its replies to dst.
 // now is the wall clock in Unix milliseconds.
@@ -201,14 +168,21 @@ func (s *Store) TickDue(now int64) bool { return passed(s.due.Load(), now) }
 func (s *Store) Read(dst []byte, req batch.Request, now int64, strict bool) (reply batch.Reply, ok bool) {
 	x := s.readers.Get().(*executor)
 	s.mu.RLock()
-	x.now, x.strict, x.early = max(s.state.clock.Offset.Stored(now), s.state.clock.Now), strict, false
-	x.effort, x.spent = fullEffort(), 0
+	x.begin(&s.state, now)
+	x.strict = strict
 	reply = batch.Reply{RESP: x.run(dst, req), Index: s.state.index}
 	s.mu.RUnlock()
 	if ok = !x.mustRetry(); !ok {
-		reply.RESP, x.hits, x.misses = dst, 0, 0
+		reply.RESP, x.Hits, x.Misses = dst, 0, 0
 	}
-	x.finish()
+	if x.Hits > 0 {
+		s.hits.Add(x.Hits)
+	}
+	if x.Misses > 0 {
+		s.misses.Add(x.Misses)
+	}
+	x.Hits, x.Misses = 0, 0
+	x.end()
 	s.readers.Put(x)
 	return reply, ok
 }
@@ -218,35 +192,4 @@ func (s *Store) Note(key string) string {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return s.state.notes[key]
-}
-
-// Stats are figures for INFO and metrics. The counters are this process's own,
-// and include the entries that it replayed.
-type Stats struct {
-	DBs [batch.Databases]struct {
-		Keys    int64
-		Expires int64 // keys with a deadline
-	}
-	UsedMemory    uint64 // as --max-memory counts it
-	MaxMemory     uint64 // the limit in the last entry applied
-	ExpiredKeys   uint64
-	ExpiredFields uint64
-	Hits, Misses  uint64
-	Writes        uint64 // write commands applied
-	Clock         int64  // the log's, in Unix milliseconds
-}
-
-// Stats counts expired keys until they are reclaimed.
-func (s *Store) Stats() Stats {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	stats := Stats{
-		UsedMemory: uint64(s.state.dbs.bytes()), MaxMemory: s.maxMemory,
-		ExpiredKeys: s.expiredKeys, ExpiredFields: s.expiredFields,
-		Hits: s.hits.Load(), Misses: s.misses.Load(), Writes: s.writes, Clock: s.Clock(),
-	}
-	for i := range s.state.dbs {
-		stats.DBs[i].Keys, stats.DBs[i].Expires = int64(s.state.dbs[i].keys.len), s.state.dbs[i].expires
-	}
-	return stats
 }

@@ -146,3 +146,27 @@ func TestStepEndsARestoreOnlyIfItHasStagedADeadline(t *testing.T) {
 		}
 	}
 }
+
+func TestStepBackMendsTheLargestStamp(t *testing.T) {
+	r := newReplica(t)
+	r.now = math.MaxInt64 - 50
+	r.do("SET during v PX 40")
+	r.stepBack(r.now - epoch)
+	r.do("SET after v EX 60")
+	r.do("SET last v PXAT %d", int64(math.MaxInt64))
+	r.do("HSETEX small EX 70 FIELDS 1 f v")
+	r.fill(200, "HSETEX large EX 80 FIELDS 1 f%d v")
+	r.expect("PTTL during", ":40")
+	r.now += 1000
+	for range 2 {
+		r.reload()
+		got := r.read(r.op("EXISTS during"), r.op("TTL after"), r.op("PEXPIRETIME last"), r.op("HTTL small FIELDS 1 f"), r.op("HTTL large FIELDS 1 f7"))
+		if want := fmt.Sprintf(":0 :59 :%d [:69] [:79]", int64(math.MaxInt64)); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+		r.apply()
+		r.restore(backupOf(t, r.Store))
+	}
+	r.now += 79_000
+	r.expect("KEYS *", `["last"]`)
+}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strings"
+
+	"hashkeep/fsm/internal/keyspace"
 )
 
 // templates make random commands. K is a key, F a field, V a value, T a short
@@ -46,7 +48,7 @@ func (g *traffic) expand(part string) string {
 		return fmt.Sprint("f", g.IntN(6))
 	case "V":
 		if g.IntN(20) == 0 {
-			return strings.Repeat(fmt.Sprint(g.IntN(10)), maxInlineString+1)
+			return strings.Repeat(fmt.Sprint(g.IntN(10)), keyspace.MaxSmallString+1)
 		}
 		return fmt.Sprint(g.IntN(200))
 	case "T":

@@ -5,9 +5,7 @@ import (
 	"encoding/hex"
 	"io"
 	"maps"
-	"sync"
 
-	"hashkeep/fsm/internal/clock"
 	"hashkeep/internal/backup"
 )
 
@@ -22,15 +20,9 @@ type View struct {
 func (s *Store) View() *View {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.gen++
-	s.views.Add(1)
-	v := &View{state: s.state, release: sync.OnceFunc(func() { s.views.Add(-1) })}
-	v.state.versions.latest = nil
-	v.state.ledger = s.state.ledger.clone()
-	v.state.notes = maps.Clone(s.state.notes)
-	if s.state.staging != nil {
-		v.state.staging = s.state.staging.clone()
-	}
+	v := &View{state: s.state}
+	v.state.keys, v.release = s.state.keys.Fork()
+	v.state.ledger, v.state.notes = s.state.ledger.clone(), maps.Clone(s.state.notes)
 	return v
 }
 
@@ -51,60 +43,8 @@ func (v *View) Digest() string {
 
 // WriteBackup writes the keys and fields that have not expired.
 func (v *View) WriteBackup(w io.Writer) error {
-	out := backup.NewWriter(w, backup.Backup, 1, v.state.index, v.state.clock.Offset.Unix(v.state.clock.Now))
-	(&dataWriter{out: out, omitThrough: v.state.clock.Now, offset: v.state.clock.Offset}).write(&v.state.dbs)
+	c := v.state.keys.Clock()
+	out := backup.NewWriter(w, backup.Backup, 1, v.state.index, uint64(c.Unix()))
+	v.state.keys.WriteBackup(out)
 	return out.Close()
-}
-
-// dataWriter writes databases as records.
-type dataWriter struct {
-	out         *backup.Writer
-	omitThrough int64        // what has expired by then is left out
-	offset      clock.Offset // is taken off every deadline
-	versions    bool
-	packed      []byte
-}
-
-func (w *dataWriter) write(dbs *databases) {
-	for i := range dbs {
-		if dbs[i].keys.len > 0 {
-			w.out.Write(backup.Record{Tag: backup.Database, A: uint64(i)})
-			dbs[i].keys.walk(w.writeKey)
-		}
-	}
-}
-
-func (w *dataWriter) writeKey(it *item[header]) bool {
-	var v value
-	if v.decode(it); passed(v.schedule().death, w.omitThrough) {
-		return true
-	}
-	rec := backup.Record{Name: it.name(), A: uint64(w.offset.Unix(v.deadline))}
-	if w.versions {
-		rec.B = v.version
-	}
-	switch {
-	case v.kind == kindString:
-		text := v.text()
-		rec.Tag, rec.Value = backup.String, text[:min(len(text), backup.PieceSize)]
-		return w.out.Write(rec) && w.out.WritePieces(backup.Piece, text[len(rec.Value):])
-	case v.big == nil:
-		rec.Tag, rec.Value = backup.SmallHash, v.body
-		if v.volatile && w.omitThrough > 0 {
-			w.packed = w.packed[:0]
-			for f, body := (field{}), v.body; len(body) > 0; {
-				if body = f.unpack(body); !passed(f.deadline, w.omitThrough) {
-					w.packed = appendField(w.packed, field{f.name, f.value, w.offset.Unix(f.deadline)})
-				}
-			}
-			rec.Value = w.packed
-		}
-		return w.out.Write(rec)
-	}
-	rec.Tag = backup.LargeHash
-	return w.out.Write(rec) && v.big.fields.walk(func(it *item[int64]) bool {
-		f := fieldOf(it)
-		return passed(f.deadline, w.omitThrough) ||
-			w.out.Write(backup.Record{Tag: backup.Field, A: uint64(w.offset.Unix(f.deadline)), Name: f.name, Value: f.value})
-	})
 }

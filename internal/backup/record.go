@@ -26,11 +26,11 @@ const (
 
 // The records that only snapshots have.
 const (
-	Versions  Tag = iota + 16 // A: highest version, B: lowest version; Value: the deletions' floor
+	Versions  Tag = iota + 16 // A: highest version, B: lowest version; Value: the highest among forgotten deletions
 	Deletion                  // A: hash of database and key, B: version
 	Note                      // Name, Value
-	Evicted                   // A: the last index at which a forgotten origin was used
-	Origin                    // A: origin, B: floor; Value: last use, and Evicted when it was added
+	Evicted                   // A: the last index at which a forgotten sender was used
+	Origin                    // A: a sender of batches, B: the lowest sequence number kept; Value: last use, and Evicted when it was added
 	Reply                     // A: sequence number, B: 1 if the reply is kept; Value: the reply
 	Staging                   // Name: token; Value: progress. The keys that follow are staged
 	Unread                    // Value: the next piece of a staged backup's incomplete block
@@ -67,13 +67,17 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 	if (last == 0) != (rec.Tag == Begin) || last == End || last == LargeHash && rec.Tag != Field {
 		return false
 	}
+	maxTime := uint64(math.MaxInt64)
+	if f == Snapshot && version > 1 {
+		maxTime *= 2 // with the offset
+	}
 	// What no request could have stored might not fit a block when it is written again.
-	if (rec.Tag.isKey() || rec.Tag == Field) && (rec.A > math.MaxInt64 || len(rec.Name)+len(rec.Value) > batch.MaxBytes) {
+	if (rec.Tag.isKey() || rec.Tag == Field) && (rec.A > maxTime || len(rec.Name)+len(rec.Value) > batch.MaxBytes) {
 		return false
 	}
 	switch rec.Tag {
 	case Begin:
-		return rec.B <= math.MaxInt64
+		return rec.B <= maxTime
 	case End, String, LargeHash:
 		return true
 	case Offset:
@@ -83,7 +87,7 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 	case Piece:
 		return last == String || last == Piece
 	case SmallHash:
-		return soundlyPacked(rec.Value)
+		return soundlyPacked(rec.Value, maxTime)
 	case Field:
 		return last == LargeHash || last == Field
 	}
@@ -91,7 +95,7 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 }
 
 // soundlyPacked checks a small hash, which package fsm then trusts.
-func soundlyPacked(body []byte) bool {
+func soundlyPacked(body []byte, maxTime uint64) bool {
 	if len(body) == 0 || len(body) > MaxPackedBytes {
 		return false
 	}
@@ -100,7 +104,7 @@ func soundlyPacked(body []byte) bool {
 	for r.Len() > 0 {
 		name := r.Bytes()
 		r.Bytes()
-		if r.Uint() > math.MaxInt64 || len(names) == MaxPackedFields {
+		if r.Uint() > maxTime || len(names) == MaxPackedFields {
 			return false
 		}
 		for _, other := range names {

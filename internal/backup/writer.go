@@ -45,11 +45,11 @@ type Writer struct {
 }
 
 // NewWriter starts a file of the state at a log index and a time.
-func NewWriter(w io.Writer, f Format, version uint32, index uint64, clock int64) *Writer {
+func NewWriter(w io.Writer, f Format, version uint32, index, clock uint64) *Writer {
 	header := binary.BigEndian.AppendUint32([]byte(f.magic()), version)
 	out := &Writer{w: w, block: make([]byte, 4, 4<<10), sum: codec.Checksum(0, header)}
 	_, out.err = w.Write(header)
-	out.Write(Record{Tag: Begin, A: index, B: uint64(clock)})
+	out.Write(Record{Tag: Begin, A: index, B: clock})
 	return out
 }
 

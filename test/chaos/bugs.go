@@ -21,8 +21,8 @@ var plantedBugs = []plantedBug{
 		faults: []string{"lose-replies", "lag-and-kill"},
 		patches: []testcluster.Patch{{
 			File: "fsm/dedup.go",
-			Old:  "o.search(b.Seq); found {",
-			New:  "o.search(b.Seq); found && false {",
+			Old:  "from.search(b.Seq); found {",
+			New:  "from.search(b.Seq); found && false {",
 		}},
 	},
 	{

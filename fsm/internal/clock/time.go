@@ -3,7 +3,8 @@ package clock
 import "math"
 
 // Time is a moment in milliseconds as it is stored. As a deadline, 0 means none.
-type Time = int64
+// It has room for any Unix time plus any Offset.
+type Time uint64
 
 // Passed reports whether a deadline has come by now.
 func Passed(deadline, now Time) bool { return deadline != 0 && deadline <= now }
@@ -19,12 +20,13 @@ func Earlier(a, b Time) Time {
 // Offset is how far Time runs ahead of Unix time. It is never negative.
 type Offset int64
 
-// Stored converts Unix milliseconds. 0, which means no deadline, stays.
+// Stored converts Unix milliseconds. 0, which means no deadline, stays,
+// and a negative time becomes 0 too.
 func (o Offset) Stored(unix int64) Time {
 	if unix <= 0 {
-		return unix
+		return 0
 	}
-	return min(unix, math.MaxInt64-int64(o)) + int64(o)
+	return Time(unix) + Time(o)
 }
 
 // Unix converts a Time that has not passed, or 0.
@@ -32,5 +34,5 @@ func (o Offset) Unix(t Time) int64 {
 	if t == 0 {
 		return 0
 	}
-	return t - int64(o)
+	return int64(min(t-Time(o), math.MaxInt64))
 }

@@ -1,0 +1,54 @@
+package commands
+
+import (
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/reply"
+	"hashkeep/internal/command"
+)
+
+// Context is all that a command sees: the keys, and a place for its reply.
+type Context struct {
+	reply.Writer
+	keyspace.Access
+
+	Level     uint64 // a command or an option of a higher one is unknown
+	MaxMemory uint64 // 0 for no limit
+	Writable  bool
+	Writes    uint64 // counts the write commands that succeeded
+
+	effort
+	spec   *command.Spec // of the running command
+	digits [20]byte
+}
+
+// OutOfMemory reports whether the data is over MaxMemory.
+func (x *Context) OutOfMemory() bool { return x.MaxMemory > 0 && uint64(x.Bytes()) > x.MaxMemory }
+
+// Run runs one command in the selected database, and gives exactly one reply.
+// Without checkMemory, the caller has already decided that the data may grow.
+func (x *Context) Run(args [][]byte, checkMemory bool) {
+	start := x.BeginReply()
+	c, problem := resolve(args, x.Level)
+	switch {
+	case c == nil:
+		x.Fail(problem)
+	case c.Flags&command.Write != 0 && !x.Writable:
+		x.Fail(ErrNotWritable)
+	case c.Flags&command.DenyOOM != 0 && checkMemory && x.OutOfMemory():
+		x.Fail(ErrOOM)
+	default:
+		x.spec = &c.Spec
+		if c.run(x, args); x.EndReply(start) && c.Flags&command.Write != 0 {
+			x.Writes++
+		}
+	}
+}
+
+// is reports whether v is of kind k or missing, and answers WRONGTYPE if not.
+func (x *Context) is(v *keyspace.Value, k keyspace.Kind) bool {
+	if v.Kind() != k && v.Kind() != keyspace.KindNone {
+		x.Fail(errWrongType)
+		return false
+	}
+	return true
+}

@@ -1,0 +1,43 @@
+package commands
+
+// A short request can ask for a great deal of work. In a write batch every
+// replica would do it, and again at each replay, so not even a restart would
+// help. Each read and each entry therefore has a stock of effort. The first
+// command always runs, and so do cheap ones.
+const (
+	visitsInStock = 1 << 24
+	cheapVisits   = 100
+
+	copyBytesInStock = 1 << 30
+	cheapCopyBytes   = 1 << 10
+
+	errTooMuchWork = "ERR the commands sent with this one have scanned or copied too much; it was not applied, send it again"
+)
+
+// effort is what is left of the stock.
+type effort struct {
+	matchSteps int
+	visits     int64
+	copyBytes  int64
+}
+
+// Renew restores the stock and the room for replies, for a new entry or read.
+func (x *Context) Renew() {
+	x.Writer.Renew()
+	x.effort = effort{matchSteps: matchStepsInStock, visits: visitsInStock, copyBytes: copyBytesInStock}
+}
+
+// afford takes cost from stock, or refuses the command.
+func (x *Context) afford(stock *int64, cost, cheap int64) bool {
+	if *stock <= 0 && cost > cheap {
+		x.Refuse(errTooMuchWork)
+		return false
+	}
+	*stock -= cost
+	return true
+}
+
+// mayVisit charges for a page of count items out of total.
+func (x *Context) mayVisit(count int64, total int) bool {
+	return x.afford(&x.visits, min(count, int64(total)), cheapVisits)
+}

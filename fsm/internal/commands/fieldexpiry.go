@@ -1,0 +1,285 @@
+package commands
+
+import "hashkeep/fsm/internal/keyspace"
+
+const (
+	fieldsSyntax    = "FIELDS numfields field [field ...]"
+	conditionSyntax = " [NX|XX|GT|LT] "
+	timeSyntax      = "EX seconds|PX milliseconds|EXAT unix-time-seconds|PXAT unix-time-milliseconds"
+)
+
+var fieldExpiryCommands = []row{
+	{"hexpire", level1, -6, grows | fast, oneKey, hexpire(inSeconds), "key seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some seconds."},
+	{"hpexpire", level1, -6, grows | fast, oneKey, hexpire(inMillis), "key milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some milliseconds."},
+	{"hexpireat", level1, -6, grows | fast, oneKey, hexpire(atSeconds), "key unix-time-seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in seconds."},
+	{"hpexpireat", level1, -6, grows | fast, oneKey, hexpire(atMillis), "key unix-time-milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in milliseconds."},
+	{"httl", level1, -5, reads | fast, oneKey, httl(inSeconds), "key " + fieldsSyntax, "Tells the seconds that fields have left."},
+	{"hpttl", level1, -5, reads | fast, oneKey, httl(inMillis), "key " + fieldsSyntax, "Tells the milliseconds that fields have left."},
+	{"hexpiretime", level1, -5, reads | fast, oneKey, httl(atSeconds), "key " + fieldsSyntax, "Tells when fields expire, in Unix seconds."},
+	{"hpexpiretime", level1, -5, reads | fast, oneKey, httl(atMillis), "key " + fieldsSyntax, "Tells when fields expire, in Unix milliseconds."},
+	{"hpersist", level1, -5, writes | fast, oneKey, hpersist, "key " + fieldsSyntax, "Takes the deadlines off fields."},
+	{"hgetdel", level1, -5, writes | fast, oneKey, hgetdel, "key " + fieldsSyntax, "Reads fields and deletes them."},
+	{"hgetex", level1, -5, writes | fast, oneKey, hgetex, "key [" + timeSyntax + "|PERSIST] " + fieldsSyntax, "Reads fields and changes their deadlines."},
+	{"hsetex", level1, -6, grows | fast, oneKey, hsetex, "key [FNX|FXX] [" + timeSyntax + "|KEEPTTL] FIELDS numfields field value [field value ...]", "Sets fields together with their deadline."},
+}
+
+// What the commands answer for each field.
+const (
+	codeMissing    = -2
+	codeNoDeadline = -1
+	codeRefused    = 0
+	codeChanged    = 1
+	codeDeleted    = 2
+)
+
+const (
+	maxFieldDeadline = 1<<46 - 1
+
+	errNoFields      = "ERR Mandatory argument FIELDS is missing or not at the right position"
+	errFieldCount    = "ERR Number of fields must be a positive integer"
+	errFieldMismatch = "ERR The `numfields` parameter must match the number of arguments"
+)
+
+// fieldList reads "FIELDS n" and returns the n × width arguments after it.
+// Redis words a bad count differently from command to command.
+func (x *Context) fieldList(args [][]byte, width int, badCount, mismatch string) ([][]byte, bool) {
+	if len(args) < 2 || !isWord(args[0], "fields") {
+		x.Fail(errNoFields)
+		return nil, false
+	}
+	list := args[2:]
+	switch n, ok := parseInt(args[1]); {
+	case !ok || n < 1:
+		x.Fail(badCount)
+	case len(list)%width != 0 || n != int64(len(list)/width):
+		x.Fail(mismatch)
+	default:
+		return list, true
+	}
+	return nil, false
+}
+
+func (x *Context) fieldDeadline(arg []byte, unit timeUnit) (int64, bool) {
+	n, ok := x.intArg(arg)
+	if !ok {
+		return 0, false
+	}
+	if n < 0 {
+		x.Fail("ERR invalid expire time, must be >= 0")
+		return 0, false
+	}
+	deadline, ok := unit.deadline(n, x.Now())
+	if !ok || deadline > maxFieldDeadline {
+		x.Fail(errExpireTime(x.spec.Name))
+		return 0, false
+	}
+	return deadline, true
+}
+
+func hexpire(unit timeUnit) handler {
+	return func(x *Context, args [][]byte) {
+		h := x.openHash(args[1])
+		if h == nil {
+			return
+		}
+		deadline, ok := x.fieldDeadline(args[2], unit)
+		if !ok {
+			return
+		}
+		rest := args[3:]
+		cond := parseCondition(rest[0])
+		if cond != 0 {
+			rest = rest[1:]
+		}
+		names, ok := x.fieldList(rest, 1, "ERR Parameter `numFields` should be greater than 0", errFieldMismatch)
+		if !ok {
+			return
+		}
+		x.Array(len(names))
+		for _, name := range names {
+			x.Integer(x.expireField(h, name, deadline, cond))
+		}
+		h.Save()
+	}
+}
+
+func (x *Context) expireField(h *keyspace.Hash, name []byte, deadline int64, cond condition) int64 {
+	f, exists := h.Get(name)
+	if !exists {
+		return codeMissing
+	}
+	if !cond.allows(h.Deadline(f), deadline) {
+		return codeRefused
+	}
+	if h.SetDeadline(name, deadline); x.Passed(deadline) {
+		return codeDeleted
+	}
+	return codeChanged
+}
+
+// eachDeadline answers code for each named field that has a deadline.
+func (x *Context) eachDeadline(h *keyspace.Hash, args [][]byte, code func(name []byte, deadline int64) int64) {
+	names, ok := x.fieldList(args, 1, errFieldCount, errFieldMismatch)
+	if !ok {
+		return
+	}
+	x.Array(len(names))
+	for _, name := range names {
+		switch f, exists := h.Get(name); {
+		case !exists:
+			x.Integer(codeMissing)
+		case h.Deadline(f) == 0:
+			x.Integer(codeNoDeadline)
+		default:
+			x.Integer(code(name, h.Deadline(f)))
+		}
+	}
+}
+
+func httl(unit timeUnit) handler {
+	return func(x *Context, args [][]byte) {
+		if h := x.readHash(args[1]); h != nil {
+			x.eachDeadline(h, args[2:], func(_ []byte, deadline int64) int64 { return unit.report(deadline, x.Now(), 1) })
+		}
+	}
+}
+
+func hpersist(x *Context, args [][]byte) {
+	if h := x.openHash(args[1]); h != nil {
+		x.eachDeadline(h, args[2:], func(name []byte, _ int64) int64 {
+			h.SetDeadline(name, 0)
+			return codeChanged
+		})
+		h.Save()
+	}
+}
+
+// take answers the named fields and deletes them, so that one named twice is
+// null the second time. It does neither unless the reply fits.
+func (x *Context) take(h *keyspace.Hash, names [][]byte) {
+	start := x.Mark()
+	if !x.replyValues(h, names) {
+		return
+	}
+	x.Rewind(start)
+	x.Array(len(names))
+	for _, name := range names {
+		f, exists := h.Get(name)
+		x.BulkOrNull(f.Value, exists)
+		h.Delete(name)
+	}
+	h.Save()
+}
+
+func hgetdel(x *Context, args [][]byte) {
+	if h := x.openHash(args[1]); h != nil {
+		if names, ok := x.fieldList(args[2:], 1, errFieldCount, errFieldMismatch); ok {
+			x.take(h, names)
+		}
+	}
+}
+
+// fieldOptions are the options of HGETEX and HSETEX.
+type fieldOptions struct {
+	deadline      int64
+	flag          bool // PERSIST or KEEPTTL
+	ifNew, ifHeld bool // FNX, FXX
+}
+
+// fieldOptions reads up to FIELDS, and returns the arguments from there on.
+func (x *Context) fieldOptions(args [][]byte, setting bool) (o fieldOptions, rest [][]byte, ok bool) {
+	flag, conflict := "persist", "ERR Only one of EX, PX, EXAT, PXAT or PERSIST arguments can be specified"
+	if setting {
+		flag, conflict = "keepttl", "ERR Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified"
+	}
+	for ; len(args) > 0 && !isWord(args[0], "fields"); args = args[1:] {
+		unit, timed := timeOption(args[0])
+		switch {
+		case (timed || isWord(args[0], flag)) && (o.flag || o.deadline != 0):
+			x.Fail(conflict)
+			return o, nil, false
+		case timed && len(args) > 1:
+			args = args[1:]
+			if o.deadline, ok = x.fieldDeadline(args[0], unit); !ok {
+				return o, nil, false
+			}
+		case isWord(args[0], flag):
+			o.flag = true
+		case setting && (isWord(args[0], "fnx") || isWord(args[0], "fxx")):
+			if o.ifNew || o.ifHeld {
+				x.Fail("ERR Only one of FXX or FNX arguments can be specified")
+				return o, nil, false
+			}
+			o.ifNew, o.ifHeld = isWord(args[0], "fnx"), isWord(args[0], "fxx")
+		case setting:
+			x.Fail("ERR unknown argument: " + printable(args[0]))
+			return o, nil, false
+		default:
+			return o, args, true
+		}
+	}
+	return o, args, true
+}
+
+func hgetex(x *Context, args [][]byte) {
+	h := x.openHash(args[1])
+	if h == nil {
+		return
+	}
+	o, rest, ok := x.fieldOptions(args[2:], false)
+	if !ok {
+		return
+	}
+	names, ok := x.fieldList(rest, 1, errFieldCount, errFieldMismatch)
+	if !ok {
+		return
+	}
+	if x.Passed(o.deadline) {
+		x.take(h, names)
+		return
+	}
+	if !x.replyValues(h, names) {
+		return
+	}
+	for _, name := range names {
+		if f, exists := h.Get(name); exists && (o.deadline != 0 || o.flag && h.Deadline(f) != 0) {
+			h.SetDeadline(name, o.deadline)
+		}
+	}
+	h.Save()
+}
+
+func hsetex(x *Context, args [][]byte) {
+	o, rest, ok := x.fieldOptions(args[2:], true)
+	if !ok {
+		return
+	}
+	pairs, ok := x.fieldList(rest, 2, "ERR invalid number of fields", errArity("hsetex"))
+	if !ok {
+		return
+	}
+	h := x.openHash(args[1])
+	if h == nil {
+		return
+	}
+	for i := 0; i < len(pairs) && (o.ifNew || o.ifHeld); i += 2 {
+		if _, exists := h.Get(pairs[i]); exists != o.ifHeld {
+			x.Flag(false)
+			return
+		}
+	}
+	for i := 0; i < len(pairs); i += 2 {
+		name, deadline := pairs[i], o.deadline
+		if o.flag {
+			old, _ := h.Get(name)
+			deadline = h.Deadline(old)
+		}
+		if x.Passed(deadline) {
+			h.Delete(name)
+		} else {
+			h.Set(name, pairs[i+1], deadline)
+		}
+	}
+	h.Save()
+	x.Flag(true)
+}

@@ -1,0 +1,135 @@
+package commands
+
+import (
+	"bytes"
+	"math"
+
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/batch"
+)
+
+var keyCommands = []row{
+	{"del", level1, -2, writes, allKeys, del, "key [key ...]", "Deletes keys."},
+	{"unlink", level1, -2, writes | fast, allKeys, del, "key [key ...]", "Deletes keys, as DEL does."},
+	{"exists", level1, -2, reads | fast, allKeys, exists, "key [key ...]", "Counts the named keys that exist."},
+	{"touch", level1, -2, reads | fast, allKeys, exists, "key [key ...]", "Counts the named keys that exist, as EXISTS does."},
+	{"type", level1, 2, reads | fast, oneKey, typeOf, "key", "Tells what a key holds."},
+	{"rename", level1, 3, writes, twoKeys, rename, "key newkey", "Moves a value to another name, replacing what is there."},
+	{"renamenx", level1, 3, writes | fast, twoKeys, renamenx, "key newkey", "Moves a value to a name that is free."},
+	{"copy", level1, -3, grows, twoKeys, copyKey, "source destination [DB destination-db] [REPLACE]", "Copies a value and its deadlines."},
+	{"keys", level1, 2, reads, noKeys, keys, "pattern", "Lists the keys that match a pattern."},
+	{"scan", level1, -2, reads, noKeys, scan, "cursor [MATCH pattern] [COUNT count] [TYPE type]", "Lists keys a page at a time."},
+	{"randomkey", level1, 1, reads, noKeys, randomkey, "", "Picks a key at random."},
+}
+
+func del(x *Context, args [][]byte) {
+	deleted := 0
+	for _, name := range args[1:] {
+		var k keyspace.Key
+		if x.Open(&k, name) {
+			x.Delete(&k)
+			deleted++
+		}
+	}
+	x.Count(deleted)
+}
+
+func exists(x *Context, args [][]byte) {
+	found := 0
+	for _, name := range args[1:] {
+		if x.Find(new(keyspace.Value), name) {
+			found++
+		}
+	}
+	x.Count(found)
+}
+
+func typeOf(x *Context, args [][]byte) {
+	var v keyspace.Value
+	x.Find(&v, args[1])
+	x.Status(v.Kind().String())
+}
+
+func rename(x *Context, args [][]byte) {
+	if _, ok := x.move(args[1], args[2], true); ok {
+		x.OK()
+	}
+}
+
+func renamenx(x *Context, args [][]byte) {
+	if moved, ok := x.move(args[1], args[2], false); ok {
+		x.Flag(moved)
+	}
+}
+
+func (x *Context) move(from, to []byte, replace bool) (moved, ok bool) {
+	var source, target keyspace.Key
+	if !x.Open(&source, from) {
+		x.Fail("ERR no such key")
+		return false, false
+	}
+	if bytes.Equal(from, to) || x.Open(&target, to) && !replace {
+		return false, true
+	}
+	v := source.Value
+	x.Delete(&source)
+	x.Replace(&target, v)
+	return true, true
+}
+
+func copyKey(x *Context, args [][]byte) {
+	db, replace, ok := x.copyOptions(args[3:])
+	if !ok {
+		return
+	}
+	if db == x.Selected() && bytes.Equal(args[1], args[2]) {
+		x.Fail("ERR source and destination objects are the same")
+		return
+	}
+	var v keyspace.Value
+	var target keyspace.Key
+	found := x.Find(&v, args[1])
+	if x.Select(db); !found || x.Open(&target, args[2]) && !replace {
+		x.Flag(false)
+		return
+	}
+	// A transaction is checked for memory only at its start, and its size
+	// says nothing of how much it copies.
+	if x.OutOfMemory() {
+		x.Fail(ErrOOM)
+		return
+	}
+	// Sharing a large value only defers the cost, to the next change or restart.
+	if !x.afford(&x.copyBytes, v.Size(args[2]), cheapCopyBytes) {
+		return
+	}
+	x.Replace(&target, x.Copy(v))
+	x.Flag(true)
+}
+
+func (x *Context) copyOptions(args [][]byte) (db byte, replace, ok bool) {
+	db = x.Selected()
+	for ; len(args) > 0; args = args[1:] {
+		if isWord(args[0], "replace") {
+			replace = true
+			continue
+		}
+		if !isWord(args[0], "db") || len(args) < 2 {
+			x.Fail(errSyntax)
+			return 0, false, false
+		}
+		args = args[1:]
+		switch n, valid := x.intArg(args[0]); {
+		case !valid:
+		case n < math.MinInt32 || n > math.MaxInt32:
+			x.Fail("ERR value is out of range, value must between -2147483648 and 2147483647")
+		case n < 0 || n >= batch.Databases:
+			x.Fail("ERR DB index is out of range")
+		default:
+			db = byte(n)
+			continue
+		}
+		return 0, false, false
+	}
+	return db, replace, true
+}

@@ -1,0 +1,243 @@
+package commands
+
+import "hashkeep/fsm/internal/keyspace"
+
+var stringCommands = []row{
+	{"set", level1, -3, grows, oneKey, set, "key value [NX|XX] [GET] [" + timeSyntax + "|KEEPTTL]", "Sets a string, whatever the key held."},
+	{"setnx", level1, 3, grows | fast, oneKey, msetnx, "key value", "Sets a string unless the key exists."},
+	{"setex", level1, 4, grows, oneKey, setex(inSeconds), "key seconds value", "Sets a string that expires in some seconds."},
+	{"psetex", level1, 4, grows, oneKey, setex(inMillis), "key milliseconds value", "Sets a string that expires in some milliseconds."},
+	{"get", level1, 2, reads | fast, oneKey, get, "key", "Reads a string."},
+	{"getset", level1, 3, grows | fast, oneKey, getset, "key value", "Sets a string and answers the old one."},
+	{"getdel", level1, 2, writes | fast, oneKey, getdel, "key", "Reads a string and deletes it."},
+	{"getex", level1, -2, writes | fast, oneKey, getex, "key [" + timeSyntax + "|PERSIST]", "Reads a string and changes its deadline."},
+	{"mget", level1, -2, reads | fast, allKeys, mget, "key [key ...]", "Reads several strings."},
+	{"mset", level1, -3, grows, keyRange{1, -1, 2}, mset, "key value [key value ...]", "Sets several strings at once."},
+	{"msetnx", level1, -3, grows, keyRange{1, -1, 2}, msetnx, "key value [key value ...]", "Sets several strings if none of the keys exists."},
+	{"append", level1, 3, grows | fast, oneKey, appendString, "key value", "Adds bytes to the end of a string."},
+	{"strlen", level1, 2, reads | fast, oneKey, strlen, "key", "Counts the bytes of a string."},
+	{"getrange", level2, 4, reads, oneKey, getrange, "key start end", "Reads a part of a string."},
+	{"substr", level2, 4, reads, oneKey, getrange, "key start end", "Reads a part of a string, as GETRANGE does."},
+}
+
+// stringOptions are the options of SET and GETEX.
+type stringOptions struct {
+	nx, xx, get bool
+	flag        bool // KEEPTTL or PERSIST
+	unit        timeUnit
+	time        []byte
+}
+
+func (x *Context) stringOptions(args [][]byte, setting bool) (o stringOptions, ok bool) {
+	flag := "persist"
+	if setting {
+		flag = "keepttl"
+	}
+	for ; len(args) > 0; args = args[1:] {
+		switch unit, timed := timeOption(args[0]); {
+		case setting && isWord(args[0], "nx") && !o.xx:
+			o.nx = true
+		case setting && isWord(args[0], "xx") && !o.nx:
+			o.xx = true
+		case setting && isWord(args[0], "get"):
+			o.get = true
+		case isWord(args[0], flag) && o.unit.millis == 0:
+			o.flag = true
+		case timed && !o.flag && (o.unit.millis == 0 || o.unit == unit) && len(args) > 1:
+			args = args[1:]
+			o.unit, o.time = unit, args[0]
+		default:
+			x.Fail(errSyntax)
+			return o, false
+		}
+	}
+	return o, true
+}
+
+// stringDeadline returns the deadline that o asks for, or 0.
+func (x *Context) stringDeadline(o *stringOptions) (int64, bool) {
+	if o.unit.millis == 0 {
+		return 0, true
+	}
+	n, ok := x.intArg(o.time)
+	if !ok {
+		return 0, false
+	}
+	deadline, ok := o.unit.deadline(n, x.Now())
+	if !ok || n <= 0 {
+		x.Fail(errExpireTime(x.spec.Name))
+		return 0, false
+	}
+	return deadline, true
+}
+
+// replyText answers a string or null, and reports whether that went well.
+func (x *Context) replyText(v *keyspace.Value) bool {
+	return x.is(v, keyspace.KindString) && x.BulkOrNull(v.Text(), v.Kind() != keyspace.KindNone)
+}
+
+func (x *Context) setString(name, text []byte, o stringOptions) {
+	deadline, ok := x.stringDeadline(&o)
+	if !ok {
+		return
+	}
+	var k keyspace.Key
+	exists := x.Open(&k, name)
+	proceed := exists && !o.nx || !exists && !o.xx
+	switch {
+	case o.get:
+		proceed = x.replyText(&k.Value) && proceed
+	case proceed:
+		x.OK()
+	default:
+		x.Null()
+	}
+	if proceed {
+		if k.SetText(text); !o.flag {
+			x.SetDeadline(&k, deadline)
+		}
+		x.Save(&k)
+	}
+}
+
+func set(x *Context, args [][]byte) {
+	if o, ok := x.stringOptions(args[3:], true); ok {
+		x.setString(args[1], args[2], o)
+	}
+}
+
+func setex(unit timeUnit) handler {
+	return func(x *Context, args [][]byte) {
+		x.setString(args[1], args[3], stringOptions{unit: unit, time: args[2]})
+	}
+}
+
+func getset(x *Context, args [][]byte) { x.setString(args[1], args[2], stringOptions{get: true}) }
+
+func get(x *Context, args [][]byte) {
+	var v keyspace.Value
+	x.Find(&v, args[1])
+	x.replyText(&v)
+}
+
+func getdel(x *Context, args [][]byte) {
+	var k keyspace.Key
+	if exists := x.Open(&k, args[1]); x.replyText(&k.Value) && exists {
+		x.Delete(&k)
+	}
+}
+
+func getex(x *Context, args [][]byte) {
+	o, ok := x.stringOptions(args[2:], false)
+	if !ok {
+		return
+	}
+	var k keyspace.Key
+	if x.Open(&k, args[1]); k.Kind() != keyspace.KindString {
+		x.replyText(&k.Value)
+		return
+	}
+	deadline, ok := x.stringDeadline(&o)
+	if ok && x.Bulk(k.Text()) && (deadline != 0 || o.flag && x.Deadline(&k.Value) != 0) {
+		x.SetDeadline(&k, deadline)
+		x.Save(&k)
+	}
+}
+
+func mget(x *Context, args [][]byte) {
+	x.Array(len(args) - 1)
+	for _, name := range args[1:] {
+		var v keyspace.Value
+		if x.Find(&v, name); !x.BulkOrNull(v.Text(), v.Kind() == keyspace.KindString) {
+			return
+		}
+	}
+}
+
+func (x *Context) setStrings(pairs [][]byte) {
+	for i := 0; i < len(pairs); i += 2 {
+		var k keyspace.Key
+		x.Open(&k, pairs[i])
+		k.SetText(pairs[i+1])
+		x.SetDeadline(&k, 0)
+		x.Save(&k)
+	}
+}
+
+func mset(x *Context, args [][]byte) {
+	if len(args)%2 == 0 {
+		x.Fail(errArity(x.spec.Name))
+		return
+	}
+	x.setStrings(args[1:])
+	x.OK()
+}
+
+func msetnx(x *Context, args [][]byte) {
+	if len(args)%2 == 0 {
+		x.Fail(errArity(x.spec.Name))
+		return
+	}
+	for i := 1; i < len(args); i += 2 {
+		if x.Peek(new(keyspace.Value), args[i]) {
+			x.Flag(false)
+			return
+		}
+	}
+	x.setStrings(args[1:])
+	x.Flag(true)
+}
+
+func appendString(x *Context, args [][]byte) {
+	var k keyspace.Key
+	if x.Open(&k, args[1]); !x.is(&k.Value, keyspace.KindString) {
+		return
+	}
+	if !x.AppendText(&k, args[2]) {
+		x.Fail("ERR string exceeds maximum allowed size (proto-max-bulk-len)")
+		return
+	}
+	x.Save(&k)
+	x.Count(len(k.Text()))
+}
+
+func strlen(x *Context, args [][]byte) {
+	var v keyspace.Value
+	if x.Find(&v, args[1]); x.is(&v, keyspace.KindString) {
+		x.Count(len(v.Text()))
+	}
+}
+
+func getrange(x *Context, args [][]byte) {
+	first, ok := x.intArg(args[2])
+	if !ok {
+		return
+	}
+	last, ok := x.intArg(args[3])
+	if !ok {
+		return
+	}
+	var v keyspace.Value
+	if x.Find(&v, args[1]); x.is(&v, keyspace.KindString) {
+		x.Bulk(substring(v.Text(), first, last))
+	}
+}
+
+// substring includes both ends, and counts a negative one from the back. As in
+// Redis, an end that lies before the text stands for its first byte.
+func substring(text []byte, first, last int64) []byte {
+	if last < first && first < 0 {
+		return nil
+	}
+	size := int64(len(text))
+	place := func(i int64) int64 {
+		if i < 0 {
+			return max(size+i, 0)
+		}
+		return i
+	}
+	if first, last = place(first), min(place(last), size-1); first > last {
+		return nil
+	}
+	return text[first : last+1]
+}

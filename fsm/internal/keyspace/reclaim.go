@@ -1,0 +1,70 @@
+package keyspace
+
+import "hashkeep/fsm/internal/clock"
+
+// Expiry is logical: whatever has a deadline at or before the log's clock is
+// absent to every command. Its memory is reclaimed afterwards, a bounded amount
+// in each entry, so that many deadlines at once hold up nobody.
+
+func (dbs *databases) nextDeadline() (next clock.Time) {
+	for i := range dbs {
+		next = clock.Earlier(next, clock.Earlier(dbs[i].ends.first(), dbs[i].sweeps.first()))
+	}
+	return next
+}
+
+// NextDeadline returns when there will next be something to reclaim, or 0.
+func (ks *Keyspace) NextDeadline() clock.Time {
+	next := ks.dbs.nextDeadline()
+	if ks.staging != nil {
+		next = clock.Earlier(next, ks.staging.deadline)
+	}
+	return next
+}
+
+// Reclaim frees up to budget keys and fields that have expired.
+func (a *Access) Reclaim(budget int) {
+	if s := a.space.staging; s != nil && clock.Passed(s.deadline, a.now) {
+		a.AbortRestore()
+	}
+	for i := range a.space.dbs {
+		a.Select(byte(i))
+		for ; budget > 0 && clock.Passed(a.db.ends.first(), a.now); budget-- {
+			var k Key
+			a.Open(&k, a.db.ends.At(0).Name())
+		}
+		for budget > 0 && clock.Passed(a.db.sweeps.first(), a.now) {
+			budget -= a.sweep(a.db.sweeps.At(0).Name(), budget)
+		}
+	}
+}
+
+// expire reclaims a key whose time has come.
+func (a *Access) expire(k *Key) {
+	if clock.Passed(k.deadline, a.now) {
+		a.ExpiredKeys++
+	} else {
+		a.ExpiredFields += uint64(k.was.timed)
+	}
+	a.drop(k)
+	a.changed(k.name, 0, 0)
+}
+
+// sweep reclaims expired fields of a hash that has others, and returns how many.
+func (a *Access) sweep(name []byte, budget int) int {
+	h := a.OpenHash(name)
+	count := h.key.wasLapsed
+	if h.Small() {
+		h.edit()
+	} else {
+		count = min(count, budget)
+		t := h.ownTable()
+		for range count {
+			t.remove(t.due.At(0).Name())
+		}
+	}
+	a.put(&h.key)
+	a.ExpiredFields += uint64(count)
+	a.changed(name, 0, 0)
+	return count
+}

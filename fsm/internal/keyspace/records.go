@@ -1,0 +1,82 @@
+package keyspace
+
+import (
+	"bytes"
+	"errors"
+
+	"hashkeep/internal/backup"
+	"hashkeep/internal/chunked"
+	"hashkeep/internal/codec"
+)
+
+// WriteVersions writes the records of a snapshot that decide WATCH.
+func (ks *Keyspace) WriteVersions(out *backup.Writer) {
+	vs := &ks.versions
+	out.Write(backup.Record{Tag: backup.Versions, A: vs.highest, B: vs.lowest, Value: codec.AppendUint(nil, vs.forgotten)})
+	for _, d := range vs.deletions {
+		out.Write(backup.Record{Tag: backup.Deletion, A: d.id, B: d.version})
+	}
+}
+
+// WriteKeys writes the last records of a snapshot: all that is stored, expired
+// or not, and then the unfinished restore.
+func (ks *Keyspace) WriteKeys(out *backup.Writer) {
+	e := encoder{out: out, versions: true}
+	e.write(&ks.dbs)
+	if s := ks.staging; s != nil {
+		out.Write(backup.Record{Tag: backup.Staging, Name: s.token, Value: s.appendProgress(nil)})
+		out.WritePieces(backup.Unread, s.decoder.Unread)
+		e.write(&s.loader.dbs)
+	}
+}
+
+// ErrMisplaced reports a sound record where a snapshot cannot have it.
+var ErrMisplaced = errors.New("a misplaced record")
+
+// Reader fills an empty Keyspace from a snapshot.
+type Reader struct {
+	Into   *Keyspace
+	loader loader
+}
+
+// Load takes what WriteVersions and WriteKeys wrote, and then the End record.
+func (in *Reader) Load(rec *backup.Record) error {
+	ks := in.Into
+	r := codec.NewReader(rec.Value)
+	switch rec.Tag {
+	case backup.Versions:
+		ks.versions = versions{highest: rec.A, lowest: rec.B, forgotten: r.Uint()}
+		return r.End()
+	case backup.Deletion:
+		ks.versions.record(deletion{rec.A, rec.B})
+	case backup.Staging:
+		if ks.staging != nil {
+			return ErrMisplaced
+		}
+		in.endKeys()
+		ks.staging = &Staging{token: bytes.Clone(rec.Name)}
+		ks.staging.decodeProgress(&r)
+		return r.End()
+	case backup.Unread:
+		if ks.staging == nil {
+			return ErrMisplaced
+		}
+		ks.staging.decoder.Unread = chunked.Append(ks.staging.decoder.Unread, rec.Value)
+	case backup.End:
+		in.endKeys()
+	default:
+		return in.loader.load(rec)
+	}
+	return nil
+}
+
+// endKeys hands over the keys read so far: first the live ones, then the staged.
+func (in *Reader) endKeys() {
+	in.loader.closeKey()
+	if s := in.Into.staging; s != nil {
+		s.loader.dbs = in.loader.dbs
+	} else {
+		in.Into.dbs = in.loader.dbs
+	}
+	in.loader = loader{}
+}

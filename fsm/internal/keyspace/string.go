@@ -1,0 +1,93 @@
+package keyspace
+
+import (
+	"errors"
+	"slices"
+
+	"hashkeep/internal/backup"
+	"hashkeep/internal/chunked"
+)
+
+const (
+	// MaxSmallString bounds a string in its key's record. A longer one lives
+	// apart, so that COPY, RENAME, EXPIRE and APPEND need not copy it.
+	MaxSmallString = 1 << 10
+	maxStringSize  = 512 << 20
+)
+
+// longString is a large string. Bytes once written never change.
+type longString struct {
+	large
+	text []byte
+}
+
+func textOf(big *large) []byte { return big.content.(*longString).text }
+
+// Text returns a string's bytes, and nothing for any other kind.
+func (v *Value) Text() []byte {
+	switch {
+	case v.kind != KindString:
+		return nil
+	case v.big != nil:
+		return textOf(v.big)
+	}
+	return v.body
+}
+
+// SetText makes v a string. It aliases a short text until v is stored.
+func (v *Value) SetText(text []byte) {
+	v.kind, v.volatile, v.body, v.big = KindString, false, text, nil
+	if len(text) > MaxSmallString {
+		v.body, v.big = nil, hold(&longString{text: chunked.Append(nil, text)}, 0)
+	}
+}
+
+// AppendText extends a string or a missing key, unless it would grow too long.
+func (a *Access) AppendText(k *Key, more []byte) bool { return k.appendText(more, a.space.owner) }
+
+// appendText takes amortised linear time. Forks are not disturbed, since their
+// text ends where the new bytes begin.
+func (v *Value) appendText(more []byte, o owner) bool {
+	text := v.Text()
+	switch {
+	case len(text)+len(more) > maxStringSize:
+		return false
+	case v.big == nil:
+		v.SetText(chunked.Append(slices.Clip(text), more))
+		return true
+	case o.isFork && v.big.gen != o.gen:
+		text = slices.Clip(text)
+	}
+	v.big = hold(&longString{text: chunked.Append(text, more)}, o.gen)
+	return true
+}
+
+type stringType struct{}
+
+func (stringType) name() string { return "string" }
+
+func (stringType) size(big *large) int64 { return int64(len(textOf(big))) }
+
+// copy leaves the spare capacity to the source.
+func (stringType) copy(big *large, o *owner) *large {
+	return hold(&longString{text: slices.Clip(textOf(big))}, o.gen)
+}
+
+func (stringType) encode(e *encoder, head backup.Record, v Value) bool {
+	text := v.Text()
+	head.Tag, head.Value = backup.String, text[:min(len(text), backup.PieceSize)]
+	return e.out.Write(head) && e.out.WritePieces(backup.Piece, text[len(head.Value):])
+}
+
+func (stringType) tags() (first, further []backup.Tag) {
+	return []backup.Tag{backup.String}, []backup.Tag{backup.Piece}
+}
+
+func (stringType) decode(l *loader, rec *backup.Record) error {
+	if rec.Tag == backup.String {
+		l.slot.SetText(rec.Value)
+	} else if l.slot.kind != KindString || !l.slot.appendText(rec.Value, l.owner) {
+		return errors.New("a piece that fits no string")
+	}
+	return nil
+}

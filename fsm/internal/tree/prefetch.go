@@ -1,0 +1,92 @@
+package tree
+
+// MaxPrefetch is how many lookups one Prefetch takes.
+const MaxPrefetch = 16
+
+// Prefetch brings what some lookups will need into the CPU's cache.
+//
+// A lookup is a chain of cache misses, and little else. Taking several chains
+// one link at a time lets the CPU wait for them all at once.
+type Prefetch[V any] struct {
+	probes [MaxPrefetch]probe[V]
+	n      int
+}
+
+// Add notes a lookup in a table that is not empty.
+func (p *Prefetch[V]) Add(t *Tree[V], name []byte) {
+	p.probes[p.n] = t.probe(Position(name))
+	p.n++
+}
+
+// Run does the loads. Its result means nothing, but keeps the compiler from dropping them.
+//
+//go:noinline
+func (p *Prefetch[V]) Run() uint64 {
+	if p.n < 2 {
+		return 0
+	}
+	return touch(p.probes[:p.n])
+}
+
+// touch loads what the probes' lookups will. The loops that wait for memory
+// have no branch that is hard to predict.
+func touch[V any](probes []probe[V]) (sum uint64) {
+	for branches := true; branches; {
+		branches = false
+		for i := range probes {
+			if p := &probes[i]; p.node.children != nil {
+				sum += p.node.children[p.guess(len(p.node.children))].ord
+			}
+		}
+		for i := range probes {
+			if p := &probes[i]; p.node.children != nil {
+				p.descend(nil)
+				branches = true
+			}
+		}
+	}
+	for i := range probes {
+		items := probes[i].node.items
+		at := probes[i].guess(len(items))
+		sum += items[max(at-2, 0)].Ord + items[at].Ord + items[min(at+2, len(items)-1)].Ord
+	}
+	var records [MaxPrefetch][]byte
+	for i := range probes {
+		records[i] = probes[i].nearest().Rec
+	}
+	for _, rec := range records[:len(probes)] {
+		sum += uint64(rec[0]) + uint64(rec[min(len(rec)-1, 64)])
+	}
+	return sum
+}
+
+// Walk visits every item until visit returns false, and reports whether it
+// reached the end. It waits for a leaf's records all at once, as Prefetch does.
+func (t *Tree[V]) Walk(visit func(*Item[V]) bool) bool { return t.root == nil || t.root.walk(visit) }
+
+func (n *node[V]) walk(visit func(*Item[V]) bool) bool {
+	for i := range n.children {
+		if !n.children[i].node.walk(visit) {
+			return false
+		}
+	}
+	if n.children != nil {
+		return true
+	}
+	touchRecords(n.items)
+	return n.ascend(0, visit)
+}
+
+// touchRecords loads the start of each record. Inlined, its loads would be dropped as useless.
+//
+//go:noinline
+func touchRecords[V any](items []Item[V]) (sum byte) {
+	const cacheLine, lines = 64, 6
+	for line := range lines {
+		for i := range items {
+			rec := items[i].Rec
+			sum += rec[min(line*cacheLine, len(rec)-1)]
+		}
+	}
+	return sum
+}

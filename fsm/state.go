@@ -1,0 +1,35 @@
+package fsm
+
+import (
+	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/batch"
+)
+
+// state is all that is replicated, and so all that a snapshot holds.
+type state struct {
+	index  uint64
+	level  uint64
+	keys   *keyspace.Keyspace // with the log's clock
+	ledger ledger
+	notes  map[string]string
+}
+
+func newState() state {
+	return state{level: 1, keys: &keyspace.Keyspace{}, notes: map[string]string{}}
+}
+
+// enter takes the index, the level and the time of an entry, and returns the new clock.
+func (st *state) enter(index uint64, e *batch.Entry) clock.Time {
+	st.index, st.level = index, max(st.level, e.Level)
+	c := st.keys.Clock()
+	switch {
+	case st.level > 1 && !clock.Credible(e.Time):
+	case st.level > 1 && e.StepBack:
+		c.Set(e.Time)
+	default:
+		c.Advance(e.Time)
+	}
+	st.keys.SetClock(c)
+	return c.Now
+}

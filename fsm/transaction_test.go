@@ -1,0 +1,77 @@
+package fsm
+
+import (
+	"fmt"
+	"testing"
+
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/batch"
+)
+
+// The Observer hears of every change by a path of its own, so once all is
+// reclaimed it says which guards must fail.
+func TestWatchAbortsExactlyWhenTheKeyChanged(t *testing.T) {
+	outcomes := map[bool]int{}
+	r, g := newReplica(t), newTraffic(3)
+	for round := range 1500 {
+		r.settle()
+		key, heard := g.key(), &changes{}
+		guard := r.watch(key)
+		r.Observe(heard)
+		for range g.IntN(6) {
+			r.now += g.Int64N(6)
+			if line := g.command(); line != "FLUSHDB" && line[:4] != "COPY" {
+				r.do("%s", line)
+			}
+		}
+		aborted := r.exec([]batch.Op{guard}) == "nil-array"
+		r.settle()
+		changed := false
+		for _, k := range heard.keys {
+			changed = changed || k[:2] == key
+		}
+		if outcomes[changed]++; aborted != changed {
+			t.Fatalf("round %d: %s: aborted is %v after the changes %v", round, key, aborted, heard.keys)
+		}
+	}
+	if outcomes[true] < 100 || outcomes[false] < 100 {
+		t.Errorf("lopsided outcomes: %v", outcomes)
+	}
+}
+
+func TestWatchMissesNothingBeyondItsBound(t *testing.T) {
+	for _, removal := range []string{"DEL", "FLUSHALL"} {
+		r := newReplica(t)
+		r.do("SET kept 1")
+		gone, kept := r.watch("k0"), r.watch("kept")
+		r.fill(keyspace.MaxDeletions+10, "SET k%d v")
+		if removal == "DEL" {
+			r.fill(keyspace.MaxDeletions+10, "DEL k%d")
+		} else {
+			r.do("FLUSHALL")
+			r.do("SET kept 1")
+		}
+		r.reload()
+		got := fmt.Sprint(r.exec([]batch.Op{gone}), r.exec([]batch.Op{kept}), r.exec([]batch.Op{r.watch("k0")}))
+		want := map[string]string{"DEL": "nil-array[][]", "FLUSHALL": "nil-arraynil-array[]"}[removal]
+		if got != want {
+			t.Errorf("after %s: %s, want %s", removal, got, want)
+		}
+	}
+}
+
+func TestLocalWatchIsNotFooledByAFastClock(t *testing.T) {
+	r := newReplica(t)
+	r.do("HSET h a 1 b 2")
+	r.do("HPEXPIRE h 100 FIELDS 1 a")
+	guard := batch.Op{Kind: batch.Watch, Args: words("h")}
+	reply, _ := r.Read(nil, batch.Request{Ops: encode(guard)}, r.now+100, false)
+	if _, err := fmt.Sscanf(string(reply.RESP), ":%d", &guard.N); err != nil {
+		t.Fatal(err)
+	}
+	guard.Kind = batch.Guard
+	r.do("HSET h b 3")
+	if got := r.exec([]batch.Op{guard}); got != "nil-array" {
+		t.Errorf("EXEC answered %s", got)
+	}
+}
