@@ -32,7 +32,7 @@ const (
 // EncodeEntry returns e as the bytes of a log entry. Only one with a Level or
 // StepBack is of a version that a program of level 1 refuses.
 func EncodeEntry(e batch.Entry) []byte {
-	size := 1 + 5*binary.MaxVarintLen64 + checksumSize
+	size := 1 + 3*binary.MaxVarintLen64 + checksumSize
 	for i := range e.Batches {
 		size += 40 + len(e.Batches[i].Ops)
 	}

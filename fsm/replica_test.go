@@ -53,7 +53,6 @@ func (r *replica) op(line string) batch.Op {
 }
 
 func (r *replica) apply(batches ...batch.Batch) []batch.Result {
-	r.t.Helper()
 	return r.applyEntry(batch.Entry{Time: r.now, MaxMemory: r.maxMemory, Batches: batches})
 }
 

@@ -84,11 +84,13 @@ var byName = func() (table [512]*definition) {
 	return table
 }()
 
-func nameHash(name []byte) (h uint) {
-	for _, c := range name[:min(len(name), 16)] {
-		h = h*31 + uint(c|0x20)
+// nameHash ignores case, and looks at just enough to keep most names apart.
+func nameHash(name []byte) uint {
+	n := len(name)
+	if n < 2 {
+		return 0
 	}
-	return h
+	return uint(name[0]|0x20)*131 + uint(name[1]|0x20)*37 + uint(name[n-1]|0x20)*7 + uint(n)
 }
 
 func lookup(name []byte, level uint64) *definition {

@@ -1,7 +1,6 @@
 package tree
 
 import (
-	"encoding/binary"
 	"math/bits"
 
 	"github.com/cespare/xxhash/v2"
@@ -24,11 +23,13 @@ func (it *Item[V]) Name() []byte {
 
 // Cut splits trusted bytes after their first length-prefixed string.
 func Cut(b []byte) (head, rest []byte) {
-	n, width := uint64(b[0]), 1
-	if n >= 0x80 {
-		n, width = binary.Uvarint(b)
+	// Unlike a call of binary.Uvarint, this is small enough to be inlined.
+	n, i := int(b[0]), 1
+	for ; b[i-1] >= 0x80; i++ {
+		n += (int(b[i]) - 1) << (7 * i) // The 1 takes back the last byte's high bit.
 	}
-	return b[width : width+int(n)], b[width+int(n):]
+	b = b[i:]
+	return b[:n], b[n:]
 }
 
 // NewRecord returns name behind its length, with room for extra bytes more.

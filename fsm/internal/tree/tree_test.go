@@ -82,3 +82,11 @@ func TestPageKeepsCollidingNamesTogether(t *testing.T) {
 		}
 	}
 }
+
+func TestCutFindsNamesOfAnyLength(t *testing.T) {
+	for _, n := range []int{0, 1, 127, 128, 255, 256, 1<<14 - 1, 1 << 14, 1<<21 + 129} {
+		if name, rest := Cut(append(NewRecord(make([]byte, n), 1), 'x')); len(name) != n || string(rest) != "x" {
+			t.Errorf("a name of %d bytes is cut after %d", n, len(name))
+		}
+	}
+}
