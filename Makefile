@@ -7,13 +7,24 @@ LINTER ?= bin/tools/$(LINT_VERSION)/golangci-lint
 APIDIFF_VERSION = v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF ?= bin/tools/$(APIDIFF_VERSION)/apidiff
 
+# These stage faults among real servers, and take minutes. make test has every other package.
+SLOW_TESTS = hashkeep/test/chaos hashkeep/test/faults hashkeep/test/ops
+QUICK_TESTS = $(filter-out $(SLOW_TESTS),$(shell go list ./...))
+# The servers that tests build inherit these flags, and .ci/run has the same, so
+# each package is compiled once. A debugger's tables would only slow the compiler.
+TEST_ENV = CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 GOFLAGS="$$(go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false"
+# Compiling comes first, on all cores, so that it starves no running test.
+PRECOMPILE = $(TEST_ENV) go list -race -export -test -deps ./... >/dev/null
+# Tests spend most of their time waiting, so more run at once than a small machine has cores.
+TEST = $(TEST_ENV) go test -race -vet off -parallel 4 -timeout 15m
+
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 STACK = $(COMPOSE) -f deploy/docker-compose.yml
 # Without Go on this machine the image is built from source, in this image.
 BUILDER ?= golang:1.26
 FROM_SOURCE ?= $(if $(shell command -v go),,1)
 
-.PHONY: help build run cluster test lint lint-tool check-api install dist image up down failover chaos bench test-compose test-shipping
+.PHONY: help build run cluster test test-slow lint lint-tool check-api install dist image up down failover chaos bench test-compose test-shipping
 
 help: ## Print this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -43,10 +54,13 @@ else
 	docker build -t hashkeep:local -f deploy/Dockerfile --build-arg BUILDER=$(BUILDER) --build-arg VERSION=$(VERSION) .
 endif
 
-test: ## Run all tests that need no Docker, with the race detector
-	@# Packages are tested one at a time, so compile them first, on all cores.
-	CGO_ENABLED=1 go list -race -export -test -deps ./... >/dev/null
-	CGO_ENABLED=1 go test -race -p 1 -vet off -timeout 15m $(ARGS) ./...
+test: ## Run the tests for each commit, with the race detector
+	$(PRECOMPILE)
+	$(TEST) -p 3 $(ARGS) $(QUICK_TESTS)
+
+test-slow: ## Test faults, upgrades and operations on real servers, with the race detector
+	$(PRECOMPILE)
+	$(TEST) -p 1 $(ARGS) $(SLOW_TESTS)
 
 test-compose: ## Test the containers, on throwaway volumes; needs ports 6379 to 6381
 	COMPOSE='$(COMPOSE)' go test -tags compose -count 1 -timeout 15m -v $(ARGS) ./test/compose/

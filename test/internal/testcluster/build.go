@@ -143,7 +143,7 @@ func build(root, dir string, race bool, patches []Patch) (string, error) {
 	if race {
 		mode, cgo = "-race", "CGO_ENABLED=1"
 	}
-	args := []string{"build", "-buildvcs=false", mode, "-o", shared}
+	args := []string{"build", "-buildvcs=false", mode, "-ldflags=-w", "-o", shared}
 	if len(patches) > 0 {
 		overlay, err := writeOverlay(root, dir, patches)
 		if err != nil {
