@@ -8,6 +8,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errorlint
     - gocheckcompilerdirectives
@@ -23,6 +24,49 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    depguard:
+      # Imports run one way. Each rule denies the whole module, and then allows what lies below.
+      rules:
+        internal:
+          files: ["${config-path}/internal/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/]
+          deny: [{pkg: hashkeep/, desc: "internal imports only internal"}]
+        transport:
+          files: ["${config-path}/transport/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/transport]
+          deny: [{pkg: hashkeep/, desc: "transport imports only internal"}]
+        fsm:
+          files: ["${config-path}/fsm/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/fsm]
+          deny: [{pkg: hashkeep/, desc: "fsm imports only internal"}]
+        cluster:
+          files: ["${config-path}/cluster/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/cluster, hashkeep/fsm, hashkeep/transport]
+          deny: [{pkg: hashkeep/, desc: "cluster imports only fsm, transport and internal"}]
+        resp:
+          files: ["${config-path}/resp/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/resp, hashkeep/fsm]
+          deny: [{pkg: hashkeep/, desc: "resp imports only fsm and internal"}]
+        tree:
+          files: ["${config-path}/fsm/internal/tree/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/]
+          deny: [{pkg: hashkeep/, desc: "the tree lies below the rest of fsm"}]
+        keyspace:
+          files: ["${config-path}/fsm/internal/keyspace/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/clock, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/tree]
+          deny: [{pkg: hashkeep/, desc: "the keyspace lies below the commands"}]
+        commands:
+          files: ["${config-path}/fsm/internal/commands/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/commands, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/reply]
+          deny: [{pkg: hashkeep/, desc: "commands see only the keyspace"}]
     errcheck:
       exclude-functions:
         - (*github.com/redis/go-redis/v9.Client).Close
