@@ -39,7 +39,7 @@ func (s *clientCache) stop() {
 
 // tracks reports whether the keys of a command are to be tracked.
 func (s *clientCache) tracks(e *entry, marked bool) bool {
-	return s.on() && e.Flags&command.ReadOnly != 0 && e.FirstKey > 0 && marked == s.optIn
+	return s.on() && e.Flags&command.ReadOnly != 0 && e.HasKeys() && marked == s.optIn
 }
 
 // track registers keys. It must come before they are read.

@@ -116,12 +116,16 @@ func cmdCommandGetKeys(s *Server, out *wire.Writer, args [][]byte) {
 	switch e, problem := s.table.resolve(args[2:], new(recent)); {
 	case e == nil:
 		out.Error("ERR Invalid command specified")
-	case e.FirstKey == 0:
+	case !e.HasKeys():
 		out.Error("ERR The command has no key arguments")
 	case problem != "":
 		out.Error("ERR Invalid number of arguments specified for command")
 	default:
 		keys := appendKeys(nil, e, args[2:])
+		if len(keys) == 0 && e.Group != "scripting" { // Only a script may have none.
+			out.Error("ERR Invalid arguments specified for command")
+			return
+		}
 		out.Array(len(keys))
 		out.String(keys...)
 	}

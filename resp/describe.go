@@ -18,7 +18,11 @@ func describeCommand(out *wire.Writer, e *entry) {
 	out.Array(10)
 	out.String(e.Name)
 	out.Int(int64(e.Arity))
-	statusSet(out, flagNames(e.Flags)...)
+	flags := flagNames(e.Flags)
+	if e.CountAt != 0 {
+		flags = append(flags, "movablekeys")
+	}
+	statusSet(out, flags...)
 	out.Int(int64(e.FirstKey))
 	out.Int(int64(e.LastKey))
 	out.Int(int64(e.KeyStep))
@@ -64,6 +68,7 @@ func categories(e *entry) (names []string) {
 	add("@keyspace", e.Group == "generic")
 	add("@read", e.Flags&command.ReadOnly != 0)
 	add("@write", e.Flags&command.Write != 0)
+	add("@sortedset", e.Group == "sorted-set")
 	add("@hash", e.Group == "hash")
 	add("@string", e.Group == "string")
 	add("@admin", e.Flags&command.Admin != 0)
@@ -75,16 +80,34 @@ func categories(e *entry) (names []string) {
 	return names
 }
 
-// describeKeys gives the key positions once more, as a key specification.
+// describeKeys gives the key positions once more, as key specifications.
 func describeKeys(out *wire.Writer, e *entry) {
-	if e.FirstKey == 0 {
-		out.Set(0)
-		return
+	out.Set(min(e.FirstKey, 1) + min(e.CountAt, 1))
+	writes := e.Flags&command.Write != 0
+	if e.FirstKey != 0 {
+		last := e.LastKey
+		if last >= 0 {
+			last -= e.FirstKey
+		}
+		beginKeySpec(out, writes, e.FirstKey, "range")
+		numberField(out, "lastkey", last)
+		numberField(out, "keystep", e.KeyStep)
+		numberField(out, "limit", 0)
 	}
-	out.Set(1)
+	if e.CountAt != 0 {
+		// Keys that are counted after a destination are only read.
+		beginKeySpec(out, writes && e.FirstKey == 0, e.CountAt, "keynum")
+		numberField(out, "keynumidx", 0)
+		numberField(out, "firstkey", 1)
+		numberField(out, "keystep", 1)
+	}
+}
+
+// beginKeySpec writes a key specification up to the three fields that say how to find the keys.
+func beginKeySpec(out *wire.Writer, writes bool, index int, method string) {
 	out.Map(3)
 	out.String("flags")
-	if e.Flags&command.Write != 0 {
+	if writes {
 		statusSet(out, "RW", "update")
 	} else {
 		statusSet(out, "RO", "access")
@@ -93,22 +116,16 @@ func describeKeys(out *wire.Writer, e *entry) {
 	out.Map(2)
 	out.String("type", "index", "spec")
 	out.Map(1)
-	out.String("index")
-	out.Int(int64(e.FirstKey))
+	numberField(out, "index", index)
 	out.String("find_keys")
 	out.Map(2)
-	out.String("type", "range", "spec")
+	out.String("type", method, "spec")
 	out.Map(3)
-	out.String("lastkey")
-	if e.LastKey < 0 {
-		out.Int(int64(e.LastKey))
-	} else {
-		out.Int(int64(e.LastKey - e.FirstKey))
-	}
-	out.String("keystep")
-	out.Int(int64(e.KeyStep))
-	out.String("limit")
-	out.Int(0)
+}
+
+func numberField(out *wire.Writer, name string, n int) {
+	out.String(name)
+	out.Int(int64(n))
 }
 
 func documentCommands(out *wire.Writer, entries []*entry) {

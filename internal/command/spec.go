@@ -2,6 +2,8 @@
 // commands and package resp the connection's, each once, beside its handler.
 package command
 
+import "strconv"
+
 // Flags are a command's properties.
 type Flags uint32
 
@@ -26,8 +28,10 @@ type Spec struct {
 	// Level is the cluster's level from which the command exists; 0 counts as 1.
 	Level uint64
 	// Keys are at FirstKey, FirstKey+KeyStep, … LastKey, where -1 is the last
-	// argument. FirstKey is 0 for a command without keys.
+	// argument. FirstKey is 0 for a command without keys at fixed places.
 	FirstKey, LastKey, KeyStep int
+	// CountAt, unless 0, is the argument that says how many further keys follow it.
+	CountAt int
 
 	Group   string // "hash", "string", "generic", "server", …
 	Syntax  string // the arguments, as in "key field value [field value ...]"
@@ -39,17 +43,25 @@ func (s *Spec) Accepts(n int) bool {
 	return n == s.Arity || s.Arity < 0 && n >= -s.Arity
 }
 
-// AppendKeys appends the keys among args to dst.
+// HasKeys reports whether the command can name keys.
+func (s *Spec) HasKeys() bool { return s.FirstKey != 0 || s.CountAt != 0 }
+
+// AppendKeys appends the keys among args to dst. A count that is no number, or
+// more than the arguments after it, counts none.
 func (s *Spec) AppendKeys(dst, args [][]byte) [][]byte {
-	if s.FirstKey == 0 {
-		return dst
-	}
 	last := s.LastKey
 	if last < 0 {
 		last += len(args)
 	}
-	for i := s.FirstKey; i <= last && i < len(args); i += s.KeyStep {
+	for i := s.FirstKey; i > 0 && i <= last && i < len(args); i += s.KeyStep {
 		dst = append(dst, args[i])
+	}
+	if s.CountAt == 0 || s.CountAt >= len(args) {
+		return dst
+	}
+	rest := args[s.CountAt+1:]
+	if n, err := strconv.Atoi(string(args[s.CountAt])); err == nil && n > 0 && n <= len(rest) {
+		dst = append(dst, rest[:n]...)
 	}
 	return dst
 }

@@ -15,15 +15,21 @@ type definition struct {
 	run handler // nil for a command that has subcommands, named "parent|child"
 }
 
-// keyRange is a command's first key, last key and step.
-type keyRange [3]int
+// keyRange is a command's first key, last key and step, and the argument that
+// counts further keys.
+type keyRange [4]int
 
 var (
 	noKeys  = keyRange{}
 	oneKey  = keyRange{1, 1, 1}
 	twoKeys = keyRange{1, 2, 1}
 	allKeys = keyRange{1, -1, 1}
+
+	storeCounted = keyRange{1, 1, 1, 2} // destination numkeys key [key ...]
 )
+
+// counted is for a command whose argument i counts the keys that follow it.
+func counted(i int) keyRange { return keyRange{3: i} }
 
 const (
 	reads  = command.ReadOnly
@@ -55,7 +61,7 @@ func group(name string, rows []row) []*definition {
 	for i, r := range rows {
 		defs[i] = &definition{run: r.run, Spec: command.Spec{
 			Name: r.name, Arity: r.arity, Flags: r.flags, Level: r.level,
-			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2],
+			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2], CountAt: r.keys[3],
 			Group: name, Syntax: r.syntax, Summary: r.summary,
 		}}
 	}
