@@ -92,7 +92,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 		metrics: newMetrics(), failed: make(chan error, 1), stopped: make(chan struct{}),
 	}
 	n.router = newRouter(n.rerouted)
-	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.members, LogClock: store.Clock, Own: timekeeper.System})
+	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.presentMembers, LogClock: store.Clock, Own: timekeeper.System})
 	n.census.Store(&census{status: admin.Cluster{Tolerance: -1}})
 	n.folder, err = storage.Open(storage.Options{
 		Dir: cfg.Dir, ID: cfg.ID, LogStore: cfg.LogStore, MaxLevel: cfg.MaxLevel, Patience: cfg.diskPatience(), Logger: cfg.Logger,
@@ -190,6 +190,7 @@ func (n *Node) takePart(r *raft.Raft) error {
 			return err
 		}
 		n.catchingUp.Store(false)
+		n.time.Update()
 		n.changed.Broadcast()
 	}
 	timer := election.Timer{ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, Raft: r, View: func() election.View {

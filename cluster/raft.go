@@ -69,3 +69,11 @@ func (n *Node) members() roster.Roster {
 	}
 	return nil
 }
+
+// presentMembers is nil while the node catches up, through configurations that may be long gone.
+func (n *Node) presentMembers() roster.Roster {
+	if n.catchingUp.Load() {
+		return nil
+	}
+	return n.members()
+}

@@ -25,9 +25,9 @@ type end struct {
 	id   raft.ServerID
 	addr raft.ServerAddress
 
-	term, applied, snapshot, held atomic.Uint64
-	deposed, abstaining, unsaved  atomic.Bool
-	durable                       func(uint64) error
+	term, applied, snapshot, held, asked atomic.Uint64
+	deposed, abstaining, unsaved         atomic.Bool
+	durable                              func(uint64) error
 
 	mu       sync.Mutex
 	contacts []Contact
@@ -35,13 +35,17 @@ type end struct {
 
 func (e *end) Term() uint64                         { return e.term.Load() }
 func (e *end) Leads(uint64, raft.ServerID) bool     { return !e.deposed.Load() }
-func (e *end) MayVote() bool                        { return !e.abstaining.Load() }
 func (e *end) Applied() uint64                      { return e.applied.Load() }
 func (e *end) SnapshotIndex() uint64                { return e.snapshot.Load() }
 func (e *end) Holds(index, _ uint64) bool           { return index <= e.held.Load() }
 func (e *end) AwaitDurable(index uint64) error      { return e.durable(index) }
 func (e *end) Voters() []raft.ServerID              { return []raft.ServerID{"a", "b"} }
 func (e *end) AwaitVote(uint64, time.Duration) bool { return !e.unsaved.Load() }
+func (e *end) MayVote() bool {
+	defer e.asked.Add(1)
+	return !e.abstaining.Load()
+}
+
 func (e *end) SaveTerm() error {
 	if e.unsaved.Load() {
 		return errors.New("the term is not on disk")

@@ -83,6 +83,18 @@ func (p *connPool) reset(id raft.ServerID) (moving bool) {
 	return moving
 }
 
+// moving reports whether a long message to id is getting through.
+func (p *connPool) moving(id raft.ServerID) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for c, to := range p.busy {
+		if to == id && c.moving() {
+			return true
+		}
+	}
+	return false
+}
+
 func (p *connPool) close() {
 	p.mu.Lock()
 	defer p.mu.Unlock()

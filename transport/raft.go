@@ -85,10 +85,12 @@ type Raft struct {
 	// what was checked beforehand still holds when Raft acts.
 	logTurn chan struct{}
 
-	promisedUntil atomic.Int64  // a clock.Instant; see votes.go
-	transferTerm  atomic.Uint64 // the term that the last leader asked this node to win
+	promisedUntil atomic.Int64                               // a clock.Instant; see votes.go
+	transferTerm  atomic.Uint64                              // the term that the last leader asked this node to win
+	preVote       atomic.Pointer[raft.RequestPreVoteRequest] // that of the present round
 
 	pool    connPool
+	beats   beats
 	commits commitHints
 }
 
@@ -109,6 +111,7 @@ func NewRaft(network *Network, local Local) *Raft {
 	if v, ok := local.(Voter); ok {
 		t.voter = v
 	}
+	t.beats.pending = map[raft.ServerID]*beat{}
 	t.commits.wake = make(chan struct{}, 1)
 	// An earlier run of this node may have made a promise that still stands.
 	t.promise()

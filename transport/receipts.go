@@ -40,6 +40,7 @@ func (r *receipts) count(n int) {
 
 // awaitAnswer waits for as long as receipts come, and then up to wait.
 func (t *Raft) awaitAnswer(c *Conn, to peer, term uint64, wait time.Duration) (answer, error) {
+	defer c.movingUntil.Store(0)
 	for {
 		kind, payload, err := c.Receive(wait)
 		if err != nil {

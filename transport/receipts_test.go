@@ -100,8 +100,8 @@ func TestFailedHeartbeatSparesAMessageThatIsGettingThrough(t *testing.T) {
 				time.Sleep(time.Millisecond)
 			}
 		}
-		if receive(t, a.send(to, 0, 0, 0, 0)) == nil {
-			t.Fatal("the heartbeat was answered")
+		if err := receive(t, a.send(to, 0, 0, 0, 0)); (err == nil) != moving || a.contacted(func(c Contact) bool { return c.Promise > 0 }) {
+			t.Fatalf("moving %v: Raft was told %v, or the lease of a promise", moving, err)
 		}
 		if down := a.contacted(func(c Contact) bool { return c == Contact{Peer: "b", Term: 5} }); down == moving {
 			t.Errorf("moving %v: reported as down %v", moving, down)

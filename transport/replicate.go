@@ -51,21 +51,6 @@ func (t *Raft) mayRetry(to peer, term uint64, failure error) bool {
 	return clock.Sleep(retryPause, t.closed) && t.local.Leads(term, to.id)
 }
 
-func (t *Raft) sendHeartbeat(to peer, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
-	q := newRequest(req.RPCHeader, req.Term, 0, 0)
-	sent := clock.Now()
-	a, err := t.call(to, kindHeartbeat, &q, t.network.silence)
-	if err != nil {
-		if refused(err) || !t.pool.reset(to.id) {
-			t.local.Contacted(Contact{Peer: to.id, Term: req.Term})
-		}
-		return err
-	}
-	t.report(to, &q, a, sent, 0)
-	*resp = appendResponse(a)
-	return nil
-}
-
 // sendEntries sends req in messages of bounded size.
 func (t *Raft) sendEntries(to peer, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
 	q := newRequest(req.RPCHeader, req.Term, req.PrevLogEntry, req.PrevLogTerm)

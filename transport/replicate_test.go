@@ -210,3 +210,24 @@ func TestSnapshotThatTheFollowerHoldsIsNotInstalled(t *testing.T) {
 		t.Error("the leader was not told to go on")
 	}
 }
+
+type rewindable struct{ *bytes.Reader }
+
+func (r rewindable) Rewind() error {
+	_, err := r.Seek(0, io.SeekStart)
+	return err
+}
+
+func TestSnapshotThatFailedOnItsWayIsSentAgain(t *testing.T) {
+	a, b := pair(t)
+	content := entryData(1, 2*burst)
+	done := a.install(b, rewindable{bytes.NewReader(content)}, &raft.InstallSnapshotResponse{})
+	for _, failure := range []error{errors.New("no space left"), nil} {
+		rpc := receive(t, b.Consumer())
+		if got, err := io.ReadAll(rpc.Reader); err != nil || !bytes.Equal(got, content) {
+			t.Errorf("read %d bytes, then %v", len(got), err)
+		}
+		rpc.Respond(&raft.InstallSnapshotResponse{Term: 5, Success: true}, failure)
+	}
+	mustSucceed(t, done)
+}

@@ -11,8 +11,15 @@ import (
 	"hashkeep/internal/codec"
 )
 
-// installWait covers a follower's loading of a snapshot that it has received.
-const installWait = 30 * time.Minute
+const (
+	// installWait covers a follower's loading of a snapshot that it has received.
+	installWait = 30 * time.Minute
+	// resendPause spares a follower whose disk is full, and its link.
+	resendPause = 500 * time.Millisecond
+)
+
+// rewinder is a snapshot that can be read again from its start.
+type rewinder interface{ Rewind() error }
 
 // InstallSnapshot implements raft.Transport. Raft asks again after a failure.
 func (t *Raft) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *raft.InstallSnapshotRequest, resp *raft.InstallSnapshotResponse, data io.Reader) error {
@@ -32,7 +39,10 @@ func (t *Raft) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *r
 			return nil
 		}
 		// As in AppendEntries, trying again here avoids Raft's long back-off.
-		if !t.mayRetry(to, q.term, err) || begun {
+		if !t.mayRetry(to, q.term, err) {
+			return err
+		}
+		if r, ok := data.(rewinder); begun && (!ok || r.Rewind() != nil || !clock.Sleep(resendPause, t.closed)) {
 			return err
 		}
 	}

@@ -42,16 +42,22 @@ func (t *Raft) free(transfer bool) bool {
 }
 
 // RequestPreVote implements raft.WithPreVote.
+//
+// A voter that refuses may be about to notice the leader's silence too, and one
+// that is down may be about to return. Raft would ask again only after an
+// election timeout, which is long on a slow disk. Asking changes nothing at
+// the voter, so this goes on for as long as the round does.
 func (t *Raft) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, req *raft.RequestPreVoteRequest, resp *raft.RequestPreVoteResponse) error {
 	q := newRequest(req.RPCHeader, req.Term, req.LastLogIndex, req.LastLogTerm)
-	a, err := t.askVote(peer{id, addr}, kindPreVote, &q)
-	// The voter may be about to notice the leader's silence too. Asking again
-	// changes nothing there, and saves an election timeout.
-	if err == nil && !a.ok && a.term <= req.Term && clock.Sleep(t.heartbeat/3, t.closed) {
-		a, err = t.askVote(peer{id, addr}, kindPreVote, &q)
+	t.preVote.Store(req) // Raft gives the same one to all calls of a round
+	for promised := t.promisedUntil.Load(); ; {
+		a, err := t.askVote(peer{id, addr}, kindPreVote, &q)
+		if a.ok || a.term > req.Term || !clock.Sleep(t.heartbeat/3, t.closed) ||
+			t.preVote.Load() != req || t.local.Term() >= req.Term || t.promisedUntil.Load() != promised {
+			resp.Term, resp.Granted = a.term, a.ok
+			return err
+		}
 	}
-	resp.Term, resp.Granted = a.term, a.ok
-	return err
 }
 
 // RequestVote implements raft.Transport.

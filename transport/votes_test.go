@@ -140,3 +140,39 @@ func TestNothingSpeaksForATermThatIsNotOnDisk(t *testing.T) {
 		t.Errorf("a heartbeat was answered before its term was stored: %v", err)
 	}
 }
+
+func TestPreVoteIsAskedForUntilItsRoundEnds(t *testing.T) {
+	for name, c := range map[string]struct {
+		then    func(candidate, voter *end)
+		granted bool
+	}{
+		"the voter comes round": {func(_, v *end) { v.abstaining.Store(false) }, true},
+		"a leader is heard":     {func(c, _ *end) { c.promise() }, false},
+		"the term has begun":    {func(c, _ *end) { c.term.Store(6) }, false},
+		"another round begins":  {func(c, _ *end) { c.preVote.Store(nil) }, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			candidate, voter := pair(t)
+			candidate.lapsePromise()
+			voter.lapsePromise()
+			voter.abstaining.Store(true)
+			voter.grantAll(func() {})
+			var resp raft.RequestPreVoteResponse
+			done := background(func() error {
+				return candidate.RequestPreVote(voter.id, voter.addr, &raft.RequestPreVoteRequest{RPCHeader: candidate.header(), Term: 6}, &resp)
+			})
+			for voter.asked.Load() < 2 {
+				select {
+				case <-done:
+					t.Fatal("it gave up")
+				case <-time.After(time.Millisecond):
+				}
+			}
+			c.then(candidate, voter)
+			if receive(t, done); resp.Granted != c.granted {
+				t.Errorf("granted %v", resp.Granted)
+			}
+		})
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"hashkeep/test/internal/testcluster"
 )
@@ -60,6 +61,27 @@ func TestATransferThatMakesProgressNeverTimesOut(t *testing.T) {
 			if now := s.c.Leader().Number("raft_term"); now != term {
 				t.Errorf("the term went from %d to %d", term, now)
 			}
+		})
+	}
+}
+
+func TestHeartbeatsThatWaitBehindATransferDoNotEndIt(t *testing.T) {
+	t.Parallel()
+	for name, fill := range map[string]func(slowLink){
+		"one entry": func(s slowLink) { expect(s.T, s.leader.Client(), "OK", "SET", "k", s.value) },
+		"a backlog": slowLink.writeInPieces,
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := startSlowLink(t, 250_000, patient)
+			other := s.c.Active(s.leader, s.slow)[0]
+			s.slow.Kill()
+			fill(s)
+			s.limit()
+			s.c.Net.Queue(s.slow.ID, 450*time.Millisecond)
+			other.Kill()
+			s.slow.Start()
+			eventually(t, "a write", func() error { return answers(s.leader.Client(), "OK", "SET", "after", "1") })
 		})
 	}
 }

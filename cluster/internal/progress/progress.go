@@ -51,6 +51,9 @@ type Tracker struct {
 // members returns the configuration that Raft acts on.
 func New(members func() roster.Roster, applied uint64, now func() clock.Instant) *Tracker {
 	t := &Tracker{members: members, now: now, followers: map[raft.ServerID]Follower{}, mark: applied}
+	for _, s := range members() { // a new leader has sent them nothing yet
+		t.followers[s.ID] = Follower{goodUntil: now().Add(patience)}
+	}
 	t.Refresh()
 	return t
 }
@@ -68,7 +71,7 @@ func (t *Tracker) Record(c transport.Contact) (back bool) {
 		// A message that starts again gains nothing until it is further than before.
 		f.Down, f.arrived, f.took = false, max(f.arrived, c.Arrived), now
 	case c.Promise == 0:
-		f.Down, f.arrived = true, 0
+		f.Down, f.arrived, f.goodUntil = true, 0, 0
 	case c.Match > 0:
 		// Match falls if the peer has lost its folder.
 		f.Down, f.Match, f.arrived, f.failure, f.took = false, c.Match, 0, "", now

@@ -33,6 +33,9 @@ func TestWhichFollowersCount(t *testing.T) {
 	} {
 		now := clock.Instant(time.Hour)
 		tracker := New(three, start, func() clock.Instant { return now })
+		if problems := tracker.Problems("self"); len(problems) > 0 {
+			t.Fatalf("a new leader finds %v", problems)
+		}
 		for round := range uint64(20) {
 			contact, applied := c.contact(round), start+c.writes*round
 			contact.Peer, now = "a", now.Add(ReviewPause)

@@ -35,6 +35,10 @@ func TestReplacedSnapshotShrinksOnceItsReadersAreDone(t *testing.T) {
 	if content, err := io.ReadAll(slow); err != nil || string(content) != longContent || held.count.Load() != 1 {
 		t.Fatalf("read %d bytes with %d holders: %v", len(content), held.count.Load(), err)
 	}
+	must(t, slow.(*snapshotReader).Rewind())
+	if content, err := io.ReadAll(slow); err != nil || string(content) != longContent {
+		t.Fatalf("read %d bytes again: %v", len(content), err)
+	}
 	must(t, slow.Close())
 	awaitShrinking(t, outsider)
 }

@@ -121,6 +121,20 @@ func (r *snapshotReader) Read(p []byte) (int, error) {
 	return n, nil
 }
 
+// Rewind lets the transport send the content again.
+func (r *snapshotReader) Rewind() error {
+	info, err := r.file.Stat()
+	if err != nil {
+		return err
+	}
+	if r.end != nil && !errors.Is(r.end, io.EOF) {
+		return r.end
+	}
+	r.left, r.crc, r.end = r.snapshot.Size, 0, nil
+	_, err = r.file.Seek(info.Size()-checksumSize-r.left, io.SeekStart)
+	return err
+}
+
 // fail takes text, so that no reader can mistake a wrapped io.EOF for the end.
 func (r *snapshotReader) fail(cause string) error {
 	r.end = Damaged(r.snapshot.Path, errors.New(cause))

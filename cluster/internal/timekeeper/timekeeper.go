@@ -7,6 +7,8 @@
 //
 // With all of three clocks read, the time is the middle one's. With two, it is
 // that of the one nearer to the time so far, or after a start to the log's.
+// That can be a clock which is behind, by less than twice the log's age: two
+// clocks cannot settle it, and being late is the lesser harm.
 package timekeeper
 
 import (
@@ -137,13 +139,15 @@ func (k *Keeper) Update() {
 	wall, now := k.sources.Own()
 	maps.DeleteFunc(k.readings, func(_ string, r reading) bool { return now > r.taken.Add(readingLife) })
 	own, prior := zeroOf(wall, now), zero(k.time.Load())
-	earliest, latest, ok := k.supported(own)
-	if !ok {
+	zeros, quorum := k.voters(own)
+	if len(zeros) < quorum {
 		if k.latest.Store(nil); !k.agreed {
 			k.time.Store(int64(own))
 		}
 		return
 	}
+	// The two middle clocks, which are one if their number is odd.
+	earliest, latest := zeros[(len(zeros)-1)/2], zeros[len(zeros)/2]
 	if !k.agreed {
 		// With no log, nothing can expire early.
 		if prior = latest; k.sources.LogClock() > 0 {
@@ -168,13 +172,12 @@ func (k *Keeper) Update() {
 	}
 	k.agreed = true
 	k.time.Store(int64(next))
-	k.latest.Store(&latest)
+	k.latest.Store(&zeros[quorum-1])
 }
 
-// supported returns the span of times that a majority of the voters' clocks
-// have reached, and a majority have not passed.
-func (k *Keeper) supported(own zero) (earliest, latest zero, ok bool) {
-	var zeros []zero
+// voters returns, in order, the voters' clocks that have been read, and how
+// many are a majority of those that tell the time.
+func (k *Keeper) voters(own zero) (zeros []zero, quorum int) {
 	telling := 0
 	for _, s := range k.sources.Members().Voters() {
 		r, known := k.readings[string(s.ID)]
@@ -188,10 +191,6 @@ func (k *Keeper) supported(own zero) (earliest, latest zero, ok bool) {
 			zeros = append(zeros, r.zero)
 		}
 	}
-	quorum := telling/2 + 1
-	if len(zeros) < quorum {
-		return 0, 0, false
-	}
 	slices.Sort(zeros)
-	return zeros[len(zeros)-quorum], zeros[quorum-1], true
+	return zeros, telling/2 + 1
 }

@@ -126,3 +126,15 @@ func TestSlowAnswerIsNoWrongClock(t *testing.T) {
 	}
 	w.expect("after round trips of half a second", 0)
 }
+
+func TestTwoClocksOfThreeInReachOutweighTheTimeSoFar(t *testing.T) {
+	w := newWorld(t, 0)
+	w.members = roster.Roster{{ID: "b"}}
+	w.read("b", year)
+	w.members = roster.Roster{{ID: "a"}, {ID: "b"}, {ID: "c"}, {ID: "down"}}
+	for range 2 {
+		w.read("b", year)
+		w.read("c", 0)
+	}
+	w.expect("among four voters", 0)
+}

@@ -13,6 +13,7 @@ const (
 	// On a real slow link, a sender that hangs up has handed over no more than
 	// this. If more waits in the proxy, it is dropped, so that giving up has its cost.
 	socketBuffer = 32 << 10
+	shortMessage = 1 << 10
 )
 
 // A wire is one direction of a node's link.
@@ -25,6 +26,8 @@ type wire struct {
 type limit struct {
 	bytesPerSecond int
 	busyUntil      time.Time
+	queue          time.Duration
+	longUntil      time.Time // a long message is passing
 }
 
 // wires returns the two wires that the flow's bytes cross.
@@ -46,9 +49,18 @@ func (w *Network) Limit(id string, bytesPerSecond int) {
 	}
 }
 
+// Queue gives a limited link a queue of the given length: while a long message
+// fills it, short ones wait that long.
+func (w *Network) Queue(id string, length time.Duration) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.limits[wire{id, true}].queue, w.limits[wire{id, false}].queue = length, length
+}
+
 // reserve books the flow's next turn. It returns how many of the waiting bytes
 // pass in it, and when they will have: the zero time if no limit applies.
-func (w *Network) reserve(fl flow, waiting int) (size int, passed time.Time) {
+// whole says that the bytes are not the rest of something longer.
+func (w *Network) reserve(fl flow, waiting int, whole bool) (size int, passed time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	wires := slices.DeleteFunc(fl.wires(), func(way wire) bool { return w.limits[way] == nil })
@@ -58,12 +70,19 @@ func (w *Network) reserve(fl flow, waiting int) (size int, passed time.Time) {
 	}
 	for _, way := range wires {
 		l := w.limits[way]
+		var queued time.Duration
+		if waiting < shortMessage && whole && time.Now().Before(l.longUntil) {
+			queued = l.queue
+		}
 		if idle := time.Now().Add(-slack); l.busyUntil.Before(idle) {
 			l.busyUntil = idle
 		}
 		l.busyUntil = l.busyUntil.Add(time.Duration(size) * time.Second / time.Duration(l.bytesPerSecond))
-		if l.busyUntil.After(passed) {
-			passed = l.busyUntil
+		if waiting >= shortMessage {
+			l.longUntil = l.busyUntil.Add(slack)
+		}
+		if at := l.busyUntil.Add(queued); at.After(passed) {
+			passed = at
 		}
 	}
 	return size, passed

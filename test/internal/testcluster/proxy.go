@@ -115,7 +115,7 @@ func (w *Network) pump(fl flow, src, dst net.Conn) {
 			return
 		}
 		for rest := c.data; len(rest) > 0; {
-			size, passed := w.reserve(fl, len(rest))
+			size, passed := w.reserve(fl, len(rest), len(rest) == len(c.data))
 			if limited := !passed.IsZero(); limited && hungUp.Load() && waiting.Load() > socketBuffer {
 				return
 			}
