@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"hashkeep/test/internal/testcluster"
@@ -24,7 +25,12 @@ func (n *nemesis) expect(what string, check func() error) {
 	if err := testcluster.Poll(livenessBound, check); err != nil {
 		n.expectRunning()
 		n.stalled = true
-		n.t.Fatalf("not within %v: %s: %v%s", livenessBound, what, err, n.views())
+		views := n.views()
+		for _, node := range n.cluster.Active() {
+			node.Signal(syscall.SIGQUIT) // which puts its goroutines in its log
+			node.Wait()
+		}
+		n.t.Fatalf("not within %v: %s: %v%s", livenessBound, what, err, views)
 	}
 }
 
@@ -35,10 +41,17 @@ func (n *nemesis) views() string {
 		fmt.Fprintf(&text, "\n      %s is out", node.ID)
 	}
 	for _, node := range n.cluster.Active() {
+		status, _ := node.Status()
 		info, _ := node.TryInfo("raft") // a node that does not answer shows no values
 		fmt.Fprintf(&text, "\n      %s:", node.ID)
 		for _, field := range []string{"role", "term", "voters", "commit_index", "applied_index", "snapshot_index", "disk_error"} {
 			fmt.Fprintf(&text, " %s=%s", field, info["raft_"+field])
+		}
+		fmt.Fprintf(&text, " failure_tolerance=%d", status.Tolerance)
+		for _, m := range status.Members {
+			if m.Problem != "" {
+				fmt.Fprintf(&text, " (%s: %s)", m.ID, m.Problem)
+			}
 		}
 	}
 	return text.String()
