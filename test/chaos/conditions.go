@@ -97,10 +97,10 @@ func (n *nemesis) ageConditions() {
 	}
 }
 
-// lull stops the writers. Their entries and snapshots would carry a cluster out
+// lull stops the clients. Their entries and snapshots would carry a cluster out
 // of some states in which it is stuck.
 func (n *nemesis) lull() string {
 	n.endKind(lulls)
-	n.begin(&condition{kind: lulls, what: "the writers go on", undo: n.traffic.lull()})
-	return "the writers stop"
+	n.begin(&condition{kind: lulls, what: "the clients go on", undo: n.traffic.lull()})
+	return "the clients stop"
 }

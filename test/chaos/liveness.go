@@ -148,7 +148,7 @@ func (n *nemesis) awaitFollowers() {
 	}
 }
 
-// expectAgreement stops the writers until the nodes in service have applied the
+// expectAgreement stops the clients until the nodes in service have applied the
 // same entries, and compares their digests.
 func (n *nemesis) expectAgreement() {
 	if n.mixed {

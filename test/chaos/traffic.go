@@ -44,12 +44,13 @@ type traffic struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	lulls     atomic.Int32 // while there are any, only readers ask
+	lulls     atomic.Int32 // while there are any, no client asks
 	lullBegan time.Time
 	lulled    time.Duration // in all
 }
 
-// lull stops the writers until resume. Only one goroutine may call either.
+// lull stops the clients until resume: the readers too, as a follower that lags
+// sends reads through the log. Only one goroutine may call either.
 func (t *traffic) lull() (resume func()) {
 	if t.lulls.Add(1) == 1 {
 		t.lullBegan = time.Now()
@@ -90,7 +91,7 @@ func (t *traffic) run(ctx context.Context, c *client, rng *rand.Rand) {
 	for {
 		targets := *t.targets.Load()
 		wait := time.Duration(rng.Int64N(int64(pace)))
-		if c.id < writers && t.quiet() || !c.connect(targets[c.id%len(targets)]) || !turn(c, rng) {
+		if t.quiet() || !c.connect(targets[c.id%len(targets)]) || !turn(c, rng) {
 			wait += backOff
 		}
 		select {
