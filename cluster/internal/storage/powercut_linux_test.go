@@ -1,9 +1,11 @@
 package storage
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -102,7 +104,11 @@ func (d *fakeDisk) serve(call *syscallNotice, path string) unix.Errno {
 	}
 	var result unix.Errno
 	if d.fails != nil {
-		d.images = append(d.images, d.cut(false), d.cut(true))
+		for _, left := range []image{d.cut(false), d.cut(true)} {
+			if !slices.ContainsFunc(d.images, func(known image) bool { return maps.EqualFunc(known, left, bytes.Equal) }) {
+				d.images = append(d.images, left)
+			}
+		}
 		if d.fails() {
 			result = unix.EIO
 		}
