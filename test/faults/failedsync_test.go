@@ -33,7 +33,8 @@ func TestWritesSurviveAFailedSyncAndThenAPowerCut(t *testing.T) {
 	})
 }
 
-// The power fails while the node is repeating the write.
+// The power fails while the node is repeating the write. Whether that can do
+// harm depends on which blocks reach the disk, so each round has its own seed.
 func TestAPowerCutJustAfterAFailedSyncLeavesAWholeLog(t *testing.T) {
 	forEachStore(t, func(t *testing.T, store string) {
 		c := testcluster.New(t, testcluster.Options{Nodes: 1, Binary: testcluster.Faulty(t), LogStore: store, Args: patient})
@@ -41,32 +42,34 @@ func TestAPowerCutJustAfterAFailedSyncLeavesAWholeLog(t *testing.T) {
 		disk.RecordDisk()
 		c.StartAll()
 		c.AwaitReady()
-		const writes = 100
-		writeEntries(t, n, "h", writes)
-		disk.FailSync(map[string]int{"bolt": 2, "wal": 1}[store], "")
-		client, answered := n.NewClient(), make(chan error, 1)
-		go func() { answered <- client.Set(ctx, "k", make([]byte, 20_000), 0).Err() }()
-		eventually(t, "a sync failing", func() error {
-			if disk.FailedSyncs() == 0 {
-				return errors.New("none has")
+		const writes = 30
+		for round := range uint64(6) {
+			key := "h" + strconv.FormatUint(round, 10)
+			writeEntries(t, n, key, writes)
+			failed := disk.FailedSyncs()
+			disk.FailSync(map[string]int{"bolt": 2, "wal": 1}[store], "")
+			client, answered := n.NewClient(), make(chan error, 1)
+			go func() { answered <- client.Set(ctx, "k"+key, make([]byte, 20_000), 0).Err() }()
+			failures := func(want int) func() error {
+				return func() error {
+					if disk.FailedSyncs() < failed+want && len(answered) == 0 {
+						return errors.New("it has not")
+					}
+					return nil
+				}
 			}
-			return nil
-		})
-		disk.FailSyncs("")
-		eventually(t, "the repeat failing", func() error {
-			if disk.FailedSyncs() < 2 && len(answered) == 0 {
-				return errors.New("it has not")
+			eventually(t, "a sync failing", failures(1))
+			disk.FailSyncs("")
+			eventually(t, "the repeat failing", failures(2))
+			disk.CutPower(0.5, round)
+			acknowledged := <-answered == nil
+			disk.MendDisk()
+			n.Start()
+			c.AwaitReady()
+			expect(t, n.Client(), strconv.Itoa(writes), "HLEN", key)
+			if acknowledged {
+				expect(t, n.Client(), "1", "EXISTS", "k"+key)
 			}
-			return nil
-		})
-		disk.CutPower(0.5, 1)
-		acknowledged := <-answered == nil
-		disk.MendDisk()
-		n.Start()
-		c.AwaitReady()
-		expect(t, n.Client(), strconv.Itoa(writes), "HLEN", "h")
-		if acknowledged {
-			expect(t, n.Client(), "1", "EXISTS", "k")
 		}
 	})
 }

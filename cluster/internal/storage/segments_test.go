@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+
+	"github.com/hashicorp/raft-wal/types"
 )
 
 func TestSegmentReadsAreThoseOfItsFile(t *testing.T) {
@@ -42,4 +44,15 @@ func TestSegmentReadsAreThoseOfItsFile(t *testing.T) {
 	_, err = segment.WriteAt([]byte("changed"), 10)
 	must(t, err)
 	compare(0, 100)
+}
+
+func TestListOfSegmentsTakesNoCommitAfterAFailedOne(t *testing.T) {
+	var meta walMeta
+	failure := meta.CommitState(types.PersistentState{}) // it is not open yet
+	_, err := meta.Load(t.TempDir())
+	must(t, err)
+	if err := meta.CommitState(types.PersistentState{}); failure == nil || !errors.Is(err, failure) {
+		t.Errorf("got %v after %v", err, failure)
+	}
+	must(t, meta.Close())
 }
