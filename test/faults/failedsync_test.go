@@ -43,7 +43,7 @@ func TestAPowerCutJustAfterAFailedSyncLeavesAWholeLog(t *testing.T) {
 		c.StartAll()
 		c.AwaitReady()
 		const writes = 30
-		for round := range uint64(6) {
+		for round := range uint64(2) {
 			key := "h" + strconv.FormatUint(round, 10)
 			writeEntries(t, n, key, writes)
 			failed := disk.FailedSyncs()

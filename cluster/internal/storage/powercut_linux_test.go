@@ -90,13 +90,13 @@ func (d *fakeDisk) serve(call *syscallNotice, path string) unix.Errno {
 		d.files[path] = &fakeFile{dirty: map[int]bool{}}
 	}
 	f := d.files[path]
-	switch {
-	case call.number == unix.SYS_PWRITE64:
+	switch call.number {
+	case unix.SYS_PWRITE64:
 		for page := call.args[3] / size; page*size < call.args[3]+call.args[2]; page++ {
 			f.dirty[int(page)] = true
 		}
 		return 0
-	case call.number == unix.SYS_FTRUNCATE:
+	case unix.SYS_FTRUNCATE:
 		if f != nil {
 			f.stored = slices.Clip(f.stored[:min(len(f.stored), int(call.args[1]))])
 		}

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -145,6 +146,7 @@ func TestOwnChangesRaiseNoAlarm(t *testing.T) {
 		go func() {
 			defer close(looked)
 			for t.Context().Err() == nil && b.disk.files.check() == nil {
+				runtime.Gosched()
 			}
 		}()
 		t.Cleanup(func() { <-looked })
