@@ -32,8 +32,7 @@ type clientMemory struct {
 
 const (
 	stoppedAfter = 2 * time.Second
-	// Reads build so much in one go, and less once the limit is passed.
-	stepBytes, tightStepBytes = 4 << 20, 64 << 10
+	stepBytes    = 4 << 20
 	// A connection's unfinished requests count once they take more than this.
 	freeRequestBytes = 64 << 10
 
@@ -53,9 +52,13 @@ func (m *clientMemory) easy() int { return m.limit / 8 }
 // alone reports whether the rest of total is too little to hold own against a client.
 func (m *clientMemory) alone(own, total int) bool { return total-own <= m.easy()/2 }
 
+// step returns the bytes of replies that a read may build without waiting for room.
 func (m *clientMemory) step() int {
-	if m.waiting() > m.limit {
-		return tightStepBytes
+	switch total := m.waiting(); {
+	case total > 2*m.limit:
+		return stepBytes / 64
+	case total > m.limit:
+		return stepBytes / 4
 	}
 	return stepBytes
 }

@@ -87,15 +87,15 @@ func TestClientsThatNeverReadShareOneBound(t *testing.T) {
 func TestReaderOutlivesThoseThatStopped(t *testing.T) {
 	f := start(t, Config{MaxClientMemory: 8 * mib})
 	value := f.set("k", mib)
-	reader := f.dial()
-	reader.send("SET other v; MGET" + strings.Repeat(" k", 60))
-	for range 2 {
-		f.dial().send("SET other v;" + strings.Repeat("GET k;", 12))
-	}
-	reader.expect("+OK")
 	want := "*60\r\n" + strings.Repeat(fmt.Sprintf("$%d\r\n%s\r\n", mib, value), 60)
 	got, pace := make([]byte, len(want)), time.NewTicker(20*time.Millisecond)
 	defer pace.Stop()
+	reader := f.dial()
+	reader.send("SET other v; MGET" + strings.Repeat(" k", 60))
+	reader.expect("+OK")
+	for range 2 {
+		f.dial().send("SET other v;" + strings.Repeat("GET k;", 12))
+	}
 	for piece := range slices.Chunk(got, 128<<10) {
 		if _, err := io.ReadFull(reader, piece); err != nil {
 			t.Fatal(err)

@@ -24,7 +24,7 @@ const (
 type output struct {
 	stall     time.Duration
 	total     *atomic.Int64 // the sum of pending over a server's connections
-	moved     atomic.Int64  // when the peer last read or wrote, as time since epoch
+	silence   atomic.Int64  // a time.Duration
 	pending   atomic.Int64
 	broken    atomic.Bool
 	abandoned atomic.Bool
@@ -40,17 +40,10 @@ type output struct {
 // Pending returns the number of queued bytes.
 func (c *Conn) Pending() int { return int(c.pending.Load()) }
 
-var epoch = time.Now()
-
-// Silence returns how long output has waited for a peer that neither reads nor writes.
-func (c *Conn) Silence() time.Duration {
-	if c.Pending() == 0 {
-		return 0
-	}
-	return time.Since(epoch) - time.Duration(c.moved.Load())
-}
-
-func (c *Conn) noteMovement() { c.moved.Store(int64(time.Since(epoch))) }
+// Silence returns how long output has waited for a peer that neither reads nor
+// writes. It counts only writes that were tried in vain, so that a pause of this
+// process is not held against the peer.
+func (c *Conn) Silence() time.Duration { return time.Duration(c.silence.Load()) }
 
 // Lost reports whether output has failed or was abandoned.
 func (c *Conn) Lost() bool { return c.broken.Load() || c.abandoned.Load() }
@@ -90,7 +83,6 @@ func (c *Conn) enqueue(p []byte) {
 	}
 	if c.Pending() == 0 {
 		c.stalled = false
-		c.noteMovement()
 		c.drainer.Go(c.drain)
 	}
 	c.count(len(p))
@@ -139,14 +131,17 @@ func (c *Conn) drain() {
 
 // send blocks until chunk is written or the peer has stalled.
 func (c *Conn) send(chunk []byte) bool {
+	interval := min(c.stall, retryInterval)
 	for {
 		reads := c.reads.Load()
-		if c.Conn.SetWriteDeadline(time.Now().Add(min(c.stall, retryInterval))) != nil || c.abandoned.Load() {
+		if c.Conn.SetWriteDeadline(time.Now().Add(interval)) != nil || c.abandoned.Load() {
 			return false
 		}
 		n, err := c.Conn.Write(chunk)
 		if n > 0 || reads != c.reads.Load() {
-			c.noteMovement()
+			c.silence.Store(0)
+		} else {
+			c.silence.Add(int64(interval))
 		}
 		if !errors.Is(err, os.ErrDeadlineExceeded) || c.Silence() >= c.stall {
 			return err == nil

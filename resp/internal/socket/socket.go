@@ -97,7 +97,7 @@ func (c *Conn) Interrupt() {
 // and Close does not linger. What the kernel takes at once can still be written.
 func (c *Conn) Abandon() {
 	c.abandoned.Store(true)
-	_ = c.Conn.SetDeadline(time.Unix(1, 0)) // fails only once the connection is closed
+	_ = c.SetDeadline(time.Unix(1, 0)) // fails only once the connection is closed
 }
 
 // Sweep must be called at intervals. Within two calls, Poll notices a peer
