@@ -44,7 +44,7 @@ func (v *View) Digest() string {
 // WriteBackup writes the keys and fields that have not expired.
 func (v *View) WriteBackup(w io.Writer) error {
 	c := v.state.keys.Clock()
-	out := backup.NewWriter(w, backup.Backup, 1, v.state.index, uint64(c.Unix()))
+	out := backup.NewWriter(w, backup.Backup, v.state.keys.BackupVersion(), v.state.index, uint64(c.Unix()))
 	v.state.keys.WriteBackup(out)
 	return out.Close()
 }

@@ -12,17 +12,18 @@ import (
 
 // Decoder takes a file in pieces of any size and yields the records of each
 // block once its checksum holds. Its fields are its whole state, so that a
-// snapshot can hold a backup that is half read. Set Format and nothing else
-// to start; after an error it is of no more use.
+// snapshot can hold a backup that is half read. Set Format, and OnlyFirstVersion
+// if need be, to start; after an error it is of no more use.
 type Decoder struct {
-	Format Format
-	Unread []byte // the incomplete block
-	Offset uint64 // where Unread begins in the file
-	Sum    uint32 // of the header and all blocks so far
-	Keys   uint64
-	Last   Tag
-	// Version is the header's. Only a snapshot's affects what may follow.
-	Version uint32
+	Format  Format
+	Unread  []byte // the incomplete block
+	Offset  uint64 // where Unread begins in the file
+	Sum     uint32 // of the header and all blocks so far
+	Keys    uint64
+	Last    Tag
+	Version uint32 // the header's
+	// OnlyFirstVersion has a later backup refused, as the state machine must at level 1.
+	OnlyFirstVersion bool
 }
 
 // Feed takes the file's next bytes. The record that emit gets, and the bytes
@@ -109,12 +110,11 @@ func (d *Decoder) header(b []byte) (int, error) {
 		return 0, nil
 	}
 	switch d.Version = binary.BigEndian.Uint32(b[len(magic):]); {
-	case d.Version > 0 && d.Version <= d.Format.newest():
-	case d.Format == Backup:
-		// This text is a reply of the state machine, so it changes only with the level.
+	// For a backup these texts are replies of the state machine, so they change only with the level.
+	case d.OnlyFirstVersion && d.Version != 1:
 		return 0, fmt.Errorf("the backup has unknown format version %d; this build reads version 1", d.Version)
-	default:
-		return 0, fmt.Errorf("the snapshot has format version %d, and this build reads up to version %d: upgrade it", d.Version, d.Format.newest())
+	case d.Version == 0 || d.Version > newestVersion:
+		return 0, fmt.Errorf("the %s has format version %d, and this build reads up to version %d: upgrade it", d.Format, d.Version, newestVersion)
 	}
 	d.Sum = codec.Checksum(0, b[:headerSize])
 	return headerSize, nil
@@ -139,8 +139,8 @@ func (d *Decoder) records(block []byte, emit func(*Record) error) error {
 		}
 	}
 	// What is loaded must be sound after every block, since a snapshot may be
-	// taken of it, and a hash without fields is not.
-	if d.Last == LargeHash {
+	// taken of it, and a collection without elements is not.
+	if d.Last.element() != 0 {
 		return d.damaged("malformed record")
 	}
 	return nil

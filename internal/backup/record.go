@@ -60,11 +60,27 @@ func (rec *Record) decode(r *codec.Reader) {
 	rec.Tag, rec.A, rec.B, rec.Name, rec.Value = Tag(r.Byte()), r.Uint(), r.Uint(), r.Bytes(), r.Bytes()
 }
 
-func (t Tag) isKey() bool { return t == String || t == SmallHash || t == LargeHash }
+func (t Tag) isKey() bool {
+	switch t {
+	case String, SmallHash, LargeHash:
+		return true
+	}
+	return false
+}
+
+// element returns the tag that must come next, in the same block, after the
+// head of a large collection, and 0 for any other.
+func (t Tag) element() Tag {
+	switch t {
+	case LargeHash:
+		return Field
+	}
+	return 0
+}
 
 // follows reports whether rec is sound and may come after a record tagged last.
 func (rec *Record) follows(last Tag, f Format, version uint32) bool {
-	if (last == 0) != (rec.Tag == Begin) || last == End || last == LargeHash && rec.Tag != Field {
+	if (last == 0) != (rec.Tag == Begin) || last == End || last.element() != 0 && rec.Tag != last.element() {
 		return false
 	}
 	maxTime := uint64(math.MaxInt64)

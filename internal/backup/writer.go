@@ -27,9 +27,9 @@ const (
 	PieceSize = 1 << 20
 )
 
-// newest is the highest version that this build reads. A snapshot's version is
-// the level of the state in it.
-func (f Format) newest() uint32 { return [...]uint32{1, 2}[f] }
+// newestVersion is the highest that this build reads. A snapshot's version is
+// the level of the state in it, and a backup's the level that its keys need.
+const newestVersion = 2
 
 func (f Format) String() string { return [...]string{"backup", "snapshot"}[f] }
 func (f Format) magic() string  { return [...]string{"HKBACKUP", "HKSNAPSH"}[f] }
@@ -58,7 +58,7 @@ func (w *Writer) Write(rec Record) bool {
 	if w.err != nil {
 		return false
 	}
-	if len(w.block) >= blockSize && w.last != LargeHash {
+	if len(w.block) >= blockSize && w.last.element() == 0 {
 		w.flush()
 	}
 	if rec.Tag.isKey() {

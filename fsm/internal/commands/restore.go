@@ -62,7 +62,7 @@ func (x *Context) stage(s *keyspace.Staging, offsetArg, data []byte) {
 		x.Fail(fmt.Sprintf("ERR DATA takes at most %d bytes a call", backup.PieceSize))
 		return
 	}
-	switch err, limit := x.Stage(data), x.MaxMemory; {
+	switch err, limit := x.Stage(data, x.Level), x.MaxMemory; {
 	case err != nil:
 		x.AbortRestore()
 		x.Fail("ERR " + err.Error())

@@ -15,6 +15,21 @@ type encoder struct {
 	scratch     []byte
 }
 
+// BackupVersion returns the oldest format that can hold what WriteBackup writes.
+func (ks *Keyspace) BackupVersion() uint32 {
+	fitsFirst := func(it *tree.Item[header]) bool {
+		var v Value
+		v.decode(it)
+		return v.kind <= KindHash || clock.Passed(v.deadline, ks.clock.Now)
+	}
+	for i := range ks.dbs {
+		if !ks.dbs[i].keys.Walk(fitsFirst) {
+			return 2
+		}
+	}
+	return 1
+}
+
 // WriteBackup writes the keys and fields that have not expired, in Unix time.
 func (ks *Keyspace) WriteBackup(out *backup.Writer) {
 	(&encoder{out: out, omitThrough: ks.clock.Now, offset: ks.clock.Offset}).write(&ks.dbs)

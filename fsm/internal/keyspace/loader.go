@@ -27,7 +27,10 @@ var decoders = func() (byTag [256]struct {
 	valueType
 	first bool
 }) {
-	for _, t := range valueTypes[KindNone+1:] {
+	for _, t := range valueTypes {
+		if t == nil {
+			continue
+		}
 		first, further := t.tags()
 		for _, tag := range slices.Concat(first, further) {
 			byTag[tag].valueType, byTag[tag].first = t, slices.Contains(first, tag)

@@ -60,9 +60,10 @@ func (a *Access) stagingDeadline() clock.Time {
 }
 
 // Stage adds the file's next bytes to the unfinished restore. After an error,
-// that must be aborted.
-func (a *Access) Stage(data []byte) error {
+// that must be aborted. The cluster's level says which versions it may have.
+func (a *Access) Stage(data []byte, level uint64) error {
 	s := a.space.staging
+	s.decoder.OnlyFirstVersion = level == 1
 	s.deadline, s.loader.owner, s.loader.offset = a.stagingDeadline(), a.space.owner, a.space.clock.Offset
 	defer s.loader.closeKey()
 	return s.decoder.Feed(data, func(rec *backup.Record) error {
@@ -85,13 +86,20 @@ func (a *Access) CommitRestore() {
 func (s *Staging) appendProgress(dst []byte) []byte {
 	d := &s.decoder
 	dst = codec.AppendUint(codec.AppendBool(dst, s.force), uint64(s.deadline), d.Offset, uint64(d.Sum), d.Keys)
-	return codec.AppendBytes(append(dst, byte(d.Last), s.loader.db), s.loader.last)
+	dst = codec.AppendBytes(append(dst, byte(d.Last), s.loader.db), s.loader.last)
+	if d.Version > 1 {
+		dst = codec.AppendUint(dst, uint64(d.Version))
+	}
+	return dst
 }
 
 func (s *Staging) decodeProgress(r *codec.Reader) {
 	d := &s.decoder
 	s.force, s.deadline, d.Offset, d.Sum, d.Keys = r.Bool(), clock.Time(r.Uint()), r.Uint(), uint32(r.Uint()), r.Uint()
 	d.Last, s.loader.db, s.loader.last = backup.Tag(r.Byte()), r.Byte(), bytes.Clone(r.Bytes())
+	if r.Len() > 0 {
+		d.Version = uint32(r.Uint())
+	}
 	if s.loader.db >= batch.Databases {
 		r.Fail()
 	}

@@ -14,6 +14,9 @@ const (
 	KindNone Kind = iota
 	KindString
 	KindHash
+	KindList
+	KindSet
+	KindSortedSet
 )
 
 // valueType is what a Kind has to provide. A value is small, and then lies in
@@ -36,7 +39,10 @@ type valueType interface {
 	decode(l *loader, rec *backup.Record) error
 }
 
-var valueTypes = [...]valueType{KindString: stringType{}, KindHash: hashType{}}
+var valueTypes = [...]valueType{
+	KindString: stringType{},
+	KindHash:   hashType{},
+}
 
 func (k Kind) String() string {
 	if k == KindNone {
