@@ -3,6 +3,7 @@ package fsm
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"strings"
 	"testing"
 
@@ -46,7 +47,7 @@ func TestWhatNeedsANewerProgramSaysSo(t *testing.T) {
 	r := steppedStore(t)
 	before := digestOf(r.Store)
 	step := sampleStep()
-	unknownPart := append(step[:len(step)-checksumSize], 99, 0)
+	unknownPart := slices.Concat(step[:len(step)-checksumSize], []byte{99, 0})
 	for _, entry := range [][]byte{
 		EncodeEntry(batch.Entry{Time: epoch + 1, Level: MaxLevel + 1}),
 		binary.BigEndian.AppendUint32(unknownPart, codec.Checksum(0, unknownPart)),

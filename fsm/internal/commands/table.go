@@ -69,8 +69,8 @@ func group(name string, rows []row) []*definition {
 }
 
 var definitions = slices.Concat(
-	group("hash", hashCommands), group("hash", fieldExpiryCommands), group("string", stringCommands),
-	group("string", counterCommands),
+	group("hash", hashCommands), group("hash", fieldExpiryCommands), group("hash", fieldEditCommands),
+	group("string", stringCommands), group("string", counterCommands),
 	group("generic", keyCommands), group("generic", expiryCommands), group("server", serverCommands),
 )
 
