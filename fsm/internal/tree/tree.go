@@ -94,21 +94,7 @@ func (t *Tree[V]) At(i int) *Item[V] {
 }
 
 // CountThrough returns the number of items whose ord is at most ord.
-func (t *Tree[V]) CountThrough(ord uint64) int {
-	n, count := t.root, 0
-	if n == nil {
-		return 0
-	}
-	for n.children != nil {
-		c := n.childFor(ord+1, nil)
-		for i := range c {
-			count += n.children[i].count
-		}
-		n = n.children[c].node
-	}
-	i, _ := n.search(ord+1, nil)
-	return count + i
-}
+func (t *Tree[V]) CountThrough(ord uint64) int { return t.Rank(ord+1, nil) }
 
 // Ascend visits the items from ord on until visit returns false, and reports
 // whether it reached the end.
