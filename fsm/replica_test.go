@@ -192,7 +192,7 @@ func renderOne(b []byte) (text string, rest []byte) {
 	}
 	n, _ := strconv.Atoi(string(line[1:]))
 	switch {
-	case line[0] == '+' || line[0] == '-' || line[0] == ':':
+	case line[0] == '+' || line[0] == '-' || line[0] == ':' || line[0] == ',':
 		return string(line), rest
 	case line[0] == '_':
 		return "null", rest

@@ -16,7 +16,9 @@ func commandList(t *testing.T) string {
 	var list strings.Builder
 	all, listed := newTable().all, 0
 	for _, group := range [][2]string{
-		{"hash", "Hashes"}, {"string", "Strings"}, {"generic", "Keys"},
+		{"hash", "Hashes"}, {"string", "Strings"},
+		{"sorted-set", "Sorted sets"},
+		{"generic", "Keys"},
 		{"transactions", "Transactions"}, {"connection", "Connection"}, {"server", "Server"},
 	} {
 		fmt.Fprintf(&list, "\n### %s\n\n| command | data | what it does |\n| --- | --- | --- |\n", group[1])

@@ -64,6 +64,8 @@ func (t Tag) isKey() bool {
 	switch t {
 	case String, SmallHash, LargeHash:
 		return true
+	case SmallSortedSet, LargeSortedSet:
+		return true
 	}
 	return false
 }
@@ -74,6 +76,8 @@ func (t Tag) element() Tag {
 	switch t {
 	case LargeHash:
 		return Field
+	case LargeSortedSet:
+		return Scored
 	}
 	return 0
 }
@@ -106,6 +110,8 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 		return soundlyPacked(rec.Value, maxTime)
 	case Field:
 		return last == LargeHash || last == Field
+	case SmallSortedSet, LargeSortedSet, Scored:
+		return version > 1 && rec.followsInSortedSet(last)
 	}
 	return f == Snapshot && rec.Tag >= Versions && rec.Tag < endOfTags
 }

@@ -95,13 +95,17 @@ func same(args []string, want, got raw.Reply) bool {
 	if want.Kind != got.Kind {
 		return false
 	}
-	switch name := strings.ToUpper(args[0]); {
+	name := strings.ToUpper(args[0])
+	if strings.HasPrefix(name, "Z") || strings.HasPrefix(name, "BZ") {
+		want, got = exactScores(want), exactScores(got)
+	}
+	switch {
 	case want.Kind == '-' || want.Kind == '+':
 	case name == "TTL" || name == "EXPIRETIME":
 		return near(want, got, 1)
 	case name == "PTTL" || name == "PEXPIRETIME":
 		return near(want, got, 1000)
-	case name == "RANDOMKEY" || name == "HRANDFIELD" || name == "MEMORY":
+	case name == "RANDOMKEY" || name == "HRANDFIELD" || name == "ZRANDMEMBER" || name == "MEMORY":
 		want, got = shape(want), shape(got)
 	case name == "KEYS":
 		want, got = sorted(want, 1), sorted(got, 1)
@@ -109,7 +113,7 @@ func same(args []string, want, got raw.Reply) bool {
 		want, got = sorted(want, 1), sorted(got, 1)
 	case name == "HGETALL" && len(want.Elements) > 2*smallHash:
 		want, got = sorted(want, 2), sorted(got, 2)
-	case (name == "SCAN" || name == "HSCAN") && len(got.Elements) == 2:
+	case (name == "SCAN" || name == "HSCAN" || name == "ZSCAN") && len(got.Elements) == 2:
 		width := len(name) - len("SCAN") + 1 // also where the cursor is
 		if args[width] != "0" || !slices.Contains(args, "1000") || want.Elements[0].Text != "0" {
 			return true // a part, in an order of each server's own
@@ -132,7 +136,7 @@ func near(want, got raw.Reply, perSecond int64) bool {
 
 // shape keeps a reply's types and lengths.
 func shape(r raw.Reply) raw.Reply {
-	if r.Kind == '$' || r.Kind == ':' {
+	if r.Kind == '$' || r.Kind == ':' || r.Kind == ',' {
 		r.Text = ""
 	}
 	for i := range r.Elements {

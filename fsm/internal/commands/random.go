@@ -24,35 +24,53 @@ func hrandfield(x *Context, args [][]byte) {
 		}
 		return
 	}
-	count, ok := x.intArg(args[2])
-	withValues := len(args) == 4 && isWord(args[3], "withvalues")
-	switch {
-	case !ok:
-	case count == math.MinInt64:
-		x.Fail("ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807")
-	case len(args) > 3 && !withValues:
-		x.Fail(errSyntax)
-	case withValues && max(count, -count) > math.MaxInt64/2:
-		x.Fail("ERR value is out of range")
-	default:
+	if count, withValues, ok := x.sampleOptions(args[2:], "withvalues"); ok {
 		if h := x.readHash(args[1]); h != nil {
 			x.replySample(h, count, withValues)
 		}
 	}
 }
 
-// replySample answers count different fields, or -count with repeats.
-func (x *Context) replySample(h *keyspace.Hash, count int64, withValues bool) {
-	size := h.Len()
+// sampleOptions reads a count and the word that may follow it, or answers the error.
+func (x *Context) sampleOptions(args [][]byte, word string) (count int64, hasWord, ok bool) {
+	count, ok = x.intArg(args[0])
+	hasWord = len(args) == 2 && isWord(args[1], word)
+	switch {
+	case !ok:
+	case count == math.MinInt64:
+		x.Fail("ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807")
+	case len(args) > 1 && !hasWord:
+		x.Fail(errSyntax)
+	case hasWord && max(count, -count) > math.MaxInt64/2:
+		x.Fail("ERR value is out of range")
+	default:
+		return count, hasWord, true
+	}
+	return 0, false, false
+}
+
+// sampleSize returns how many out of size items a count asks for. If that is 0,
+// or they cannot fit, it gives the reply and returns 0.
+func (x *Context) sampleSize(count int64, size int) int {
 	n := int(min(count, int64(size)))
 	if count < 0 {
 		n = int(min(-count, reply.MaxBytes/int64(reply.BulkOverhead)+1))
 	}
 	if size == 0 || n == 0 {
 		x.Array(0)
-		return
+		return 0
 	}
 	if !x.Fits(n * reply.BulkOverhead) {
+		return 0
+	}
+	return n
+}
+
+// replySample answers count different fields, or -count with repeats.
+func (x *Context) replySample(h *keyspace.Hash, count int64, withValues bool) {
+	size := h.Len()
+	n := x.sampleSize(count, size)
+	if n == 0 {
 		return
 	}
 	if withValues && !x.RESP3 {

@@ -59,11 +59,12 @@ func (x *Context) cursor(arg []byte) (uint64, bool) {
 	return n, err == nil
 }
 
-func (x *Context) scanOptions(args [][]byte, ofHash bool) (o scanOptions, ok bool) {
+// scanOptions reads the options of a scan within one kind of value, or of keys for KindNone.
+func (x *Context) scanOptions(args [][]byte, within keyspace.Kind) (o scanOptions, ok bool) {
 	o.count = 10
 	for len(args) > 0 {
 		switch {
-		case isWord(args[0], "novalues") && ofHash:
+		case isWord(args[0], "novalues") && within == keyspace.KindHash:
 			o.noValues, args = true, args[1:]
 			continue
 		case isWord(args[0], "novalues"):
@@ -79,7 +80,7 @@ func (x *Context) scanOptions(args [][]byte, ofHash bool) (o scanOptions, ok boo
 			}
 		case len(args) > 1 && isWord(args[0], "match"):
 			o.pattern, o.filtered = args[1], true
-		case len(args) > 1 && isWord(args[0], "type") && !ofHash:
+		case len(args) > 1 && isWord(args[0], "type") && within == keyspace.KindNone:
 			o.kind, o.typed = args[1], true
 		default:
 			x.Fail(errSyntax)
@@ -125,7 +126,7 @@ func scan(x *Context, args [][]byte) {
 	if !ok {
 		return
 	}
-	if o, ok := x.scanOptions(args[2:], false); ok {
+	if o, ok := x.scanOptions(args[2:], keyspace.KindNone); ok {
 		start := x.Mark()
 		count, next := x.listKeys(cursor, &o)
 		x.endPage(start, count, next)
@@ -143,7 +144,7 @@ func hscan(x *Context, args [][]byte) {
 	}
 	var o scanOptions
 	if h.Exists() { // Redis does not look at the options otherwise.
-		if o, ok = x.scanOptions(args[3:], true); !ok {
+		if o, ok = x.scanOptions(args[3:], keyspace.KindHash); !ok {
 			return
 		}
 	}

@@ -71,6 +71,7 @@ func group(name string, rows []row) []*definition {
 var definitions = slices.Concat(
 	group("hash", hashCommands), group("hash", fieldExpiryCommands), group("hash", fieldEditCommands),
 	group("string", stringCommands), group("string", counterCommands),
+	group("sorted-set", slices.Concat(sortedSetCommands, sortedRangeCommands, sortedCombineCommands, sortedPopCommands)),
 	group("generic", keyCommands), group("generic", expiryCommands), group("server", serverCommands),
 )
 

@@ -34,6 +34,8 @@ type Access struct {
 	early   bool
 	random  rand.PCG
 	hash    Hash
+
+	sortedSet SortedSet
 }
 
 // Begin points a at a keyspace. Deadlines are held against now, in Unix
@@ -45,7 +47,12 @@ func (a *Access) Begin(ks *Keyspace, now int64) {
 }
 
 // End lets go of the data.
-func (a *Access) End() { a.space, a.db, a.hash.key = nil, nil, Key{} }
+func (a *Access) End() {
+	a.space, a.db, a.hash.key = nil, nil, Key{}
+	if a.sortedSet.a != nil {
+		a.sortedSet.a, a.sortedSet.key = nil, Key{}
+	}
+}
 
 // Select chooses the database that the other methods work on.
 func (a *Access) Select(db byte) { a.db, a.dbIndex = &a.space.dbs[db], db }

@@ -40,8 +40,9 @@ type valueType interface {
 }
 
 var valueTypes = [...]valueType{
-	KindString: stringType{},
-	KindHash:   hashType{},
+	KindString:    stringType{},
+	KindHash:      hashType{},
+	KindSortedSet: sortedSetType{},
 }
 
 func (k Kind) String() string {

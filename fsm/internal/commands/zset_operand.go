@@ -1,0 +1,56 @@
+package commands
+
+import "hashkeep/fsm/internal/keyspace"
+
+const errTooManyRepeats = "ERR the command names the same large keys too many times"
+
+// operand is a key that is combined with others.
+type operand struct {
+	ranking  keyspace.Ranking
+	len      int
+	bytes    int64
+	weight   float64
+	repeated bool // an earlier operand is the same key
+}
+
+// findOperands reads the keys, or answers WRONGTYPE.
+func (x *Context) findOperands(names [][]byte) ([]operand, bool) {
+	operands, seen := make([]operand, len(names)), map[string]bool{}
+	for i, name := range names {
+		var v keyspace.Value
+		if x.Find(&v, name); !x.is(&v, keyspace.KindSortedSet) {
+			return nil, false
+		}
+		r := v.Ranking()
+		operands[i] = operand{ranking: r, len: r.Len(), bytes: v.Size(nil), weight: 1, repeated: seen[string(name)]}
+		seen[string(name)] = true
+	}
+	return operands, true
+}
+
+func (o *operand) each(visit func(keyspace.Scored) bool) { o.ranking.Each(visit) }
+
+func (o *operand) score(name []byte) (float64, bool) { return o.ranking.Score(name) }
+
+// weigh rounds the product, which keeps a CPU from fusing it with a later sum.
+func (o *operand) weigh(score float64) float64 { return float64(score * o.weight) }
+
+// mayCombine charges for the bytes that c reads. The data's size bounds those,
+// except where keys are repeated, so that part has a bound of its own.
+func (x *Context) mayCombine(c *combination) bool {
+	var total, repeated int64
+	for i := range c.operands {
+		cost := c.operands[i].bytes
+		if c.op != zUnion {
+			cost = min(cost, c.operands[0].bytes)
+		}
+		if total += cost; c.operands[i].repeated {
+			repeated += cost
+		}
+	}
+	if repeated > copyBytesInStock {
+		x.Fail(errTooManyRepeats)
+		return false
+	}
+	return x.afford(&x.copyBytes, total, cheapCopyBytes)
+}

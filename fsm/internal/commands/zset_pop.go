@@ -1,0 +1,113 @@
+package commands
+
+import "hashkeep/fsm/internal/keyspace"
+
+var sortedPopCommands = []row{
+	{"zpopmin", level2, -2, writes | fast, oneKey, zpop(false), "key [count]", "Takes the members with the lowest scores."},
+	{"zpopmax", level2, -2, writes | fast, oneKey, zpop(true), "key [count]", "Takes the members with the highest scores."},
+	{"zmpop", level2, -4, writes, counted(1), zmpop, countedKeys + " MIN|MAX [COUNT count]", "Takes members from the first of the sets that has any."},
+}
+
+// sortedPop is a request to take members from one end of a set.
+type sortedPop struct {
+	highest bool
+	count   int64
+}
+
+// ranks returns the range of r that p takes.
+func (p sortedPop) ranks(r keyspace.Ranking) (from, to int) {
+	size := r.Len()
+	n := int(min(p.count, int64(size)))
+	if p.highest {
+		return size - n, size
+	}
+	return 0, n
+}
+
+// dropPopped deletes the members that have been answered, unless the reply was refused.
+func (x *Context) dropPopped(z *keyspace.SortedSet, name []byte, p sortedPop) {
+	if from, to := p.ranks(z.Ranking()); from < to && !x.Refused() {
+		event := "zpopmin"
+		if p.highest {
+			event = "zpopmax"
+		}
+		z.RemoveRange(from, to)
+		x.saveSortedSet(z, event, name)
+	}
+}
+
+func zpop(highest bool) handler {
+	return func(x *Context, args [][]byte) {
+		p, l := sortedPop{highest, 1}, flatScores
+		if len(args) > 3 {
+			x.Fail(errSyntax)
+			return
+		}
+		if len(args) == 3 {
+			var ok bool
+			if p.count, ok = parseInt(args[2]); !ok || p.count < 0 {
+				x.Fail("ERR value is out of range, must be positive")
+				return
+			}
+			l = x.layoutFor(true)
+		}
+		if z := x.openSortedSet(args[1]); z != nil {
+			from, to := p.ranks(z.Ranking())
+			x.replyRange(z.Ranking(), from, to, highest, l)
+			x.dropPopped(z, args[1], p)
+		}
+	}
+}
+
+// firstSortedSet opens the first of the keys that exists. If there is none, or
+// it is of another kind, it gives the reply and returns nil.
+func (x *Context) firstSortedSet(names [][]byte) (z *keyspace.SortedSet, name []byte) {
+	for _, name := range names {
+		if z = x.openSortedSet(name); z == nil || z.Ranking().Len() > 0 {
+			return z, name
+		}
+	}
+	x.NullArray()
+	return nil, nil
+}
+
+// parseSortedPop reads numkeys and all after it, or answers the error.
+func (x *Context) parseSortedPop(args [][]byte) (names [][]byte, p sortedPop, ok bool) {
+	n, ok := parseInt(args[0])
+	if !ok || n < 1 {
+		x.Fail("ERR numkeys should be greater than 0")
+		return nil, p, false
+	}
+	if n >= int64(len(args)-1) || !isWord(args[n+1], "min") && !isWord(args[n+1], "max") {
+		x.Fail(errSyntax)
+		return nil, p, false
+	}
+	p, options := sortedPop{isWord(args[n+1], "max"), 1}, args[n+2:]
+	if len(options) > 1 && isWord(options[0], "count") {
+		if p.count, ok = parseInt(options[1]); !ok || p.count < 1 {
+			x.Fail("ERR count should be greater than 0")
+			return nil, p, false
+		}
+		options = options[2:]
+	}
+	if len(options) > 0 {
+		x.Fail(errSyntax)
+	}
+	return args[1 : n+1], p, len(options) == 0
+}
+
+func zmpop(x *Context, args [][]byte) {
+	if names, p, ok := x.parseSortedPop(args[1:]); ok {
+		x.popFirstSorted(names, p)
+	}
+}
+
+func (x *Context) popFirstSorted(names [][]byte, p sortedPop) {
+	if z, name := x.firstSortedSet(names); z != nil {
+		from, to := p.ranks(z.Ranking())
+		x.Array(2)
+		x.Bulk(name)
+		x.replyRange(z.Ranking(), from, to, p.highest, pairedScores)
+		x.dropPopped(z, name, p)
+	}
+}

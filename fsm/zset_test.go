@@ -1,0 +1,107 @@
+package fsm
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"testing"
+
+	"hashkeep/fsm/internal/commands"
+	"hashkeep/internal/backup"
+	"hashkeep/internal/batch"
+)
+
+func newestReplica(t testing.TB) *replica {
+	r := newReplica(t)
+	r.applyEntry(batch.Entry{Time: r.now, Level: MaxLevel})
+	return r
+}
+
+func TestSortedSetsRestoreFromABackup(t *testing.T) {
+	source := newestReplica(t)
+	source.fill(6000, "ZADD big %[1]d.1e-3 member:%020[1]d")
+	source.fill(300, "ZADD small%[1]d %[1]d a 0.30000000000000004 b -inf c")
+	source.do("ZADD big -0 zero")
+	source.do("EXPIRE big 100")
+	file := backupOf(t, source.Store)
+	if summary, err := backup.Verify(bytes.NewReader(file)); err != nil || summary.Keys != 301 {
+		t.Fatalf("Verify: %+v, %v", summary, err)
+	}
+
+	r := newestReplica(t)
+	r.expect("HASHKEEP.RESTORE BEGIN t", "+OK")
+	for offset := 0; offset < len(file); offset += 40000 {
+		if got := r.stage(offset, file[offset:min(offset+40000, len(file))]); got != "+OK" {
+			t.Fatal(got)
+		}
+		r.reload()
+	}
+	r.expect("HASHKEEP.RESTORE COMMIT t", "+OK")
+	for _, line := range []string{"ZRANGE big 0 -1 WITHSCORES", "ZRANGE small7 0 -1 WITHSCORES", "TTL big", "MEMORY USAGE big", "DBSIZE"} {
+		r.expect(line, source.do("%s", line))
+	}
+}
+
+func TestOnlyABackupThatNeedsLevelTwoIsRefusedBelowIt(t *testing.T) {
+	source, old := newestReplica(t), newReplica(t)
+	source.do("SET s text")
+	source.do("ZADD z 1 a")
+	source.do("PEXPIRE z 5")
+	for _, want := range []string{"-ERR the backup has unknown format version 2; this build reads version 1", "+OK"} {
+		old.expect("HASHKEEP.RESTORE BEGIN t", "+OK")
+		if got := old.stage(0, backupOf(t, source.Store)); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+		source.now += 5
+		source.apply()
+	}
+}
+
+func TestSortedPopWhoseReplyDoesNotFitTakesNothing(t *testing.T) {
+	r := newestReplica(t)
+	r.fill(200, "ZADD z 1 m%d")
+	r.maxReply = 500
+	for _, line := range []string{"ZPOPMIN z 100", "ZPOPMAX z 200", "ZMPOP 1 z MAX COUNT 100"} {
+		if got := r.do("%s", line); !strings.Contains(got, "--max-reply-bytes") {
+			t.Errorf("%s: got %.100s", line, got)
+		}
+		r.expect("ZCARD z", ":200")
+	}
+}
+
+func TestCombiningSortedSetsIsBounded(t *testing.T) {
+	r := newestReplica(t)
+	r.do("ZADD big 1 %s", strings.Repeat("x", 1<<20))
+	for _, name := range []string{"ZUNION", "ZINTERCARD", "ZDIFFSTORE d"} {
+		r.expect(name+" 2000"+strings.Repeat(" big", 2000), "-ERR the command names the same large keys too many times")
+	}
+	r.maxMemory = 3 << 19
+	if got := r.exec(nil, r.op("ZUNIONSTORE a 1 big"), r.op("ZRANGESTORE b big 0 -1")); got != "[:1, -"+commands.ErrOOM+"]" {
+		t.Errorf("got %s", got)
+	}
+	r.expect("ZADD c 1 m", "-"+commands.ErrOOM)
+	r.expect("ZREMRANGEBYRANK a 0 -1", ":1")
+	if r.do("DEL big"); r.Stats().UsedMemory != 0 {
+		t.Errorf("an empty store uses %d bytes", r.Stats().UsedMemory)
+	}
+}
+
+// BenchmarkSortedSet shows that time grows with the logarithm of the size,
+// also for a change that comes right after a view is taken.
+func BenchmarkSortedSet(b *testing.B) {
+	for _, size := range []int{100, 10_000, 1_000_000} {
+		r := newestReplica(b)
+		r.fill(size, "ZADD z %[1]d m%[1]d")
+		for _, format := range []string{"ZRANK z m%d", "ZRANGE z %d +inf BYSCORE LIMIT 0 10", "ZINCRBY z 7 m%d", "view ZINCRBY z 7 m%d"} {
+			b.Run(fmt.Sprint(size, "/", format), func(b *testing.B) {
+				line, viewed := strings.CutPrefix(format, "view ")
+				for i := 0; b.Loop(); i++ {
+					if viewed {
+						r.View().Release()
+					}
+					r.do(line, i*7919%size)
+				}
+			})
+		}
+	}
+}
