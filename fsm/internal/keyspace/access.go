@@ -23,8 +23,9 @@ type Counters struct {
 // versions and the Observer in step with every change. It serves one request at
 // a time, and is meant to be used again.
 type Access struct {
-	Observer       Observer // may be nil
-	Sender, Client uint64   // of the running batch, for the Observer
+	Observer       Observer  // may be nil
+	Publisher      Publisher // may be nil
+	Sender, Client uint64    // of the running batch, for the Observer
 	Counters
 
 	space   *Keyspace
@@ -35,7 +36,8 @@ type Access struct {
 	random  rand.PCG
 	hash    Hash
 
-	sortedSet SortedSet
+	sortedSet   SortedSet
+	channelRoom [128]byte
 }
 
 // Begin points a at a keyspace. Deadlines are held against now, in Unix

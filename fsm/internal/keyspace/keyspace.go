@@ -13,6 +13,7 @@ type Keyspace struct {
 	clock    clock.Clock
 	dbs      databases
 	versions versions
+	events   Events
 	staging  *Staging // nil unless a backup is being restored
 
 	owner
@@ -31,7 +32,7 @@ type owner struct {
 func (ks *Keyspace) Fork() (fork *Keyspace, release func()) {
 	ks.gen++
 	ks.forks.Add(1)
-	fork = &Keyspace{clock: ks.clock, dbs: ks.dbs, versions: ks.versions.fork(), owner: owner{gen: ks.gen, isFork: true}}
+	fork = &Keyspace{clock: ks.clock, dbs: ks.dbs, events: ks.events, versions: ks.versions.fork(), owner: owner{gen: ks.gen, isFork: true}}
 	if ks.staging != nil {
 		fork.staging = ks.staging.clone()
 	}
