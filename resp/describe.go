@@ -49,7 +49,7 @@ func flagNames(flags command.Flags) (names []string) {
 		name string
 	}{
 		{command.Write, "write"}, {command.ReadOnly, "readonly"}, {command.DenyOOM, "denyoom"}, {command.Admin, "admin"},
-		{command.Loading, "loading"}, {command.Stale, "stale"}, {command.Fast, "fast"},
+		{command.Blocking, "blocking"}, {command.Loading, "loading"}, {command.Stale, "stale"}, {command.Fast, "fast"},
 		{command.NoAuth, "no_auth"}, {command.NoMulti, "no_multi"},
 	} {
 		if flags&f.flag != 0 {
@@ -69,11 +69,13 @@ func categories(e *entry) (names []string) {
 	add("@read", e.Flags&command.ReadOnly != 0)
 	add("@write", e.Flags&command.Write != 0)
 	add("@sortedset", e.Group == "sorted-set")
+	add("@list", e.Group == "list")
 	add("@hash", e.Group == "hash")
 	add("@string", e.Group == "string")
 	add("@admin", e.Flags&command.Admin != 0)
 	add("@fast", e.Flags&command.Fast != 0)
 	add("@slow", e.Flags&command.Fast == 0)
+	add("@blocking", e.Flags&command.Blocking != 0)
 	add("@dangerous", e.Flags&command.Admin != 0)
 	add("@connection", e.Group == "connection")
 	add("@transaction", e.Group == "transactions")

@@ -18,6 +18,9 @@ const (
 	NoMulti // refused inside MULTI
 	Loading // answered while the node loads
 	Stale   // answered without a quorum
+	// Blocking commands wait, outside a transaction or script, for a key of their
+	// Group's type. The state machine answers a null, and package resp does the waiting.
+	Blocking
 )
 
 // Spec declares a command.
@@ -41,6 +44,15 @@ type Spec struct {
 // Accepts reports whether n arguments, the name included, fit the arity.
 func (s *Spec) Accepts(n int) bool {
 	return n == s.Arity || s.Arity < 0 && n >= -s.Arity
+}
+
+// TimeoutAt returns which of n arguments is a Blocking command's timeout: the
+// one before the count of its keys, or else the last.
+func (s *Spec) TimeoutAt(n int) int {
+	if s.CountAt != 0 {
+		return s.CountAt - 1
+	}
+	return n - 1
 }
 
 // HasKeys reports whether the command can name keys.
