@@ -205,6 +205,9 @@ func renderOne(b []byte) (text string, rest []byte) {
 	case line[0] == '*':
 		text, rest = renderElements(rest, n)
 		return "[" + text + "]", rest
+	case line[0] == '~':
+		text, rest = renderElements(rest, n)
+		return "(" + text + ")", rest
 	case line[0] == '%':
 		text, rest = renderElements(rest, 2*n)
 		return "{" + text + "}", rest

@@ -62,7 +62,7 @@ func (rec *Record) decode(r *codec.Reader) {
 
 func (t Tag) isKey() bool {
 	switch t {
-	case String, SmallHash, LargeHash:
+	case String, SmallHash, LargeHash, SmallSet, LargeSet:
 		return true
 	case SmallSortedSet, LargeSortedSet:
 		return true
@@ -74,6 +74,8 @@ func (t Tag) isKey() bool {
 // head of a large collection, and 0 for any other.
 func (t Tag) element() Tag {
 	switch t {
+	case LargeSet:
+		return Member
 	case LargeHash:
 		return Field
 	case LargeSortedSet:
@@ -106,6 +108,8 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 		return rec.A < batch.Databases
 	case Piece:
 		return last == String || last == Piece
+	case SmallSet, LargeSet, Member:
+		return version > 1 && rec.followsInSet(last)
 	case SmallHash:
 		return soundlyPacked(rec.Value, maxTime)
 	case Field:

@@ -28,6 +28,8 @@ type Access struct {
 	Sender, Client uint64    // of the running batch, for the Observer
 	Counters
 
+	setDraft []byte // see SetEditor
+
 	space   *Keyspace
 	db      *database
 	dbIndex byte

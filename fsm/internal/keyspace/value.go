@@ -43,6 +43,7 @@ var valueTypes = [...]valueType{
 	KindString:    stringType{},
 	KindHash:      hashType{},
 	KindSortedSet: sortedSetType{},
+	KindSet:       setType{},
 }
 
 func (k Kind) String() string {

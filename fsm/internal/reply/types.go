@@ -89,6 +89,14 @@ func (w *Writer) NullArray() {
 	}
 }
 
+// Members opens a set, which RESP2 has as an array.
+func (w *Writer) Members(n int) {
+	start := len(w.out)
+	if w.Array(n); w.RESP3 {
+		w.out[start] = '~'
+	}
+}
+
 // Pairs opens a map, which RESP2 has as a flat array.
 func (w *Writer) Pairs(n int) {
 	if !w.RESP3 {
