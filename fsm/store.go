@@ -34,7 +34,7 @@ type Observer interface {
 	// KeyChanged gets the Origin and Client of the batch that made the change,
 	// or zeros for an expiry. key is valid only during the call.
 	KeyChanged(key []byte, origin, client uint64)
-	// AllChanged follows FLUSHDB, FLUSHALL, Restore and a restored backup.
+	// AllChanged follows FLUSHDB, FLUSHALL, SWAPDB, Restore and a restored backup.
 	AllChanged()
 }
 

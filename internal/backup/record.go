@@ -26,7 +26,7 @@ const (
 
 // The records that only snapshots have.
 const (
-	Versions  Tag = iota + 16 // A: highest version, B: lowest version; Value: the highest among forgotten deletions
+	Versions  Tag = iota + 16 // A: highest version, B: lowest version; Value: the highest among forgotten deletions, then any floors
 	Deletion                  // A: hash of database and key, B: version
 	Note                      // Name, Value
 	Evicted                   // A: the last index at which a forgotten sender was used
@@ -37,6 +37,9 @@ const (
 	Offset                    // A: how far the stored times are ahead of Unix time; Value: recent steps back. From version 2 on
 	endOfTags                 // not a tag
 )
+
+// EditedString is a short String that APPEND or SETRANGE made. Only snapshots have it, from version 2 on.
+const EditedString Tag = 15
 
 // The bounds of a SmallHash. 128 fields and values of 64 bytes fit, deadlines included.
 const (
@@ -62,7 +65,7 @@ func (rec *Record) decode(r *codec.Reader) {
 
 func (t Tag) isKey() bool {
 	switch t {
-	case String, SmallHash, LargeHash, SmallSet, LargeSet:
+	case String, EditedString, SmallHash, LargeHash, SmallSet, LargeSet:
 		return true
 	case SmallSortedSet, LargeSortedSet:
 		return true
@@ -102,6 +105,8 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 		return rec.B <= maxTime
 	case End, String, LargeHash:
 		return true
+	case EditedString:
+		return f == Snapshot && version > 1
 	case Offset:
 		return f == Snapshot && version > 1 && last == Begin
 	case Database:

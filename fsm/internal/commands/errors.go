@@ -15,6 +15,7 @@ const (
 	errNotFloat    = "ERR value is not a valid float"
 	errOverflow    = "ERR increment or decrement would overflow"
 	errNotFinite   = "ERR increment would produce NaN or Infinity"
+	errLongString  = "ERR string exceeds maximum allowed size (proto-max-bulk-len)"
 	errSlowPattern = "ERR the pattern takes too long to match"
 )
 

@@ -2,10 +2,8 @@ package commands
 
 import (
 	"bytes"
-	"math"
 
 	"hashkeep/fsm/internal/keyspace"
-	"hashkeep/internal/batch"
 )
 
 var keyCommands = []row{
@@ -83,7 +81,7 @@ func copyKey(x *Context, args [][]byte) {
 		return
 	}
 	if db == x.Selected() && bytes.Equal(args[1], args[2]) {
-		x.Fail("ERR source and destination objects are the same")
+		x.Fail(errSameObject)
 		return
 	}
 	var v keyspace.Value
@@ -119,17 +117,9 @@ func (x *Context) copyOptions(args [][]byte) (db byte, replace, ok bool) {
 			return 0, false, false
 		}
 		args = args[1:]
-		switch n, valid := x.intArg(args[0]); {
-		case !valid:
-		case n < math.MinInt32 || n > math.MaxInt32:
-			x.Fail("ERR value is out of range, value must between -2147483648 and 2147483647")
-		case n < 0 || n >= batch.Databases:
-			x.Fail("ERR DB index is out of range")
-		default:
-			db = byte(n)
-			continue
+		if db, ok = x.databaseArg(args[0]); !ok {
+			return 0, false, false
 		}
-		return 0, false, false
 	}
 	return db, replace, true
 }

@@ -16,8 +16,6 @@ var stringCommands = []row{
 	{"msetnx", level1, -3, grows, keyRange{1, -1, 2}, msetnx, "key value [key value ...]", "Sets several strings if none of the keys exists."},
 	{"append", level1, 3, grows | fast, oneKey, appendString, "key value", "Adds bytes to the end of a string."},
 	{"strlen", level1, 2, reads | fast, oneKey, strlen, "key", "Counts the bytes of a string."},
-	{"getrange", level2, 4, reads, oneKey, getrange, "key start end", "Reads a part of a string."},
-	{"substr", level2, 4, reads, oneKey, getrange, "key start end", "Reads a part of a string, as GETRANGE does."},
 }
 
 // stringOptions are the options of SET and GETEX.
@@ -193,9 +191,13 @@ func appendString(x *Context, args [][]byte) {
 	if x.Open(&k, args[1]); !x.is(&k.Value, keyspace.KindString) {
 		return
 	}
+	existed := k.Exists()
 	if !x.AppendText(&k, args[2]) {
-		x.Fail("ERR string exceeds maximum allowed size (proto-max-bulk-len)")
+		x.Fail(errLongString)
 		return
+	}
+	if existed && x.Level >= level2 {
+		k.MarkEdited()
 	}
 	x.Save(&k)
 	x.Count(len(k.Text()))
@@ -206,38 +208,4 @@ func strlen(x *Context, args [][]byte) {
 	if x.Find(&v, args[1]); x.is(&v, keyspace.KindString) {
 		x.Count(len(v.Text()))
 	}
-}
-
-func getrange(x *Context, args [][]byte) {
-	first, ok := x.intArg(args[2])
-	if !ok {
-		return
-	}
-	last, ok := x.intArg(args[3])
-	if !ok {
-		return
-	}
-	var v keyspace.Value
-	if x.Find(&v, args[1]); x.is(&v, keyspace.KindString) {
-		x.Bulk(substring(v.Text(), first, last))
-	}
-}
-
-// substring includes both ends, and counts a negative one from the back. As in
-// Redis, an end that lies before the text stands for its first byte.
-func substring(text []byte, first, last int64) []byte {
-	if last < first && first < 0 {
-		return nil
-	}
-	size := int64(len(text))
-	place := func(i int64) int64 {
-		if i < 0 {
-			return max(size+i, 0)
-		}
-		return i
-	}
-	if first, last = place(first), min(place(last), size-1); first > last {
-		return nil
-	}
-	return text[first : last+1]
 }

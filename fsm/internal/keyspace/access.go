@@ -102,7 +102,7 @@ func (a *Access) Open(k *Key, name []byte) bool {
 	if !k.Exists() {
 		return false
 	}
-	k.version = a.space.versions.of(&k.Value)
+	k.version = a.space.versions.of(a.dbIndex, &k.Value)
 	if clock.Passed(k.was.end, a.now) {
 		a.expire(k)
 		return false
@@ -176,6 +176,19 @@ func (a *Access) Flush(from, to int) {
 		a.space.dbs[i] = database{}
 	}
 	a.allChanged()
+}
+
+// Swap exchanges two different databases.
+func (a *Access) Swap(first, second byte) {
+	dbs := &a.space.dbs
+	a.space.versions.swapped(dbs, first, second)
+	dbs[first], dbs[second] = dbs[second], dbs[first]
+	a.allChanged()
+}
+
+// SwapCost bounds the number of keys that Swap visits.
+func (a *Access) SwapCost(first, second byte) int64 {
+	return int64(min(a.space.dbs[first].keys.Len(), MaxDeletions) + min(a.space.dbs[second].keys.Len(), MaxDeletions))
 }
 
 func (a *Access) changed(name []byte, sender, client uint64) {

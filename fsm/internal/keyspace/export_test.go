@@ -5,7 +5,7 @@ package keyspace
 func (a *Access) SetNearlyLongest(name string) {
 	var k Key
 	a.Open(&k, []byte(name))
-	k.kind, k.big = KindString, hold(&longString{text: make([]byte, maxStringSize-1, maxStringSize)}, 0)
+	k.kind, k.big = KindString, hold(&longString{text: make([]byte, MaxString-1, MaxString)}, 0)
 	a.Save(&k)
 }
 

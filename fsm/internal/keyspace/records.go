@@ -3,6 +3,7 @@ package keyspace
 import (
 	"bytes"
 	"errors"
+	"slices"
 
 	"hashkeep/internal/backup"
 	"hashkeep/internal/chunked"
@@ -12,7 +13,11 @@ import (
 // WriteVersions writes the records of a snapshot that decide WATCH.
 func (ks *Keyspace) WriteVersions(out *backup.Writer) {
 	vs := &ks.versions
-	out.Write(backup.Record{Tag: backup.Versions, A: vs.highest, B: vs.lowest, Value: codec.AppendUint(nil, vs.forgotten)})
+	value := codec.AppendUint(nil, vs.forgotten)
+	if slices.Max(vs.floors[:]) > 0 {
+		value = codec.AppendUint(value, vs.floors[:]...)
+	}
+	out.Write(backup.Record{Tag: backup.Versions, A: vs.highest, B: vs.lowest, Value: value})
 	for _, d := range vs.deletions {
 		out.Write(backup.Record{Tag: backup.Deletion, A: d.id, B: d.version})
 	}
@@ -46,6 +51,11 @@ func (in *Reader) Load(rec *backup.Record) error {
 	switch rec.Tag {
 	case backup.Versions:
 		ks.versions = versions{highest: rec.A, lowest: rec.B, forgotten: r.Uint()}
+		if r.Len() > 0 {
+			for i := range ks.versions.floors {
+				ks.versions.floors[i] = r.Uint()
+			}
+		}
 		return r.End()
 	case backup.Deletion:
 		ks.versions.record(deletion{rec.A, rec.B})

@@ -94,20 +94,27 @@ type Value struct {
 	body     []byte // unused if big is set
 	kind     Kind
 	volatile bool // false only if nothing in body has a deadline
+	edited   bool // see MarkEdited
 }
 
-// volatileBit is stored with the kind.
-const volatileBit = 0x80
+// These bits are stored with the kind.
+const (
+	volatileBit = 0x80
+	editedBit   = 0x40
+)
 
 func (v *Value) decode(it *tree.Item[header]) {
 	_, rest := tree.Cut(it.Rec)
 	v.header, v.body = it.Val, rest[1:]
-	v.kind, v.volatile = Kind(rest[0]&^volatileBit), rest[0]&volatileBit != 0
+	v.kind, v.volatile, v.edited = Kind(rest[0]&^(volatileBit|editedBit)), rest[0]&volatileBit != 0, rest[0]&editedBit != 0
 }
 
 func (v *Value) tag() byte {
 	if v.volatile {
 		return byte(v.kind) | volatileBit
+	}
+	if v.edited {
+		return byte(v.kind) | editedBit
 	}
 	return byte(v.kind)
 }

@@ -5,6 +5,8 @@ import (
 
 	"hashkeep/fsm/internal/clock"
 	"hashkeep/fsm/internal/tree"
+	"hashkeep/internal/backup"
+	"hashkeep/internal/batch"
 )
 
 // MaxDeletions bounds the deleted keys that WATCH can tell apart.
@@ -24,6 +26,8 @@ type versions struct {
 	highest   uint64
 	lowest    uint64 // the version of keys that came from a backup
 	forgotten uint64 // the highest version among the deletions no longer recorded
+	// floors has the least version of each database's keys, which a swap raises.
+	floors [batch.Databases]uint64
 
 	deletions []deletion // oldest first
 	// latest has the highest version of each id among the deletions. A fork does
@@ -54,7 +58,7 @@ type deletion struct{ id, version uint64 }
 
 func deletionID(db byte, ord uint64) uint64 { return ord<<4 | uint64(db) }
 
-func (vs *versions) of(v *Value) uint64 { return max(v.version, vs.lowest) }
+func (vs *versions) of(db byte, v *Value) uint64 { return max(v.version, vs.lowest, vs.floors[db]) }
 
 func (vs *versions) reserve(stamp uint64) { vs.highest = max(vs.highest, stamp) }
 
@@ -88,9 +92,24 @@ func (vs *versions) flushed(index byte, db *database) {
 		return
 	}
 	db.keys.Ascend(0, func(it *tree.Item[header]) bool {
-		vs.deleted(index, it.Ord, it.Val.version)
+		vs.deleted(index, it.Ord, max(it.Val.version, vs.floors[index]))
 		return true
 	})
+}
+
+// swapped records that two databases are about to change places: the keys of each
+// go, and come back in the other with a version that no token has.
+func (vs *versions) swapped(dbs *databases, first, second byte) {
+	floor := vs.highest + 1
+	for _, i := range [...]byte{first, second} {
+		vs.flushed(i, &dbs[i])
+	}
+	for _, i := range [...]byte{first, second} {
+		vs.floors[i] = floor
+		if vs.reserve(floor); dbs[i].sweeps.Len() > 0 { // No hash has more fields than this.
+			vs.reserve(floor + backup.MaxPackedFields + uint64(dbs[i].bytes/fieldOverhead))
+		}
+	}
 }
 
 // restored voids every token. The new keys have at most timed fields with deadlines.
@@ -105,7 +124,7 @@ func (a *Access) token(name []byte) uint64 {
 	if !a.Peek(&v, name) {
 		return a.space.versions.highest << 1
 	}
-	return (a.space.versions.of(&v)+uint64(a.countExpired(v.lapsed)))<<1 | 1
+	return (a.space.versions.of(a.dbIndex, &v)+uint64(a.countExpired(v.lapsed)))<<1 | 1
 }
 
 // Watch returns the token of a key as it is now.
@@ -129,7 +148,7 @@ func (a *Access) Unchanged(name []byte, token uint64) bool {
 	vs, ord := &a.space.versions, tree.Position(name)
 	last := vs.lastDeletion(deletionID(a.dbIndex, ord))
 	if it := a.db.keys.Get(ord, name); it != nil {
-		last = max(last, it.Val.version)
+		last = max(last, it.Val.version, vs.floors[a.dbIndex])
 	}
 	return last <= token>>1
 }

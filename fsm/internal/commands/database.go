@@ -1,0 +1,83 @@
+package commands
+
+import (
+	"math"
+
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/batch"
+)
+
+var moveCommands = []row{
+	{"move", level2, 3, writes | fast, oneKey, moveKey, "key db", "Moves a key to another database, unless its name is taken there."},
+}
+
+var swapCommands = []row{
+	{"swapdb", level2, 3, writes | fast, noKeys, swapdb, "index1 index2", "Exchanges the keys of two databases."},
+}
+
+const (
+	errNoDatabase = "ERR DB index is out of range"
+	errSameObject = "ERR source and destination objects are the same"
+)
+
+func isInt32(n int64) bool { return math.MinInt32 <= n && n <= math.MaxInt32 }
+
+func isDatabase(n int64) bool { return 0 <= n && n < batch.Databases }
+
+// databaseArg reads the index of a database, or answers the error.
+func (x *Context) databaseArg(arg []byte) (byte, bool) {
+	switch n, ok := x.intArg(arg); {
+	case !ok:
+	case !isInt32(n):
+		x.Fail("ERR value is out of range, value must between -2147483648 and 2147483647")
+	case !isDatabase(n):
+		x.Fail(errNoDatabase)
+	default:
+		return byte(n), true
+	}
+	return 0, false
+}
+
+func moveKey(x *Context, args [][]byte) {
+	from, name := x.Selected(), args[1]
+	to, ok := x.databaseArg(args[2])
+	if !ok {
+		return
+	}
+	if to == from {
+		x.Fail(errSameObject)
+		return
+	}
+	defer x.Select(from)
+	var source, target keyspace.Key
+	found := x.Open(&source, name)
+	if x.Select(to); !found || x.Open(&target, name) {
+		x.Flag(false)
+		return
+	}
+	x.Replace(&target, source.Value)
+	x.Select(from)
+	x.Delete(&source)
+	//NOTIFY x.Notify(GENERIC, "move_from", name)
+	//NOTIFY x.Select(to)
+	//NOTIFY x.Notify(GENERIC, "move_to", name)
+	x.Flag(true)
+}
+
+func swapdb(x *Context, args [][]byte) {
+	first, firstOK := parseInt(args[1])
+	second, secondOK := parseInt(args[2])
+	switch {
+	case !firstOK || !isInt32(first):
+		x.Fail("ERR invalid first DB index")
+	case !secondOK || !isInt32(second):
+		x.Fail("ERR invalid second DB index")
+	case !isDatabase(first) || !isDatabase(second):
+		x.Fail(errNoDatabase)
+	case first == second:
+		x.OK()
+	case x.afford(&x.visits, x.SwapCost(byte(first), byte(second)), cheapVisits):
+		x.Swap(byte(first), byte(second))
+		x.OK()
+	}
+}

@@ -1,0 +1,59 @@
+package keyspace
+
+import (
+	"hashkeep/internal/codec"
+)
+
+// Where Redis, as it is set up by default, changes a value's encoding.
+const (
+	maxEmbeddedString = 44
+	// MaxListpackFields and MaxListpackValue are for hashes.
+	MaxListpackFields = 512
+	MaxListpackValue  = 64
+)
+
+// Encoding returns Redis's name for the form in which it would keep a value.
+func (a *Access) Encoding(v *Value) string {
+	switch small := v.big == nil; {
+	case v.kind == KindString:
+		return stringEncoding(v)
+	case v.kind == KindHash:
+		return hashEncoding(&Hash{a: a, key: Key{slot: slot{Value: *v}}})
+	case v.kind == KindSet && v.Set().isIntegers():
+		return "intset"
+	case small:
+		return "listpack"
+	case v.kind == KindList:
+		return "quicklist"
+	case v.kind == KindSortedSet:
+		return "skiplist"
+	}
+	return "hashtable"
+}
+
+func stringEncoding(v *Value) string {
+	if v.edited || len(v.Text()) > maxEmbeddedString {
+		return "raw"
+	}
+	if _, ok := codec.ParseInt(v.Text()); ok {
+		return "int"
+	}
+	return "embstr"
+}
+
+// hashEncoding goes by the fields, since a hash is packed by other bounds than Redis's.
+func hashEncoding(h *Hash) string {
+	if h.Len() > MaxListpackFields {
+		return "hashtable"
+	}
+	encoding := "listpack"
+	for f := range h.Each {
+		if max(len(f.Name), len(f.Value)) > MaxListpackValue {
+			return "hashtable"
+		}
+		if f.deadline != 0 {
+			encoding = "listpackex"
+		}
+	}
+	return encoding
+}
