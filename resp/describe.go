@@ -68,6 +68,7 @@ func categories(e *entry) (names []string) {
 	add("@keyspace", e.Group == "generic")
 	add("@read", e.Flags&command.ReadOnly != 0)
 	add("@write", e.Flags&command.Write != 0)
+	add("@set", e.Group == "set")
 	add("@sortedset", e.Group == "sorted-set")
 	add("@list", e.Group == "list")
 	add("@hash", e.Group == "hash")

@@ -17,6 +17,7 @@ func commandList(t *testing.T) string {
 	all, listed := newTable().all, 0
 	for _, group := range [][2]string{
 		{"hash", "Hashes"}, {"string", "Strings"},
+		{"set", "Sets"},
 		{"sorted-set", "Sorted sets"},
 		{"generic", "Keys"},
 		{"transactions", "Transactions"}, {"connection", "Connection"}, {"server", "Server"},

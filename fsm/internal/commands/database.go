@@ -58,9 +58,9 @@ func moveKey(x *Context, args [][]byte) {
 	x.Replace(&target, source.Value)
 	x.Select(from)
 	x.Delete(&source)
-	//NOTIFY x.Notify(GENERIC, "move_from", name)
-	//NOTIFY x.Select(to)
-	//NOTIFY x.Notify(GENERIC, "move_to", name)
+	x.Notify(EventGeneric, "move_from", name)
+	x.Select(to)
+	x.Notify(EventGeneric, "move_to", name)
 	x.Flag(true)
 }
 

@@ -39,11 +39,8 @@ func (x *Context) editSet(e *keyspace.SetEditor, name []byte) bool {
 
 // saveSet stores a set that has changed, and tells of the event.
 func (x *Context) saveSet(e *keyspace.SetEditor, event string, name []byte) {
-	exists := e.Save()
-	//NOTIFY x.Notify(SET, event, name)
-	if !exists {
-		//NOTIFY x.Notify(GENERIC, "del", name)
-	}
+	e.Save()
+	x.NotifyRemoval(EventSet, event, name)
 }
 
 func sadd(x *Context, args [][]byte) {

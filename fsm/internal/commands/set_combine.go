@@ -157,10 +157,10 @@ func storeSet(operation setOperation) handler {
 		count := result.Set().Len()
 		if exists := x.Open(&target, args[1]); count > 0 {
 			x.Replace(&target, result.Value())
-			//NOTIFY x.Notify(SET, x.spec.Name, args[1])
+			x.Notify(EventSet, x.spec.Name, args[1])
 		} else if exists {
 			x.Delete(&target)
-			//NOTIFY x.Notify(GENERIC, "del", args[1])
+			x.Notify(EventGeneric, "del", args[1])
 		}
 		x.Count(count)
 	}

@@ -32,7 +32,7 @@ func setrange(x *Context, args [][]byte) {
 		x.Overwrite(&k, int(offset), part)
 		k.MarkEdited()
 		x.Save(&k)
-		//NOTIFY x.Notify(STRING, "setrange", args[1])
+		x.Notify(EventString, "setrange", args[1])
 		x.Count(len(k.Text()))
 	}
 }

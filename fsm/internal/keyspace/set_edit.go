@@ -31,15 +31,13 @@ func (e *SetEditor) Set() Set { return e.key.Set() }
 // Value returns a set that is not empty, for Replace.
 func (e *SetEditor) Value() Value { return e.key.Value }
 
-// Save stores a set that has changed, and reports whether the key is still
-// there: it goes with its last member.
-func (e *SetEditor) Save() (exists bool) {
+// Save stores a set that has changed. The key goes with its last member.
+func (e *SetEditor) Save() {
 	if s := e.Set(); len(s.body) <= 1 && s.Len() == 0 {
 		e.a.Delete(&e.key)
-		return false
+	} else {
+		e.a.Save(&e.key)
 	}
-	e.a.Save(&e.key)
-	return true
 }
 
 // Expect is told how many members one command is about to add. Like Redis, it
