@@ -41,7 +41,7 @@ const (
 
 var faults = []fault{
 	{"outage", (*nemesis).outage, operations, 3, 0},
-	{"lull", (*nemesis).lull, operations, 1, needsCurrent},
+	{"lull", (*nemesis).lull, operations, 2, needsCurrent},
 	{"restart", (*nemesis).restart, operations, 3, 0},
 	{"wipe", (*nemesis).wipe, operations, 2, 0},
 	{"transfer", (*nemesis).transfer, operations, 3, 0},
@@ -111,7 +111,10 @@ func possible(deck []fault, met need) []fault {
 func deal(deck []fault, rng *rand.Rand) []fault {
 	var pass []fault
 	for len(pass) == 0 {
-		chosen := rng.IntN(1<<families) | 1<<operations
+		chosen := 1 << operations
+		if rng.IntN(3) > 0 {
+			chosen |= rng.IntN(1 << families)
+		}
 		for _, f := range deck {
 			if chosen&(1<<f.family) != 0 {
 				pass = append(pass, slices.Repeat([]fault{f}, f.copies)...)

@@ -32,10 +32,15 @@ func (n *nemesis) transfer() string {
 }
 
 func (n *nemesis) snapshot() string {
-	for _, node := range n.cluster.Nodes {
+	nodes, who := n.cluster.Nodes, "every node in service"
+	if n.oneIn(2) {
+		node, description := n.victim()
+		nodes, who = []*testcluster.Node{node}, description
+	}
+	for _, node := range nodes {
 		n.expect("RAFT SNAPSHOT succeeds at "+node.ID, func() error { return ask(node, "RAFT", "SNAPSHOT") })
 	}
-	return "at every node in service"
+	return who
 }
 
 // trustStatus kills as many voters as RAFT STATUS says may fail, whatever the

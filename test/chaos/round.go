@@ -66,9 +66,9 @@ func (r Round) Run() *Report {
 }
 
 func (n *nemesis) found(s *scope) {
-	entries := []int{400, 1000, 2500}[n.rng.IntN(3)]
+	entries := []int{200, 400, 800}[n.rng.IntN(3)]
 	if n.mixed {
-		entries = 400 // a released leader that is stuck on a snapshot is freed by its next
+		entries = 200 // a released leader that is stuck on a snapshot is freed by its next
 	}
 	n.cluster = s.create(testcluster.Options{
 		Nodes: fewestMembers, Proxied: true, Binary: n.round.Binary, LogStore: n.round.LogStore,
