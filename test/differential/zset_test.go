@@ -24,6 +24,7 @@ ZINTER 2 zkey zkey WEIGHTS score score AGGREGATE aggregate WITHSCORES; ZDIFF 3 z
 ZUNIONSTORE zkey 2 zkey zkey WEIGHTS score score; ZINTERSTORE zkey 2 zkey zkey; ZDIFFSTORE zkey 2 zkey zkey
 ZINTERCARD 2 zkey zkey; ZINTERCARD 1 zkey LIMIT int; ZPOPMIN zkey; ZPOPMAX zkey int; ZMPOP 2 zkey zkey MIN
 ZMPOP 1 zkey MAX COUNT int; ZRANDMEMBER zkey; ZRANDMEMBER zkey int; ZRANDMEMBER zkey int WITHSCORES
+BZPOPMIN zkey zkey 0.001; BZPOPMAX zkey zkey zkey 0.001; BZMPOP 0.001 2 zkey zkey MAX COUNT int
 ZSCAN zkey 0 COUNT 1000; ZSCAN zkey 0 MATCH pattern COUNT 1000
 `
 
@@ -60,8 +61,12 @@ func (g *generator) expandSorted(word string) []string {
 }
 
 // exactScores prints every number in a reply with all its digits, as Redis did before 7.2.
+// It drops the sign of zero, which Redis's ZRANGESTORE loses for some members.
 func exactScores(r raw.Reply) raw.Reply {
 	if f, err := strconv.ParseFloat(r.Text, 64); err == nil && !math.IsInf(f, 0) && (r.Kind == '$' || r.Kind == ',') {
+		if f == 0 {
+			f = 0
+		}
 		r.Text = strconv.FormatFloat(f, 'g', 17, 64)
 	}
 	for i := range r.Elements {
@@ -75,6 +80,10 @@ func decidableSorted(name string, args []string) bool {
 	switch {
 	case name == "ZRANK" || name == "ZREVRANK":
 		return len(args) != 4 // Redis 7.0 has no WITHSCORE
+	case name == "BZPOPMIN" || name == "BZPOPMAX":
+		return args[len(args)-1] == "0.001" // another might wait for long
+	case name == "BZMPOP":
+		return args[1] == "0.001"
 	case name == "ZADD" && (args[1] == "zl" || args[1] == "zm"):
 		return len(args) == 8 && args[2] == "0" && args[4] == "0" && args[6] == "0"
 	}

@@ -36,8 +36,11 @@ func (x *Context) openSortedSet(name []byte) *keyspace.SortedSet {
 	return z
 }
 
-// saveSortedSet stores a set that the named event has changed.
-func (x *Context) saveSortedSet(z *keyspace.SortedSet, _ string, _ []byte) { z.Save() }
+// saveSortedSet stores a set that has changed, and tells of it.
+func (x *Context) saveSortedSet(z *keyspace.SortedSet, event string, name []byte) {
+	z.Save()
+	x.NotifyRemoval(EventSortedSet, event, name)
+}
 
 // layout is how a reply lists members.
 type layout byte

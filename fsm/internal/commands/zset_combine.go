@@ -228,6 +228,7 @@ func (x *Context) storeSorted(name []byte, members []keyspace.Scored) {
 	case len(members) == 0:
 		if x.Open(&k, name) {
 			x.Delete(&k)
+			x.Notify(EventGeneric, "del", name)
 		}
 	case x.OutOfMemory(): // as for COPY
 		x.Fail(ErrOOM)
@@ -236,6 +237,7 @@ func (x *Context) storeSorted(name []byte, members []keyspace.Scored) {
 		return
 	default:
 		x.StoreSorted(name, members)
+		x.Notify(EventSortedSet, x.spec.Name, name)
 	}
 	x.Count(len(members))
 }

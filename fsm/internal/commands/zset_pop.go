@@ -6,6 +6,9 @@ var sortedPopCommands = []row{
 	{"zpopmin", level2, -2, writes | fast, oneKey, zpop(false), "key [count]", "Takes the members with the lowest scores."},
 	{"zpopmax", level2, -2, writes | fast, oneKey, zpop(true), "key [count]", "Takes the members with the highest scores."},
 	{"zmpop", level2, -4, writes, counted(1), zmpop, countedKeys + " MIN|MAX [COUNT count]", "Takes members from the first of the sets that has any."},
+	{"bzpopmin", level2, -3, writes | fast | blocks, keyRange{1, -2, 1}, bzpop(false), "key [key ...] timeout", "Takes the member with the lowest score, or waits for one."},
+	{"bzpopmax", level2, -3, writes | fast | blocks, keyRange{1, -2, 1}, bzpop(true), "key [key ...] timeout", "Takes the member with the highest score, or waits for one."},
+	{"bzmpop", level2, -5, writes | blocks, counted(2), bzmpop, "timeout " + countedKeys + " MIN|MAX [COUNT count]", "Does what ZMPOP does, or waits until it can."},
 }
 
 // sortedPop is a request to take members from one end of a set.
@@ -71,6 +74,22 @@ func (x *Context) firstSortedSet(names [][]byte) (z *keyspace.SortedSet, name []
 	return nil, nil
 }
 
+func bzpop(highest bool) handler {
+	return func(x *Context, args [][]byte) {
+		if !x.validTimeout(args) {
+			return
+		}
+		if z, name := x.firstSortedSet(args[1 : len(args)-1]); z != nil {
+			p := sortedPop{highest, 1}
+			from, to := p.ranks(z.Ranking())
+			x.Array(3)
+			x.Bulk(name)
+			z.Ranking().Range(from, to, highest, func(m keyspace.Scored) bool { return x.member(m, flatScores) })
+			x.dropPopped(z, name, p)
+		}
+	}
+}
+
 // parseSortedPop reads numkeys and all after it, or answers the error.
 func (x *Context) parseSortedPop(args [][]byte) (names [][]byte, p sortedPop, ok bool) {
 	n, ok := parseInt(args[0])
@@ -98,6 +117,12 @@ func (x *Context) parseSortedPop(args [][]byte) (names [][]byte, p sortedPop, ok
 
 func zmpop(x *Context, args [][]byte) {
 	if names, p, ok := x.parseSortedPop(args[1:]); ok {
+		x.popFirstSorted(names, p)
+	}
+}
+
+func bzmpop(x *Context, args [][]byte) {
+	if names, p, ok := x.parseSortedPop(args[2:]); ok && x.validTimeout(args) {
 		x.popFirstSorted(names, p)
 	}
 }

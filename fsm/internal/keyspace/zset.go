@@ -30,18 +30,15 @@ func (a *Access) OpenSortedSet(name []byte) *SortedSet {
 // Ranking returns the members as they are now.
 func (z *SortedSet) Ranking() Ranking { return z.key.Ranking() }
 
-// Save stores the changes, if any. The key goes with its last member, and Save
-// reports whether it went.
-func (z *SortedSet) Save() (deleted bool) {
+// Save stores the changes, if any. The key goes with its last member.
+func (z *SortedSet) Save() {
 	switch {
 	case !z.changed:
 	case z.key.big == nil && len(z.key.body) == 0:
 		z.a.Delete(&z.key)
-		return true
 	default:
 		z.a.Save(&z.key)
 	}
-	return false
 }
 
 // edit prepares the set for a change.
