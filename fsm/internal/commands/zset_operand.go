@@ -2,10 +2,18 @@ package commands
 
 import "hashkeep/fsm/internal/keyspace"
 
-const errTooManyRepeats = "ERR the command names the same large keys too many times"
+const (
+	// bytesPerLookup is charged for each member, since packed ones are tiny but slow to find.
+	bytesPerLookup = 256
 
-// operand is a key that is combined with others.
+	errTooManyRepeats = "ERR the command names the same large keys too many times"
+)
+
+// operand is a key that is combined with others: a sorted set, or else a set,
+// whose members all score 1.
 type operand struct {
+	isSet    bool
+	set      keyspace.Set
 	ranking  keyspace.Ranking
 	len      int
 	bytes    int64
@@ -18,19 +26,36 @@ func (x *Context) findOperands(names [][]byte) ([]operand, bool) {
 	operands, seen := make([]operand, len(names)), map[string]bool{}
 	for i, name := range names {
 		var v keyspace.Value
-		if x.Find(&v, name); !x.is(&v, keyspace.KindSortedSet) {
+		x.Find(&v, name)
+		o := operand{weight: 1, repeated: seen[string(name)]}
+		switch {
+		case v.Kind() == keyspace.KindSet:
+			o.isSet, o.set, o.len = true, v.Set(), v.Set().Len()
+		case x.is(&v, keyspace.KindSortedSet):
+			o.ranking, o.len = v.Ranking(), v.Ranking().Len()
+		default:
 			return nil, false
 		}
-		r := v.Ranking()
-		operands[i] = operand{ranking: r, len: r.Len(), bytes: v.Size(nil), weight: 1, repeated: seen[string(name)]}
-		seen[string(name)] = true
+		o.bytes = v.Size(nil) + int64(o.len)*bytesPerLookup
+		operands[i], seen[string(name)] = o, true
 	}
 	return operands, true
 }
 
-func (o *operand) each(visit func(keyspace.Scored) bool) { o.ranking.Each(visit) }
+func (o *operand) each(visit func(keyspace.Scored) bool) {
+	if o.isSet {
+		o.set.Each(func(name []byte) bool { return visit(keyspace.Scored{Name: o.set.Keep(name), Score: 1}) })
+	} else {
+		o.ranking.Each(visit)
+	}
+}
 
-func (o *operand) score(name []byte) (float64, bool) { return o.ranking.Score(name) }
+func (o *operand) score(name []byte) (float64, bool) {
+	if o.isSet {
+		return 1, o.set.Has(name)
+	}
+	return o.ranking.Score(name)
+}
 
 // weigh rounds the product, which keeps a CPU from fusing it with a later sum.
 func (o *operand) weigh(score float64) float64 { return float64(score * o.weight) }

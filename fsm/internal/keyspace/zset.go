@@ -62,13 +62,15 @@ func (z *SortedSet) Set(m Scored) {
 }
 
 func (z *SortedSet) setPacked(m Scored) (fits bool) {
-	var other Scored
+	var other packedScored
 	start, end, before := other.locate(z.key.body, m.Name)
 	if before == backup.MaxPackedScored || len(m.Name) > backup.MaxPackedName {
 		return false
 	}
 	body := slices.Delete(z.key.body, start, end)
-	at, _, _ := other.seek(body, func() bool { return other.Compare(m) > 0 })
+	at, _, _ := other.seek(body, func() bool {
+		return other.score > m.Score || other.score == m.Score && other.compareName(m.Name) > 0
+	})
 	z.packed = appendScored(z.packed[:0], m)
 	z.draft = slices.Insert(body, at, z.packed...)
 	z.key.body = z.draft

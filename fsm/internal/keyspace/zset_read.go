@@ -55,9 +55,9 @@ func (r Ranking) Score(name []byte) (score float64, ok bool) {
 // Rank returns a member's rank and score.
 func (r Ranking) Rank(name []byte) (rank int, score float64, ok bool) {
 	if r.Small() {
-		var m Scored
-		if start, end, rank := m.locate(r.packed, name); start < end {
-			return rank, m.Score, true
+		var p packedScored
+		if start, end, rank := p.locate(r.packed, name); start < end {
+			return rank, p.score, true
 		}
 	} else if it := r.ladder.find(name); it != nil {
 		return r.ladder.order.Rank(scoreOrd(it.Val), name), it.Val, true
@@ -69,8 +69,8 @@ func (r Ranking) Rank(name []byte) (rank int, score float64, ok bool) {
 func (r Ranking) CountScores(score float64, orEqual bool) int {
 	switch {
 	case r.Small():
-		var m Scored
-		_, _, rank := m.seek(r.packed, func() bool { return m.Score > score || m.Score == score && !orEqual })
+		var p packedScored
+		_, _, rank := p.seek(r.packed, func() bool { return p.score > score || p.score == score && !orEqual })
 		return rank
 	case orEqual:
 		return r.ladder.order.CountThrough(scoreOrd(score))
@@ -81,20 +81,17 @@ func (r Ranking) CountScores(score float64, orEqual bool) int {
 // CountNames counts the members with a lower name, or an equal one too. Unless
 // all scores are equal, the result means nothing, but every replica has the same.
 func (r Ranking) CountNames(name []byte, orEqual bool) int {
-	beyond := func(other []byte) bool {
-		order := bytes.Compare(other, name)
-		return order > 0 || order == 0 && !orEqual
-	}
+	beyond := func(order int) bool { return order > 0 || order == 0 && !orEqual }
 	if r.Small() {
-		var m Scored
-		_, _, rank := m.seek(r.packed, func() bool { return beyond(m.Name) })
+		var p packedScored
+		_, _, rank := p.seek(r.packed, func() bool { return beyond(p.compareName(name)) })
 		return rank
 	}
 	order := &r.ladder.order
 	rank := order.Rank(order.At(0).Ord, name)
 	if order.At(0).Ord != order.At(order.Len()-1).Ord {
-		rank = sort.Search(order.Len(), func(i int) bool { return beyond(order.At(i).Name()) })
-	} else if rank < order.Len() && !beyond(order.At(rank).Name()) {
+		rank = sort.Search(order.Len(), func(i int) bool { return beyond(bytes.Compare(order.At(i).Name(), name)) })
+	} else if rank < order.Len() && !beyond(bytes.Compare(order.At(rank).Name(), name)) {
 		rank++
 	}
 	return rank
@@ -106,18 +103,18 @@ func (r Ranking) Range(from, to int, backward bool, visit func(Scored) bool) {
 		r.ladder.order.Slice(from, to, backward, func(it *rung) bool { return visit(r.ladder.member(it)) })
 		return
 	}
-	var m Scored
+	var p packedScored
 	starts := make([]int32, 0, backup.MaxPackedScored)
 	for rest, rank := skipScored(r.packed, from); rank < to; rank++ {
 		start := len(r.packed) - len(rest)
-		if rest = m.unpack(rest); backward {
+		if rest = p.unpack(rest); backward {
 			starts = append(starts, int32(start))
-		} else if !visit(m) {
+		} else if !visit(p.member()) {
 			return
 		}
 	}
 	for _, start := range slices.Backward(starts) {
-		if m.unpack(r.packed[start:]); !visit(m) {
+		if p.unpack(r.packed[start:]); !visit(p.member()) {
 			return
 		}
 	}

@@ -19,7 +19,7 @@ type sortedModel struct {
 func sameScored(a, b keyspace.Scored) bool { return a.Compare(b) == 0 }
 
 func (s *sortedModel) change(random *rand.Rand, names int, scores []float64) {
-	m := keyspace.Scored{Name: fmt.Append(nil, random.IntN(names)), Score: scores[random.IntN(len(scores))]}
+	m := keyspace.Scored{Name: fmt.Appendf(nil, "%02d", random.IntN(names)*3), Score: scores[random.IntN(len(scores))]}
 	named := func(other keyspace.Scored) bool { return string(other.Name) == string(m.Name) }
 	z := s.OpenSortedSet([]byte("z"))
 	switch n := random.IntN(100); {

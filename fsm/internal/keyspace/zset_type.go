@@ -26,9 +26,10 @@ func (sortedSetType) encode(e *encoder, head backup.Record, v Value) bool {
 		})
 	}
 	e.scratch = e.scratch[:0]
-	for m, body := (Scored{}), v.body; len(body) > 0; {
-		body = m.unpack(body)
-		e.scratch = backup.AppendScored(e.scratch, m.Name, m.Score)
+	var digits [20]byte
+	for p, body := (packedScored{}), v.body; len(body) > 0; {
+		body = p.unpack(body)
+		e.scratch = backup.AppendScored(e.scratch, listedText(p.listed, &digits), p.score)
 	}
 	head.Tag, head.Value = backup.SmallSortedSet, e.scratch
 	return e.out.Write(head)
