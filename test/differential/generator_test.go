@@ -20,7 +20,7 @@ HSCAN key 0 MATCH pattern COUNT 1000; HRANDFIELD key; HRANDFIELD key int; HRANDF
 SET key value; SET key value option; SET key value option option; SET key value option option option; SETNX key value
 SETEX key seconds value; PSETEX key millis value; GET key; GETSET key value; GETDEL key; GETEX key; GETEX key option
 MGET key key key; MSET key value key value; MSETNX key value key value; INCR key; DECR key; INCRBY key int
-DECRBY key int; INCRBYFLOAT key float; APPEND key value; STRLEN key
+DECRBY key int; INCRBYFLOAT key float; APPEND key value; STRLEN key; GETRANGE key int int; SUBSTR key int int
 DEL key; DEL key key; UNLINK key key; EXISTS key key; TOUCH key key; TYPE key; RENAME key key; RENAMENX key key
 COPY key key; COPY key key REPLACE; COPY key key DB db; COPY key key DB int REPLACE; KEYS pattern; KEYS *; RANDOMKEY
 SCAN 0 COUNT 1000; SCAN 0 MATCH pattern COUNT 1000; SCAN 0 COUNT 1000 TYPE type; SCAN int
