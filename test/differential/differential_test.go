@@ -107,16 +107,21 @@ func same(args []string, want, got raw.Reply) bool {
 		return near(want, got, 1000)
 	case name == "RANDOMKEY" || name == "HRANDFIELD" || name == "ZRANDMEMBER" || name == "MEMORY":
 		want, got = shape(want), shape(got)
-	case name == "KEYS":
+	case name == "SRANDMEMBER":
+		want, got = shape(want), shape(got)
+	case name == "KEYS" || listsMembers(name, args):
 		want, got = sorted(want, 1), sorted(got, 1)
 	case (name == "HKEYS" || name == "HVALS") && len(want.Elements) > smallHash:
 		want, got = sorted(want, 1), sorted(got, 1)
 	case name == "HGETALL" && len(want.Elements) > 2*smallHash:
 		want, got = sorted(want, 2), sorted(got, 2)
-	case (name == "SCAN" || name == "HSCAN" || name == "ZSCAN") && len(got.Elements) == 2:
+	case (name == "SCAN" || name == "HSCAN" || name == "SSCAN" || name == "ZSCAN") && len(got.Elements) == 2:
 		width := len(name) - len("SCAN") + 1 // also where the cursor is
 		if args[width] != "0" || !slices.Contains(args, "1000") || want.Elements[0].Text != "0" {
 			return true // a part, in an order of each server's own
+		}
+		if name == "SSCAN" {
+			width = 1
 		}
 		return got.Elements[0].Text == "0" && sorted(want.Elements[1], width).String() == sorted(got.Elements[1], width).String()
 	}
