@@ -2,6 +2,8 @@ package fsm
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"testing"
 
 	"hashkeep/fsm/internal/keyspace"
@@ -12,17 +14,30 @@ import (
 // reclaimed it says which guards must fail.
 func TestWatchAbortsExactlyWhenTheKeyChanged(t *testing.T) {
 	outcomes := map[bool]int{}
-	r, g := newReplica(t), newTraffic(3)
+	r, g := newestReplica(t), newTraffic(3)
 	for round := range 1500 {
+		if round%50 == 0 {
+			r.do("SWAPDB 0 1")
+		}
 		r.settle()
 		key, heard := g.key(), &changes{}
+		var lines []string
+		for range g.IntN(6) {
+			// The Observer does not hear which database a change is in.
+			if line := g.command(); line != "FLUSHDB" && !slices.Contains([]string{"COPY", "SWAP"}, line[:4]) {
+				lines = append(lines, line)
+			}
+		}
+		if len(lines) > 0 {
+			if args := strings.Fields(lines[0]); len(args) > 1 && len(args[1]) == len(key) {
+				key = args[1]
+			}
+		}
 		guard := r.watch(key)
 		r.Observe(heard)
-		for range g.IntN(6) {
+		for _, line := range lines {
 			r.now += g.Int64N(6)
-			if line := g.command(); line != "FLUSHDB" && line[:4] != "COPY" {
-				r.do("%s", line)
-			}
+			r.do("%s", line)
 		}
 		aborted := r.exec([]batch.Op{guard}) == "nil-array"
 		r.settle()

@@ -71,6 +71,7 @@ func (s *Server) settings() map[string]string {
 
 func cmdConfigGet(s *Server, out *wire.Writer, args [][]byte) {
 	settings, found := s.settings(), map[string]bool{}
+	maps.Copy(settings, encodingSettings)
 	for _, pattern := range args[2:] {
 		for name := range settings {
 			if glob.MatchFold(pattern, []byte(name)) {

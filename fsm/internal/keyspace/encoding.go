@@ -1,15 +1,12 @@
 package keyspace
 
-import (
-	"hashkeep/internal/codec"
-)
+import "hashkeep/internal/codec"
 
 // Where Redis, as it is set up by default, changes a value's encoding.
 const (
 	maxEmbeddedString = 44
-	// MaxListpackFields and MaxListpackValue are for hashes.
-	MaxListpackFields = 512
-	MaxListpackValue  = 64
+	maxListpackFields = 512
+	maxListpackValue  = 64
 )
 
 // Encoding returns Redis's name for the form in which it would keep a value.
@@ -43,12 +40,12 @@ func stringEncoding(v *Value) string {
 
 // hashEncoding goes by the fields, since a hash is packed by other bounds than Redis's.
 func hashEncoding(h *Hash) string {
-	if h.Len() > MaxListpackFields {
+	if h.Len() > maxListpackFields {
 		return "hashtable"
 	}
 	encoding := "listpack"
 	for f := range h.Each {
-		if max(len(f.Name), len(f.Value)) > MaxListpackValue {
+		if max(len(f.Name), len(f.Value)) > maxListpackValue {
 			return "hashtable"
 		}
 		if f.deadline != 0 {
