@@ -213,23 +213,3 @@ func TestSetsRestoreFromABackupOnlyAtLevelTwo(t *testing.T) {
 		r.expect(line, source.do("%s", line))
 	}
 }
-
-// BenchmarkOneSet changes a set, with a view taken before each change or with none.
-func BenchmarkOneSet(b *testing.B) {
-	for _, n := range []int{100, 10_000, 1_000_000} {
-		r := newestReplica(b)
-		r.fill(n, "SADD s m%d")
-		for _, viewed := range []bool{false, true} {
-			b.Run(fmt.Sprintf("%d/viewed=%t", n, viewed), func(b *testing.B) {
-				b.ReportAllocs()
-				for b.Loop() {
-					member := fmt.Sprint("m", rand.IntN(n))
-					if viewed {
-						r.View().Release()
-					}
-					r.writeRaw(encode(r.op("SREM s "+member), r.op("SADD s "+member), r.op("SRANDMEMBER s")))
-				}
-			})
-		}
-	}
-}

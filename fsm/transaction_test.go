@@ -16,15 +16,15 @@ func TestWatchAbortsExactlyWhenTheKeyChanged(t *testing.T) {
 	outcomes := map[bool]int{}
 	r, g := newestReplica(t), newTraffic(3)
 	for round := range 1500 {
-		if round%50 == 0 {
-			r.do("SWAPDB 0 1")
+		if round%50 == 0 { // This moves all versions.
+			r.write(r.op("SWAPDB 0 1"), r.op("SWAPDB 0 1"))
 		}
 		r.settle()
 		key, heard := g.key(), &changes{}
 		var lines []string
 		for range g.IntN(6) {
 			// The Observer does not hear which database a change is in.
-			if line := g.command(); line != "FLUSHDB" && !slices.Contains([]string{"COPY", "SWAP"}, line[:4]) {
+			if line := g.command(); line != "FLUSHDB" && !slices.Contains([]string{"COPY", "MOVE", "SWAP"}, line[:4]) {
 				lines = append(lines, line)
 			}
 		}
