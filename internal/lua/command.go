@@ -4,9 +4,9 @@ import (
 	"math"
 	"strconv"
 
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/lua/number"
 	"hashkeep/internal/lua/vm"
-	"hashkeep/internal/stride"
 )
 
 // keptBuffer is how much of each buffer an engine keeps between commands.
@@ -54,7 +54,7 @@ func (c *command) gather(t *vm.Thread) (problem string) {
 			c.bytes = appendExact(c.bytes, f)
 		} else {
 			s, _ := arg.Str()
-			c.bytes = stride.Append(c.bytes, s)
+			c.bytes = chunked.Append(c.bytes, s)
 		}
 		c.args = append(c.args, c.bytes[start:len(c.bytes):len(c.bytes)])
 	}

@@ -12,8 +12,8 @@ import (
 
 // The version of Redis whose scripts these are.
 const (
-	redisVersion       = "7.4.0"
-	redisVersionNumber = 0x07_04_00
+	redisVersion       = "7.4.1"
+	redisVersionNumber = 0x07_04_01
 )
 
 const (

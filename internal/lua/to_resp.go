@@ -4,9 +4,9 @@ import (
 	"strconv"
 	"strings"
 
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/lua/number"
 	"hashkeep/internal/lua/vm"
-	"hashkeep/internal/stride"
 )
 
 // MaxReplyDepth is how many arrays, maps or sets a reply may have one inside
@@ -27,7 +27,7 @@ func (w *replyWriter) add(text string) {
 		panic(replyTooLong)
 	}
 	w.t.Spend(2 + len(text)/16)
-	w.out = stride.Append(w.out, text)
+	w.out = chunked.Append(w.out, text)
 }
 
 func (w *replyWriter) line(kind, text string) {

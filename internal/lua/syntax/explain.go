@@ -92,7 +92,7 @@ func (o *outline) expected(token ast.Token, line int) string {
 		}
 	}
 	switch {
-	case block && !closes && !in.returned:
+	case block && !closes && (!in.returned || o.last.Type == parse.TReturn):
 		return "unexpected symbol"
 	case in.opener.Pos.Line == line || len(o.open) == 1 || in.awaits == "then" || in.awaits == "do" || in.awaits == "]":
 		return fmt.Sprintf("'%s' expected", in.awaits)

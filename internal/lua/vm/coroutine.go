@@ -66,7 +66,7 @@ func (t *Thread) Resume(co *Thread, nargs int) (int, *Error) {
 		co.hand(t, co.passed)
 	}
 	if co.state == dead {
-		co.stack, co.callers, co.frame, co.top, co.deepest = nil, nil, frame{}, 0, 0
+		co.release()
 	}
 	return co.passed, err
 }
@@ -112,5 +112,8 @@ func (t *Thread) close() {
 	if t.state == suspended {
 		t.wake <- false
 		<-t.paused
+		t.release()
 	}
 }
+
+func (t *Thread) release() { t.stack, t.callers, t.frame, t.top, t.deepest = nil, nil, frame{}, 0, 0 }

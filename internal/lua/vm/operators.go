@@ -3,8 +3,8 @@ package vm
 import (
 	"math"
 
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/lua/number"
-	"hashkeep/internal/stride"
 )
 
 // maxChain is Lua's bound on a chain of __index or __newindex tables.
@@ -229,7 +229,7 @@ func (t *Thread) join(parts []Value) Value {
 	b := make([]byte, 0, size)
 	for _, part := range parts {
 		if s, ok := part.Str(); ok {
-			b = stride.Append(b, s)
+			b = chunked.Append(b, s)
 		} else {
 			b = number.Append(b, part.n, number.Precision)
 		}

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unsafe"
 
-	"hashkeep/internal/stride"
+	"hashkeep/internal/chunked"
 )
 
 // Step is how many bytes one call that Go cannot interrupt may work on.
@@ -56,7 +56,7 @@ func copyString[T string | []byte](t *Thread, text T) Value {
 		return oneByte[text[0]]
 	}
 	t.Charge(stringSize + len(text))
-	return adopt(stride.Append(make([]byte, 0, len(text)), text))
+	return adopt(chunked.Append(make([]byte, 0, len(text)), text))
 }
 
 // adopt makes a string of bytes that nothing will change, without a copy.
@@ -101,14 +101,14 @@ func (b *Buffer) Grow(n int) {
 	}
 	size := max(len(b.b)+n, cap(b.b)+cap(b.b)/4+min(cap(b.b), Step), 32)
 	b.t.Charge(size - cap(b.b))
-	b.b = stride.Resize(b.b, size)
+	b.b = chunked.Resize(b.b, size)
 }
 
 // Add appends text.
 func (b *Buffer) Add(text string) {
 	b.t.Spend(1 + len(text)/bytesPerUnit)
 	b.Grow(len(text))
-	b.b = stride.Append(b.b, text)
+	b.b = chunked.Append(b.b, text)
 }
 
 // AddBytes appends a few bytes.
