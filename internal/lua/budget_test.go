@@ -56,7 +56,7 @@ var endless = []string{
 	`go() while true do xpcall(function() while true do end end, function() while true do end end) end`,
 	`go() local function f() pcall(f) pcall(f) end f()`,
 	`go() local function f() return 1 + f() end while true do pcall(f) end`,
-	`go() local function f() xpcall(f, f) end f()`,
+	`go() local function f() xpcall(f, f) xpcall(f, f) end f()`,
 	`go() while true do coroutine.resume(coroutine.create(function() while true do end end)) end`,
 	`go() local function f() while true do pcall(coroutine.wrap(f)) end end f()`,
 	`go() while true do coroutine.wrap(function() coroutine.yield() end)() end`,
@@ -75,7 +75,7 @@ var endless = []string{
 	`go() table.sort({1, 2}, function() while true do end end)`,
 	`local a, b = ('a'):rep(1e7), ('a'):rep(1e7) go() while a == b and a <= b do end`,
 	`local t, k = {[('a'):rep(1e7)] = 1}, ('a'):rep(1e7) go() while t[k] do end`,
-	`local s = ('0'):rep(1e6) go() while s + 0 do end`,
+	`local s = (' '):rep(1e6) .. 1 go() while s + 0 do end`,
 	`local s = ('a'):rep(1e7) go() while true do redis.sha1hex(s) end`,
 	`local s = ('a'):rep(1e7) go() while true do s:upper() end`,
 	`local s = ('a'):rep(1e7) go() while true do pcall(error, s) end`,
@@ -171,6 +171,7 @@ func TestGreedyScriptsAreStoppedNearTheirBudget(t *testing.T) {
 		`while true do keep(big():gmatch('.')) end`,
 		`while true do keep(('x'):gmatch(('.'):rep(1000))) end`,
 		`while true do keep(loadstring('return function() return [[' .. big() .. ']] end')()) end`,
+		`while true do keep(loadstring('return [[' .. big() .. ']]')()) end`,
 		`while true do keep(loadstring(('KEYS[1] = n + 1 '):rep(100))) end`,
 		`while true do keep(redis.call('echo', big())) end`,
 		`while true do keep(cjson.new()) end`,
@@ -228,6 +229,19 @@ func TestGarbageIsNotHeld(t *testing.T) {
 		if reply, outcome := compile(t, body).Run(nil, call); outcome != lua.Returned {
 			t.Errorf("%s: %q", body, reply)
 		}
+	}
+}
+
+func TestEndlessRecursionIsStopped(t *testing.T) {
+	for _, body := range []string{
+		`local function f() return 1 + f() end f()`,
+		`local function f() return f()` + strings.Repeat(" + 1", 900) + ` end f()`,
+		`local function f(...) return 1 + f(1, ...) end f()`,
+		`local function f() coroutine.wrap(f)() end f()`,
+		`local function f() string.gsub('a', 'a', f) end f()`,
+		`return setmetatable({}, {__index = function(t, k) return t[k] + 1 end}).x`,
+	} {
+		mustStop(t, body, lua.Call{Budget: patient}, "--script-memory")
 	}
 }
 

@@ -9,8 +9,11 @@ import (
 	"hashkeep/internal/lua/vm"
 )
 
-// keptBuffer is how much of each buffer an engine keeps between commands.
-const keptBuffer = 16 << 10
+const (
+	// keptBuffer is how much of each buffer an engine keeps between commands.
+	keptBuffer = 16 << 10
+	sliceSize  = 24
+)
 
 // A command has the buffers for one call of the host.
 type command struct {
@@ -20,7 +23,7 @@ type command struct {
 }
 
 func (c *command) trim() {
-	if cap(c.bytes) > keptBuffer || cap(c.reply) > keptBuffer || cap(c.args) > keptBuffer/24 {
+	if cap(c.bytes) > keptBuffer || cap(c.reply) > keptBuffer || cap(c.args) > keptBuffer/sliceSize {
 		*c = command{}
 	}
 }
@@ -44,6 +47,10 @@ func (c *command) gather(t *vm.Thread) (problem string) {
 	if size > cap(c.bytes) {
 		t.Charge(size)
 		c.bytes = make([]byte, 0, size)
+	}
+	if n > cap(c.args) {
+		t.Charge(n * sliceSize)
+		c.args = make([][]byte, 0, n)
 	}
 	clear(c.args)
 	c.args, c.bytes = c.args[:0], c.bytes[:0]

@@ -44,8 +44,12 @@ func (s *Script) locate(text string, where vm.Position) string {
 	return fmt.Sprintf("%s script: %s, on %s:%d.", text, s.sha, where.Source, where.Line)
 }
 
+const (
+	dropped      = ", and its writes were dropped."
+	overflowText = "ERR Script had a stack overflow: its calls nested deeper than the fixed part of --script-memory that they may take" + dropped
+)
+
 func stopText(stop vm.Stop, budget Budget) string {
-	const dropped = ", and its writes were dropped."
 	switch stop {
 	case vm.OutOfTime:
 		return fmt.Sprintf("ERR Script ran for longer than --script-timeout (%v)"+dropped, budget.Time)

@@ -150,10 +150,13 @@ func (e *engine) run(s *Script, dst []byte, call Call) ([]byte, Outcome) {
 		e.bind(t, keysName, call.Keys)
 		e.bind(t, argsName, call.Args)
 		var result vm.Value
-		if err := t.Try(0, func() { result = t.Apply(t.NewFunction(s.chunk)) }); err != nil {
-			w.out, outcome = appendError(dst, s.locate(errorText(t, err.Value), err.Where)), Failed
-		} else {
+		switch err := t.Try(0, func() { result = t.Apply(t.NewFunction(s.chunk)) }); {
+		case err == nil:
 			w.value(result, 0)
+		case err.Overflow:
+			w.out, outcome = appendError(dst, s.locate(overflowText, err.Where)), Stopped
+		default:
+			w.out, outcome = appendError(dst, s.locate(errorText(t, err.Value), err.Where)), Failed
 		}
 	})
 	e.machine.Globals.Replace(main, keysName, vm.Bool(false))

@@ -72,6 +72,7 @@ func (d *decoder) push(depth int) {
 	if depth > min(d.decodeDepth, hardDepth) {
 		d.t.Errorf("Found too many nested data structures (%d) at character %d", depth, d.at)
 	}
+	d.t.Recurse(depth)
 	closer, follows := arrayEnd, "comma or array end"
 	if d.token == objectBegin {
 		closer, follows = objectEnd, "comma or object end"

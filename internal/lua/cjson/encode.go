@@ -112,6 +112,7 @@ func (e encoder) table(table *vm.Table, depth int) {
 	if depth > min(e.encodeDepth, hardDepth) {
 		e.t.Errorf("Cannot serialise, excessive nesting (%d)", depth)
 	}
+	e.t.Recurse(depth)
 	if length := e.arrayLength(table); length > 0 {
 		before := byte('[')
 		for i := range length {

@@ -111,6 +111,7 @@ func (u *unpacker) table(count uint64, keyed bool, depth int) {
 	if depth == unpackDepth {
 		u.overflow()
 	}
+	u.t.Recurse(depth)
 	table := u.t.NewTable(0, 0)
 	u.t.Push(table.Value())
 	for i := range count {

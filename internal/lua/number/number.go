@@ -7,7 +7,11 @@ import (
 	"strings"
 )
 
-const spaces = " \t\n\v\f\r"
+const (
+	spaces = " \t\n\v\f\r"
+	// maxLength bounds a numeral, which strconv may copy in one go.
+	maxLength = 4096
+)
 
 // Parse reads all of s as a number, with any space around it.
 func Parse(s string) (float64, bool) {
@@ -26,7 +30,7 @@ func Prefix(s string) (f float64, length int) {
 			sign = -1
 		}
 	}
-	f, length = unsigned(s[at:])
+	f, length = unsigned(s[at:min(len(s), maxLength)])
 	if length == 0 {
 		return 0, 0
 	}
@@ -113,7 +117,7 @@ func ParseBase(s string, base int) (float64, bool) {
 	if base == 16 && len(s) > 2 && strings.EqualFold(s[:2], "0x") {
 		s = s[2:]
 	}
-	if s == "" || digits(s, base) != len(s) {
+	if s == "" || len(s) > maxLength || digits(s, base) != len(s) {
 		return 0, false
 	}
 	n, err := strconv.ParseUint(s, base, 64) // out of range, it is the largest

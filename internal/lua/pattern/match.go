@@ -25,6 +25,7 @@ func (m *Matcher) try(items []item, at int) int {
 		m.t.Errorf("pattern too complex")
 	}
 	m.t.Spend(1)
+	m.t.Recurse(m.depth)
 	end := m.run(items, at)
 	m.depth--
 	return end

@@ -90,9 +90,10 @@ func handledCall(t *vm.Thread) int {
 	}
 	// A handler's own error goes to the handler too, so many times.
 	for try := 0; try < 200 && handler.Function() != nil; try++ {
-		thrown := err.Value
-		if err = t.Try(0, func() { thrown = t.Apply(handler, thrown) }); err == nil {
-			return t.Return(vm.Bool(false), thrown)
+		var result vm.Value
+		t.Push(err.Value)
+		if err = t.Try(1, func() { result = t.Apply(handler, t.Top(1)[0]) }); err == nil {
+			return t.Return(vm.Bool(false), result)
 		}
 	}
 	return t.Return(vm.Bool(false), t.NewString("error in error handling"))

@@ -36,7 +36,7 @@ func wrap(t *vm.Thread) int {
 	return t.Return(t.NewNative(func(t *vm.Thread) int {
 		n, err := t.Resume(co.Thread(), t.NArgs())
 		if err != nil {
-			t.ThrowAt(1, err.Value)
+			t.Rethrow(err)
 		}
 		return n
 	}, co))

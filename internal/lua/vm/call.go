@@ -54,7 +54,7 @@ func (f *Function) IsNative() bool { return f.native != nil }
 // them all with the results, and returns their number.
 func (t *Thread) Call(nargs int) int {
 	if t.m.nested >= maxNested {
-		t.fail("C stack overflow")
+		t.overflow("C stack overflow")
 	}
 	at := t.top - nargs - 1
 	t.m.nested++
@@ -110,7 +110,7 @@ func (t *Thread) call(at int) {
 	}
 	fn := t.callee(at)
 	if len(t.callers) >= maxCalls {
-		t.fail("stack overflow")
+		t.overflow("stack overflow")
 	}
 	caller, depth := t.frame, t.depth
 	t.callers = append(t.callers, t.at)
@@ -134,10 +134,8 @@ func (t *Thread) call(at int) {
 // enter lays out the frame of a Lua function.
 func (t *Thread) enter(fn *Function, at, depth int) {
 	p := fn.proto
-	if t.depth = depth + p.depth; t.depth > t.deepest {
-		t.Charge(t.depth - t.deepest)
-		t.deepest = t.depth
-	}
+	t.depth = depth + p.depth
+	t.Recurse(0)
 	base, varargs := at+1, 0
 	if extra := t.top - base - len(p.params); extra > 0 && p.variadic {
 		for i := range p.params {

@@ -75,7 +75,7 @@ func newChunkName(name string) *chunkName {
 
 type compiler struct {
 	chunk   *chunkName
-	loaded  bool
+	payer   *Thread // the script that loads the chunk, or nil
 	fn      *scope
 	visible map[string]*local
 	line    int // of the last token seen, which is the one that Lua blames
@@ -88,7 +88,7 @@ func Compile(source, name string) (*Chunk, error) { return compile(source, name,
 
 // compile charges t, if that is not nil.
 func compile(source, name string, t *Thread) (*Chunk, error) {
-	c := &compiler{chunk: newChunkName(name), loaded: t != nil, visible: map[string]*local{}}
+	c := &compiler{chunk: newChunkName(name), payer: t, visible: map[string]*local{}}
 	chunk := &Chunk{}
 	tree, err := syntax.Parse(source, func(tokens int) {
 		if chunk.size = len(source) + (tokens+4)*tokenSize; t != nil {
@@ -135,6 +135,15 @@ func (c *compiler) errorf(format string, args ...any) {
 	panic(&syntax.Error{Line: c.line, Message: fmt.Sprintf(format, args...)})
 }
 
+// constant makes a string of the source. One that a script has loaded may
+// outlive its chunk, so a census must count it.
+func (c *compiler) constant(text string) Value {
+	if c.payer != nil {
+		return Value{ref: &String{text: text}}
+	}
+	return Constant(text)
+}
+
 func (c *compiler) site(operands ...origin) *site {
 	s := &site{chunk: c.chunk, line: c.line}
 	copy(s.operands[:], operands)
@@ -147,6 +156,10 @@ func (c *compiler) descend(node ast.PositionHolder) {
 	if c.depth++; c.depth > maxTreeDepth {
 		panic(syntax.TooDeep(c.line))
 	}
+	if c.payer != nil {
+		c.payer.Spend(50)
+		c.payer.Recurse(2 * c.depth)
+	}
 	c.fn.cost++
 	c.fn.depth = max(c.fn.depth, (c.depth-c.fn.rootDepth+2)*nodeDepth)
 }
@@ -155,7 +168,7 @@ func (c *compiler) ascend() { c.depth-- }
 
 func (c *compiler) function(f *ast.FunctionExpr, method bool) (*proto, []capture) {
 	c.line = max(c.line, f.Line(), 1)
-	p := &proto{variadic: f.ParList.HasVargs, start: c.site(), cost: 4, depth: 2 * nodeDepth, loaded: c.loaded}
+	p := &proto{variadic: f.ParList.HasVargs, start: c.site(), cost: 4, depth: 2 * nodeDepth, loaded: c.payer != nil}
 	s := &scope{proto: p, outer: c.fn, rootDepth: c.depth}
 	c.fn = s
 	if method {

@@ -19,7 +19,7 @@ func (c *compiler) expr(node ast.Expr) expr {
 	case *ast.FalseExpr:
 		return literal(Bool(false))
 	case *ast.StringExpr:
-		return literal(Constant(e.Value))
+		return literal(c.constant(e.Value))
 	case *ast.NumberExpr:
 		f, ok := number.Parse(e.Value)
 		if !ok {
@@ -68,7 +68,7 @@ func (c *compiler) variable(name string) expr {
 	case index >= 0:
 		return func(t *Thread) Value { return t.fn.cells[index].value }
 	}
-	key, at := Constant(name), c.site()
+	key, at := c.constant(name), c.site()
 	return func(t *Thread) Value {
 		t.at = at
 		return t.index(t.m.Globals.Value(), key, origin{})
@@ -165,7 +165,7 @@ func (c *compiler) prepareCall(e *ast.FuncCallExpr) list {
 			t.at = at
 		}
 	}
-	receiver, method, from := c.expr(e.Receiver), Constant(e.Method), c.origin(e.Receiver)
+	receiver, method, from := c.expr(e.Receiver), c.constant(e.Method), c.origin(e.Receiver)
 	lookup, at := c.site(), c.callSite(origin{"method", e.Method})
 	args := c.list(e.Args)
 	return func(t *Thread) {

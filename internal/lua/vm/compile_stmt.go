@@ -134,7 +134,7 @@ func (c *compiler) target(node ast.Expr) target {
 		return target{set: func(t *Thread, v Value) { t.fn.cells[index].value = v }}
 	}
 	globals := func(t *Thread) Value { return t.m.Globals.Value() }
-	return target{object: globals, key: literal(Constant(name))}
+	return target{object: globals, key: literal(c.constant(name))}
 }
 
 func (c *compiler) assignment(s *ast.AssignStmt) stmt {

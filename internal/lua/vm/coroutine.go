@@ -41,7 +41,7 @@ func (t *Thread) Resume(co *Thread, nargs int) (int, *Error) {
 	case co.state != suspended:
 		return 0, &Error{Value: t.NewString("cannot resume " + co.Status() + " coroutine")}
 	case m.nested >= maxNested:
-		return 0, &Error{Value: t.NewString("C stack overflow")}
+		return 0, &Error{Value: t.NewString("C stack overflow"), Overflow: true}
 	}
 	t.hand(co, nargs)
 	if co.wake == nil {

@@ -6,6 +6,8 @@ import "fmt"
 type Error struct {
 	Value Value
 	Where Position
+	// Overflow says that calls nested too deeply.
+	Overflow bool
 }
 
 // Position is a place in a script.
@@ -64,10 +66,17 @@ func (t *Thread) position() Position {
 }
 
 // Throw raises v as an error.
-func (t *Thread) Throw(v Value) { panic(&Error{v, t.position()}) }
+func (t *Thread) Throw(v Value) { panic(&Error{Value: v, Where: t.position()}) }
 
 // ThrowAt raises v, and if that is text puts the place of a level before it.
-func (t *Thread) ThrowAt(level int, v Value) {
+func (t *Thread) ThrowAt(level int, v Value) { t.Throw(t.placed(level, v)) }
+
+// Rethrow raises a coroutine's error in the function that called a Native.
+func (t *Thread) Rethrow(err *Error) {
+	panic(&Error{t.placed(1, err.Value), t.position(), err.Overflow})
+}
+
+func (t *Thread) placed(level int, v Value) Value {
 	if text, ok := v.Text(); ok {
 		t.Push(v)
 		b := t.PushBuffer()
@@ -75,7 +84,7 @@ func (t *Thread) ThrowAt(level int, v Value) {
 		b.Add(text)
 		v = b.Finish()
 	}
-	t.Throw(v)
+	return v
 }
 
 // Errorf raises a Native's error, at the line that called it.
@@ -86,6 +95,10 @@ func (t *Thread) Errorf(format string, args ...any) {
 // fail raises an error of the language itself.
 func (t *Thread) fail(format string, args ...any) {
 	t.Throw(t.NewString(t.Where(0) + fmt.Sprintf(format, args...)))
+}
+
+func (t *Thread) overflow(text string) {
+	panic(&Error{t.NewString(t.Where(0) + text), t.position(), true})
 }
 
 func (t *Thread) typeError(action string, v Value, from origin) {

@@ -13,6 +13,7 @@ const (
 	threadSize   = 512
 	// goroutineSize is a new goroutine's stack, once it has run a little.
 	goroutineSize = 8 << 10
+	levelDepth    = 400
 )
 
 // Charge accounts for bytes that are about to be allocated, and stops the run
@@ -32,6 +33,15 @@ func (t *Thread) Charge(bytes int) {
 		m.censusAt = max(m.budget.Memory, m.charged+bytes+m.budget.Memory/8)
 	}
 	m.charged += bytes
+}
+
+// Recurse charges for Go's stack, when a Native is so many levels deep in a
+// recursion of its own. A goroutine keeps the stack that it once needed.
+func (t *Thread) Recurse(levels int) {
+	if depth := t.depth + levels*levelDepth; depth > t.deepest {
+		t.Charge(depth - t.deepest)
+		t.deepest = depth
+	}
 }
 
 // Charged is the bytes that the script holds, and its garbage since the last census.
@@ -64,7 +74,9 @@ func (t *Thread) Collect() {
 	}
 	for len(c.pending) > 0 {
 		last := c.pending[len(c.pending)-1]
-		c.pending = c.pending[:len(c.pending)-1]
+		if c.pending = c.pending[:len(c.pending)-1]; len(c.pending) == 0 && len(c.full) > 0 {
+			c.pending, c.full = c.full[len(c.full)-1], c.full[:len(c.full)-1]
+		}
 		c.open(last)
 	}
 	m.charged = c.bytes
@@ -77,10 +89,13 @@ func (t *Thread) Collect() {
 }
 
 type census struct {
-	t       *Thread
-	epoch   uint32
-	bytes   int
-	pending []object // not recursion, because a script decides how deep values nest
+	t     *Thread
+	epoch uint32
+	bytes int
+	// A script decides how deep values nest, so they wait on a stack of the
+	// census's own. It is in pieces, so that growing it is no long copy.
+	pending []object
+	full    [][]object
 }
 
 func (c *census) visit(v Value) {
@@ -107,6 +122,9 @@ func (c *census) visit(v Value) {
 	}
 	if mark != nil && *mark != c.epoch {
 		*mark = c.epoch
+		if len(c.pending) == Step/16 {
+			c.full, c.pending = append(c.full, c.pending), nil
+		}
 		c.pending = append(c.pending, v.ref)
 	}
 }

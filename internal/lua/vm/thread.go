@@ -73,7 +73,7 @@ func (t *Thread) reserve(n int) {
 		return
 	}
 	if t.top+n > maxStack {
-		t.m.running.fail("stack overflow")
+		t.m.running.overflow("stack overflow")
 	}
 	size := min(max(t.top+n, 2*len(t.stack), 32), maxStack)
 	t.stack = t.resized(t.stack, size)[:size]
