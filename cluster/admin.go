@@ -41,6 +41,9 @@ func (l *leadership) change(req control.Request) error {
 	if l == nil || !l.lease.Ready() {
 		return control.ErrNotLeader
 	}
+	if req.Op == control.OpKillScript {
+		return l.killScript()
+	}
 	return l.changes.Do(req)
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/lua"
 )
 
 // Config describes a node. Zero values choose the defaults.
@@ -37,6 +38,9 @@ type Config struct {
 	SnapshotBytes   int64
 	SnapshotEntries uint64
 	MaxMemory       uint64
+	// ScriptTimeout and ScriptMemory are a script's budget while this node leads.
+	ScriptTimeout time.Duration
+	ScriptMemory  int
 	// MaxLevel keeps the cluster from rising above that level; 0 sets no limit.
 	MaxLevel uint64
 
@@ -50,6 +54,7 @@ const minHeartbeatTimeout = 20 * time.Millisecond
 func (c *Config) complete() error {
 	c.HeartbeatTimeout = cmp.Or(c.HeartbeatTimeout, 300*time.Millisecond)
 	c.RequestTimeout = cmp.Or(c.RequestTimeout, 2*time.Second)
+	c.ScriptTimeout = cmp.Or(c.ScriptTimeout, lua.DefaultTime)
 	c.SnapshotBytes = cmp.Or(c.SnapshotBytes, 64<<20)
 	c.SnapshotEntries = cmp.Or(c.SnapshotEntries, 20_000)
 	c.MaxLevel = min(cmp.Or(c.MaxLevel, fsm.MaxLevel), fsm.MaxLevel)

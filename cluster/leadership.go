@@ -9,6 +9,7 @@ import (
 	"hashkeep/cluster/internal/lease"
 	"hashkeep/cluster/internal/membership"
 	"hashkeep/cluster/internal/progress"
+	"hashkeep/fsm"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/clock"
 	"hashkeep/internal/notify"
@@ -26,6 +27,7 @@ type leadership struct {
 	lease     *lease.Lease
 	followers *progress.Tracker
 	changes   *membership.Changes
+	rehearser *fsm.Rehearser
 	// changed fires when lease or followers do.
 	changed notify.Signal
 	// proposing is held for each entry until it is applied, and by a hand-over.
@@ -47,9 +49,10 @@ func lead(n *Node, term uint64) {
 	}
 	way.leader, way.leadership = admin.Peer{ID: n.cfg.ID, Addr: n.cfg.Advertise}, l
 	way.writes, way.reads = attempt.NewQueue(), attempt.NewQueue()
+	way.scripts, l.rehearser = attempt.NewQueue(), n.store.NewRehearser(n.cfg.ScriptTimeout, n.cfg.ScriptMemory, n.log)
 	if n.router.set(way) {
 		n.reconfigured() // a configuration may have been applied meanwhile
-		go l.propose(way.writes)
+		go l.propose(way.writes, way.scripts)
 		go l.confirmReads(way.reads)
 		go l.tend()
 		go l.review()

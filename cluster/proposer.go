@@ -26,23 +26,28 @@ const (
 
 type proposer struct {
 	*leadership
-	queue *attempt.Queue
+	queue, scripts *attempt.Queue
+	// crowdedOut is set by a rehearsal that leaves its entry no room for other
+	// writes. The next entry is theirs.
+	crowdedOut bool
 	// Reused from entry to entry.
 	taken   []*attempt.Attempt
 	batches []batch.Batch
+	ops     []byte // of the batch that is being rehearsed
 }
 
-func (l *leadership) propose(q *attempt.Queue) {
-	p := &proposer{leadership: l, queue: q}
+func (l *leadership) propose(q, scripts *attempt.Queue) {
+	p := &proposer{leadership: l, queue: q, scripts: scripts}
 	ticker := time.NewTicker(tickEvery)
 	defer ticker.Stop()
 	for {
 		// The first entry goes at once, even if empty: reads wait for it.
 		next := p.head()
 		tick := !l.lease.Ready() || next.Level > 0 || next.StepBack || l.node.store.TickDue(next.Time)
-		if !tick {
+		if !tick && !p.crowdedOut && scripts.Len() == 0 {
 			select {
 			case <-q.Wake():
+			case <-scripts.Wake():
 			case <-ticker.C:
 				continue
 			case <-l.done:
@@ -52,7 +57,21 @@ func (l *leadership) propose(q *attempt.Queue) {
 		if !p.awaitTurn() {
 			return
 		}
-		ok := p.proposeEntry(tick)
+		if len(p.taken) > 1 {
+			runtime.Gosched() // connections that are ready to run add their batches first
+		}
+		p.taken = p.taken[:0]
+		var rehearsed *batch.Rehearsed
+		if p.scriptsDue() {
+			l.proposing.End() // a hand-over does not wait for a script
+			if rehearsed = p.rehearse(); !p.awaitTurn() {
+				attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.Rejected})
+				return
+			}
+		} else {
+			p.crowdedOut = false
+		}
+		ok := p.proposeEntry(rehearsed, tick)
 		l.proposing.End()
 		if !ok && !clock.Sleep(holdPause, l.done) {
 			return
@@ -73,17 +92,22 @@ func (p *proposer) awaitTurn() bool {
 	return false
 }
 
-// proposeEntry reports false if Raft did not apply the entry.
-func (p *proposer) proposeEntry(evenIfEmpty bool) bool {
-	if len(p.taken) > 1 {
-		runtime.Gosched() // connections that are ready to run add their batches first
+// proposeEntry reports false if Raft did not apply the entry. p.taken has the
+// attempts that were rehearsed.
+func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bool {
+	if len(p.taken) == 0 {
+		rehearsed = nil
 	}
 	var data []byte
-	p.taken = p.queue.Take(p.taken[:0], entryBytes, func(attempts []*attempt.Attempt) {
-		if len(attempts) > 0 || evenIfEmpty {
-			data = p.encode(attempts)
-		}
-	})
+	if p.crowdedOut {
+		data = p.encode(rehearsed, nil)
+	} else {
+		p.taken = p.queue.Take(p.taken, entryBytes, func(attempts []*attempt.Attempt) {
+			if len(attempts) > 0 || rehearsed != nil || evenIfEmpty {
+				data = p.encode(rehearsed, attempts)
+			}
+		})
+	}
 	defer clear(p.taken)
 	if data == nil {
 		return true
@@ -108,20 +132,22 @@ func (p *proposer) proposeEntry(evenIfEmpty bool) bool {
 		o := attempt.Outcome{Term: entry.term, Index: entry.index, RESP: entry.results[i].RESP}
 		if entry.results[i].Refused {
 			o.Status = attempt.Refused
+		} else if entry.results[i].Stale {
+			o.Status = attempt.Rejected
 		}
 		a.Finish(o)
 	}
 	return true
 }
 
-func (p *proposer) encode(attempts []*attempt.Attempt) []byte {
+func (p *proposer) encode(rehearsed *batch.Rehearsed, attempts []*attempt.Attempt) []byte {
 	p.batches = p.batches[:0]
 	for _, a := range attempts {
 		p.batches = append(p.batches, a.Batch)
 	}
 	defer clear(p.batches)
 	e := p.head()
-	e.Batches = p.batches
+	e.Rehearsed, e.Batches = rehearsed, p.batches
 	if e.Level > 0 {
 		p.node.logOnce.Info("every member is ready for a higher level, so the cluster rises to it", "cluster_level", e.Level)
 	}

@@ -10,6 +10,7 @@ import (
 	"hashkeep/cluster/internal/forward"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
 	"hashkeep/transport"
 )
@@ -23,6 +24,7 @@ type route struct {
 	leadership *leadership // set if the leader is this node
 
 	writes, reads *attempt.Queue // nil without a leader
+	scripts       *attempt.Queue // the writes that have scripts; only a leader keeps them apart
 	done          chan struct{}  // closed when the route is replaced
 	heard         atomic.Int64   // the clock.Instant of a remote leader's last message
 }
@@ -30,7 +32,10 @@ type route struct {
 // newRoute returns a route that has no leader yet.
 func newRoute(term uint64) *route { return &route{term: term, done: make(chan struct{})} }
 
-func (r *route) queueFor(write bool) *attempt.Queue {
+func (r *route) queueFor(write bool, b *batch.Batch) *attempt.Queue {
+	if write && r.scripts != nil && b.HasScripts() {
+		return r.scripts
+	}
 	if write {
 		return r.writes
 	}
@@ -68,6 +73,10 @@ func (r *router) set(next *route) bool {
 		old.writes.Close()
 		old.reads.Close()
 	}
+	if old.scripts != nil {
+		old.scripts.Close()
+		old.leadership.rehearser.Close()
+	}
 	r.replaced(next)
 	return true
 }
@@ -85,7 +94,7 @@ func (r *router) admit(a *attempt.Attempt) {
 			return
 		}
 	}
-	way.queueFor(a.Write).Push(a)
+	way.queueFor(a.Write, &a.Batch).Push(a)
 }
 
 func (n *Node) rerouted(r *route) {

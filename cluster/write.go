@@ -9,9 +9,14 @@ import (
 
 // Write runs req through the log, exactly once if it returns no error. An
 // error that wraps batch.ErrUnknown leaves the outcome open; after any other,
-// req was not applied and never will be. The reply must not be changed.
+// req was not applied and never will be. The reply must not be changed. See
+// batch.MarkScripts for a request that has scripts.
 func (n *Node) Write(req batch.Request) (batch.Reply, error) {
-	w := attempt.NewWait(n.cfg.RequestTimeout)
+	limit := n.cfg.RequestTimeout
+	if req.HasScripts() {
+		limit += n.cfg.ScriptTimeout
+	}
+	w := attempt.NewWait(limit)
 	defer w.Release()
 	return n.write(w, req)
 }
@@ -44,7 +49,7 @@ func (n *Node) send(w *attempt.Wait, write bool, b *batch.Batch) (o attempt.Outc
 		r := n.router.current()
 		o = attempt.Outcome{Status: attempt.Rejected}
 		if r.writes != nil {
-			o = w.Try(r.queueFor(write), r.done, write, b)
+			o = w.Try(r.queueFor(write, b), r.done, write, b)
 		}
 		if o.Status == attempt.Done || o.Status == attempt.Refused {
 			n.learn(r, o)

@@ -27,10 +27,11 @@ const (
 const (
 	partLevel = iota + 1
 	partStepBack
+	partRehearsed
 )
 
-// EncodeEntry returns e as the bytes of a log entry. Only one with a Level or
-// StepBack is of a version that a program of level 1 refuses.
+// EncodeEntry returns e as the bytes of a log entry. Only one with a Level, StepBack
+// or Rehearsed is of a version that a program of level 1 refuses.
 func EncodeEntry(e batch.Entry) []byte {
 	size := 1 + 3*binary.MaxVarintLen64 + checksumSize
 	for i := range e.Batches {
@@ -54,6 +55,9 @@ func appendParts(b []byte, e *batch.Entry) []byte {
 	}
 	if e.StepBack {
 		b = codec.AppendBytes(append(b, partStepBack), "")
+	}
+	if e.Rehearsed != nil {
+		b = appendRehearsed(b, e.Rehearsed)
 	}
 	return b
 }
@@ -99,6 +103,8 @@ func decodeParts(e *batch.Entry, r *codec.Reader) error {
 			}
 		case tag == partStepBack:
 			e.StepBack = true
+		case tag == partRehearsed:
+			e.Rehearsed = decodeRehearsed(&body)
 		default:
 			return fmt.Errorf("the entry has a part of kind %d, which this build does not know: upgrade it", tag)
 		}

@@ -3,6 +3,7 @@ package fsm
 import (
 	"hashkeep/fsm/internal/commands"
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/script"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
@@ -19,8 +20,9 @@ const (
 // has to itself. Apply has one, and each Read borrows another.
 type executor struct {
 	commands.Context
-	state  *state
-	strict bool // see Store.Read
+	state   *state
+	strict  bool           // see Store.Read
+	scripts *script.Runner // set in a rehearsal, whose commands it runs
 
 	op      batch.Op
 	maxArgs int // how much of op.Args has been used
@@ -71,7 +73,7 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 		}
 		switch x.op.Kind {
 		case batch.Command:
-			x.Run(x.op.Args, true)
+			x.command(true)
 		case batch.Watch:
 			x.Integer(int64(x.Watch(x.op.Args[0], x.strict)))
 		case batch.Guard:
@@ -87,6 +89,15 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 		x.Fail(errMalformed)
 	}
 	return x.Finish()
+}
+
+// command runs x.op.
+func (x *executor) command(checkMemory bool) {
+	if x.scripts != nil {
+		x.scripts.Run(x.op.Args, checkMemory)
+	} else {
+		x.Run(x.op.Args, checkMemory)
+	}
 }
 
 // prefetch brings the keys of the next few ops into the CPU's cache, and
@@ -128,14 +139,14 @@ func (x *executor) transaction(r *codec.Reader, aborted bool) {
 		x.Array(int(count))
 		for range count {
 			x.next(&queued)
-			x.Run(x.op.Args, false)
+			x.command(false)
 		}
 	}
 }
 
 func (x *executor) note(name, text string) {
 	switch {
-	case !x.Writable:
+	case !x.Writable || x.scripts != nil:
 		x.Fail(commands.ErrNotWritable)
 		return
 	case text == "":

@@ -69,6 +69,9 @@ func (r *replica) applyEntry(e batch.Entry) []batch.Result {
 }
 
 func (r *replica) writeRaw(ops []byte) []byte {
+	if hasScripts(ops) {
+		return r.writeScripts(ops)
+	}
 	r.seq++
 	req := batch.Request{Client: 9, MaxReply: r.maxReply, Ops: ops}
 	return r.apply(batch.Batch{Origin: 1, Seq: r.seq, Floor: r.seq, After: r.index, Request: req})[0].RESP
@@ -86,7 +89,7 @@ func (r *replica) read(ops ...batch.Op) string {
 
 func (r *replica) do(format string, args ...any) string {
 	op := r.op(fmt.Sprintf(format, args...))
-	if spec := Lookup(op.Args[0]); spec != nil && spec.Flags&command.ReadOnly != 0 {
+	if spec := Lookup(op.Args[0]); spec != nil && spec.Flags&(command.ReadOnly|command.Script) == command.ReadOnly {
 		return r.read(op)
 	}
 	return r.write(op)

@@ -9,13 +9,14 @@ type Stats struct {
 		Keys    int64
 		Expires int64 // keys with a deadline
 	}
-	UsedMemory    uint64 // as --max-memory counts it
-	MaxMemory     uint64 // the limit in the last entry applied
-	ExpiredKeys   uint64
-	ExpiredFields uint64
-	Hits, Misses  uint64
-	Writes        uint64 // write commands applied
-	Clock         int64  // the log's, in Unix milliseconds
+	UsedMemory           uint64 // as --max-memory counts it
+	MaxMemory            uint64 // the limit in the last entry applied
+	ExpiredKeys          uint64
+	ExpiredFields        uint64
+	Hits, Misses         uint64
+	Writes               uint64 // write commands applied
+	Scripts, ScriptBytes int    // the stored scripts
+	Clock                int64  // the log's, in Unix milliseconds
 }
 
 // Stats counts expired keys until they are reclaimed.
@@ -31,5 +32,6 @@ func (s *Store) Stats() Stats {
 	for i := range stats.DBs {
 		stats.DBs[i].Keys, stats.DBs[i].Expires = s.state.keys.Count(i)
 	}
+	stats.Scripts, stats.ScriptBytes = s.state.keys.Scripts()
 	return stats
 }

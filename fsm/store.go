@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/script"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
 )
@@ -22,8 +23,9 @@ type Store struct {
 	due          atomic.Int64  // the Unix time of the next tick: 0 for never, 1 for at once
 	hits, misses atomic.Uint64 // of reads
 
-	entry   batch.Entry // Apply's, as are the next two
+	entry   batch.Entry // Apply's, as are the next three
 	writer  executor
+	effects script.Applier
 	scratch []byte
 	readers sync.Pool
 }
@@ -68,32 +70,39 @@ const (
 )
 
 // Apply runs the log entry at index, atomically, and returns one Result for
-// each of its batches. It keeps no reference to entry. An error means that the
+// each of its batches, the rehearsed ones first. It keeps no reference to entry. An error means that the
 // entry is damaged or needs a newer program: nothing has changed, and the node
 // must stop.
 func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 	e := &s.entry
-	defer func() { clear(e.Batches) }()
+	defer func() { clear(e.Batches); e.Rehearsed = nil }()
 	if err := decodeEntry(e, entry); err != nil {
 		return nil, fmt.Errorf("log entry %d: %w", index, err)
 	}
-	results := make([]batch.Result, len(e.Batches))
+	rehearsed := 0
+	if e.Rehearsed != nil {
+		rehearsed = len(e.Rehearsed.Batches)
+	}
+	results := make([]batch.Result, rehearsed+len(e.Batches))
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if rehearsed > 0 {
+		s.applyRehearsed(index, e.Rehearsed, results)
+	}
 	now, x := s.state.enter(index, e), &s.writer
 	x.begin(&s.state, 0)
 	x.MaxMemory = e.MaxMemory
 	x.Seed(index, now)
 	if clock.Passed(s.nextDue, now) {
 		budget := reclaimPerTick
-		if len(e.Batches) > 0 {
+		if len(results) > 0 {
 			budget = reclaimPerEntry + len(entry)/bytesPerReclaim
 		}
 		x.Reclaim(budget)
 	}
 	for i := range e.Batches {
-		results[i] = s.applyBatch(&e.Batches[i])
+		results[rehearsed+i] = s.applyBatch(&e.Batches[i])
 	}
 	x.end()
 	s.publish()

@@ -33,6 +33,7 @@ type pendingBatch struct {
 	local   []byte // the replies made here, in order
 	tracked []string
 	writes  bool
+	scripts scriptUse
 	guarded bool // it has an EXEC after WATCH
 
 	// The state before the batch, to which a failure returns.
@@ -77,7 +78,9 @@ func (c *conn) runBatch(last bool) bool {
 		room, stepwise = step, true
 	}
 	var err error
-	if len(b.local) == 0 {
+	if b.scripts != noScripts {
+		err = c.runScripts(room)
+	} else if len(b.local) == 0 {
 		c.out.Buf, err = c.submit(c.out.Buf, room)
 	} else if b.scratch, err = c.submit(b.scratch[:0], room); err == nil {
 		c.interleave(b.scratch)
@@ -88,7 +91,7 @@ func (c *conn) runBatch(last bool) bool {
 		var more time.Duration
 		more, err = c.finishInSteps(mark, last)
 		took, c.active = took+more, c.srv.now()
-	} else if err == nil {
+	} else if err == nil && b.scripts == noScripts {
 		c.countErrors(c.out.Buf[mark:])
 	}
 	if err != nil {
@@ -98,6 +101,7 @@ func (c *conn) runBatch(last bool) bool {
 	}
 	b.slots, b.ops, b.local, b.tracked = b.slots[:0], b.ops[:0], b.local[:0], nil
 	b.writes, b.guarded, b.watches = false, false, nil
+	b.scripts = noScripts
 	return err == nil
 }
 

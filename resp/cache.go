@@ -39,8 +39,11 @@ func (s *clientCache) stop() {
 
 // tracks reports whether the keys of a command are to be tracked.
 func (s *clientCache) tracks(e *entry, marked bool) bool {
-	return s.on() && e.Flags&command.ReadOnly != 0 && e.HasKeys() && marked == s.optIn
+	return s.tracksReads(marked) && e.Flags&(command.ReadOnly|command.Script) == command.ReadOnly && e.HasKeys()
 }
+
+// tracksReads reports whether a command's reads are tracked, given its CLIENT CACHING.
+func (s *clientCache) tracksReads(marked bool) bool { return s.on() && marked == s.optIn }
 
 // track registers keys. It must come before they are read.
 func (s *clientCache) track(keys []string) {

@@ -13,11 +13,10 @@ import (
 	"time"
 
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/wire"
 )
 
 func infoCommands() []entry {
-	return []entry{{run: onServer(cmdInfo), Spec: command.Spec{
+	return []entry{{run: cmdInfo, Spec: command.Spec{
 		Name: "info", Arity: -1, Flags: sessionFlags, Group: "server", Syntax: "[section ...]",
 		Summary: "Reports on this node. It needs no quorum."}}}
 }
@@ -41,7 +40,9 @@ var infoSections = []struct {
 	{"Keyspace", (*report).keyspace, false},
 }
 
-func cmdInfo(s *Server, out *wire.Writer, args [][]byte) {
+func cmdInfo(c *conn, args [][]byte) {
+	s, out := c.srv, &c.out
+	s.node.CatchUp(c.seenIndex) // so that the figures include the connection's own writes
 	asked := func(name string) bool {
 		return slices.ContainsFunc(args[1:], func(arg []byte) bool { return is(arg, name) })
 	}
@@ -100,6 +101,8 @@ func (r *report) memory() {
 		r.size("used_memory_rss", rss)
 	}
 	r.int("mem_clients_normal", r.srv.memory.replies.Load()+r.srv.memory.requests.Load())
+	r.int("used_memory_scripts", int64(r.data.ScriptBytes))
+	r.int("number_of_cached_scripts", int64(r.data.Scripts))
 	r.size("maxmemory", r.srv.cfg.MaxMemory)
 	r.text("maxmemory_policy", "noeviction")
 }

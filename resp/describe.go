@@ -50,7 +50,7 @@ func flagNames(flags command.Flags) (names []string) {
 	}{
 		{command.Write, "write"}, {command.ReadOnly, "readonly"}, {command.DenyOOM, "denyoom"}, {command.Admin, "admin"},
 		{command.Blocking, "blocking"}, {command.Loading, "loading"}, {command.Stale, "stale"}, {command.Fast, "fast"},
-		{command.NoAuth, "no_auth"}, {command.NoMulti, "no_multi"},
+		{command.NoScript, "noscript"}, {command.NoAuth, "no_auth"}, {command.NoMulti, "no_multi"},
 	} {
 		if flags&f.flag != 0 {
 			names = append(names, f.name)
@@ -79,6 +79,7 @@ func categories(e *entry) (names []string) {
 	add("@blocking", e.Flags&command.Blocking != 0)
 	add("@dangerous", e.Flags&command.Admin != 0)
 	add("@connection", e.Group == "connection")
+	add("@scripting", e.Group == "scripting")
 	add("@transaction", e.Group == "transactions")
 	return names
 }
@@ -86,7 +87,7 @@ func categories(e *entry) (names []string) {
 // describeKeys gives the key positions once more, as key specifications.
 func describeKeys(out *wire.Writer, e *entry) {
 	out.Set(min(e.FirstKey, 1) + min(e.CountAt, 1))
-	writes := e.Flags&command.Write != 0
+	writes := e.Flags&logged != 0 && e.Flags&command.ReadOnly == 0
 	if e.FirstKey != 0 {
 		last := e.LastKey
 		if last >= 0 {

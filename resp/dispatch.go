@@ -74,7 +74,7 @@ func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 	case len(args) > 1 && c.in.size() > batchBytes:
 		return true
 	}
-	return c.cache.on() && c.batch.mixes(e.Flags&command.Write != 0, c.cache.tracks(e, c.cache.marked))
+	return c.cache.on() && c.batch.mixes(e.Flags&logged != 0, c.cache.tracks(e, c.cache.marked))
 }
 
 func (c *conn) addCommand(e *entry, args [][]byte) {
@@ -82,7 +82,8 @@ func (c *conn) addCommand(e *entry, args [][]byte) {
 	op := batch.Op{DB: c.db, RESP3: c.resp3, Args: args}
 	b.ops = op.Append(b.ops)
 	b.slots = append(b.slots, slot{entry: e})
-	b.writes = b.writes || e.Flags&command.Write != 0
+	b.writes = b.writes || e.Flags&logged != 0
+	b.scripts = max(b.scripts, c.cache.scriptUse(e, c.cache.marked))
 	if c.cache.tracks(e, c.cache.marked) {
 		b.tracked = appendKeys(b.tracked, e, args)
 	}

@@ -14,6 +14,7 @@ func (c *conn) queue(e *entry, args [][]byte) {
 			c.reject(e, problem)
 			return
 		}
+		tx.scripts = max(tx.scripts, c.cache.scriptUse(e, tx.marked))
 		if e.foresee != nil {
 			e.foresee(c, args)
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"strings"
 	"sync"
@@ -28,6 +29,8 @@ type memoryNode struct {
 	leaderless, diskFull, lagging atomic.Bool
 	// before runs ahead of each call that needs a quorum, and can fail it.
 	before atomic.Pointer[func() error]
+
+	rehearser *fsm.Rehearser
 
 	mu    sync.Mutex
 	index uint64
@@ -54,7 +57,13 @@ func (n *memoryNode) Write(req batch.Request) (batch.Reply, error) {
 	defer n.mu.Unlock()
 	n.index++
 	b := batch.Batch{Origin: n.Origin(), Seq: n.index, Floor: n.index, After: n.index - 1, Request: req}
-	results, err := n.store.Apply(n.index, fsm.EncodeEntry(batch.Entry{Time: time.Now().UnixMilli(), Batches: []batch.Batch{b}}))
+	e := batch.Entry{Time: time.Now().UnixMilli(), Batches: []batch.Batch{b}}
+	if req.HasScripts() {
+		n.rehearser.Begin(e.Time, 0)
+		n.rehearser.Play(b)
+		e.Rehearsed, e.Batches = n.rehearser.End(), nil
+	}
+	results, err := n.store.Apply(n.index, fsm.EncodeEntry(e))
 	if err != nil {
 		return batch.Reply{}, err
 	}
@@ -82,6 +91,8 @@ func (n *memoryNode) AwaitApplied(index uint64) error {
 func (n *memoryNode) CatchUp(index uint64) bool {
 	return n.AwaitApplied(index) == nil && !n.lagging.Load()
 }
+
+func (n *memoryNode) KillScript() (bool, error) { return n.rehearser.Kill(), n.Sync() }
 
 func (n *memoryNode) Origin() uint64 { return 7 }
 
@@ -129,6 +140,7 @@ func start(t testing.TB, cfg Config, adjust ...func(*fixture)) *fixture {
 	}
 	cfg.SlowlogThreshold = cmp.Or(cfg.SlowlogThreshold, -1)
 	node := &memoryNode{store: fsm.New()}
+	node.rehearser = node.store.NewRehearser(patience, 0, slog.New(slog.DiscardHandler))
 	f := &fixture{Server: NewServer(cfg, node, node.store), t: t, node: node, ln: ln}
 	for _, change := range adjust {
 		change(f)

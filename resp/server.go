@@ -73,6 +73,7 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	s.stats = newStats(len(s.table.all))
 	s.spaces.New = func() any { return &workspace{shard: s.stats.nextShard()} }
 	store.Observe(s.tracking)
+	store.ObserveReads(s.tracking.KeyRead)
 	if cfg.Metrics != nil {
 		cfg.Metrics.MustRegister(collector{s})
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"maps"
 	"math/bits"
+	"regexp"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -17,6 +18,8 @@ const (
 	maxShards      = 16
 	rateSamples    = 16
 )
+
+var errorCode = regexp.MustCompile(`^\w{1,32}$`)
 
 // counters are one command's. Commands are timed by the batch.
 type counters struct {
@@ -101,12 +104,13 @@ func (s *stats) commands() (n uint64) {
 	return n
 }
 
-// countError counts an error by its first word, which is never a client's text.
+// countError counts an error by its first word. A script can choose that, so
+// any but a short and plain one counts as ERR.
 func (s *stats) countError(message []byte) {
 	code, _, _ := bytes.Cut(bytes.TrimSpace(message), []byte(" "))
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if _, known := s.errors[string(code)]; !known && len(s.errors) >= maxErrorCodes {
+	if _, known := s.errors[string(code)]; !known && (len(s.errors) >= maxErrorCodes || !errorCode.Match(code)) {
 		code = []byte("ERR")
 	}
 	s.errors[string(code)]++

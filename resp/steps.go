@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
-	"hashkeep/internal/codec"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -20,20 +19,6 @@ func overflowed(replies []byte) bool {
 	return bytes.Contains(replies, []byte("-ERR reply would exceed"))
 }
 
-// cutStep splits the ops that have the first reply off the rest.
-func cutStep(ops []byte) (step, rest []byte, db byte) {
-	var op batch.Op
-	r := codec.NewReader(ops)
-	for op.Decode(&r); op.Kind == batch.Guard; {
-		op.Decode(&r)
-	}
-	db = op.DB
-	for range op.N { // the commands of an Exec
-		op.Decode(&r)
-	}
-	return ops[:len(ops)-r.Len()], ops[len(ops)-r.Len():], db
-}
-
 // finishInSteps replaces the replies at c.out.Buf[mark:], which overflowed. It
 // returns the time spent on them. On an error, the slots of the commands that
 // have no reply remain in the batch. last says that no request is behind it.
@@ -41,13 +26,14 @@ func (c *conn) finishInSteps(mark int, last bool) (took time.Duration, err error
 	b := &c.batch
 	ops, local, again := b.ops, b.local, false
 	b.scratch = nil
+	var op batch.Op
 	for i, s := range b.slots {
 		if s.nested {
 			continue
 		}
 		var step []byte
 		if s.local == 0 {
-			step, ops, b.db = cutStep(ops)
+			step, ops, b.db = op.CutStep(ops)
 		}
 		own := local[:s.local]
 		local = local[s.local:]

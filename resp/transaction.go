@@ -6,7 +6,6 @@ import (
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
-	"hashkeep/internal/command"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -21,6 +20,7 @@ type transaction struct {
 	local   []byte // the connection commands, likewise encoded
 	tracked []string
 	writes  bool
+	scripts scriptUse
 
 	bytes, args int
 
@@ -56,7 +56,7 @@ func (tx *transaction) add(e *entry, args [][]byte, size int, tracked bool, cfg 
 	}
 	tx.ops = op.Append(tx.ops)
 	tx.count++
-	tx.writes = tx.writes || e.Flags&command.Write != 0
+	tx.writes = tx.writes || e.Flags&logged != 0
 	if tracked {
 		tx.tracked = appendKeys(tx.tracked, e, args)
 	}
@@ -73,6 +73,7 @@ func (tx *transaction) appendTo(b *pendingBatch, exec *entry, db byte, resp3 boo
 	op := batch.Op{Kind: batch.Exec, DB: db, RESP3: resp3, N: uint64(tx.count)}
 	b.ops = chunked.Append(op.Append(b.ops), tx.ops)
 	b.writes, b.tracked = b.writes || tx.writes, append(b.tracked, tx.tracked...)
+	b.scripts = max(b.scripts, tx.scripts)
 	b.slots = append(b.slots, slot{entry: exec})
 	for _, queued := range tx.entries {
 		if queued.mode == data {

@@ -141,6 +141,8 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		LogStore:         cfg.LogStore,
 		HeartbeatTimeout: cfg.HeartbeatTimeout,
 		RequestTimeout:   cfg.RequestTimeout,
+		ScriptTimeout:    cfg.ScriptTimeout,
+		ScriptMemory:     int(cfg.ScriptMemory),
 		SnapshotBytes:    int64(cfg.SnapshotBytes),
 		SnapshotEntries:  uint64(cfg.SnapshotEntries),
 		MaxMemory:        uint64(cfg.MaxMemory),

@@ -41,6 +41,9 @@ const (
 // EditedString is a short String that APPEND or SETRANGE made. Only snapshots have it, from version 2 on.
 const EditedString Tag = 15
 
+// Script is a stored script, in a snapshot from version 2 on. A: 1 if SCRIPT LOAD stored it; Value: its body.
+const Script Tag = 40
+
 // The bounds of a SmallHash. 128 fields and values of 64 bytes fit, deadlines included.
 const (
 	MaxPackedFields = 128
@@ -109,6 +112,8 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 		return f == Snapshot && version > 1
 	case Offset:
 		return f == Snapshot && version > 1 && last == Begin
+	case Script:
+		return f == Snapshot && version > 1
 	case Database:
 		return rec.A < batch.Databases
 	case Piece:

@@ -67,7 +67,9 @@ type Entry struct {
 	Level uint64
 	// StepBack makes Time the log's clock even if that is ahead, from level 2 on.
 	StepBack bool
-	Batches  []Batch
+	// Rehearsed, if not nil, is applied before all else, from level 2 on.
+	Rehearsed *Rehearsed
+	Batches   []Batch
 }
 
 // Result is the outcome of one Batch of an Entry.
@@ -76,4 +78,7 @@ type Result struct {
 	// Refused is set if the batch did not run now and there is no reply to
 	// give: it is a repeat whose reply is gone, or too old to judge.
 	Refused bool
+	// Stale is set if the batch was rehearsed on another state. It did nothing,
+	// and may be sent again.
+	Stale bool
 }

@@ -21,6 +21,8 @@ const (
 	// Blocking commands wait, outside a transaction or script, for a key of their
 	// Group's type. The state machine answers a null, and package resp does the waiting.
 	Blocking
+	NoScript // refused inside a script
+	Script   // needs Lua, so the leader runs it and logs its effects
 )
 
 // Spec declares a command.

@@ -12,7 +12,7 @@ import (
 
 // The version of Redis whose scripts these are.
 const (
-	redisVersion       = "7.4.1"
+	RedisVersion       = "7.4.1"
 	redisVersionNumber = 0x07_04_01
 )
 
@@ -48,7 +48,7 @@ func (e *engine) redisTable(t *vm.Thread) *vm.Table {
 		table.SetField(t, name, vm.Int(flags))
 	}
 	table.SetField(t, "REPL_SLAVE", vm.Int(2))
-	table.SetField(t, "REDIS_VERSION", vm.Constant(redisVersion))
+	table.SetField(t, "REDIS_VERSION", vm.Constant(RedisVersion))
 	table.SetField(t, "REDIS_VERSION_NUM", vm.Int(redisVersionNumber))
 	return table
 }

@@ -33,7 +33,7 @@ var plantedBugs = []plantedBug{
 		faults: []string{"slow-replication"},
 		patches: []testcluster.Patch{
 			{File: "cluster/proposer.go", Old: "type proposer struct {", New: "type proposer struct { early []int"},
-			{File: "cluster/proposer.go", Old: "data = p.encode(attempts)", New: "data = p.encode(attempts); p.chooseEarly(attempts)"},
+			{File: "cluster/proposer.go", Old: "data = p.encode(rehearsed, attempts)", New: "data = p.encode(rehearsed, attempts); p.chooseEarly(attempts)"},
 			{
 				File: "cluster/proposer.go",
 				Old:  "future := p.node.raft.Load().Apply(data, 0)",
@@ -55,12 +55,13 @@ func (p *proposer) chooseEarly(attempts []*attempt.Attempt) {
 		var op batch.Op
 		r := codec.NewReader(a.Batch.Ops)
 		if op.Decode(&r); r.End() == nil && op.Kind == batch.Command && strings.EqualFold(string(op.Args[0]), "HMSET") {
-			p.early = append(p.early, i)
+			p.early = append(p.early, len(p.taken)+i)
 		}
 	}
 }
 
 func (p *proposer) replyEarly() {
+	defer func() { p.early = nil }()
 	for _, i := range p.early {
 		p.taken[i].Finish(attempt.Outcome{Term: p.term, RESP: []byte("+OK\r\n")})
 		p.taken[i] = &attempt.Attempt{Finish: func(attempt.Outcome) {}}

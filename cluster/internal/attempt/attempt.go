@@ -4,6 +4,7 @@ package attempt
 
 import (
 	"errors"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -41,6 +42,8 @@ type Outcome struct {
 type Attempt struct {
 	Write bool
 	Batch batch.Batch
+	// Queued is when a batch that has scripts joined its queue.
+	Queued time.Time
 	// Finish is called at most once, and must not block.
 	Finish func(Outcome)
 	taken  bool // guarded by the queue's mutex, as is Batch until then

@@ -3,6 +3,7 @@ package attempt
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"hashkeep/internal/notify"
 )
@@ -39,6 +40,9 @@ func (q *Queue) Len() int {
 
 // Push rejects a if the queue is closed or full.
 func (q *Queue) Push(a *Attempt) {
+	if a.Batch.HasScripts() {
+		a.Queued = time.Now()
+	}
 	q.mu.Lock()
 	size := len(a.Batch.Ops)
 	ok := !q.closed && len(q.waiting) < MaxQueued && q.bytes+size <= maxQueuedBytes

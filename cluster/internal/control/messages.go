@@ -20,6 +20,8 @@ const (
 	OpAdd      = "add"
 	OpRemove   = "remove"
 	OpTransfer = "transfer"
+
+	OpKillScript = "kill-script"
 )
 
 // ErrNotLeader makes the asking node try again, at whichever node leads by then.

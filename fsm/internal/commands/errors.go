@@ -19,7 +19,9 @@ const (
 	errSlowPattern = "ERR the pattern takes too long to match"
 )
 
-func errArity(name string) string { return "ERR wrong number of arguments for '" + name + "' command" }
+const arityError = "ERR wrong number of arguments for '"
+
+func errArity(name string) string { return arityError + name + "' command" }
 
 func errExpireTime(name string) string { return "ERR invalid expire time in '" + name + "' command" }
 

@@ -23,9 +23,10 @@ func (ks *Keyspace) WriteVersions(out *backup.Writer) {
 	}
 }
 
-// WriteKeys writes the last records of a snapshot: all that is stored, expired
+// WriteKeys writes the last records of a snapshot: the scripts, all keys, expired
 // or not, and then the unfinished restore.
 func (ks *Keyspace) WriteKeys(out *backup.Writer) {
+	ks.scripts.write(out)
 	e := encoder{out: out, versions: true}
 	e.write(&ks.dbs)
 	if s := ks.staging; s != nil {
@@ -59,6 +60,8 @@ func (in *Reader) Load(rec *backup.Record) error {
 		return r.End()
 	case backup.Deletion:
 		ks.versions.record(deletion{rec.A, rec.B})
+	case backup.Script:
+		return ks.scripts.load(rec)
 	case backup.Staging:
 		if ks.staging != nil {
 			return ErrMisplaced

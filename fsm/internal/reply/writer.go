@@ -101,3 +101,9 @@ func (w *Writer) Prepend(start int, write func()) {
 	copy(w.out[start+n:], w.out[start:end])
 	copy(w.out[start:], header[:n])
 }
+
+// Room returns the bytes that are left within the limit.
+func (w *Writer) Room() int { return w.limit - len(w.out) }
+
+// Raw answers a reply that is already encoded, whatever the limit.
+func (w *Writer) Raw(reply []byte) { w.out = chunked.Append(w.out, reply) }

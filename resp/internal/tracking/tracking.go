@@ -41,12 +41,12 @@ type Table struct {
 	mu       sync.Mutex
 	keyBytes int
 	readers  map[string][]*Client
-	clients  map[*Client]struct{}
+	clients  map[uint64]*Client
 }
 
 // New returns a table for the node whose batches carry origin.
 func New(origin uint64, maxPairs int) *Table {
-	return &Table{origin: origin, maxPairs: maxPairs, readers: map[string][]*Client{}, clients: map[*Client]struct{}{}}
+	return &Table{origin: origin, maxPairs: maxPairs, readers: map[string][]*Client{}, clients: map[uint64]*Client{}}
 }
 
 // Join adds the connection id. wake is called during apply and must not block.
@@ -54,7 +54,7 @@ func (t *Table) Join(id uint64, wake func()) *Client {
 	c := &Client{id: id, wake: wake, keys: map[string]struct{}{}}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.clients[c] = struct{}{}
+	t.clients[id] = c
 	return c
 }
 
@@ -77,7 +77,7 @@ func (t *Table) Leave(c *Client) {
 			}
 		}
 		if done = len(c.keys) == 0; done {
-			delete(t.clients, c)
+			delete(t.clients, c.id)
 		}
 		t.mu.Unlock()
 	}
@@ -89,15 +89,31 @@ func (t *Table) Track(c *Client, keys []string) {
 	for some := range slices.Chunk(keys, keysPerLock) {
 		t.mu.Lock()
 		for _, key := range some {
-			if _, known := c.keys[key]; !known {
-				t.makeRoom(len(key))
-				c.keys[key] = struct{}{}
-				t.readers[key] = append(t.readers[key], c)
-				t.keyBytes += len(key)
-				t.pairs.Add(1)
-			}
+			t.track(c, key)
 		}
 		t.mu.Unlock()
+	}
+}
+
+// KeyRead registers a key that a script has read for a connection, if that is one of this node's.
+func (t *Table) KeyRead(key []byte, origin, client uint64) {
+	if origin != t.origin {
+		return
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if c := t.clients[client]; c != nil {
+		t.track(c, string(key))
+	}
+}
+
+func (t *Table) track(c *Client, key string) {
+	if _, known := c.keys[key]; !known {
+		t.makeRoom(len(key))
+		c.keys[key] = struct{}{}
+		t.readers[key] = append(t.readers[key], c)
+		t.keyBytes += len(key)
+		t.pairs.Add(1)
 	}
 }
 
@@ -171,7 +187,7 @@ func (t *Table) AllChanged() {
 	}
 	t.readers, t.keyBytes = map[string][]*Client{}, 0
 	t.pairs.Store(0)
-	for c := range t.clients {
+	for _, c := range t.clients {
 		c.keys, c.allStale = map[string]struct{}{}, true
 		c.owe()
 	}

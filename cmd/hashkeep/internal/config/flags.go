@@ -34,6 +34,9 @@ type Serve struct {
 	MaxClientMemory                                           option.Size
 	MaxRequestArgs, MaxClients, MaxTrackedKeys                int
 
+	ScriptTimeout time.Duration
+	ScriptMemory  option.Size
+
 	Conns Conns // set by FitOpenFiles
 
 	AuthTimeout          time.Duration
@@ -85,6 +88,8 @@ func (s *Serve) Flags() []cli.Flag {
 			s.size(&s.MaxClientMemory, "max-client-memory", 256*option.MiB, option.MiB, option.TiB, "`SIZE` of the replies waiting for all clients, and again of their unfinished requests"),
 			s.count(&s.MaxClients, "max-clients", 10000, 1, 1<<20, "at most `N` client connections"),
 			s.count(&s.MaxTrackedKeys, "max-tracked-keys", 1000000, 1, 1<<30, "remember at most `N` keys for client-side caches"),
+			s.duration(&s.ScriptTimeout, "script-timeout", time.Second, ms, time.Minute, "`TIME` after which a script is stopped; other writes wait for it"),
+			s.size(&s.ScriptMemory, "script-memory", 64*option.MiB, option.MiB, option.GiB, "`SIZE` of the memory that a script may hold, and again of what it may store"),
 		),
 		group("Security",
 			text(&s.Password, "password", "", "`SECRET` that clients give to AUTH"),

@@ -1,0 +1,138 @@
+package script
+
+import (
+	"fmt"
+
+	"hashkeep/fsm/internal/commands"
+	"hashkeep/fsm/internal/reply"
+	"hashkeep/internal/command"
+	"hashkeep/internal/lua"
+)
+
+const (
+	errUnknown    = "ERR Unknown Redis command called from script"
+	errArity      = "ERR Wrong number of args calling Redis command from script"
+	errNotAllowed = "ERR This Redis command is not allowed from script"
+	errReadOnly   = "ERR Write commands are not allowed from read-only scripts."
+
+	tooLargeReply = "-" + reply.ErrTooLarge + "\r\n"
+
+	// maxRemembered bounds the reads that are remembered so as to be logged only once.
+	maxRemembered = 1024
+)
+
+// host runs the commands of one script at a time.
+type host struct {
+	*Runner
+	logger func(lua.LogLevel, string)
+
+	readOnly bool
+	full     bool // the data was over its limit when the script began
+	start    savepoint
+	bytes    int64  // of the data, when the script began
+	problem  string // why the script was stopped from here
+
+	keys [][]byte
+	read map[string]struct{} // since the last write, which may have ended their tracking
+}
+
+var _ lua.Host = (*host)(nil)
+
+func (h *host) begin(readOnly, full bool) {
+	if h.logger == nil {
+		h.logger, h.read = h.logMessage, map[string]struct{}{}
+	}
+	h.readOnly, h.full, h.start, h.bytes, h.problem = readOnly, full, h.save(), h.outer.Bytes(), ""
+	h.inner.Select(h.outer.Selected())
+}
+
+func (h *host) end() {
+	clear(h.read)
+	h.keys = nil
+}
+
+// Allowed implements lua.Host. There is one user, who may do everything.
+func (h *host) Allowed(args [][]byte) (known, allowed bool) {
+	_, known = commands.Resolve(args, h.inner.Level)
+	return known || findSessionCommand(args[0]) != nil, true
+}
+
+// Call implements lua.Host.
+func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
+	x := &h.inner
+	x.RESP3 = resp3
+	x.Renew() // the script's time bounds its effort
+	x.Start(dst, uint64(h.memory))
+	switch spec, known := commands.Resolve(args, x.Level); {
+	case !known:
+		runSessionCommand(x, args)
+	case spec == nil:
+		x.Fail(errArity)
+	case spec.Flags&(command.NoScript|command.Admin) != 0:
+		x.Fail(errNotAllowed)
+	case spec.Flags&command.Write != 0:
+		h.write(spec, args)
+	default:
+		x.Run(args, false)
+		h.track(spec, args)
+	}
+	out := x.Finish()
+	if string(out[len(dst):]) == tooLargeReply {
+		h.halt("ERR Script needed more memory than --script-memory (%d bytes) for the reply of a command", h.memory)
+	}
+	return out
+}
+
+func (h *host) write(spec *command.Spec, args [][]byte) {
+	x, size := &h.inner, 0
+	for _, arg := range args {
+		size += len(arg)
+	}
+	switch {
+	case h.readOnly:
+		x.Fail(errReadOnly)
+	// As in Redis, a script that has begun to write is not cut short.
+	case h.full && spec.Flags&command.DenyOOM != 0 && h.changes == h.start.changes:
+		x.Fail(commands.ErrOOM)
+	case !h.mayAdd(size):
+		x.Fail(h.problem)
+	default:
+		h.record(x, spec, args, false)
+		clear(h.read)
+		if x.Bytes()-h.bytes > int64(h.memory) {
+			h.halt("ERR Script stored more than --script-memory (%d bytes)", h.memory)
+		}
+	}
+}
+
+// track makes an effect of the keys that a command has read, if the client caches them.
+func (h *host) track(spec *command.Spec, args [][]byte) {
+	if !h.step.tracked {
+		return
+	}
+	h.keys = spec.AppendKeys(h.keys[:0], args)
+	for i, key := range h.keys {
+		if _, done := h.read[string(key)]; done || !h.mayAdd(len(key)) {
+			continue
+		}
+		if len(h.read) < maxRemembered {
+			h.read[string(key)] = struct{}{}
+		}
+		h.effects = appendEffect(h.effects, effectRead, 0, h.keys[i:i+1])
+	}
+}
+
+// mayAdd reports whether the script may have size more bytes of effects, and stops it if not.
+func (h *host) mayAdd(size int) bool {
+	logged := len(h.effects) - h.start.effects
+	if limit := min(h.memory, logged+h.room()); logged+size > limit {
+		h.halt("ERR Script's writes take more than %d bytes, the part of --script-memory that fits its log entry", limit)
+	}
+	return h.problem == ""
+}
+
+// halt stops the script as soon as its command returns.
+func (h *host) halt(format string, limit int) {
+	h.problem = fmt.Sprintf(format+", and its writes were dropped.", limit)
+	h.stop.Store(true)
+}

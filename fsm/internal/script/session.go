@@ -1,0 +1,138 @@
+package script
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"hashkeep/fsm/internal/commands"
+	"hashkeep/internal/batch"
+	"hashkeep/internal/command"
+	"hashkeep/internal/lua"
+)
+
+// sessionCommand is a command that a connection answers by itself, as a script
+// meets it. One without a handler is not allowed there.
+type sessionCommand struct {
+	arity int
+	run   func(x *commands.Context, args [][]byte)
+}
+
+var sessionCommands = func() map[string]*sessionCommand {
+	all := map[string]*sessionCommand{
+		"ping": {-1, ping}, "echo": {2, echo}, "time": {1, tellTime}, "select": {2, selectDB}, "info": {-1, info},
+		"wait": {3, wait}, "waitaof": {4, waitAOF},
+	}
+	for name := range strings.FieldsSeq(`auth client cluster command config discard exec fcall fcall_ro function hashkeep.backup
+		hello latency multi psubscribe pubsub punsubscribe quit raft readonly readwrite reset role script slowlog ssubscribe subscribe
+		sunsubscribe unsubscribe unwatch watch`) {
+		all[name] = &sessionCommand{arity: -1}
+	}
+	return all
+}()
+
+const maxNameBytes = 32
+
+func findSessionCommand(name []byte) *sessionCommand {
+	if len(name) > maxNameBytes {
+		return nil
+	}
+	return sessionCommands[strings.ToLower(string(name))]
+}
+
+func runSessionCommand(x *commands.Context, args [][]byte) {
+	start := x.BeginReply()
+	switch c := findSessionCommand(args[0]); {
+	case c == nil:
+		x.Fail(errUnknown)
+	case !(&command.Spec{Arity: c.arity}).Accepts(len(args)):
+		x.Fail(errArity)
+	case c.run == nil:
+		x.Fail(errNotAllowed)
+	default:
+		c.run(x, args)
+	}
+	x.EndReply(start)
+}
+
+func ping(x *commands.Context, args [][]byte) {
+	switch len(args) {
+	case 1:
+		x.Status("PONG")
+	case 2:
+		echo(x, args)
+	default:
+		x.Fail("ERR wrong number of arguments for 'ping' command")
+	}
+}
+
+func echo(x *commands.Context, args [][]byte) { x.Bulk(args[1]) }
+
+// tellTime answers the time that the script's deadlines count from.
+func tellTime(x *commands.Context, _ [][]byte) {
+	var digits [20]byte
+	x.Array(2)
+	x.Bulk(strconv.AppendInt(digits[:0], x.Now()/1000, 10))
+	x.Bulk(strconv.AppendInt(digits[:0], x.Now()%1000*1000, 10))
+}
+
+func selectDB(x *commands.Context, args [][]byte) {
+	switch db, ok := x.IntArg(args[1]); {
+	case !ok:
+	case db < 0 || db >= batch.Databases:
+		x.Fail("ERR DB index is out of range")
+	default:
+		x.Select(byte(db))
+		x.OK()
+	}
+}
+
+// info has the few fields that scripts look at, to learn what they may use.
+func info(x *commands.Context, args [][]byte) {
+	var text []string
+	for _, section := range [][2]string{
+		{"Server", "redis_version:" + lua.RedisVersion + "\r\nredis_mode:standalone"},
+		{"Memory", fmt.Sprintf("used_memory:%d\r\nmaxmemory_policy:noeviction", x.Bytes())},
+		{"Replication", "role:master"},
+		{"Cluster", "cluster_enabled:0"},
+	} {
+		wanted := len(args) == 1
+		for _, arg := range args[1:] {
+			for _, name := range []string{section[0], "all", "default", "everything"} {
+				wanted = wanted || len(arg) == len(name) && strings.EqualFold(string(arg), name)
+			}
+		}
+		if wanted {
+			text = append(text, "# "+section[0]+"\r\n"+section[1]+"\r\n")
+		}
+	}
+	if all := strings.Join(text, "\r\n"); x.RESP3 {
+		x.Raw(fmt.Appendf(nil, "=%d\r\ntxt:%s\r\n", len("txt:")+len(all), all))
+	} else {
+		x.Bulk([]byte(all))
+	}
+}
+
+// wait and waitAOF count nobody: no node has the writes of a script that is still running.
+func wait(x *commands.Context, args [][]byte) {
+	if allIntegers(x, args[1:]) {
+		x.Integer(0)
+	}
+}
+
+func waitAOF(x *commands.Context, args [][]byte) {
+	if allIntegers(x, args[1:]) {
+		x.Array(2)
+		x.Integer(0)
+		x.Integer(0)
+	}
+}
+
+func allIntegers(x *commands.Context, args [][]byte) bool {
+	for _, arg := range args {
+		if _, ok := x.IntArg(arg); !ok {
+			return false
+		}
+	}
+	return true
+}

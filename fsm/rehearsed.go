@@ -1,0 +1,72 @@
+package fsm
+
+import (
+	"slices"
+
+	"hashkeep/fsm/internal/script"
+	"hashkeep/internal/batch"
+	"hashkeep/internal/chunked"
+	"hashkeep/internal/codec"
+)
+
+// scriptLevel is the first at which an entry can carry what scripts did.
+const scriptLevel = 2
+
+func appendRehearsed(b []byte, part *batch.Rehearsed) []byte {
+	size := 32
+	for i := range part.Batches {
+		size += playedOverhead + len(part.Batches[i].Ops) + len(part.Batches[i].RESP)
+	}
+	body := codec.AppendUint(make([]byte, 0, size), part.Base, uint64(part.Time))
+	for i := range part.Batches {
+		body = codec.AppendBytes(part.Batches[i].Append(body), part.Batches[i].RESP)
+	}
+	return codec.AppendBytes(append(slices.Grow(b, size+checksumSize), partRehearsed), body)
+}
+
+func decodeRehearsed(r *codec.Reader) *batch.Rehearsed {
+	part := &batch.Rehearsed{Base: r.Uint(), Time: int64(r.Uint())}
+	for r.Len() > 0 && r.Err() == nil {
+		var played batch.Played
+		played.Decode(r)
+		if played.RESP = r.Bytes(); script.Check(played.Ops) != nil {
+			r.Fail()
+		}
+		part.Batches = append(part.Batches, played)
+	}
+	return part
+}
+
+// ObserveReads has read called, as an Observer's methods are, for each key that
+// a script reads for a client that tracks its reads.
+func (s *Store) ObserveReads(read func(key []byte, origin, client uint64)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.effects.Read = read
+}
+
+// applyRehearsed comes before all else in its entry, so that it meets the very
+// state that the leader forked. It fills one of results for each batch.
+func (s *Store) applyRehearsed(index uint64, part *batch.Rehearsed, results []batch.Result) {
+	st, x := &s.state, &s.writer
+	if part.Base != st.index || st.level < scriptLevel {
+		for i := range part.Batches {
+			results[i].Stale = true
+		}
+		return
+	}
+	st.advance(part.Time)
+	x.begin(st, 0)
+	seed := script.Seed(part.Base)
+	for i := range part.Batches {
+		b := &part.Batches[i]
+		var from *sender
+		if from, results[i] = st.ledger.admit(&b.Batch, index); from != nil {
+			x.Sender, x.Client = b.Origin, b.Client
+			s.effects.Apply(&x.Context, b.Ops, seed)
+			results[i].RESP = chunked.Append(nil, b.RESP)
+			st.ledger.remember(from, b.Seq, results[i].RESP)
+		}
+		seed += uint64(len(b.Ops))
+	}
+}

@@ -1,0 +1,64 @@
+package batch
+
+import (
+	"hashkeep/internal/chunked"
+	"hashkeep/internal/codec"
+)
+
+// A request with scripts begins with a byte that begins no op, so that the
+// leader can tell it from others without reading it.
+const (
+	scriptsMark = 0x70
+	tracksBit   = 1
+)
+
+// MarkScripts appends to dst the Ops of a request that has scripts. If tracked,
+// the sender's node hears of each key that they read.
+//
+// Such a request may be answered in part: its Reply is for one or more of its
+// first steps, and the others have not run.
+func MarkScripts(dst, ops []byte, tracked bool) []byte {
+	if dst = append(dst, scriptsMark); tracked {
+		dst[len(dst)-1] |= tracksBit
+	}
+	return chunked.Append(dst, ops)
+}
+
+// HasScripts reports whether Ops came from MarkScripts.
+func (r *Request) HasScripts() bool { return len(r.Ops) > 0 && r.Ops[0]&^tracksBit == scriptsMark }
+
+// Scripts returns what MarkScripts was given.
+func (r *Request) Scripts() (ops []byte, tracked bool) { return r.Ops[1:], r.Ops[0]&tracksBit != 0 }
+
+// CutStep splits a step off ops: those that have the first reply. It also
+// returns the step's database. Malformed ops are one step.
+//
+// op is its scratch space.
+func (op *Op) CutStep(ops []byte) (step, rest []byte, db byte) {
+	r := codec.NewReader(ops)
+	for op.Decode(&r); op.Kind == Guard && r.Err() == nil; {
+		op.Decode(&r)
+	}
+	db = op.DB
+	for n := op.N; n > 0 && r.Err() == nil; n-- { // the commands of an Exec
+		op.Decode(&r)
+	}
+	if r.Err() != nil {
+		return ops, nil, db
+	}
+	return ops[:len(ops)-r.Len()], ops[len(ops)-r.Len():], db
+}
+
+// Rehearsed is the part of an Entry that the leader has already run, on a
+// private fork of the state, because it has scripts.
+type Rehearsed struct {
+	Base    uint64 // the index of that state; on any other, nothing here is applied
+	Time    int64  // the leader's stamp for the fork
+	Batches []Played
+}
+
+// Played is a batch that was rehearsed. Its Ops are replaced by their effects.
+type Played struct {
+	Batch
+	RESP []byte
+}
