@@ -155,17 +155,17 @@ func unpackStruct(t *vm.Thread) int {
 		if n+t.NArgs() > 2*vm.MaxResults {
 			t.Errorf("stack overflow (too many results)")
 		}
-		switch {
-		case l.code == 'x':
+		switch l.code {
+		case 'x':
 			n--
-		case l.code == 's':
+		case 's':
 			end := index(t, data, "\x00", at)
 			if end < 0 {
 				t.Errorf("unfinished string in data")
 			}
 			t.Push(t.NewString(data[at:end]))
 			at = end + 1
-		case l.code == 'c':
+		case 'c':
 			if l.size == 0 { // the field before has its length
 				length, ok := t.ToNumber(t.Pop())
 				if n--; n < 0 || !ok {

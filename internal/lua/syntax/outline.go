@@ -49,8 +49,8 @@ func (o *outline) measure() (tokens int, _ error) {
 		if in := o.innermost(); in.depth+in.operators >= maxLevels {
 			return 0, TooDeep(token.Pos.Line)
 		}
-		if tokens == MaxTokens {
-			return 0, &Error{token.Pos.Line, fmt.Sprintf("chunk has more than %d tokens", MaxTokens)}
+		if tokens == maxTokens {
+			return 0, &Error{token.Pos.Line, fmt.Sprintf("chunk has more than %d tokens", maxTokens)}
 		}
 	}
 }

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// MaxBytes and MaxTokens bound the time and the memory of one parse.
+	// MaxBytes and maxTokens bound the time and the memory of one parse.
 	MaxBytes  = 4 << 20
-	MaxTokens = 200_000
+	maxTokens = 200_000
 	// maxLevels is Lua's own bound on nesting.
 	maxLevels = 200
 )

@@ -1,10 +1,6 @@
 package vm
 
-import (
-	"slices"
-
-	"github.com/yuin/gopher-lua/ast"
-)
+import "github.com/yuin/gopher-lua/ast"
 
 func (c *compiler) block(nodes []ast.Stmt) stmt {
 	defer c.forget(len(c.fn.locals))
@@ -162,12 +158,11 @@ func assign(targets []target, values list, at *site) stmt {
 				t.Push(to.key(t))
 			}
 		}
-		place := t.top
-		first := t.top
+		place, first := t.top, t.top
 		values(t)
 		t.settle(first + len(targets))
 		t.at = at
-		for i := range slices.Backward(targets) {
+		for i := len(targets) - 1; i >= 0; i-- {
 			if to := &targets[i]; to.set != nil {
 				to.set(t, t.stack[first+i])
 			} else {
