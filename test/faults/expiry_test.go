@@ -49,34 +49,34 @@ func TestDeadlinesSurviveFailoverAndRestart(t *testing.T) {
 	}
 }
 
-func TestWhatHasExpiredStaysGoneUnderALeaderWhoseClockIsBehind(t *testing.T) {
+func TestWhatHasExpiredStaysGoneWhenAMajoritysClocksGoBack(t *testing.T) {
 	t.Parallel()
-	c := testcluster.New(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: patient})
+	c := testcluster.Start(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: patient})
 	punctual, slow := c.Nodes[0], c.Nodes[1:]
-	for _, n := range slow {
-		n.Machine().SetClock(-time.Hour)
-	}
-	c.StartAll()
-	c.AwaitReady()
-	expect(t, punctual.Client(), "OK", "SET", "brief", "v", "PX", 100)
-	expect(t, punctual.Client(), "2", "HSET", "h", "brief", "v", "lasting", "v")
-	expect(t, punctual.Client(), "[1]", "HPEXPIRE", "h", 100, "FIELDS", 1, "brief")
-	eventually(t, "expiry", func() error {
-		lead(t, c, punctual)
-		return answers(punctual.Client(), "[lasting]", "HKEYS", "h")
-	})
+	expect(t, punctual.Client(), "OK", "SET", "gone", "v", "PX", 100)
+	expect(t, punctual.Client(), "2", "HSET", "h", "gone", "v", "lasting", "v")
+	expect(t, punctual.Client(), "[1]", "HPEXPIRE", "h", 100, "FIELDS", 1, "gone")
+	eventually(t, "expiry", func() error { return answers(punctual.Client(), "[lasting]", "HKEYS", "h") })
 
 	punctual.Kill()
 	for _, n := range slow {
-		expect(t, n.Client(), "OK", "SET", "stamped", "an hour ago")
+		n.Machine().SetClock(-time.Hour)
+	}
+	eventually(t, "the log following the clocks", func() error {
+		expect(t, slow[0].Client(), "OK", "SET", "probe", "v", "EX", 600)
+		end, err := slow[0].Client().Do(ctx, "EXPIRETIME", "probe").Int64()
+		if err != nil || end > time.Now().Unix() {
+			return fmt.Errorf("a new deadline is at %v (%w)", time.Unix(end, 0), err)
+		}
+		return nil
+	})
+	for _, n := range slow {
+		awaitExpiry(t, n)
 		for _, client := range []doer{n.Client(), readOnly(t, n)} {
-			expect(t, client, null, "GET", "brief")
+			expect(t, client, null, "GET", "gone")
 			expect(t, client, "[lasting]", "HKEYS", "h")
 		}
 	}
-	// The log's clock stands still, so this deadline does not pass until a leader's has.
-	expect(t, slow[0].Client(), "OK", "SET", "waiting", "v", "PX", 1)
-	expect(t, slow[0].Client(), "1", "PTTL", "waiting")
 	punctual.Start()
 	c.AwaitConverged()
 }
