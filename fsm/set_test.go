@@ -169,7 +169,7 @@ func TestShortRequestsCannotMakeUnboundedWork(t *testing.T) {
 			t.Errorf("%s: %.100s", line, last)
 		}
 	}
-	r.maxMemory = uint64(r.Stats().UsedMemory) + 1
+	r.maxMemory = r.Stats().UsedMemory + 1
 	if got := r.exec(nil, r.op("SUNIONSTORE a s"), r.op("SUNIONSTORE b s"), r.op("SETRANGE c 5000 x")); got != "[:20000, -"+commands.ErrOOM+", -"+commands.ErrOOM+"]" {
 		t.Errorf("got %s", got)
 	}
@@ -212,4 +212,14 @@ func TestSetsRestoreFromABackupOnlyAtLevelTwo(t *testing.T) {
 	for _, line := range []string{"SMEMBERS large", "SMEMBERS integers", "SMEMBERS list", "PTTL list", "MEMORY USAGE large", "DBSIZE"} {
 		r.expect(line, source.do("%s", line))
 	}
+}
+
+func TestScriptsPopWhatTheyAnswer(t *testing.T) {
+	r := newestReplica(t)
+	r.fill(300, "SADD s m%d")
+	const body = "redis.call('SRANDMEMBER','s',3) local m = redis.call('SPOP','s',9) redis.call('SWAPDB',0,1) return m"
+	popped := bulks(render(r.writeScripts(encode(r.op(fmt.Sprintf("EVAL %q 0", body))))))
+	r.db = 1
+	r.expect("SCARD s", ":291")
+	r.expect("SMISMEMBER s "+strings.Join(popped, " "), "[:0"+strings.Repeat(", :0", 8)+"]")
 }

@@ -161,8 +161,9 @@ func srandmember(x *Context, args [][]byte) {
 		x.Fail(errSyntax)
 		return
 	}
-	count, ok := int64(1), true
+	var count int64
 	if len(args) == 3 {
+		var ok bool
 		if count, _, ok = x.sampleOptions(args[2:], ""); !ok {
 			return
 		}

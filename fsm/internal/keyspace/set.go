@@ -101,7 +101,8 @@ func (s Set) Each(visit func(member []byte) bool) {
 			}
 		}
 	case s.isList():
-		for listed, rest := []byte(nil), s.body[1:]; len(rest) > 0; {
+		for rest := s.body[1:]; len(rest) > 0; {
+			var listed []byte
 			if listed, rest = cutListed(rest); !visit(listedText(listed, &digits)) {
 				return
 			}
