@@ -154,5 +154,6 @@ func (x *executor) note(name, text string) {
 	default:
 		x.state.notes[name] = text
 	}
+	x.chooseEvents()
 	x.OK()
 }

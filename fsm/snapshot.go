@@ -58,6 +58,9 @@ func (s *Store) Restore(r io.Reader) error {
 	if o := s.writer.Observer; o != nil {
 		o.AllChanged()
 	}
+	if s.listener != nil {
+		s.listener.Skipped()
+	}
 	s.publish()
 	return nil
 }

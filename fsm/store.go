@@ -13,9 +13,10 @@ import (
 
 // Store is one replica of the state machine.
 type Store struct {
-	mu      sync.RWMutex
-	state   state
-	nextDue clock.Time // the keyspace's next deadline
+	mu       sync.RWMutex
+	state    state
+	listener Listener   // may be nil
+	nextDue  clock.Time // the keyspace's next deadline
 
 	applied      atomic.Uint64 // state.index
 	level        atomic.Uint64 // state.level
@@ -94,6 +95,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 	x.begin(&s.state, 0)
 	x.MaxMemory = e.MaxMemory
 	x.Seed(index, now)
+	s.beginMessages()
 	if clock.Passed(s.nextDue, now) {
 		budget := reclaimPerTick
 		if len(results) > 0 {
@@ -105,6 +107,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 		results[rehearsed+i] = s.applyBatch(&e.Batches[i])
 	}
 	x.end()
+	s.endMessages()
 	s.publish()
 	return results, nil
 }

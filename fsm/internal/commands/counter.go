@@ -52,6 +52,7 @@ func (x *Context) increment(name []byte, by int64) {
 	}
 	k.SetText(strconv.AppendInt(x.digits[:0], n, 10))
 	x.Save(&k)
+	x.Notify(EventString, "incrby", name)
 	x.Integer(n)
 }
 
@@ -75,5 +76,6 @@ func incrbyfloat(x *Context, args [][]byte) {
 	} else if x.Bulk(sum) {
 		k.SetText(sum)
 		x.Save(&k)
+		x.Notify(EventString, "incrbyfloat", args[1])
 	}
 }

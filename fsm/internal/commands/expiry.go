@@ -54,6 +54,7 @@ func expire(unit timeUnit) handler {
 		if changed {
 			x.SetDeadline(&k, deadline)
 			x.Save(&k)
+			x.Notify(EventGeneric, x.deadlineEvent(deadline), args[1])
 		}
 		x.Flag(changed)
 	}
@@ -79,6 +80,7 @@ func persist(x *Context, args [][]byte) {
 	if changed {
 		x.SetDeadline(&k, 0)
 		x.Save(&k)
+		x.Notify(EventGeneric, "persist", args[1])
 	}
 	x.Flag(changed)
 }

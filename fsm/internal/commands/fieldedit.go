@@ -23,7 +23,7 @@ func (x *Context) take(h *keyspace.Hash, names [][]byte) {
 		x.BulkOrNull(f.Value, exists)
 		h.Delete(name)
 	}
-	h.Save()
+	h.Save("hdel")
 }
 
 func hgetdel(x *Context, args [][]byte) {
@@ -101,7 +101,7 @@ func hgetex(x *Context, args [][]byte) {
 			h.SetDeadline(name, o.deadline)
 		}
 	}
-	h.Save()
+	h.Save(x.fieldDeadlineEvent(o.deadline))
 }
 
 func hsetex(x *Context, args [][]byte) {
@@ -135,6 +135,10 @@ func hsetex(x *Context, args [][]byte) {
 			h.Set(name, pairs[i+1], deadline)
 		}
 	}
-	h.Save()
+	if o.deadline == 0 {
+		h.Save("hset")
+	} else {
+		h.Save("hset", x.fieldDeadlineEvent(o.deadline))
+	}
 	x.Flag(true)
 }

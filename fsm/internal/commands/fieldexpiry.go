@@ -96,7 +96,7 @@ func hexpire(unit timeUnit) handler {
 		for _, name := range names {
 			x.Integer(x.expireField(h, name, deadline, cond))
 		}
-		h.Save()
+		h.Save(x.fieldDeadlineEvent(deadline))
 	}
 }
 
@@ -147,6 +147,6 @@ func hpersist(x *Context, args [][]byte) {
 			h.SetDeadline(name, 0)
 			return codeChanged
 		})
-		h.Save()
+		h.Save("hpersist")
 	}
 }

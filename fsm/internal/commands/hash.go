@@ -69,7 +69,7 @@ func (x *Context) setFields(args [][]byte) (added int, ok bool) {
 			added++
 		}
 	}
-	h.Save()
+	h.Save("hset")
 	return added, true
 }
 
@@ -81,7 +81,7 @@ func hsetnx(x *Context, args [][]byte) {
 	_, exists := h.Get(args[2])
 	if !exists {
 		h.Set(args[2], args[3], 0)
-		h.Save()
+		h.Save("hset")
 	}
 	x.Flag(!exists)
 }
@@ -97,7 +97,7 @@ func hdel(x *Context, args [][]byte) {
 			deleted++
 		}
 	}
-	h.Save()
+	h.Save("hdel")
 	x.Count(deleted)
 }
 
@@ -123,7 +123,7 @@ func hincrby(x *Context, args [][]byte) {
 		return
 	}
 	h.Set(args[2], strconv.AppendInt(x.digits[:0], n, 10), h.Deadline(f))
-	h.Save()
+	h.Save("hincrby")
 	x.Integer(n)
 }
 
@@ -154,7 +154,7 @@ func hincrbyfloat(x *Context, args [][]byte) {
 		x.Fail(errNotFinite)
 	} else if x.Bulk(sum) {
 		h.Set(args[2], sum, h.Deadline(f))
-		h.Save()
+		h.Save("hincrbyfloat")
 	}
 }
 

@@ -26,6 +26,7 @@ func del(x *Context, args [][]byte) {
 		var k keyspace.Key
 		if x.Open(&k, name) {
 			x.Delete(&k)
+			x.Notify(EventGeneric, "del", name)
 			deleted++
 		}
 	}
@@ -71,7 +72,10 @@ func (x *Context) move(from, to []byte, replace bool) (moved, ok bool) {
 	}
 	v := source.Value
 	x.Delete(&source)
+	x.notifyReplaced(to, target.Exists())
 	x.Replace(&target, v)
+	x.Notify(EventGeneric, "rename_from", from)
+	x.Notify(EventGeneric, "rename_to", to)
 	return true, true
 }
 
@@ -101,7 +105,9 @@ func copyKey(x *Context, args [][]byte) {
 	if !x.afford(&x.copyBytes, v.Size(args[2]), cheapCopyBytes) {
 		return
 	}
+	x.notifyReplaced(args[2], target.Exists())
 	x.Replace(&target, x.Copy(v))
+	x.Notify(EventGeneric, "copy_to", args[2])
 	x.Flag(true)
 }
 

@@ -95,6 +95,7 @@ func (x *Context) setString(name, text []byte, o stringOptions) {
 			x.SetDeadline(&k, deadline)
 		}
 		x.Save(&k)
+		x.notifySet(name, deadline)
 	}
 }
 
@@ -122,6 +123,7 @@ func getdel(x *Context, args [][]byte) {
 	var k keyspace.Key
 	if exists := x.Open(&k, args[1]); x.replyText(&k.Value) && exists {
 		x.Delete(&k)
+		x.Notify(EventGeneric, "del", args[1])
 	}
 }
 
@@ -139,6 +141,7 @@ func getex(x *Context, args [][]byte) {
 	if ok && x.Bulk(k.Text()) && (deadline != 0 || o.flag && x.Deadline(&k.Value) != 0) {
 		x.SetDeadline(&k, deadline)
 		x.Save(&k)
+		x.Notify(EventGeneric, x.deadlineEvent(deadline), args[1])
 	}
 }
 
@@ -159,6 +162,7 @@ func (x *Context) setStrings(pairs [][]byte) {
 		k.SetText(pairs[i+1])
 		x.SetDeadline(&k, 0)
 		x.Save(&k)
+		x.notifySet(pairs[i], 0)
 	}
 }
 
@@ -200,6 +204,7 @@ func appendString(x *Context, args [][]byte) {
 		k.MarkEdited()
 	}
 	x.Save(&k)
+	x.Notify(EventString, "append", args[1])
 	x.Count(len(k.Text()))
 }
 

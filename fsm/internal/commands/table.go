@@ -70,6 +70,7 @@ func group(name string, rows []row) []*definition {
 
 var definitions = slices.Concat(
 	group("scripting", scriptCommands),
+	group("pubsub", messageCommands),
 	group("hash", hashCommands), group("hash", fieldExpiryCommands), group("hash", fieldEditCommands),
 	group("string", stringCommands), group("string", counterCommands),
 	group("sorted-set", slices.Concat(sortedSetCommands, sortedRangeCommands, sortedCombineCommands, sortedPopCommands)),

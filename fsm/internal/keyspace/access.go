@@ -5,6 +5,7 @@ import (
 
 	"hashkeep/fsm/internal/clock"
 	"hashkeep/fsm/internal/tree"
+	"hashkeep/internal/keyevent"
 )
 
 // Observer hears of changes as they are made.
@@ -23,9 +24,10 @@ type Counters struct {
 // versions and the Observer in step with every change. It serves one request at
 // a time, and is meant to be used again.
 type Access struct {
-	Observer       Observer  // may be nil
-	Publisher      Publisher // may be nil
-	Sender, Client uint64    // of the running batch, for the Observer
+	Observer       Observer     // may be nil
+	Publisher      Publisher    // may be nil
+	Events         keyevent.Set // those to publish; none without a Publisher
+	Sender, Client uint64       // of the running batch, for the Observer
 	Counters
 
 	setDraft []byte // see SetEditor
@@ -121,6 +123,7 @@ func (a *Access) Save(k *Key) {
 	}
 	if k.was.rec == nil {
 		k.version = a.space.versions.highest
+		a.Notify(keyevent.New, "new", k.name)
 	}
 	k.version++
 	a.put(k)
@@ -147,6 +150,9 @@ func (a *Access) Copy(v Value) Value {
 func (a *Access) put(k *Key) {
 	if k.wasLapsed > 0 {
 		lapsed := k.lapsed(a.now)
+		if lapsed < k.wasLapsed {
+			a.Notify(keyevent.Hash, "hexpired", k.name)
+		}
 		k.version += uint64(k.wasLapsed - lapsed)
 		k.wasLapsed = lapsed
 	}

@@ -1,26 +1,9 @@
 package keyspace
 
-import "strconv"
+import (
+	"strconv"
 
-// Events is a set of the classes of keyspace events, and of the two kinds of
-// channel that carry them. Snapshots hold the values.
-type Events uint16
-
-// The classes, and the kinds of channel.
-const (
-	EventsByKey  Events = 1 << iota // on __keyspace@0__:key
-	EventsByName                    // on __keyevent@0__:event
-	EventGeneric
-	EventString
-	EventList
-	EventSet
-	EventHash
-	EventSortedSet
-	EventExpired
-	EventEvicted
-	EventStream
-	EventModule
-	EventNew
+	"hashkeep/internal/keyevent"
 )
 
 // Publisher takes the messages that commands and events give rise to. The
@@ -29,17 +12,11 @@ type Publisher interface {
 	Publish(channel, message []byte, shard bool)
 }
 
-// Events returns the events that are published.
-func (ks *Keyspace) Events() Events { return ks.events }
-
-// SetEvents chooses the events that are published.
-func (a *Access) SetEvents(e Events) { a.space.events = e }
-
 // Notifies reports whether events of a class are published.
-func (a *Access) Notifies(class Events) bool { return a.space.events&class != 0 && a.Publisher != nil }
+func (a *Access) Notifies(class keyevent.Set) bool { return a.Events&class != 0 }
 
 // Notify publishes an event for a key of the selected database, if its class is on.
-func (a *Access) Notify(class Events, event string, key []byte) {
+func (a *Access) Notify(class keyevent.Set, event string, key []byte) {
 	if a.Notifies(class) {
 		a.notify(event, key)
 	}
@@ -47,19 +24,24 @@ func (a *Access) Notify(class Events, event string, key []byte) {
 
 // NotifyRemoval is Notify for a command that took elements from a key, and has
 // saved it. "del" follows if the key went with them.
-func (a *Access) NotifyRemoval(class Events, event string, key []byte) {
+func (a *Access) NotifyRemoval(class keyevent.Set, event string, key []byte) {
 	a.Notify(class, event, key)
-	if a.Notifies(EventGeneric) && !a.Peek(new(Value), key) {
+	if a.Notifies(keyevent.Generic) && !a.Peek(new(Value), key) {
 		a.notify("del", key)
 	}
 }
 
+// notify hands over copies, so that no caller's key escapes to the heap.
 func (a *Access) notify(event string, key []byte) {
-	if a.space.events&EventsByKey != 0 {
-		a.Publisher.Publish(append(a.channel("__keyspace@"), key...), []byte(event), false)
+	if a.Notifies(keyevent.ByKey) {
+		text := append(a.channel("__keyspace@"), key...)
+		text = append(text, event...)
+		a.Publisher.Publish(text[:len(text)-len(event)], text[len(text)-len(event):], false)
 	}
-	if a.space.events&EventsByName != 0 {
-		a.Publisher.Publish(append(a.channel("__keyevent@"), event...), key, false)
+	if a.Notifies(keyevent.ByName) {
+		text := append(a.channel("__keyevent@"), event...)
+		text = append(text, key...)
+		a.Publisher.Publish(text[:len(text)-len(key)], text[len(text)-len(key):], false)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"hashkeep/fsm/internal/clock"
 	"hashkeep/fsm/internal/tree"
 	"hashkeep/internal/backup"
+	"hashkeep/internal/keyevent"
 )
 
 // Hash is the hash that the running command works on, in either form: packed
@@ -45,14 +46,23 @@ func (a *Access) OpenHash(name []byte) *Hash {
 	return h
 }
 
-// Save stores the changes, if any. The key goes with its last field.
-func (h *Hash) Save() {
-	switch {
-	case !h.changed:
-	case h.empty():
+// Save stores the changes, if any, and announces them as events. The key goes
+// with its last field.
+func (h *Hash) Save(events ...string) {
+	if !h.changed {
+		return
+	}
+	name, gone := h.key.name, h.empty()
+	if gone {
 		h.a.Delete(&h.key)
-	default:
+	} else {
 		h.a.Save(&h.key)
+	}
+	for _, event := range events {
+		h.a.Notify(keyevent.Hash, event, name)
+	}
+	if gone {
+		h.a.Notify(keyevent.Generic, "del", name)
 	}
 }
 

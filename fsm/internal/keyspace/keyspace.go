@@ -14,7 +14,6 @@ type Keyspace struct {
 	dbs      databases
 	versions versions
 	scripts  scripts
-	events   Events
 	staging  *Staging // nil unless a backup is being restored
 
 	owner
@@ -35,7 +34,7 @@ func (ks *Keyspace) Fork() (fork *Keyspace, release func()) {
 	ks.gen++
 	ks.forkedAt = ks.gen
 	ks.forks.Add(1)
-	fork = &Keyspace{clock: ks.clock, dbs: ks.dbs, events: ks.events, versions: ks.versions.fork(), owner: owner{gen: ks.gen, forkedAt: ks.gen, isFork: true}}
+	fork = &Keyspace{clock: ks.clock, dbs: ks.dbs, versions: ks.versions.fork(), owner: owner{gen: ks.gen, forkedAt: ks.gen, isFork: true}}
 	fork.scripts = ks.scripts
 	if ks.staging != nil {
 		fork.staging = ks.staging.clone()

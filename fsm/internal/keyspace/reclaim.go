@@ -1,6 +1,9 @@
 package keyspace
 
-import "hashkeep/fsm/internal/clock"
+import (
+	"hashkeep/fsm/internal/clock"
+	"hashkeep/internal/keyevent"
+)
 
 // Expiry is logical: whatever has a deadline at or before the log's clock is
 // absent to every command. Its memory is reclaimed afterwards, a bounded amount
@@ -43,8 +46,11 @@ func (a *Access) Reclaim(budget int) {
 func (a *Access) expire(k *Key) {
 	if clock.Passed(k.deadline, a.now) {
 		a.ExpiredKeys++
+		a.Notify(keyevent.Expired, "expired", k.name)
 	} else {
 		a.ExpiredFields += uint64(k.was.timed)
+		a.Notify(keyevent.Hash, "hexpired", k.name)
+		a.Notify(keyevent.Generic, "del", k.name)
 	}
 	a.drop(k)
 	a.changed(k.name, 0, 0)
