@@ -15,6 +15,9 @@ type Listener interface {
 	EndEntry()
 	// Skipped says that a snapshot took the place of entries, which are never heard.
 	Skipped()
+	// Audience counts those who would get a message now, for a script that
+	// publishes one. It alone runs without the Store's lock.
+	Audience(channel []byte, shard bool) int
 }
 
 // Listen sets the Listener.
@@ -33,7 +36,7 @@ func (r relay) Publish(channel, message []byte, shard bool) {
 
 func (s *Store) beginMessages() {
 	x := &s.writer
-	x.Publisher, x.Sender, x.Client = nil, 0, 0
+	x.state, x.Publisher = &s.state, nil
 	if s.listener != nil && s.listener.BeginEntry() {
 		x.Publisher = relay{s}
 	}

@@ -56,6 +56,9 @@ func (r *Rehearser) Begin(stamp int64, maxMemory uint64) {
 	s.mu.Lock()
 	r.state = state{index: s.state.index, level: s.state.level, ledger: s.state.ledger.clone()}
 	r.state.keys, r.release = s.state.keys.Fork()
+	if s.listener != nil {
+		r.x.Audience = s.listener.Audience
+	}
 	s.mu.Unlock()
 
 	r.state.advance(stamp)

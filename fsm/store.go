@@ -88,6 +88,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.beginMessages()
 	if rehearsed > 0 {
 		s.applyRehearsed(index, e.Rehearsed, results)
 	}
@@ -95,7 +96,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 	x.begin(&s.state, 0)
 	x.MaxMemory = e.MaxMemory
 	x.Seed(index, now)
-	s.beginMessages()
+	x.Sender, x.Client = 0, 0
 	if clock.Passed(s.nextDue, now) {
 		budget := reclaimPerTick
 		if len(results) > 0 {

@@ -136,11 +136,13 @@ func (c *conn) submit(dst []byte, room int) ([]byte, error) {
 
 func (c *conn) submitWrite(dst []byte, req batch.Request) (batch.Reply, error) {
 	c.cache.track(c.batch.tracked)
-	reply, err := c.srv.node.Write(req)
+	reply, err := c.writeBatch(req)
 	if err == nil && c.cache.on() {
 		// This brings the write's own invalidations in with its reply. The write
 		// has happened, so a failure to wait is not the client's concern.
-		c.srv.node.CatchUp(reply.Index)
+		if c.srv.node.CatchUp(reply.Index) && c.cache.broadcast {
+			c.srv.hub.Flush()
+		}
 	}
 	reply.RESP = chunked.Append(dst, reply.RESP)
 	return reply, err

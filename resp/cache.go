@@ -2,12 +2,29 @@ package resp
 
 import (
 	"hashkeep/internal/command"
+	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/tracking"
-	"hashkeep/resp/internal/wire"
 )
 
 // cacheOptions are those of CLIENT TRACKING ON.
-type cacheOptions struct{ optIn, optOut, noLoop bool }
+type cacheOptions struct {
+	optIn, optOut, noLoop bool
+	// broadcast has the connection hear of keys by their prefixes, which are
+	// subscriptions of its own, and not because it has read them.
+	broadcast bool
+	redirect  *pubsub.Subscriber // the connection that gets the invalidations, if it is another
+}
+
+// cacheObserver tells both kinds of cache of a change.
+type cacheObserver struct {
+	*tracking.Table
+	hub *pubsub.Hub
+}
+
+func (o cacheObserver) KeyChanged(key []byte, origin, client uint64) {
+	o.Table.KeyChanged(key, origin, client)
+	o.hub.KeyChanged(key, origin, client)
+}
 
 // clientCache is a connection's part in client-side caching: which of its reads
 // are tracked, and the invalidations that it is owed. The zero value is off.
@@ -16,6 +33,7 @@ type clientCache struct {
 	client *tracking.Client // nil while tracking is off
 	cacheOptions
 	marked bool // by CLIENT CACHING, for the next command
+	broken bool // an invalidation found that redirect had closed
 }
 
 func (s *clientCache) on() bool { return s.client != nil }
@@ -27,7 +45,7 @@ func (s *clientCache) start(table *tracking.Table, id uint64, wake func(), optio
 		s.table, s.client = table, table.Join(id, wake)
 	}
 	table.SetNoLoop(s.client, options.noLoop)
-	s.cacheOptions, s.marked = options, false
+	s.cacheOptions, s.marked, s.broken = options, false, false
 }
 
 func (s *clientCache) stop() {
@@ -43,7 +61,9 @@ func (s *clientCache) tracks(e *entry, marked bool) bool {
 }
 
 // tracksReads reports whether a command's reads are tracked, given its CLIENT CACHING.
-func (s *clientCache) tracksReads(marked bool) bool { return s.on() && marked == s.optIn }
+func (s *clientCache) tracksReads(marked bool) bool {
+	return s.on() && !s.broadcast && marked == s.optIn
+}
 
 // track registers keys. It must come before they are read.
 func (s *clientCache) track(keys []string) {
@@ -52,27 +72,23 @@ func (s *clientCache) track(keys []string) {
 	}
 }
 
-// push writes the invalidations that are owed. It must not come between track
-// and the replies to those reads.
-func (s *clientCache) push(out *wire.Writer) {
+// take returns the invalidations that are owed: some keys, and perhaps all.
+func (s *clientCache) take() (keys []string, all bool) {
 	if !s.on() {
-		return
+		return nil, false
 	}
-	keys, all := s.table.Take(s.client)
-	if !out.RESP3 {
-		return // it went back with HELLO 2, and cannot take a push
+	return s.table.Take(s.client)
+}
+
+// redirectID returns the client that gets the invalidations: 0 for this one, and -1 for none.
+func (s *clientCache) redirectID() int64 {
+	switch {
+	case !s.on():
+		return -1
+	case s.redirect == nil:
+		return 0
 	}
-	for _, key := range keys {
-		out.Push(2)
-		out.String("invalidate")
-		out.Array(1)
-		out.String(key)
-	}
-	if all {
-		out.Push(2)
-		out.String("invalidate")
-		out.Null()
-	}
+	return int64(s.redirect.ID)
 }
 
 // checkCaching returns the error, if any, for CLIENT CACHING with that choice.

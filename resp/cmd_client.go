@@ -95,7 +95,7 @@ type clientFilter func(*conn) bool
 func typeFilter(name []byte) (f clientFilter, problem string) {
 	for _, known := range []string{"normal", "master", "replica", "slave", "pubsub"} {
 		if is(name, known) {
-			return func(*conn) bool { return known == "normal" }, ""
+			return func(c *conn) bool { return c.profiled().clientType() == known }, ""
 		}
 	}
 	return nil, "ERR Unknown client type '" + clip(name, maxEchoBytes) + "'"

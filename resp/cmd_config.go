@@ -9,16 +9,20 @@ import (
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
 	"hashkeep/internal/glob"
+	"hashkeep/internal/keyevent"
 	"hashkeep/resp/internal/wire"
 )
 
 func configCommands() []entry {
 	const group = "server"
 	return []entry{
-		{Spec: command.Spec{Name: "config", Arity: -2, Group: group, Summary: "Shows this node's settings."}},
+		{Spec: command.Spec{Name: "config", Arity: -2, Group: group, Summary: "Shows and changes settings."}},
 		{run: onServer(cmdConfigGet), Spec: command.Spec{
 			Name: "config|get", Arity: -3, Flags: sessionFlags | command.Admin, Group: group, Syntax: "pattern [pattern ...]",
 			Summary: "Returns the settings that have a counterpart in Redis, under Redis's names."}},
+		{run: cmdConfigSet, secret: true, Spec: command.Spec{
+			Name: "config|set", Arity: -4, Level: 2, Flags: command.Admin, Group: group, Syntax: "parameter value [parameter value ...]",
+			Summary: "Sets notify-keyspace-events for the whole cluster."}},
 	}
 }
 
@@ -55,7 +59,7 @@ func (s *Server) settings() map[string]string {
 		"maxclients":                strconv.Itoa(cfg.MaxClients),
 		"maxmemory":                 strconv.FormatUint(cfg.MaxMemory, 10),
 		"maxmemory-policy":          "noeviction",
-		"notify-keyspace-events":    "",
+		keyevent.Setting:            s.store.Note(keyevent.Setting),
 		"port":                      port,
 		"proto-max-bulk-len":        strconv.Itoa(cfg.MaxRequestBytes),
 		"replica-read-only":         "no",
@@ -78,6 +82,10 @@ func cmdConfigGet(s *Server, out *wire.Writer, args [][]byte) {
 				found[name] = true
 			}
 		}
+	}
+	// The replicated setting is brought up to date if that can be done.
+	if found[keyevent.Setting] && s.hearsOfWrites() && s.node.Sync() == nil {
+		settings[keyevent.Setting] = s.store.Note(keyevent.Setting)
 	}
 	out.Map(len(found))
 	for _, name := range slices.Sorted(maps.Keys(found)) {

@@ -93,6 +93,7 @@ func (r *report) clients() {
 	r.int("client_recent_max_output_buffer", int64(waiting))
 	r.int("blocked_clients", 0)
 	r.int("tracking_clients", int64(tracking))
+	r.subscribers()
 }
 
 func (r *report) memory() {
@@ -100,7 +101,7 @@ func (r *report) memory() {
 	if rss, ok := residentBytes(); ok {
 		r.size("used_memory_rss", rss)
 	}
-	r.int("mem_clients_normal", r.srv.memory.replies.Load()+r.srv.memory.requests.Load())
+	r.int("mem_clients_normal", r.srv.memory.replies.Load()+r.srv.memory.requests.Load()+r.srv.hub.Held())
 	r.int("used_memory_scripts", int64(r.data.ScriptBytes))
 	r.int("number_of_cached_scripts", int64(r.data.Scripts))
 	r.size("maxmemory", r.srv.cfg.MaxMemory)
@@ -148,6 +149,7 @@ func (r *report) stats() {
 	r.uint("evicted_clients", r.srv.memory.evicted.Load())
 	r.uint("keyspace_hits", r.data.Hits)
 	r.uint("keyspace_misses", r.data.Misses)
+	r.subscriptions()
 	r.int("tracking_total_keys", int64(keys))
 	r.int("tracking_total_items", int64(pairs))
 	r.uint("total_error_replies", errors)

@@ -1,6 +1,7 @@
 package resp
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"crypto/subtle"
 	"math"
@@ -53,10 +54,14 @@ func sessionCommands() []entry {
 }
 
 func cmdPing(c *conn, args [][]byte) {
-	switch len(args) {
-	case 1:
+	switch n := len(args); {
+	case n <= 2 && c.listensOnly():
+		c.out.Array(2)
+		c.out.String("pong")
+		c.out.Bulk(bytes.Join(args[1:], nil))
+	case n == 1:
 		c.out.Status("PONG")
-	case 2:
+	case n == 2:
 		c.out.Bulk(args[1])
 	default:
 		c.out.Error(wrongArity("ping"))

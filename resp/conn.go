@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"hashkeep/resp/internal/guard"
+	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/socket"
 )
 
@@ -21,6 +22,7 @@ type session struct {
 	resp3      bool
 	authed     bool
 	localReads bool
+	replies    replyMode
 	tx         *transaction // nil outside MULTI
 	watches    *watchSet    // nil if no key is watched
 	cache      clientCache
@@ -37,29 +39,34 @@ type conn struct {
 	refusal     string // the error for the rest of what has arrived; see refusal.go
 	current     *entry // the last command
 	active      time.Duration
+	kept        int           // the bytes of out that are sent even if replies are off
+	torn        bool          // a message was sent only in part, so nothing may follow
 	buildsLarge bool          // it has the turn that clientMemory.beginLarge gives
 	stranger    *list.Element // its place in Server.strangers, if it is one
 
-	srv      *Server
-	id       uint64
-	sock     *socket.Conn
-	opened   time.Duration
-	closing  atomic.Bool            // no further request is taken
-	farewell atomic.Pointer[string] // the error that dismiss was given
-	closed   chan struct{}          // nil unless it began as a stranger
-	mu       sync.Mutex
-	profile  profile // guarded by mu
+	srv        *Server
+	id         uint64
+	sock       *socket.Conn
+	subscriber pubsub.Subscriber
+	opened     time.Duration
+	closing    atomic.Bool            // no further request is taken
+	farewell   atomic.Pointer[string] // the error that dismiss was given
+	closed     chan struct{}          // nil unless it began as a stranger
+	mu         sync.Mutex
+	profile    profile // guarded by mu
 }
 
 func newConn(s *Server, id uint64, sock *socket.Conn) *conn {
 	c := &conn{srv: s, id: id, sock: sock, opened: s.now()}
 	c.active = c.opened
+	c.subscriber.ID, c.subscriber.Wake, c.subscriber.Drop = id, sock.Interrupt, c.dropSubscriber
 	c.resetSession()
 	c.publish()
 	return c
 }
 
 func (c *conn) resetSession() {
+	c.srv.hub.Clear(&c.subscriber)
 	c.cache.stop()
 	c.endBackup()
 	c.session = session{localReads: c.srv.cfg.LocalReads}
@@ -109,12 +116,13 @@ func (c *conn) serve() {
 
 func (c *conn) close() {
 	c.closing.Store(true)
+	c.srv.hub.Leave(&c.subscriber)
 	c.cache.stop()
 	c.endBackup()
 	c.endLargeReply()
 	c.session, c.workspace, c.in.parser = session{}, nil, nil
 	c.publish()
-	if message := c.farewell.Load(); message != nil && c.stream != nil {
+	if message := c.farewell.Load(); message != nil && c.stream != nil && !c.torn {
 		_, _ = c.stream.Write([]byte("-" + *message + "\r\n"))
 	}
 	if secure, ok := c.stream.(*tls.Conn); ok {
@@ -131,7 +139,7 @@ func (c *conn) round() bool {
 		c.in.parser, c.out.RESP3 = &c.parser, c.resp3
 	}
 	draining := c.srv.draining.Load()
-	c.cache.push(&c.out)
+	c.push()
 	c.receive()
 	c.runBatch(!c.in.partial())
 	if c.refusal != "" {

@@ -73,6 +73,7 @@ func categories(e *entry) (names []string) {
 	add("@list", e.Group == "list")
 	add("@hash", e.Group == "hash")
 	add("@string", e.Group == "string")
+	add("@pubsub", e.Group == "pubsub")
 	add("@admin", e.Flags&command.Admin != 0)
 	add("@fast", e.Flags&command.Fast != 0)
 	add("@slow", e.Flags&command.Fast == 0)

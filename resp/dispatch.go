@@ -40,6 +40,9 @@ func (c *conn) dispatch(args [][]byte) {
 	default:
 		c.runLocal(e, args)
 	}
+	if c.muted() {
+		c.advanceSkip()
+	}
 	if c.cache.marked && c.tx == nil && (e == nil || !strings.HasPrefix(e.Name, "client|")) {
 		c.cache.marked = false
 	}
@@ -50,6 +53,8 @@ func (c *conn) forbids(e *entry) string {
 	switch {
 	case !c.authed && e.Flags&command.NoAuth == 0:
 		return "NOAUTH Authentication required."
+	case c.listensOnly() && !e.suitsListener():
+		return "ERR Can't execute '" + e.Name + "': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context"
 	case c.dbInDoubt && (e.mode == data || e.Name == "watch"):
 		return "ERR the SELECT before this command was refused; send SELECT again"
 	case c.tx == nil:
@@ -92,6 +97,10 @@ func (c *conn) addCommand(e *entry, args [][]byte) {
 func (c *conn) runLocal(e *entry, args [][]byte) {
 	if e.Name == "exec" && c.tx != nil && c.tx.sound() {
 		c.exec(e)
+		return
+	}
+	if c.batch.empty() && (c.muted() || c.subscriber.Subscribed()) {
+		c.callAmidPushes(e, args)
 		return
 	}
 	if c.batch.empty() {

@@ -20,6 +20,7 @@ func commandList(t *testing.T) string {
 		{"set", "Sets"},
 		{"sorted-set", "Sorted sets"},
 		{"generic", "Keys"},
+		{"pubsub", "Messages"},
 		{"scripting", "Scripts"}, {"transactions", "Transactions"}, {"connection", "Connection"}, {"server", "Server"},
 	} {
 		fmt.Fprintf(&list, "\n### %s\n\n| command | data | what it does |\n| --- | --- | --- |\n", group[1])

@@ -87,9 +87,8 @@ func TestCacheIsOwedWhatItTracked(t *testing.T) {
 	cache.track([]string{"a"})
 	table.KeyChanged([]byte("a"), 2, 0)
 	table.KeyChanged([]byte("b"), 2, 0)
-	out := wire.Writer{RESP3: true}
-	if cache.push(&out); string(out.Buf) != ">2\r\n$10\r\ninvalidate\r\n*1\r\n$1\r\na\r\n" || woken != 1 {
-		t.Errorf("pushed %q after %d wakes", out.Buf, woken)
+	if keys, all := cache.take(); !slices.Equal(keys, []string{"a"}) || all || woken != 1 {
+		t.Errorf("owed %q, %t after %d wakes", keys, all, woken)
 	}
 	cache.stop()
 	if clients, _, _ := table.Size(); clients != 0 || cache.tracks(get, false) {

@@ -3,6 +3,8 @@ package resp
 import (
 	"fmt"
 	"time"
+
+	"hashkeep/resp/internal/pubsub"
 )
 
 // profile is what other connections may see of this one. Its owner reads it
@@ -12,6 +14,9 @@ type profile struct {
 
 	db                          byte
 	resp3, localReads, tracking bool
+	broadcast, brokenRedirect   bool
+	redirect                    int64
+	channels, patterns, shards  int
 	queued                      int // -1 outside MULTI
 	watched, queuedBytes        int
 	input, inputFree            int // of a partial request's buffer
@@ -21,6 +26,15 @@ type profile struct {
 	active                      time.Duration
 }
 
+func (p profile) subscribed() bool { return p.channels+p.patterns+p.shards > 0 }
+
+func (p profile) clientType() string {
+	if p.subscribed() {
+		return "pubsub"
+	}
+	return "normal"
+}
+
 func (c *conn) publish() {
 	if c.current != nil && (c.current.mode != data || c.tx != nil) {
 		c.active = c.srv.now() // a batch reads the clock itself
@@ -28,12 +42,15 @@ func (c *conn) publish() {
 	c.mu.Lock()
 	p := &c.profile
 	p.db, p.resp3, p.localReads, p.tracking = c.db, c.resp3, c.localReads, c.cache.on()
+	p.broadcast, p.brokenRedirect, p.redirect = c.cache.broadcast, c.cache.broken, c.cache.redirectID()
+	s := &c.subscriber
+	p.channels, p.patterns, p.shards = s.Len(pubsub.Channel), s.Len(pubsub.Pattern), s.Len(pubsub.Shard)
 	p.queued, p.queuedBytes, p.watched, p.active = -1, 0, 0, c.active
 	if c.tx != nil {
 		p.queued, p.queuedBytes = c.tx.size()
 	}
 	p.input, p.inputFree = c.in.held()
-	held := p.input + p.inputFree + p.queuedBytes
+	held := p.input + p.inputFree + p.queuedBytes + s.Bytes()
 	if c.watches != nil {
 		p.watched, held = len(c.watches.tokens), held+c.watches.bytes
 	}
@@ -69,12 +86,21 @@ func (c *conn) setLabel(label *string, value string) {
 // describe returns the connection's line of CLIENT LIST. It is safe anywhere.
 func (c *conn) describe(now time.Duration) string {
 	p := c.profiled()
-	flags, last, redirect := "", "NULL", -1
+	flags, last := "", "NULL"
+	if p.subscribed() {
+		flags += "P"
+	}
 	if p.queued >= 0 {
 		flags += "x"
 	}
 	if p.tracking {
-		flags, redirect = flags+"t", 0
+		flags += "t"
+	}
+	if p.brokenRedirect {
+		flags += "R"
+	}
+	if p.broadcast {
+		flags += "B"
 	}
 	if p.localReads {
 		flags += "r"
@@ -88,11 +114,11 @@ func (c *conn) describe(now time.Duration) string {
 	// Libraries insist on the buffer fields. Arguments lie in the query buffer, and
 	// the replies that wait are one list.
 	output := c.sock.Pending()
-	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=0 psub=0 ssub=0 multi=%d watch=%d ",
+	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d watch=%d ",
 		c.id, c.sock.RemoteAddr(), c.sock.LocalAddr(), c.sock.FD(), p.name, (now-c.opened)/time.Second, (now-p.active)/time.Second,
-		flags, p.db, p.queued, p.watched) +
+		flags, p.db, p.channels, p.patterns, p.shards, p.queued, p.watched) +
 		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
 			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
 		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
-			last, defaultUser, redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
+			last, defaultUser, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
 }

@@ -85,7 +85,7 @@ func (c *conn) refuse(e *entry, args [][]byte) {
 		c.watches, _ = c.watches.add(c.db, args[1:], &c.srv.cfg)
 	case "client|caching":
 		c.cache.marked = c.cache.optIn
-	case "quit":
+	case "quit", "client|reply": // after the second, the client could not match replies to requests
 		c.closing.Store(true)
 	}
 }

@@ -31,28 +31,39 @@ func (c *conn) replyLimitError() string {
 // send writes the replies so far. A client that reads them slowly is served at
 // its own pace; one that does not read is served up to the limit.
 func (c *conn) send() {
-	c.cache.push(&c.out)
+	c.push()
 	c.write()
-	if c.sock.Pending() == 0 {
-		return
-	}
-	limit, open := c.replyLimit(), func() bool { return !c.closing.Load() }
-	c.trimReplies()
-	c.srv.memory.pace(c.sock, false, open)
-	c.sock.AwaitDrain(limit/4, readerPatience, open)
-	if c.sock.Pending() > limit && !c.closing.Load() {
+	if !c.awaitReader(func() bool { return !c.closing.Load() }) && !c.closing.Load() {
 		c.fail(c.replyLimitError())
 		c.write()
 	}
 }
 
+// awaitReader paces the client while open is true, and reports whether what
+// waits for it is within the limit.
+func (c *conn) awaitReader(open func() bool) bool {
+	if c.sock.Pending() == 0 {
+		return true
+	}
+	limit := c.replyLimit()
+	c.trimReplies()
+	c.srv.memory.pace(c.sock, false, open)
+	c.sock.AwaitDrain(limit/4, readerPatience, open)
+	return c.sock.Pending() <= limit
+}
+
 func (c *conn) write() {
-	if len(c.out.Buf) > 0 {
+	c.dropMuted()
+	c.transmit()
+}
+
+func (c *conn) transmit() {
+	if len(c.out.Buf) > 0 && !c.torn {
 		if _, err := c.stream.Write(c.out.Buf); err != nil {
 			c.closing.Store(true)
 		}
-		c.out.Buf = c.out.Buf[:0]
 	}
+	c.out.Buf, c.kept = c.out.Buf[:0], 0
 	c.endLargeReply()
 }
 

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"hashkeep/fsm"
+	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/tracking"
 )
 
@@ -33,6 +34,7 @@ type Server struct {
 	store    *fsm.Store
 	table    *table
 	tracking *tracking.Table
+	hub      *pubsub.Hub
 	memory   *clientMemory
 	stats    *stats
 	slowlog  slowlog
@@ -61,6 +63,7 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 		cfg: cfg, node: node, store: store,
 		table:      newTable(),
 		tracking:   tracking.New(node.Origin(), cfg.MaxTrackedKeys),
+		hub:        pubsub.New(node.Origin(), cfg.MaxClientMemory),
 		memory:     newClientMemory(cfg.MaxClientMemory),
 		slowlog:    slowlog{limit: cfg.SlowlogLen},
 		started:    time.Now(),
@@ -72,7 +75,8 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	}
 	s.stats = newStats(len(s.table.all))
 	s.spaces.New = func() any { return &workspace{shard: s.stats.nextShard()} }
-	store.Observe(s.tracking)
+	store.Listen(s.hub)
+	store.Observe(cacheObserver{s.tracking, s.hub})
 	store.ObserveReads(s.tracking.KeyRead)
 	if cfg.Metrics != nil {
 		cfg.Metrics.MustRegister(collector{s})

@@ -34,6 +34,9 @@ type entry struct {
 	control bool
 	// secret commands have arguments that must not be shown.
 	secret bool
+	// publishes says that the reply is a count of subscribers; see publish.go.
+	publishes    bool
+	subscription subscriptionChange
 	// foresee is for a command that changes how later ones are encoded. It is
 	// called when the command is queued.
 	foresee func(c *conn, args [][]byte)
@@ -67,10 +70,11 @@ type table struct {
 
 func newTable() *table {
 	declared := slices.Concat(sessionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
+		pubsubCommands(), replyCommands(),
 		introspectionCommands(), infoCommands(), configCommands(), slowlogCommands(), raftCommands(), backupCommands())
 	declared = append(declared, scriptCommands()...)
 	for _, spec := range fsm.Commands() {
-		declared = append(declared, entry{Spec: *spec, mode: data})
+		declared = append(declared, entry{Spec: *spec, mode: data, publishes: publishes([]byte(spec.Name))})
 	}
 	for _, e := range declared {
 		if e.mode != data && e.Arity == -2 && e.run == nil || e.Name == "command" {

@@ -15,6 +15,8 @@ type Context struct {
 	MaxMemory uint64 // 0 for no limit
 	Writable  bool
 	Writes    uint64 // counts the write commands that succeeded
+	// Audience counts a channel's subscribers. Only a rehearsal has it, since only its replies are logged.
+	Audience func(channel []byte, shard bool) int
 
 	effort
 	spec   *command.Spec // of the running command

@@ -28,7 +28,11 @@ func publish(shard bool) handler {
 		if x.Publisher != nil {
 			x.Publisher.Publish(args[1], args[2], shard)
 		}
-		x.Count(0)
+		if x.Audience == nil {
+			x.Count(0)
+		} else {
+			x.Count(x.Audience(args[1], shard))
+		}
 	}
 }
 

@@ -32,6 +32,9 @@ func (w *Writer) Int(n int64) { w.Buf = redcon.AppendInt(w.Buf, n) }
 // Bulk appends a bulk string.
 func (w *Writer) Bulk(b []byte) { w.Buf = chunked.AppendBulk(w.Buf, b) }
 
+// BulkHeader opens a bulk string. Its n bytes and a line's end must follow.
+func (w *Writer) BulkHeader(n int) { w.header('$', n) }
+
 // String appends each of its arguments as a bulk string.
 func (w *Writer) String(strings ...string) {
 	for _, s := range strings {

@@ -1,0 +1,188 @@
+package resp
+
+import (
+	"fmt"
+	"slices"
+
+	"hashkeep/internal/command"
+	"hashkeep/resp/internal/pubsub"
+	"hashkeep/resp/internal/wire"
+)
+
+func pubsubCommands() []entry {
+	const group = "pubsub"
+	var entries []entry
+	for _, k := range []struct {
+		kind               pubsub.Kind
+		prefix, word, what string
+	}{
+		{pubsub.Channel, "", "channel", "channels"},
+		{pubsub.Pattern, "p", "pattern", "the channels that match patterns"},
+		{pubsub.Shard, "s", "shardchannel", "shard channels"},
+	} {
+		list := k.word + " [" + k.word + " ...]"
+		entries = append(entries,
+			entry{run: subscribe(k.kind, k.prefix+"subscribe"), subscription: begins, Spec: command.Spec{
+				Name: k.prefix + "subscribe", Arity: -2, Level: 2, Group: group, Syntax: list,
+				Summary: "Listens to " + k.what + "."}},
+			entry{run: unsubscribe(k.kind, k.prefix+"unsubscribe"), subscription: ends, Spec: command.Spec{
+				Name: k.prefix + "unsubscribe", Arity: -1, Flags: sessionFlags, Group: group, Syntax: "[" + list + "]",
+				Summary: "Stops listening to " + k.what + "."}})
+	}
+	return append(entries, []entry{
+		{Spec: command.Spec{Name: "pubsub", Arity: -2, Group: group, Summary: "Describes the subscriptions at this node."}},
+		{run: onServer(listChannels(pubsub.Channel, "channels")), Spec: command.Spec{
+			Name: "pubsub|channels", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[pattern]",
+			Summary: "Lists the channels that have subscribers at this node."}},
+		{run: onServer(listChannels(pubsub.Shard, "shardchannels")), Spec: command.Spec{
+			Name: "pubsub|shardchannels", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[pattern]",
+			Summary: "Lists the shard channels that have subscribers at this node."}},
+		{run: onServer(countSubscribers(pubsub.Channel)), Spec: command.Spec{
+			Name: "pubsub|numsub", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[channel [channel ...]]",
+			Summary: "Counts the subscribers that channels have at this node."}},
+		{run: onServer(countSubscribers(pubsub.Shard)), Spec: command.Spec{
+			Name: "pubsub|shardnumsub", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[shardchannel [shardchannel ...]]",
+			Summary: "Counts the subscribers that shard channels have at this node."}},
+		{run: onServer(cmdNumPat), Spec: command.Spec{
+			Name: "pubsub|numpat", Arity: 2, Flags: sessionFlags, Group: group,
+			Summary: "Counts the patterns that have subscribers at this node."}},
+	}...)
+}
+
+// subscriptionChange is what a command does to subscriptions. One that changes
+// any answers with a push for each name.
+type subscriptionChange byte
+
+const (
+	begins subscriptionChange = iota + 1
+	ends
+)
+
+// listensOnly reports whether the connection is in RESP2's subscribed mode,
+// where a reply could not be told from a message.
+func (c *conn) listensOnly() bool { return !c.resp3 && c.subscriber.Subscribed() }
+
+func (e *entry) suitsListener() bool {
+	return e.subscription != 0 || e.Name == "ping" || e.Name == "quit" || e.Name == "reset"
+}
+
+func texts(args [][]byte) []string {
+	names := make([]string, len(args))
+	for i, arg := range args {
+		names[i] = string(arg)
+	}
+	return names
+}
+
+// confirm writes the push that answers for one name, or for none if that is nil.
+func (c *conn) confirm(kind pubsub.Kind, word string, name *string) {
+	c.out.Push(3)
+	if c.out.String(word); name == nil {
+		c.out.Null()
+	} else {
+		c.out.String(*name)
+	}
+	if s := &c.subscriber; kind == pubsub.Shard {
+		c.out.Int(int64(s.Len(kind)))
+	} else {
+		c.out.Int(int64(s.Len(pubsub.Channel) + s.Len(pubsub.Pattern)))
+	}
+}
+
+// checkSubscriptions returns the error, if any, for adding names.
+func (c *conn) checkSubscriptions(kind pubsub.Kind, names []string) string {
+	if limit := c.srv.cfg.MaxRequestBytes; c.subscriber.BytesWith(kind, names) > limit {
+		return fmt.Sprintf("ERR a connection's subscriptions take at most %d bytes (--max-request-bytes)", limit)
+	}
+	return ""
+}
+
+func subscribe(kind pubsub.Kind, word string) func(*conn, [][]byte) {
+	return func(c *conn, args [][]byte) {
+		names := texts(args[1:])
+		if problem := c.checkSubscriptions(kind, names); problem != "" {
+			c.out.Error(problem)
+			return
+		}
+		done := c.srv.hub.Expect()
+		defer done()
+		// A node that is behind would deliver messages that were published before.
+		if err := c.srv.node.Sync(); err != nil {
+			c.answer(err)
+			return
+		}
+		c.srv.hub.Subscribe(&c.subscriber, kind, names, func(name string) { c.confirm(kind, word, &name) })
+	}
+}
+
+func unsubscribe(kind pubsub.Kind, word string) func(*conn, [][]byte) {
+	return func(c *conn, args [][]byte) {
+		names := texts(args[1:])
+		if len(names) == 0 {
+			names = c.subscriber.Names(kind)
+		}
+		if len(names) == 0 {
+			c.confirm(kind, word, nil)
+			return
+		}
+		// What was published before still arrives. But leaving needs no quorum.
+		if c.subscriber.Len(kind) > 0 && c.srv.hearsOfWrites() {
+			_ = c.srv.node.Sync()
+		}
+		c.srv.hub.Unsubscribe(&c.subscriber, kind, names, func(name string) { c.confirm(kind, word, &name) })
+	}
+}
+
+func listChannels(kind pubsub.Kind, word string) func(*Server, *wire.Writer, [][]byte) {
+	return func(s *Server, out *wire.Writer, args [][]byte) {
+		if len(args) > 3 {
+			out.Error("ERR unknown subcommand or wrong number of arguments for '" + word + "'. Try PUBSUB HELP.")
+			return
+		}
+		names, affordable := s.hub.Names(kind), true
+		if len(args) == 3 {
+			names = slices.DeleteFunc(names, func(name string) bool {
+				matches := false
+				if affordable {
+					matches, affordable = pubsub.Match(args[2], []byte(name))
+				}
+				return !matches
+			})
+		}
+		if !affordable {
+			out.Error("ERR the pattern takes too long to match")
+			return
+		}
+		out.Array(len(names))
+		out.String(names...)
+	}
+}
+
+func countSubscribers(kind pubsub.Kind) func(*Server, *wire.Writer, [][]byte) {
+	return func(s *Server, out *wire.Writer, args [][]byte) {
+		out.Array(2 * len(args[2:]))
+		for _, name := range args[2:] {
+			out.Bulk(name)
+			out.Int(int64(s.hub.Subscribers(kind, name)))
+		}
+	}
+}
+
+func cmdNumPat(s *Server, out *wire.Writer, _ [][]byte) { out.Int(int64(s.hub.Len(pubsub.Pattern))) }
+
+func (r *report) subscribers() {
+	var n int64
+	r.srv.each(func(c *conn) {
+		if c.profiled().subscribed() {
+			n++
+		}
+	})
+	r.int("pubsub_clients", n)
+}
+
+func (r *report) subscriptions() {
+	r.int("pubsub_channels", int64(r.srv.hub.Len(pubsub.Channel)))
+	r.int("pubsub_patterns", int64(r.srv.hub.Len(pubsub.Pattern)))
+	r.int("pubsubshard_channels", int64(r.srv.hub.Len(pubsub.Shard)))
+	r.int("tracking_total_prefixes", int64(r.srv.hub.Len(pubsub.Prefix)))
+}
