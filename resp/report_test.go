@@ -145,6 +145,9 @@ func TestEveryCommandAnswersOnce(t *testing.T) {
 		for _, hello := range []string{"HELLO 2", "HELLO 3"} {
 			for _, arg := range []string{" x", " 3", ` ""`, " " + e.Name} {
 				for n := range 6 {
+					if n > 1 && e.subscription != 0 {
+						break // it answers for each name
+					}
 					c.do(hello+";"+strings.ReplaceAll(e.Name, "|", " ")+strings.Repeat(arg, n)+"; RESET", "…", "…", "+RESET")
 				}
 			}

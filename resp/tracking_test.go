@@ -106,7 +106,7 @@ func TestTrackingIsBounded(t *testing.T) {
 func TestTrackingNeverSaysOKInVain(t *testing.T) {
 	f := start(t, Config{})
 	c := f.dial()
-	c.do("CLIENT TRACKING ON; HELLO 3; CLIENT TRACKING ON BCAST; CLIENT TRACKING ON REDIRECT 1; CLIENT GETREDIR",
+	c.do("CLIENT TRACKING ON; HELLO 3; CLIENT TRACKING ON PREFIX a; CLIENT TRACKING ON REDIRECT 9; CLIENT GETREDIR",
 		"-ERR…", "%[…", "-ERR…", "-ERR…", ":-1")
 
 	c = f.tracker("OPTIN")
