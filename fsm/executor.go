@@ -30,7 +30,7 @@ type executor struct {
 
 // begin prepares for one entry or read. now is in Unix milliseconds, or 0 for the log's clock.
 func (x *executor) begin(st *state, now int64) {
-	x.state, x.Level = st, st.level
+	x.state, x.Level, x.Notes = st, st.level, st.notes
 	x.Begin(st.keys, now)
 	x.Renew()
 }

@@ -86,6 +86,34 @@ func TestCombiningSortedSetsIsBounded(t *testing.T) {
 	}
 }
 
+func TestSortedSetsArePackedWithinTheBoundsInForce(t *testing.T) {
+	r := newestReplica(t)
+	set := func(name, value string) {
+		r.write(batch.Op{Kind: batch.Note, Args: words(name + " " + value)})
+		r.reload()
+	}
+	const packed, large = `"listpack"`, `"skiplist"`
+	r.fill(128, "ZADD usual 1 m%d")
+	r.expect("OBJECT ENCODING usual", packed)
+	r.do("ZADD usual 1 more")
+	r.expect("OBJECT ENCODING usual", large)
+
+	set("zset-max-listpack-entries", "512")
+	r.fill(512, "ZADD wide 1 m%d")
+	set("zset-max-listpack-entries", "2")
+	r.do("ZADD wide 2 m0")
+	r.expect("OBJECT ENCODING wide", packed)
+	r.expect("ZREVRANGE wide 0 1", `["m0", "m99"]`)
+	r.do("ZADD wide 1 more")
+	r.expect("OBJECT ENCODING wide", large)
+	r.do("ZRANGESTORE two wide 0 1")
+	r.expect("OBJECT ENCODING two", packed)
+
+	set("zset-max-listpack-value", "1")
+	r.do("ZUNIONSTORE two 1 two")
+	r.expect("OBJECT ENCODING two", large)
+}
+
 // BenchmarkSortedSet shows that time grows with the logarithm of the size,
 // also for a change that comes right after a view is taken.
 func BenchmarkSortedSet(b *testing.B) {

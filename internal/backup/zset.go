@@ -17,9 +17,9 @@ const (
 	Scored                         // Name, Value: the score
 )
 
-// The bounds of a SmallSortedSet, which are those of Redis's packed form.
+// The bounds of a SmallSortedSet. Package packing has the lower ones that are in force.
 const (
-	MaxPackedScored = 128
+	MaxPackedScored = 512
 	MaxPackedName   = 64
 )
 
@@ -68,7 +68,7 @@ func (rec *Record) followsInSortedSet(last Tag) bool {
 
 // soundlySorted checks a SmallSortedSet, which package fsm then trusts.
 func (rec *Record) soundlySorted() bool {
-	names, last := make([][]byte, 0, MaxPackedScored), math.Inf(-1)
+	names, last := make([][]byte, 0, 16), math.Inf(-1)
 	for name, score := range rec.ScoredMembers {
 		n := len(names)
 		inOrder := score > last || score == last && (n == 0 || bytes.Compare(names[n-1], name) < 0)

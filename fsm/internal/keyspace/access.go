@@ -24,10 +24,11 @@ type Counters struct {
 // versions and the Observer in step with every change. It serves one request at
 // a time, and is meant to be used again.
 type Access struct {
-	Observer       Observer     // may be nil
-	Publisher      Publisher    // may be nil
-	Events         keyevent.Set // those to publish; none without a Publisher
-	Sender, Client uint64       // of the running batch, for the Observer
+	Observer       Observer          // may be nil
+	Publisher      Publisher         // may be nil
+	Events         keyevent.Set      // those to publish; none without a Publisher
+	Sender, Client uint64            // of the running batch, for the Observer
+	Notes          map[string]string // the cluster's, which hold its settings
 	Counters
 
 	setDraft []byte // see SetEditor

@@ -3,7 +3,7 @@ package keyspace
 import (
 	"slices"
 
-	"hashkeep/internal/backup"
+	"hashkeep/internal/packing"
 )
 
 // SortedSet is the sorted set that the running command changes. A missing key
@@ -41,6 +41,11 @@ func (z *SortedSet) Save() {
 	}
 }
 
+func (a *Access) bound(b *packing.Bound) int {
+	n, _ := b.Parse(a.Notes[b.Name])
+	return n
+}
+
 // edit prepares the set for a change.
 func (z *SortedSet) edit() {
 	if !z.changed {
@@ -64,7 +69,7 @@ func (z *SortedSet) Set(m Scored) {
 func (z *SortedSet) setPacked(m Scored) (fits bool) {
 	var other packedScored
 	start, end, before := other.locate(z.key.body, m.Name)
-	if before == backup.MaxPackedScored || len(m.Name) > backup.MaxPackedName {
+	if start == end && (before >= z.a.bound(&packing.SortedMembers) || len(m.Name) > z.a.bound(&packing.SortedName)) {
 		return false
 	}
 	body := slices.Delete(z.key.body, start, end)
@@ -110,9 +115,8 @@ func (z *SortedSet) RemoveRange(from, to int) {
 // StoreSorted replaces whatever is under a name, and its deadline, with a set
 // of members that are in order and all different. They may be of that same key.
 func (a *Access) StoreSorted(name []byte, members []Scored) {
-	v := Value{kind: KindSortedSet}
-	if len(members) > backup.MaxPackedScored ||
-		slices.ContainsFunc(members, func(m Scored) bool { return len(m.Name) > backup.MaxPackedName }) {
+	v, maxName := Value{kind: KindSortedSet}, a.bound(&packing.SortedName)
+	if len(members) > a.bound(&packing.SortedMembers) || slices.ContainsFunc(members, func(m Scored) bool { return len(m.Name) > maxName }) {
 		v.big = newLadder(slices.Values(members), a.space.gen)
 	} else {
 		for _, m := range members {

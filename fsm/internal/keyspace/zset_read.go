@@ -7,7 +7,6 @@ import (
 	"sort"
 
 	"hashkeep/fsm/internal/tree"
-	"hashkeep/internal/backup"
 )
 
 // Ranking reads a sorted set in either form: packed in its key's record while
@@ -104,7 +103,7 @@ func (r Ranking) Range(from, to int, backward bool, visit func(Scored) bool) {
 		return
 	}
 	var p packedScored
-	starts := make([]int32, 0, backup.MaxPackedScored)
+	starts := make([]int32, 0, 128)
 	for rest, rank := skipScored(r.packed, from); rank < to; rank++ {
 		start := len(r.packed) - len(rest)
 		if rest = p.unpack(rest); backward {
