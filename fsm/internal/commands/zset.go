@@ -85,7 +85,8 @@ type addOptions struct{ nx, xx, gt, lt, ch, incr bool }
 
 // parse takes the options off the front of args.
 func (o *addOptions) parse(args [][]byte) (pairs [][]byte, problem string) {
-	for ; len(args) > 0 && o.take(args[0]); args = args[1:] {
+	for len(args) > 0 && o.take(args[0]) {
+		args = args[1:]
 	}
 	switch {
 	case len(args) == 0 || len(args)%2 != 0:

@@ -76,7 +76,8 @@ func (x *Context) parseCombination(op combinator, args [][]byte, stores bool) *c
 func (c *combination) parseOptions(args [][]byte, stores bool) (problem string) {
 	weighs := c.op == zUnion || c.op == zInter
 	for len(args) > 0 {
-		word, ok := args[0], false
+		var ok bool
+		word := args[0]
 		switch args = args[1:]; {
 		case weighs && isWord(word, "weights") && len(args) >= len(c.operands):
 			for i := range c.operands {

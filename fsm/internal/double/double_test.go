@@ -16,7 +16,7 @@ func TestScoresReadAndPrintAsInRedis(t *testing.T) {
 		0.000001=0.000001 0.0000001=1e-7 0.0000015=1.5e-6 0.0012345678=0.0012345678 0.00012345678=1.2345678e-4
 		1e17=100000000000000000 4611686018427387904=4611686018427387904 5e18=5e+18 9223372036854775807=9223372036854776000
 		1e22=1e+22 1e23=99999999999999990000000 1e100=1e+100 1.7976931348623157e308=1.7976931348623157e+308 5e-324=5e-324
-		nan= -nan= 1e= .= 0x= 0x1p= 1_0= 0x1_0= --1= 1e309= 1e-400= 0x1p-2000= infinit= 1x= =`) {
+		nan= -nan= 1e= .= 0x= 0x1p= 1_0= 0x1_0= --1= 1e309= 1e-400= 0x1p-2000= infi= 1x= =`) {
 		text, want, _ := strings.Cut(pair, "=")
 		got := ""
 		if f, ok := Parse([]byte(text)); ok {
@@ -29,7 +29,7 @@ func TestScoresReadAndPrintAsInRedis(t *testing.T) {
 }
 
 func TestBoundsAreLenient(t *testing.T) {
-	for text, want := range map[string]float64{"": 0, " 1": 1, "2\x00x": 2, "-1e999": math.Inf(-1), "1e-999": 0} {
+	for text, want := range map[string]float64{"": 0, "\v\t1.5e0": 1.5, "2\x00x": 2, "-1e999": math.Inf(-1), "1e-999": 0} {
 		_, isScore := Parse([]byte(text))
 		if got, ok := ParseBound([]byte(text)); !ok || got != want || isScore {
 			t.Errorf("%q: got %v, %v; as a score %v", text, got, ok, isScore)
