@@ -2,6 +2,7 @@ package fsm
 
 import (
 	"log/slog"
+	"maps"
 	"time"
 
 	"hashkeep/fsm/internal/clock"
@@ -54,7 +55,7 @@ func (r *Rehearser) Close() { r.runner.Close() }
 func (r *Rehearser) Begin(stamp int64, maxMemory uint64) {
 	s := r.store
 	s.mu.Lock()
-	r.state = state{index: s.state.index, level: s.state.level, ledger: s.state.ledger.clone()}
+	r.state = state{index: s.state.index, level: s.state.level, ledger: s.state.ledger.clone(), notes: maps.Clone(s.state.notes)}
 	r.state.keys, r.release = s.state.keys.Fork()
 	if s.listener != nil {
 		r.x.Audience = s.listener.Audience
