@@ -10,6 +10,7 @@ import (
 	"hashkeep/internal/command"
 	"hashkeep/internal/glob"
 	"hashkeep/internal/keyevent"
+	"hashkeep/internal/packing"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -22,7 +23,7 @@ func configCommands() []entry {
 			Summary: "Returns the settings that have a counterpart in Redis, under Redis's names."}},
 		{run: cmdConfigSet, secret: true, Spec: command.Spec{
 			Name: "config|set", Arity: -4, Level: 2, Flags: command.Admin, Group: group, Syntax: "parameter value [parameter value ...]",
-			Summary: "Sets notify-keyspace-events for the whole cluster."}},
+			Summary: "Sets notify-keyspace-events, or the bounds of packed sorted sets, for the whole cluster."}},
 	}
 }
 
@@ -49,7 +50,7 @@ func (s *Server) settings() map[string]string {
 	if cfg.SlowlogThreshold < 0 {
 		threshold = -1
 	}
-	return map[string]string{
+	settings := map[string]string{
 		"appendfsync":               "always",
 		"appendonly":                "yes",
 		"bind":                      host,
@@ -71,21 +72,28 @@ func (s *Server) settings() map[string]string {
 		"tls-port":                  tlsPort,
 		"tracking-table-max-keys":   strconv.Itoa(cfg.MaxTrackedKeys),
 	}
+	maps.Copy(settings, encodingSettings)
+	for _, b := range packing.All {
+		n, _ := b.Parse(s.store.Note(b.Name))
+		settings[b.Name], settings[b.OldName] = strconv.Itoa(n), strconv.Itoa(n)
+	}
+	return settings
 }
 
 func cmdConfigGet(s *Server, out *wire.Writer, args [][]byte) {
 	settings, found := s.settings(), map[string]bool{}
-	maps.Copy(settings, encodingSettings)
+	replicated := false
 	for _, pattern := range args[2:] {
 		for name := range settings {
 			if glob.MatchFold(pattern, []byte(name)) {
-				found[name] = true
+				note, _, _ := noteFor(name, "")
+				found[name], replicated = true, replicated || note != ""
 			}
 		}
 	}
-	// The replicated setting is brought up to date if that can be done.
-	if found[keyevent.Setting] && s.hearsOfWrites() && s.node.Sync() == nil {
-		settings[keyevent.Setting] = s.store.Note(keyevent.Setting)
+	// Replicated settings are brought up to date if that can be done.
+	if replicated && s.hearsOfWrites() && s.node.Sync() == nil {
+		settings = s.settings()
 	}
 	out.Map(len(found))
 	for _, name := range slices.Sorted(maps.Keys(found)) {

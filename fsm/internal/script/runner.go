@@ -92,7 +92,7 @@ func (r *Runner) Close() {
 // Nothing else may use base until End.
 func (r *Runner) Begin(x *commands.Context, base *keyspace.Keyspace, seed uint64) {
 	r.outer, r.base, r.seed, r.effects = x, base, seed, r.effects[:0]
-	r.inner.Level, r.inner.Writable, r.inner.Audience = x.Level, true, x.Audience
+	r.inner.Level, r.inner.Writable, r.inner.Audience, r.inner.Notes = x.Level, true, x.Audience, x.Notes
 	x.Seed(seed, 1)
 	r.inner.Seed(seed, 2)
 	r.refork()
