@@ -100,8 +100,8 @@ func TestWhatAPowerCutLeaves(t *testing.T) {
 		do   func(*disk)
 		want files
 	}{
-		"an unsynced write":        {func(d *disk) { d.write("a", 1, "ther") }, files{"a": "old"}},
-		"a synced write":           {func(d *disk) { d.write("a", 1, "ther"); d.sync("a") }, files{"a": "other"}},
+		"an unsynced write":        {func(d *disk) { d.write("a", 0, "other") }, files{"a": "old"}},
+		"a synced write":           {func(d *disk) { d.write("a", 1, "pen"); d.sync("a") }, files{"a": "open"}},
 		"a sync after a restart":   {func(d *disk) { d.write("a", 0, "t"); d.restart(); d.sync("a") }, files{"a": "tld"}},
 		"a restart is no sync":     {func(d *disk) { d.write("a", 0, "t"); d.restart() }, files{"a": "old"}},
 		"a failed sync":            {func(d *disk) { d.write("a", 0, "t"); d.hooks.knobs.FailIn.Store(1); d.sync("a") }, files{"a": "old"}},
