@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"hashkeep/internal/backup"
 	"hashkeep/internal/batch"
@@ -44,8 +45,21 @@ func steppedStore(t testing.TB) *replica {
 	return r
 }
 
+// sampleRehearsal returns an entry with every kind of effect, and the state after it.
+func sampleRehearsal(t testing.TB) (entry, snapshot []byte) {
+	r := newScriptReplica(t)
+	b := r.scripted(nil)
+	b.Ops = batch.MarkScripts(nil, encode(r.op(`SCRIPT LOAD "return 1"`), r.eval("redis.call('get', 'k') "+incrScript)), true)
+	e := r.rehearse(patientRehearser(r.Store, time.Minute, 0), b)
+	r.applyEntry(e)
+	return EncodeEntry(e), snapshotOf(t, r.Store)
+}
+
 func TestFormatVersion2(t *testing.T) {
-	for name, got := range map[string][]byte{"entry": sampleStep(), "snapshot": snapshotOf(t, steppedStore(t).Store)} {
+	rehearsal, scripts := sampleRehearsal(t)
+	for name, got := range map[string][]byte{
+		"entry": sampleStep(), "snapshot": snapshotOf(t, steppedStore(t).Store), "rehearsal": rehearsal, "scripts": scripts,
+	} {
 		want, err := os.ReadFile("testdata/v2-" + name + ".hex")
 		if err != nil || hex.Dump(got) != string(want) {
 			t.Errorf("the %s has changed (%v):\n%s", name, err, hex.Dump(got))

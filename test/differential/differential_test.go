@@ -29,9 +29,13 @@ type client struct {
 	queued          [][]string // since MULTI
 }
 
+func startRedis(t *testing.T) string {
+	return testcluster.StartRedis(t, "--hash-max-listpack-entries", strconv.Itoa(smallHash), "--hash-max-listpack-value", "16384")
+}
+
 func TestRepliesAreRedis(t *testing.T) {
 	testcluster.Need(t, "redis-server")
-	redis := testcluster.StartRedis(t, "--hash-max-listpack-entries", strconv.Itoa(smallHash), "--hash-max-listpack-value", "16384")
+	redis := startRedis(t)
 	cluster := testcluster.Start(t, testcluster.Options{Nodes: 3})
 	for protocol := 2; protocol <= 3; protocol++ {
 		t.Run(fmt.Sprint("RESP", protocol), func(t *testing.T) {

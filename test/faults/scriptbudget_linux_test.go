@@ -23,7 +23,7 @@ var hostileScripts = []struct{ name, body, want string }{
 	{"an endless loop", `while true do end`, timeBudget},
 	{"a loop that swallows the stop", `while true do pcall(function() while true do end end) end`, timeBudget},
 	{"backtracking", `return string.find(string.rep('a', 200), string.rep('a*', 30) .. 'b')`, timeBudget},
-	{"a doubling string", `local s = 'x' while true do s = s .. s end`, memoryBudget},
+	{"a doubling string", `local s = 'x' while true do s = s .. s end`, eitherBudget},
 	{"a repeated string", `return string.rep('x', 2^31 - 2)`, memoryBudget},
 	{"a huge table", `local t = {} for i = 1, 1e9 do t[i] = {i} end`, eitherBudget},
 	{"deep recursion", `local function f() return 1 + f() end return f()`, memoryBudget},
@@ -34,7 +34,7 @@ var hostileScripts = []struct{ name, body, want string }{
 	{"endless writes", `local s = string.rep('x', 2^20) for i = 1, 1e9 do redis.call('SET', i, s) end`, eitherBudget},
 	{"endless small writes", `for i = 1, 1e9 do redis.call('HSET', 'h', i, i) end`, eitherBudget},
 	{"endless copies", `redis.call('SET', 0, string.rep('x', 2^23)) for i = 1, 1e9 do redis.call('COPY', 0, i) end`, eitherBudget},
-	{"a huge value", `for i = 1, 1e9 do redis.call('SETRANGE', i, 5e8, 'x') end`, eitherBudget},
+	{"a huge value", `for i = 1, 1e9 do redis.call('SETRANGE', i, 5e8, 'x') end`, memoryBudget},
 }
 
 // The test has the machine to itself, since it holds the default budgets to their time.

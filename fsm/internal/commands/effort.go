@@ -1,5 +1,7 @@
 package commands
 
+import "hashkeep/fsm/internal/reply"
+
 // A short request can ask for a great deal of work. In a write batch every
 // replica would do it, and again at each replay, so not even a restart would
 // help. Each read and each entry therefore has a stock of effort. The first
@@ -19,6 +21,7 @@ type effort struct {
 	matchSteps int
 	visits     int64
 	copyBytes  int64
+	maxCopy    int64 // for one command; 0 for no limit
 }
 
 // Renew restores the stock and the room for replies, for a new entry or read.
@@ -27,10 +30,18 @@ func (x *Context) Renew() {
 	x.effort = effort{matchSteps: matchStepsInStock, visits: visitsInStock, copyBytes: copyBytesInStock}
 }
 
+// LimitCopies refuses, up to the next Renew, a command that would copy or make
+// more than so many bytes, as if its reply were too large.
+func (x *Context) LimitCopies(bytes int) { x.maxCopy = int64(bytes) }
+
 // afford takes cost from stock, or refuses the command.
 func (x *Context) afford(stock *int64, cost, cheap int64) bool {
 	if *stock <= 0 && cost > cheap {
 		x.Refuse(errTooMuchWork)
+		return false
+	}
+	if stock == &x.copyBytes && x.maxCopy > 0 && cost > x.maxCopy {
+		x.Refuse(reply.ErrTooLarge)
 		return false
 	}
 	*stock -= cost

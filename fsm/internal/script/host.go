@@ -62,6 +62,7 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 	x := &h.inner
 	x.RESP3 = resp3
 	x.Renew() // the script's time bounds its effort
+	x.LimitCopies(h.memory)
 	x.Start(dst, uint64(h.memory))
 	switch spec, known := commands.Resolve(args, x.Level); {
 	case !known:
@@ -78,7 +79,7 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 	}
 	out := x.Finish()
 	if string(out[len(dst):]) == tooLargeReply {
-		h.halt("ERR Script needed more memory than --script-memory (%d bytes) for the reply of a command", h.memory)
+		h.halt("ERR Script needed more memory than --script-memory (%d bytes) for one of its commands", h.memory)
 	}
 	return out
 }

@@ -162,10 +162,11 @@ func (r *Runner) record(x *commands.Context, spec *command.Spec, args [][]byte, 
 		x.Run(args, checkMemory)
 		return
 	}
-	writes := x.Writes
+	writes, db := x.Writes, x.Selected()
+	defer x.Select(db) // a command such as COPY leaves another selected
 	x.Seed(r.seed+uint64(len(r.effects)), 0)
 	if x.Run(args, checkMemory); x.Writes > writes {
-		r.change(effectWrite, x.Selected(), args)
+		r.change(effectWrite, db, args)
 	}
 }
 
