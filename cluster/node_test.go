@@ -44,7 +44,7 @@ func TestWriteThatWasNeverProposedCertainlyDidNotHappen(t *testing.T) {
 	n := c.leader()
 	r := n.router.current().leadership
 	r.proposing <- struct{}{}
-	if _, err := n.write(attempt.NewWait(20*time.Millisecond), request("INCR", "k")); !errors.Is(err, batch.ErrNoQuorum) {
+	if _, err := n.write(attempt.NewWait(20*time.Millisecond), request("INCR", "k"), nil); !errors.Is(err, batch.ErrNoQuorum) {
 		t.Fatalf("got %v", err)
 	}
 	<-r.proposing

@@ -47,7 +47,7 @@ func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 			}
 		}
 	}
-	reply, err := n.write(w, req)
+	reply, err := n.write(w, req, nil)
 	if errors.Is(err, batch.ErrUnknown) {
 		err = n.unavailable() // a read changes nothing, whatever became of it
 	}

@@ -18,10 +18,18 @@ func (n *Node) Write(req batch.Request) (batch.Reply, error) {
 	}
 	w := attempt.NewWait(limit)
 	defer w.Release()
-	return n.write(w, req)
+	return n.write(w, req, nil)
 }
 
-func (n *Node) write(w *attempt.Wait, req batch.Request) (batch.Reply, error) {
+// WritePatiently is Write, but it does not leave the outcome open when its time
+// is up. It asks giveUp, and unless that reports true, tries for as long again.
+func (n *Node) WritePatiently(req batch.Request, giveUp func() bool) (batch.Reply, error) {
+	w := attempt.NewWait(n.cfg.RequestTimeout)
+	defer w.Release()
+	return n.write(w, req, giveUp)
+}
+
+func (n *Node) write(w *attempt.Wait, req batch.Request, giveUp func() bool) (batch.Reply, error) {
 	if len(req.Ops) > batch.MaxBytes {
 		return batch.Reply{}, fmt.Errorf("the request takes more than the %d bytes that a log entry holds", batch.MaxBytes)
 	}
@@ -29,6 +37,9 @@ func (n *Node) write(w *attempt.Wait, req batch.Request) (batch.Reply, error) {
 		b := batch.Batch{Origin: n.run, After: max(n.store.Applied(), n.leaderIndex.Load()), Request: req}
 		b.Seq, b.Floor = n.sequence.begin()
 		o, maybeApplied := n.send(w, true, &b)
+		if maybeApplied && giveUp != nil {
+			o = n.pursue(&b, o, giveUp)
+		}
 		n.sequence.end(b.Seq)
 		switch {
 		case o.Status == attempt.Done:
@@ -40,6 +51,17 @@ func (n *Node) write(w *attempt.Wait, req batch.Request) (batch.Reply, error) {
 		}
 		// Refused at first sight: After was too old, and the outcome brought a newer one.
 	}
+}
+
+// pursue sends b, whose last outcome was o, until one is final. The ledger keeps
+// its reply for as long as its sequence number is in use.
+func (n *Node) pursue(b *batch.Batch, o attempt.Outcome, giveUp func() bool) attempt.Outcome {
+	for o.Status != attempt.Done && o.Status != attempt.Refused && !closed(n.stopped) && !giveUp() {
+		w := attempt.NewWait(n.cfg.RequestTimeout)
+		o, _ = n.send(w, true, b)
+		w.Release()
+	}
+	return o
 }
 
 // send makes attempts until one is done or refused, or the wait ends. It also

@@ -17,6 +17,18 @@ func newestReplica(t testing.TB) *replica {
 	return r
 }
 
+// restoreWithReloads restores a backup, and loads a snapshot after each piece.
+func (r *replica) restoreWithReloads(file []byte) {
+	r.expect("HASHKEEP.RESTORE BEGIN t", "+OK")
+	for offset := 0; offset < len(file); offset += 40000 {
+		if got := r.stage(offset, file[offset:min(offset+40000, len(file))]); got != "+OK" {
+			r.t.Fatal(got)
+		}
+		r.reload()
+	}
+	r.expect("HASHKEEP.RESTORE COMMIT t", "+OK")
+}
+
 func TestSortedSetsRestoreFromABackup(t *testing.T) {
 	source := newestReplica(t)
 	source.fill(6000, "ZADD big %[1]d.1e-3 member:%020[1]d")
@@ -29,14 +41,7 @@ func TestSortedSetsRestoreFromABackup(t *testing.T) {
 	}
 
 	r := newestReplica(t)
-	r.expect("HASHKEEP.RESTORE BEGIN t", "+OK")
-	for offset := 0; offset < len(file); offset += 40000 {
-		if got := r.stage(offset, file[offset:min(offset+40000, len(file))]); got != "+OK" {
-			t.Fatal(got)
-		}
-		r.reload()
-	}
-	r.expect("HASHKEEP.RESTORE COMMIT t", "+OK")
+	r.restoreWithReloads(file)
 	for _, line := range []string{"ZRANGE big 0 -1 WITHSCORES", "ZRANGE small7 0 -1 WITHSCORES", "TTL big", "MEMORY USAGE big", "DBSIZE"} {
 		r.expect(line, source.do("%s", line))
 	}

@@ -72,7 +72,7 @@ func (c *conn) runBatch(last bool) bool {
 	if b.empty() {
 		return true
 	}
-	mark, began := len(c.out.Buf), c.srv.now()
+	mark, began, wakes := len(c.out.Buf), c.srv.now(), c.wakesWaiters()
 	room, stepwise := max(c.replyRoom()-len(b.local), 1), false
 	if step := c.srv.memory.step(); !b.writes && room > step {
 		room, stepwise = step, true
@@ -98,6 +98,9 @@ func (c *conn) runBatch(last bool) bool {
 		c.failBatch(err)
 	} else if c.record(b.slots, took); c.srv.isSlow(took) {
 		c.srv.logSlowBatch(b.ops, took, c.sock.RemoteAddr(), c.profile.name)
+	}
+	if err == nil {
+		c.serveWaiters(wakes)
 	}
 	b.slots, b.ops, b.local, b.tracked = b.slots[:0], b.ops[:0], b.local[:0], nil
 	b.writes, b.guarded, b.watches = false, false, nil

@@ -91,7 +91,9 @@ func (r *report) clients() {
 	r.uint("connected_clients", open)
 	r.int("maxclients", int64(r.srv.cfg.MaxClients))
 	r.int("client_recent_max_output_buffer", int64(waiting))
-	r.int("blocked_clients", 0)
+	blocked, awaited := r.srv.room.Size()
+	r.int("blocked_clients", int64(blocked))
+	r.int("total_blocking_keys", int64(awaited))
 	r.int("tracking_clients", int64(tracking))
 	r.subscribers()
 }

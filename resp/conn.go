@@ -42,6 +42,7 @@ type conn struct {
 	kept        int           // the bytes of out that are sent even if replies are off
 	torn        bool          // a message was sent only in part, so nothing may follow
 	buildsLarge bool          // it has the turn that clientMemory.beginLarge gives
+	blocked     *blockedPop   // nil unless it waits for a blocking command
 	stranger    *list.Element // its place in Server.strangers, if it is one
 
 	srv        *Server
@@ -117,6 +118,7 @@ func (c *conn) serve() {
 func (c *conn) close() {
 	c.closing.Store(true)
 	c.srv.hub.Leave(&c.subscriber)
+	c.endBlock()
 	c.cache.stop()
 	c.endBackup()
 	c.endLargeReply()
@@ -164,7 +166,7 @@ func (c *conn) round() bool {
 // there was any.
 func (c *conn) receive() bool {
 	before := c.in.total
-	for !c.closing.Load() {
+	for c.resume() && !c.closing.Load() {
 		args, err := c.in.next()
 		if err != nil {
 			c.endInput(err)

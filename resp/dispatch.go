@@ -35,6 +35,8 @@ func (c *conn) dispatch(args [][]byte) {
 		c.reject(e, problem)
 	case c.tx != nil && !e.control:
 		c.queue(e, args)
+	case e.Flags&command.Blocking != 0:
+		c.block(e, args)
 	case e.mode == data:
 		c.addCommand(e, args)
 	default:
@@ -76,7 +78,7 @@ func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 		return false
 	case e.mode != data:
 		return e.mode == barrier
-	case len(args) > 1 && c.in.size() > batchBytes:
+	case len(args) > 1 && c.in.size() > batchBytes, e.Flags&command.Blocking != 0, c.overtakesWaiters(e, args):
 		return true
 	}
 	return c.cache.on() && c.batch.mixes(e.Flags&logged != 0, c.cache.tracks(e, c.cache.marked))

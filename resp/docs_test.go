@@ -18,7 +18,7 @@ func commandList(t *testing.T) string {
 	for _, group := range [][2]string{
 		{"hash", "Hashes"}, {"string", "Strings"},
 		{"set", "Sets"},
-		{"sorted-set", "Sorted sets"},
+		{"list", "Lists"}, {"sorted-set", "Sorted sets"},
 		{"generic", "Keys"},
 		{"pubsub", "Messages"},
 		{"scripting", "Scripts"}, {"transactions", "Transactions"}, {"connection", "Connection"}, {"server", "Server"},

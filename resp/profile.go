@@ -50,7 +50,7 @@ func (c *conn) publish() {
 		p.queued, p.queuedBytes = c.tx.size()
 	}
 	p.input, p.inputFree = c.in.held()
-	held := p.input + p.inputFree + p.queuedBytes + s.Bytes()
+	held := p.input + p.inputFree + p.queuedBytes + s.Bytes() + c.blocked.heldBytes()
 	if c.watches != nil {
 		p.watched, held = len(c.watches.tokens), held+c.watches.bytes
 	}
@@ -92,6 +92,9 @@ func (c *conn) describe(now time.Duration) string {
 	}
 	if p.queued >= 0 {
 		flags += "x"
+	}
+	if c.srv.room.Blocked(c.id) {
+		flags += "b"
 	}
 	if p.tracking {
 		flags += "t"

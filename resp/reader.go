@@ -1,9 +1,11 @@
 package resp
 
 import (
+	"errors"
 	"io"
 
 	"hashkeep/resp/internal/guard"
+	"hashkeep/resp/internal/socket"
 )
 
 // reader turns a connection's input into requests. It reads only when it is asked
@@ -35,11 +37,27 @@ func (r *reader) next() ([][]byte, error) {
 			r.ended = nil
 			return nil, err
 		}
-		var n int
-		n, r.ended = r.stream.Read(r.parser.Space())
-		r.parser.Filled(n)
-		r.total += n
+		r.read()
 	}
+}
+
+func (r *reader) read() {
+	var n int
+	n, r.ended = r.stream.Read(r.parser.Space())
+	r.parser.Filled(n)
+	r.total += n
+}
+
+// hold stores what has arrived, for next, until that is more than limit. It
+// reports whether the stream has ended.
+func (r *reader) hold(limit int) (ended bool) {
+	for r.ended == nil && r.parser.Buffered() <= limit {
+		r.read()
+	}
+	if errors.Is(r.ended, socket.ErrWouldBlock) {
+		r.ended = nil
+	}
+	return r.ended != nil
 }
 
 // size returns the length, as sent, of the last request.

@@ -15,6 +15,7 @@ import (
 	"hashkeep/fsm"
 	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/tracking"
+	"hashkeep/resp/internal/waiting"
 )
 
 const (
@@ -35,6 +36,7 @@ type Server struct {
 	table    *table
 	tracking *tracking.Table
 	hub      *pubsub.Hub
+	room     *waiting.Room
 	memory   *clientMemory
 	stats    *stats
 	slowlog  slowlog
@@ -75,8 +77,9 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	}
 	s.stats = newStats(len(s.table.all))
 	s.spaces.New = func() any { return &workspace{shard: s.stats.nextShard()} }
+	s.room = waiting.New(roomNode{s})
 	store.Listen(s.hub)
-	store.Observe(cacheObserver{s.tracking, s.hub})
+	store.Observe(roomObserver{cacheObserver{s.tracking, s.hub}, s.room})
 	store.ObserveReads(s.tracking.KeyRead)
 	if cfg.Metrics != nil {
 		cfg.Metrics.MustRegister(collector{s})

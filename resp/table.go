@@ -72,7 +72,7 @@ func newTable() *table {
 	declared := slices.Concat(sessionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
 		pubsubCommands(), replyCommands(),
 		introspectionCommands(), infoCommands(), configCommands(), slowlogCommands(), raftCommands(), backupCommands())
-	declared = append(declared, scriptCommands()...)
+	declared = slices.Concat(declared, scriptCommands(), unblockCommands())
 	for _, spec := range fsm.Commands() {
 		declared = append(declared, entry{Spec: *spec, mode: data, publishes: publishes([]byte(spec.Name))})
 	}

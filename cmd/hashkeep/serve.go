@@ -25,6 +25,8 @@ import (
 // for its clients to take their last replies.
 const drainMargin = 3 * time.Second
 
+var _ resp.PatientNode = (*cluster.Node)(nil)
+
 func serveCommand() *cli.Command {
 	var cfg config.Serve
 	return &cli.Command{

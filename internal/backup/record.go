@@ -70,7 +70,7 @@ func (t Tag) isKey() bool {
 	switch t {
 	case String, EditedString, SmallHash, LargeHash, SmallSet, LargeSet:
 		return true
-	case SmallSortedSet, LargeSortedSet:
+	case SmallSortedSet, LargeSortedSet, SmallList, LargeList:
 		return true
 	}
 	return false
@@ -84,6 +84,8 @@ func (t Tag) element() Tag {
 		return Member
 	case LargeHash:
 		return Field
+	case LargeList:
+		return Item
 	case LargeSortedSet:
 		return Scored
 	}
@@ -124,6 +126,8 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 		return soundlyPacked(rec.Value, maxTime)
 	case Field:
 		return last == LargeHash || last == Field
+	case SmallList, LargeList, Item:
+		return version > 1 && rec.followsInList(last)
 	case SmallSortedSet, LargeSortedSet, Scored:
 		return version > 1 && rec.followsInSortedSet(last)
 	}

@@ -74,6 +74,7 @@ var definitions = slices.Concat(
 	group("hash", hashCommands), group("hash", fieldExpiryCommands), group("hash", fieldEditCommands),
 	group("string", stringCommands), group("string", counterCommands),
 	group("sorted-set", slices.Concat(sortedSetCommands, sortedRangeCommands, sortedCombineCommands, sortedPopCommands)),
+	group("list", slices.Concat(listCommands, listSearchCommands, listPopCommands)),
 	group("set", slices.Concat(setCommands, setCombineCommands)),
 	group("string", stringPartCommands), group("generic", slices.Concat(moveCommands, objectCommands)), group("server", swapCommands),
 	group("generic", keyCommands), group("generic", expiryCommands), group("server", serverCommands),

@@ -92,27 +92,8 @@ func bzpop(highest bool) handler {
 
 // parseSortedPop reads numkeys and all after it, or answers the error.
 func (x *Context) parseSortedPop(args [][]byte) (names [][]byte, p sortedPop, ok bool) {
-	n, ok := parseInt(args[0])
-	if !ok || n < 1 {
-		x.Fail("ERR numkeys should be greater than 0")
-		return nil, p, false
-	}
-	if n >= int64(len(args)-1) || !isWord(args[n+1], "min") && !isWord(args[n+1], "max") {
-		x.Fail(errSyntax)
-		return nil, p, false
-	}
-	p, options := sortedPop{isWord(args[n+1], "max"), 1}, args[n+2:]
-	if len(options) > 1 && isWord(options[0], "count") {
-		if p.count, ok = parseInt(options[1]); !ok || p.count < 1 {
-			x.Fail("ERR count should be greater than 0")
-			return nil, p, false
-		}
-		options = options[2:]
-	}
-	if len(options) > 0 {
-		x.Fail(errSyntax)
-	}
-	return args[1 : n+1], p, len(options) == 0
+	m, ok := x.parseMultiPop(args, "min", "max")
+	return m.names, sortedPop{m.second, m.count}, ok
 }
 
 func zmpop(x *Context, args [][]byte) {

@@ -18,10 +18,10 @@ func (a *Access) Encoding(v *Value) string {
 		return hashEncoding(&Hash{a: a, key: Key{slot: slot{Value: *v}}})
 	case v.kind == KindSet && v.Set().isIntegers():
 		return "intset"
+	case v.kind == KindList:
+		return listEncoding(v)
 	case small:
 		return "listpack"
-	case v.kind == KindList:
-		return "quicklist"
 	case v.kind == KindSortedSet:
 		return "skiplist"
 	}

@@ -43,6 +43,7 @@ var valueTypes = [...]valueType{
 	KindString:    stringType{},
 	KindHash:      hashType{},
 	KindSortedSet: sortedSetType{},
+	KindList:      listType{},
 	KindSet:       setType{},
 }
 

@@ -121,6 +121,14 @@ func (c *Conn) Backlogged() (backlogged bool) {
 	return backlogged
 }
 
+// HungUp reports whether the peer has closed its side, even if Read has yet to
+// find that out. It is safe anywhere.
+func (c *Conn) HungUp() bool {
+	closed := true
+	_ = c.raw.Control(func(fd uintptr) { closed = hungUp(int(fd)) }) // fails only once the connection is closed
+	return closed
+}
+
 // Recheck makes the next Read ask the kernel, even after a short read.
 func (c *Conn) Recheck() { c.emptied = false }
 
