@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/keyevent"
 )
 
 // placedEvents notes each event that is published by key, as event:key@database.
@@ -18,7 +19,7 @@ func (e *placedEvents) Publish(channel, event []byte, _ bool) {
 func TestSetsAndMovesAnnounceChangesAndNothingElse(t *testing.T) {
 	c, heard := newClient(&keyspace.Keyspace{}), new(placedEvents)
 	c.Level, c.Publisher = 2, heard
-	c.SetEvents(keyspace.EventsByKey | keyspace.EventGeneric | keyspace.EventSet | keyspace.EventString)
+	c.Events = keyevent.ByKey | keyevent.Generic | keyevent.Members | keyevent.String
 	for line := range strings.Lines(`SADD s a b c d e → sadd:s
 		SADD s a →
 		SREM s x →

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/keyevent"
 )
 
 // sortedEvents notes the events that are published by key.
@@ -18,7 +19,7 @@ func (e *sortedEvents) Publish(channel, event []byte, _ bool) {
 func TestSortedSetsAnnounceChangesAndNothingElse(t *testing.T) {
 	c, heard := newClient(&keyspace.Keyspace{}), new(sortedEvents)
 	c.Level, c.Publisher = 2, heard
-	c.SetEvents(keyspace.EventsByKey | keyspace.EventGeneric | keyspace.EventSortedSet)
+	c.Events = keyevent.ByKey | keyevent.Generic | keyevent.SortedSet
 	for _, step := range [][2]string{
 		{"ZADD z 1 a 1 b 3 c 4 d 5 e 6 f 7 g", "zadd:z"}, {"ZADD z 1 a", ""}, {"ZINCRBY z 1 g", "zincr:z"}, {"ZADD z INCR 0 g", ""},
 		{"ZREM z x", ""}, {"ZREM z g", "zrem:z"}, {"ZREMRANGEBYSCORE z 6 6", "zremrangebyscore:z"}, {"ZREMRANGEBYRANK z 9 9", ""},
