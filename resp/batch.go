@@ -140,6 +140,7 @@ func (c *conn) submit(dst []byte, room int) ([]byte, error) {
 func (c *conn) submitWrite(dst []byte, req batch.Request) (batch.Reply, error) {
 	c.cache.track(c.batch.tracked)
 	reply, err := c.writeBatch(req)
+	c.unconfirmed = c.unconfirmed && err != nil
 	if err == nil && c.cache.on() {
 		// This brings the write's own invalidations in with its reply. The write
 		// has happened, so a failure to wait is not the client's concern.

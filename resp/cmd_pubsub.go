@@ -23,10 +23,10 @@ func pubsubCommands() []entry {
 		list := k.word + " [" + k.word + " ...]"
 		entries = append(entries,
 			entry{run: subscribe(k.kind, k.prefix+"subscribe"), subscription: begins, Spec: command.Spec{
-				Name: k.prefix + "subscribe", Arity: -2, Level: 2, Group: group, Syntax: list,
+				Name: k.prefix + "subscribe", Arity: -2, Level: 2, Flags: command.NoScript, Group: group, Syntax: list,
 				Summary: "Listens to " + k.what + "."}},
 			entry{run: unsubscribe(k.kind, k.prefix+"unsubscribe"), subscription: ends, Spec: command.Spec{
-				Name: k.prefix + "unsubscribe", Arity: -1, Flags: sessionFlags, Group: group, Syntax: "[" + list + "]",
+				Name: k.prefix + "unsubscribe", Arity: -1, Flags: sessionFlags | command.NoScript, Group: group, Syntax: "[" + list + "]",
 				Summary: "Stops listening to " + k.what + "."}})
 	}
 	return append(entries, []entry{

@@ -39,6 +39,7 @@ type conn struct {
 	refusal     string // the error for the rest of what has arrived; see refusal.go
 	current     *entry // the last command
 	active      time.Duration
+	unconfirmed bool          // its last write ended in -TIMEOUT
 	kept        int           // the bytes of out that are sent even if replies are off
 	torn        bool          // a message was sent only in part, so nothing may follow
 	buildsLarge bool          // it has the turn that clientMemory.beginLarge gives

@@ -101,6 +101,9 @@ func (c *conn) runLocal(e *entry, args [][]byte) {
 		c.exec(e)
 		return
 	}
+	if e.await != nil {
+		e.await(c, args)
+	}
 	if c.batch.empty() && (c.muted() || c.subscriber.Subscribed()) {
 		c.callAmidPushes(e, args)
 		return

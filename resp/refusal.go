@@ -36,6 +36,7 @@ func nodeError(err error) (message string, sticky bool) {
 // beginRefusal returns the error to answer with, now that the node has failed.
 func (c *conn) beginRefusal(err error) string {
 	message, sticky := nodeError(err)
+	c.unconfirmed = c.unconfirmed || errors.Is(err, batch.ErrUnknown)
 	if sticky {
 		c.refusal = message
 	}

@@ -40,6 +40,7 @@ type Server struct {
 	memory   *clientMemory
 	stats    *stats
 	slowlog  slowlog
+	census   census
 	spaces   sync.Pool // of *workspace
 	started  time.Time
 	runID    string

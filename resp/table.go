@@ -37,6 +37,8 @@ type entry struct {
 	// publishes says that the reply is a count of subscribers; see publish.go.
 	publishes    bool
 	subscription subscriptionChange
+	// await waits before run is called, except inside MULTI. It may send, but writes no reply.
+	await func(c *conn, args [][]byte)
 	// foresee is for a command that changes how later ones are encoded. It is
 	// called when the command is queued.
 	foresee func(c *conn, args [][]byte)
@@ -70,7 +72,7 @@ type table struct {
 
 func newTable() *table {
 	declared := slices.Concat(sessionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
-		pubsubCommands(), replyCommands(),
+		pubsubCommands(), replyCommands(), replicationCommands(),
 		introspectionCommands(), infoCommands(), configCommands(), slowlogCommands(), raftCommands(), backupCommands())
 	declared = slices.Concat(declared, scriptCommands(), unblockCommands())
 	for _, spec := range fsm.Commands() {

@@ -26,7 +26,7 @@ COPY key key; COPY key key REPLACE; COPY key key DB db; COPY key key DB int REPL
 SCAN 0 COUNT 1000; SCAN 0 MATCH pattern COUNT 1000; SCAN 0 COUNT 1000 TYPE type; SCAN int
 EXPIRE key seconds; EXPIRE key seconds when; PEXPIRE key millis when when; EXPIRE key int; EXPIREAT key date when
 PEXPIREAT key datems; PEXPIREAT key int when; TTL key; PTTL key; EXPIRETIME key; PEXPIRETIME key; PERSIST key
-DBSIZE; MEMORY USAGE key; MEMORY USAGE key SAMPLES int; SELECT db; PING; PING value; ECHO value; NOSUCH value value
+PUBLISH key value; SPUBLISH key value; DBSIZE; MEMORY USAGE key; MEMORY USAGE key SAMPLES int; SELECT db; PING; PING value; ECHO value; NOSUCH value value
 `+setTemplates+sortedSetTemplates+listTemplates, func(c rune) bool { return c == ';' || c == '\n' })
 
 var choices = map[string][]string{
