@@ -20,6 +20,9 @@ const (
 // Match is glob.Match in a time that is linear in the channel's length. ok is
 // false if that was not enough.
 func Match(pattern, channel []byte) (matches, ok bool) {
+	if len(channel) == 0 {
+		return len(pattern) == 0, true // in Redis not even * matches, unlike with keys
+	}
 	steps := matchSteps + matchStepsPerByte*len(channel)
 	matches = glob.MatchWithin(pattern, channel, &steps)
 	return matches && steps >= 0, steps >= 0
