@@ -125,6 +125,7 @@ func (c *conn) resume() bool {
 	}
 	c.endBlock()
 	c.answerBlocked(b)
+	c.advanceSkip()
 	return true
 }
 

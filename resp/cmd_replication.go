@@ -118,7 +118,7 @@ func awaitCopies(c *conn, args [][]byte) {
 		if timeout == 0 {
 			left = pause
 		}
-		if left <= 0 || c.closing.Load() || c.sock.HungUp() || s.draining.Load() {
+		if left <= 0 || c.gone() || s.draining.Load() {
 			return
 		}
 		s.census.refresh(s.node, pause)

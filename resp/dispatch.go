@@ -42,7 +42,7 @@ func (c *conn) dispatch(args [][]byte) {
 	default:
 		c.runLocal(e, args)
 	}
-	if c.muted() {
+	if c.muted() && c.blocked == nil {
 		c.advanceSkip()
 	}
 	if c.cache.marked && c.tx == nil && (e == nil || !strings.HasPrefix(e.Name, "client|")) {

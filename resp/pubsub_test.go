@@ -193,6 +193,7 @@ func TestClientReply(t *testing.T) {
 	c, pub := f.dial(), f.dial()
 	c.do("INCR n; CLIENT REPLY OFF; INCR n; NOSUCH; CLIENT REPLY SKIP; PING; CLIENT REPLY ON; INCR n", ":1", "+OK", ":3")
 	c.do("CLIENT REPLY SKIP; INCR n; INCR n; CLIENT REPLY SKIP; CLIENT REPLY SKIP; PING a; PING b; CLIENT REPLY x", ":5", "b", "-ERR syntax error")
+	c.do("CLIENT REPLY SKIP; BLPOP none 0.01; PING", "+PONG")
 	c.do("CLIENT REPLY OFF; GET n; SUBSCRIBE a; PING", "*[subscribe a :1]")
 	pub.do("PUBLISH a 1", ":1")
 	c.do("UNSUBSCRIBE; GET n; RESET", "*[message a 1]", "*[unsubscribe a :0]", "+RESET")
@@ -222,4 +223,14 @@ func TestScriptsPublishOnce(t *testing.T) {
 	c.do("HELLO 3; SUBSCRIBE a __keyevent@0__:set; CONFIG SET notify-keyspace-events E$", "%[…", ">[subscribe …", ">[subscribe …", "+OK")
 	c.do(`PUBLISH a 1; EVAL "redis.call('set', 'k', 1) return redis.call('publish', 'a', 2)" 0; PUBLISH a 3; CLIENT ID`,
 		":1", ":1", ":1", ">[message a 1]", ">[message __keyevent@0__:set k]", ">[message a 2]", ">[message a 3]", ":1")
+}
+
+func TestBlockedSubscriberGetsItsMessages(t *testing.T) {
+	f := startMessaging(t, Config{})
+	c, other := f.dial(), f.dial()
+	c.do("HELLO 3; SUBSCRIBE a; BLPOP list 0", "%[…", ">[subscribe a :1]")
+	other.do("PUBLISH a 1", ":1")
+	c.expect(">[message a 1]")
+	other.do("RPUSH list x", ":1")
+	c.expect("*[list x]")
 }
