@@ -118,6 +118,8 @@ func TestDamageIsRefusedAndChangesNothing(t *testing.T) {
 // The fuzzers add the checksums themselves, or little would get past them.
 
 func FuzzEntry(f *testing.F) {
+	rehearsal, _ := sampleRehearsal(f)
+	f.Add(rehearsal[:len(rehearsal)-checksumSize])
 	for _, entry := range append(randomLog(1, 10), sampleEntry(), sampleStep()) {
 		f.Add(entry[:len(entry)-checksumSize])
 	}

@@ -21,6 +21,9 @@ func configCommands() []entry {
 		{run: onServer(cmdConfigGet), Spec: command.Spec{
 			Name: "config|get", Arity: -3, Flags: sessionFlags | command.Admin, Group: group, Syntax: "pattern [pattern ...]",
 			Summary: "Returns the settings that have a counterpart in Redis, under Redis's names."}},
+		{run: onServer(cmdConfigResetStat), Spec: command.Spec{
+			Name: "config|resetstat", Arity: 2, Flags: sessionFlags | command.Admin, Group: group,
+			Summary: "Sets this node's counters in INFO back to 0. Metrics and LATENCY HISTOGRAM go on counting."}},
 		{run: cmdConfigSet, secret: true, Spec: command.Spec{
 			Name: "config|set", Arity: -4, Level: 2, Flags: command.Admin, Group: group, Syntax: "parameter value [parameter value ...]",
 			Summary: "Sets notify-keyspace-events, or the bounds of packed sorted sets, for the whole cluster."}},

@@ -135,26 +135,16 @@ func (r *report) persistence() {
 }
 
 func (r *report) stats() {
-	_, admitted, rejected := r.srv.connections()
 	_, keys, pairs := r.srv.tracking.Size()
-	var errors uint64
-	for _, n := range r.srv.stats.errorCounts() {
-		errors += n
-	}
-	r.uint("total_connections_received", admitted)
-	r.uint("total_commands_processed", r.srv.Commands())
+	r.counters("total_connections_received", "total_commands_processed")
 	r.uint("instantaneous_ops_per_sec", r.srv.stats.rate())
-	r.uint("rejected_connections", rejected)
-	r.uint("expired_subkeys", r.data.ExpiredFields)
-	r.uint("expired_keys", r.data.ExpiredKeys)
+	r.counters("rejected_connections", "expired_subkeys", "expired_keys")
 	r.int("evicted_keys", 0)
-	r.uint("evicted_clients", r.srv.memory.evicted.Load())
-	r.uint("keyspace_hits", r.data.Hits)
-	r.uint("keyspace_misses", r.data.Misses)
+	r.counters("evicted_clients", "keyspace_hits", "keyspace_misses")
 	r.subscriptions()
 	r.int("tracking_total_keys", int64(keys))
 	r.int("tracking_total_items", int64(pairs))
-	r.uint("total_error_replies", errors)
+	r.counters("total_error_replies")
 	if queue := r.srv.cfg.LogQueue; queue != nil {
 		r.uint("log_lines_dropped", queue.Dropped())
 	}
@@ -198,7 +188,7 @@ func (r *report) cpu() {
 
 func (r *report) commandStats() {
 	for _, e := range r.srv.table.all {
-		if t := r.srv.stats.of(e); t.calls+t.rejected > 0 {
+		if t := r.counted().commands[e.id]; t.calls+t.rejected > 0 {
 			usec := t.spent.Microseconds()
 			r.text("cmdstat_"+e.Name, fmt.Sprintf("calls=%d,usec=%d,usec_per_call=%.2f,rejected_calls=%d,failed_calls=%d",
 				t.calls, usec, float64(usec)/float64(max(t.calls, 1)), t.rejected, t.failed))
@@ -207,7 +197,7 @@ func (r *report) commandStats() {
 }
 
 func (r *report) errorStats() {
-	counts := r.srv.stats.errorCounts()
+	counts := r.counted().errors
 	for _, code := range slices.Sorted(maps.Keys(counts)) {
 		r.text("errorstat_"+code, fmt.Sprintf("count=%d", counts[code]))
 	}

@@ -12,9 +12,10 @@ import (
 // report is one INFO in the making.
 type report struct {
 	strings.Builder
-	srv  *Server
-	node admin.Node
-	data fsm.Stats
+	srv    *Server
+	node   admin.Node
+	data   fsm.Stats
+	counts *counts // see counted
 }
 
 var oneLine = strings.NewReplacer("\r", " ", "\n", " ")

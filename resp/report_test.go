@@ -154,3 +154,13 @@ func TestEveryCommandAnswersOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestResetStat(t *testing.T) {
+	c := start(t, Config{}).dial()
+	c.do("GET k;GET;MULTI;GET;EXEC;CONFIG RESETSTAT;GET k;GET k;nonsense", "$-1", "-ERR…", "+OK", "-ERR…", "-EXECABORT…", "+OK", "$-1", "$-1", "-ERR…")
+	info := c.ask("INFO all")
+	contains(t, info, "keyspace_misses:2\r", "total_error_replies:1\r", "cmdstat_get:calls=2,", "errorstat_ERR:count=1\r", "total_connections_received:0\r")
+	if strings.Contains(info, "EXECABORT") || strings.Contains(info, "cmdstat_multi") {
+		t.Errorf("INFO still counts what came before the reset:\n%s", info)
+	}
+}

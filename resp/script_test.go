@@ -94,3 +94,16 @@ func TestAScriptsErrorCodeStaysOutOfInfo(t *testing.T) {
 	}
 	contains(t, c.ask("INFO memory"), "number_of_cached_scripts:2\r\n")
 }
+
+func TestScriptsPublishOnceAndWakeWaiters(t *testing.T) {
+	f := startScripts(t)
+	c, listener, waiter := f.dial(), f.dial(), f.dial()
+	listener.do("SUBSCRIBE news", "*[subscribe news :1]")
+	waiter.send("BLPOP jobs 0")
+	c.do(`PUBLISH news 1;EVAL "redis.call('publish', 'news', 'dropped') return ('x'):rep(2^30)" 0;`+fillsEntry+
+		`;EVAL "redis.call('rpush', 'jobs', 'a') return redis.call('publish', 'news', 2)" 0;PUBLISH news 3`,
+		":1", "-ERR Script needed more memory…", ":1", ":1", ":1")
+	listener.expect("*[message news 1]", "*[message news 2]", "*[message news 3]")
+	waiter.expect("*[jobs a]")
+	c.do(`EVAL "return redis.call('blpop', 'jobs', 0)" 0;BLPOP jobs 0.001`, "$-1", "*-1")
+}

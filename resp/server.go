@@ -30,21 +30,22 @@ const (
 
 // Server serves the Redis protocol for one node.
 type Server struct {
-	cfg      Config
-	node     Node
-	store    *fsm.Store
-	table    *table
-	tracking *tracking.Table
-	hub      *pubsub.Hub
-	room     *waiting.Room
-	memory   *clientMemory
-	stats    *stats
-	slowlog  slowlog
-	census   census
-	spaces   sync.Pool // of *workspace
-	started  time.Time
-	runID    string
-	stall    time.Duration
+	cfg       Config
+	node      Node
+	store     *fsm.Store
+	table     *table
+	tracking  *tracking.Table
+	hub       *pubsub.Hub
+	room      *waiting.Room
+	memory    *clientMemory
+	stats     *stats
+	lastReset atomic.Pointer[counts] // nil before any CONFIG RESETSTAT
+	slowlog   slowlog
+	census    census
+	spaces    sync.Pool // of *workspace
+	started   time.Time
+	runID     string
+	stall     time.Duration
 
 	draining   atomic.Bool
 	backups    chan struct{} // semaphore

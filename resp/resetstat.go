@@ -1,0 +1,70 @@
+package resp
+
+import "hashkeep/resp/internal/wire"
+
+// counts are the figures of INFO that CONFIG RESETSTAT sets back to 0. The
+// counters behind them never go back, because metrics must not. INFO subtracts
+// their values at the last reset.
+type counts struct {
+	stats    map[string]uint64 // by INFO's name
+	commands []totals          // by entry.id
+	errors   map[string]uint64 // by code
+}
+
+func (s *Server) count() *counts {
+	data, errors := s.store.Stats(), s.stats.errorCounts()
+	_, admitted, rejected := s.connections()
+	c := &counts{errors: errors, stats: map[string]uint64{
+		"total_connections_received": admitted, "total_commands_processed": s.Commands(), "rejected_connections": rejected,
+		"expired_subkeys": data.ExpiredFields, "expired_keys": data.ExpiredKeys, "evicted_clients": s.memory.evicted.Load(),
+		"keyspace_hits": data.Hits, "keyspace_misses": data.Misses,
+	}}
+	for _, n := range errors {
+		c.stats["total_error_replies"] += n
+	}
+	for _, e := range s.table.all {
+		c.commands = append(c.commands, s.stats.of(e))
+	}
+	return c
+}
+
+// countSinceReset leaves out the errors that have not occurred since.
+func (s *Server) countSinceReset() *counts {
+	base := s.lastReset.Load() // first, so that it is never ahead
+	c := s.count()
+	if base == nil {
+		return c
+	}
+	for name, n := range base.stats {
+		c.stats[name] -= n
+	}
+	for code, n := range base.errors {
+		if c.errors[code] -= n; c.errors[code] == 0 {
+			delete(c.errors, code)
+		}
+	}
+	for i := range c.commands {
+		t, old := &c.commands[i], &base.commands[i]
+		t.calls, t.rejected, t.failed, t.spent = t.calls-old.calls, t.rejected-old.rejected, t.failed-old.failed, t.spent-old.spent
+	}
+	return c
+}
+
+func cmdConfigResetStat(s *Server, out *wire.Writer, _ [][]byte) {
+	s.lastReset.Store(s.count())
+	out.OK()
+}
+
+// counted returns the figures since the last reset, which it gathers once.
+func (r *report) counted() *counts {
+	if r.counts == nil {
+		r.counts = r.srv.countSinceReset()
+	}
+	return r.counts
+}
+
+func (r *report) counters(names ...string) {
+	for _, name := range names {
+		r.uint(name, r.counted().stats[name])
+	}
+}
