@@ -1,6 +1,7 @@
 package resp
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"net"
@@ -87,6 +88,46 @@ func TestEveryWayOfMakingAKeyWakes(t *testing.T) {
 		waiter := f.blockOn(way.wait)
 		f.dial().send(way.make)
 		waiter.expect(way.want)
+	}
+}
+
+func TestAScriptAndASnapshotWake(t *testing.T) {
+	ahead := startNewest(t, Config{})
+	waiter := ahead.blockOn("BLPOP q 0")
+	ahead.dial().do(`EVAL "return redis.call('RPUSH', KEYS[1], 'a', 'b')" 1 q; LLEN q`, ":2", ":1")
+	waiter.expect("*[q a]")
+	var snapshot bytes.Buffer
+	view := ahead.store.View()
+	defer view.Release()
+	if err := view.WriteSnapshot(&snapshot); err != nil {
+		t.Fatal(err)
+	}
+
+	f := startNewest(t, Config{})
+	waiter = f.blockOn("BLPOP q 0")
+	f.node.mu.Lock()
+	f.node.index = view.Index()
+	err := f.store.Restore(&snapshot)
+	f.node.mu.Unlock()
+	if err != nil {
+		t.Fatal(err)
+	}
+	waiter.expect("*[q b]")
+}
+
+func TestASkippedReplyIsThatOfTheBlockedCommand(t *testing.T) {
+	f := startNewest(t, Config{})
+	waiter := f.blockOn("CLIENT REPLY SKIP; BLPOP q 0; PING")
+	f.dial().do("RPUSH q a; LLEN q", ":1", ":0")
+	waiter.expect("+PONG")
+}
+
+func TestTheEncodingOfAListFollowsItsSetting(t *testing.T) {
+	c := startNewest(t, Config{}).dial()
+	c.do("RPUSH l a b "+strings.Repeat("x", 5000)+"; OBJECT ENCODING l", ":3", "listpack")
+	for size, want := range map[string]string{"-1": "quicklist", "-9": "listpack", "0": "quicklist", "2": "quicklist", "3": "listpack"} {
+		c.do("CONFIG SET list-max-ziplist-size "+size+"; CONFIG GET list-max-listpack-size; OBJECT ENCODING l",
+			"+OK", "*[list-max-listpack-size "+size+"]", want)
 	}
 }
 

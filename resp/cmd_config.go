@@ -26,7 +26,7 @@ func configCommands() []entry {
 			Summary: "Sets this node's counters in INFO back to 0. Metrics and LATENCY HISTOGRAM go on counting."}},
 		{run: cmdConfigSet, secret: true, Spec: command.Spec{
 			Name: "config|set", Arity: -4, Level: 2, Flags: command.Admin, Group: group, Syntax: "parameter value [parameter value ...]",
-			Summary: "Sets notify-keyspace-events, or the bounds of packed sorted sets, for the whole cluster."}},
+			Summary: "Sets notify-keyspace-events, or the bounds of packed lists and sorted sets, for the whole cluster."}},
 	}
 }
 

@@ -64,7 +64,7 @@ func noteFor(name, value string) (note, text, problem string) {
 		if name == b.Name || name == b.OldName {
 			n, ok := b.Parse(value)
 			if !ok {
-				problem = "argument must be between 0 and " + strconv.Itoa(b.Max) + " inclusive"
+				problem = "argument must be between " + strconv.Itoa(b.Min) + " and " + strconv.Itoa(b.Max) + " inclusive"
 			}
 			return b.Name, strconv.Itoa(n), problem
 		}

@@ -5,5 +5,6 @@ package resp
 var encodingSettings = map[string]string{
 	"hash-max-listpack-entries": "512", "hash-max-ziplist-entries": "512",
 	"hash-max-listpack-value": "64", "hash-max-ziplist-value": "64",
+	"list-compress-depth":    "0",
 	"set-max-intset-entries": "512", "set-max-listpack-entries": "128", "set-max-listpack-value": "64",
 }

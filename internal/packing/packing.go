@@ -1,34 +1,40 @@
 // Package packing declares the settings that say up to what size a sorted set
-// is packed. Each is kept as a note of the cluster under its name, so that all
-// replicas pack alike.
+// or a list counts as packed. Each is kept as a note of the cluster under its
+// name, so that all replicas go by the same.
 package packing
 
 import (
+	"math"
 	"strconv"
 
 	"hashkeep/internal/backup"
 )
 
-// Bound is one setting, which ranges from 0 to Max.
+// Bound is one setting, which ranges from Min to Max.
 type Bound struct {
-	Name, OldName string // Redis's
-	Default, Max  int
+	Name, OldName     string // Redis's
+	Default, Min, Max int
 }
 
 // The most members of a packed sorted set, and the most bytes of one.
 var (
-	SortedMembers = Bound{"zset-max-listpack-entries", "zset-max-ziplist-entries", 128, backup.MaxPackedScored}
-	SortedName    = Bound{"zset-max-listpack-value", "zset-max-ziplist-value", 64, backup.MaxPackedName}
-
-	All = []Bound{SortedMembers, SortedName}
+	SortedMembers = Bound{"zset-max-listpack-entries", "zset-max-ziplist-entries", 128, 0, backup.MaxPackedScored}
+	SortedName    = Bound{"zset-max-listpack-value", "zset-max-ziplist-value", 64, 0, backup.MaxPackedName}
 )
+
+// ListSize is the most items of a list that OBJECT ENCODING calls packed or,
+// from -1 to -5, its most bytes: 4, 8, 16, 32 or 64 KiB.
+var ListSize = Bound{"list-max-listpack-size", "list-max-ziplist-size", -2, math.MinInt32, math.MaxInt32}
+
+// All lists the settings.
+var All = []Bound{SortedMembers, SortedName, ListSize}
 
 // Parse returns the value that text gives b, or the default and false.
 func (b *Bound) Parse(text string) (n int, ok bool) {
 	if text == "" {
 		return b.Default, false
 	}
-	if n, err := strconv.Atoi(text); err == nil && n >= 0 && n <= b.Max {
+	if n, err := strconv.Atoi(text); err == nil && n >= b.Min && n <= b.Max {
 		return n, true
 	}
 	return b.Default, false

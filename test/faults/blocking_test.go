@@ -181,28 +181,14 @@ func TestAPopInFlightOutlivesTheRequestTimeout(t *testing.T) {
 	}
 }
 
-func TestASnapshotWakesWaitersAndAStopEndsThem(t *testing.T) {
+func TestAStopEndsTheWaits(t *testing.T) {
 	t.Parallel()
-	c := testcluster.Start(t, testcluster.Options{Args: append([]string{"--snapshot-entries", "16"}, steady...), Proxied: true})
-	leader, follower := c.Leader(), c.Follower()
-	first, second := blockAt(t, follower, "BLPOP", "jobs", "0"), blockAt(t, follower, "BLPOP", "jobs", "0")
-	c.Net.Isolate(follower.ID, testcluster.Lose)
-	expect(t, leader.Client(), "1", "RPUSH", "jobs", 7)
-	writeEntries(t, leader, "filler", 64)
-	leader.Kill() // With it goes the log that it kept for the follower.
-	leader.Start()
-	for _, n := range c.Active(follower) {
-		eventually(t, "a snapshot", func() error { return answers(n.Client(), "OK", "RAFT", "SNAPSHOT") })
-	}
-	c.Net.Heal()
-	if job := poppedJob(t, first); job != 7 {
-		t.Errorf("got job %d", job)
-	}
-	awaitLog(t, follower, "snapshot")
-	if status := follower.Terminate(); status != 0 {
+	node := testcluster.Start(t, testcluster.Options{Nodes: 1}).Nodes[0]
+	waiter := blockAt(t, node, "BLPOP", "jobs", "0")
+	if status := node.Terminate(); status != 0 {
 		t.Errorf("exit status %d", status)
 	}
-	if reply := blockedReply(t, second); !reply.HasCode("CLUSTERDOWN") {
+	if reply := blockedReply(t, waiter); !reply.HasCode("CLUSTERDOWN") {
 		t.Errorf("got %s", reply)
 	}
 }

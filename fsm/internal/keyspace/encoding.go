@@ -19,7 +19,7 @@ func (a *Access) Encoding(v *Value) string {
 	case v.kind == KindSet && v.Set().isIntegers():
 		return "intset"
 	case v.kind == KindList:
-		return listEncoding(v)
+		return a.listEncoding(v)
 	case small:
 		return "listpack"
 	case v.kind == KindSortedSet:

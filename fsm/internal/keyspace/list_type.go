@@ -6,14 +6,18 @@ import (
 	"hashkeep/fsm/internal/sequence"
 	"hashkeep/internal/backup"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/packing"
 )
 
-// MaxListpackBytes is the size up to which Redis, as it is set up by default, packs a list.
-const MaxListpackBytes = 8 << 10
-
-// listEncoding goes by the size that Redis would need: a byte more for each item, and seven for the list.
-func listEncoding(v *Value) string {
-	if items := v.Items(); items.Size()+items.Len()+7 > MaxListpackBytes {
+// listEncoding goes by the size that Redis would need: about a byte more for each
+// item, and seven for the list.
+func (a *Access) listEncoding(v *Value) string {
+	items, bound := v.Items(), a.bound(&packing.ListSize)
+	maxItems, maxBytes := max(bound, 1), 8<<10
+	if bound < 0 {
+		maxItems, maxBytes = items.Len(), 2<<10<<min(-bound, 5)
+	}
+	if items.Len() > maxItems || items.Size()+items.Len()+7 > maxBytes {
 		return "quicklist"
 	}
 	return "listpack"
