@@ -31,10 +31,10 @@ func pubsubCommands() []entry {
 	}
 	return append(entries, []entry{
 		{Spec: command.Spec{Name: "pubsub", Arity: -2, Group: group, Summary: "Describes the subscriptions at this node."}},
-		{run: onServer(listChannels(pubsub.Channel, "channels")), Spec: command.Spec{
+		{run: onServer(listChannels(pubsub.Channel)), Spec: command.Spec{
 			Name: "pubsub|channels", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[pattern]",
 			Summary: "Lists the channels that have subscribers at this node."}},
-		{run: onServer(listChannels(pubsub.Shard, "shardchannels")), Spec: command.Spec{
+		{run: onServer(listChannels(pubsub.Shard)), Spec: command.Spec{
 			Name: "pubsub|shardchannels", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[pattern]",
 			Summary: "Lists the shard channels that have subscribers at this node."}},
 		{run: onServer(countSubscribers(pubsub.Channel)), Spec: command.Spec{
@@ -133,10 +133,10 @@ func unsubscribe(kind pubsub.Kind, word string) func(*conn, [][]byte) {
 	}
 }
 
-func listChannels(kind pubsub.Kind, word string) func(*Server, *wire.Writer, [][]byte) {
+func listChannels(kind pubsub.Kind) func(*Server, *wire.Writer, [][]byte) {
 	return func(s *Server, out *wire.Writer, args [][]byte) {
 		if len(args) > 3 {
-			out.Error("ERR unknown subcommand or wrong number of arguments for '" + word + "'. Try PUBSUB HELP.")
+			out.Error("ERR unknown subcommand or wrong number of arguments for '" + string(args[1]) + "'. Try PUBSUB HELP.")
 			return
 		}
 		names, affordable := s.hub.Names(kind), true
