@@ -66,7 +66,7 @@ func TestForwarding(t *testing.T) {
 	t.Run("a write that the leader holds has an unknown outcome", func(t *testing.T) {
 		r := leader.router.current().leadership
 		r.proposing <- struct{}{}
-		_, err := follower.write(attempt.NewWait(500*time.Millisecond), request("INCR", "late"))
+		_, err := follower.write(attempt.NewWait(500*time.Millisecond), request("INCR", "late"), nil)
 		<-r.proposing
 		if !errors.Is(err, batch.ErrUnknown) {
 			t.Errorf("got %v", err)

@@ -2,7 +2,6 @@ package fsm
 
 import (
 	"bytes"
-	"fmt"
 	"strings"
 	"testing"
 
@@ -76,19 +75,5 @@ func TestSearchingListsIsBounded(t *testing.T) {
 // BenchmarkList shows that time grows with the logarithm of the size, also for
 // changes that come right after a view is taken.
 func BenchmarkList(b *testing.B) {
-	for _, size := range []int{50, 10_000, 1_000_000} {
-		r := newestReplica(b)
-		r.fill(size, "RPUSH l job:%d")
-		for _, line := range []string{"LINDEX l N", "LMOVE l l LEFT RIGHT", "view LMOVE l l RIGHT LEFT", "view LSET l N job:123456"} {
-			b.Run(fmt.Sprint(size, "/", line), func(b *testing.B) {
-				line, viewed := strings.CutPrefix(line, "view ")
-				for i := 0; b.Loop(); i++ {
-					if viewed {
-						r.View().Release()
-					}
-					r.do("%s", strings.Replace(line, " N", fmt.Sprint(" ", i*7919%size), 1))
-				}
-			})
-		}
-	}
+	benchmarkSizes(b, "RPUSH l job:%d", "LINDEX l %d", "BLMOVE l l LEFT RIGHT %d", "view BLMOVE l l RIGHT LEFT %d", "view LSET l %d job:123456")
 }

@@ -122,10 +122,16 @@ func TestSortedSetsArePackedWithinTheBoundsInForce(t *testing.T) {
 // BenchmarkSortedSet shows that time grows with the logarithm of the size,
 // also for a change that comes right after a view is taken.
 func BenchmarkSortedSet(b *testing.B) {
+	benchmarkSizes(b, "ZADD z %[1]d m%[1]d", "ZRANK z m%d", "ZRANGE z %d +inf BYSCORE LIMIT 0 10", "ZINCRBY z 7 m%d", "view ZINCRBY z 7 m%d")
+}
+
+// benchmarkSizes fills collections of several sizes, and times commands whose
+// number is spread over each. "view " before one takes a view ahead of each call.
+func benchmarkSizes(b *testing.B, fill string, formats ...string) {
 	for _, size := range []int{100, 10_000, 1_000_000} {
 		r := newestReplica(b)
-		r.fill(size, "ZADD z %[1]d m%[1]d")
-		for _, format := range []string{"ZRANK z m%d", "ZRANGE z %d +inf BYSCORE LIMIT 0 10", "ZINCRBY z 7 m%d", "view ZINCRBY z 7 m%d"} {
+		r.fill(size, fill)
+		for _, format := range formats {
 			b.Run(fmt.Sprint(size, "/", format), func(b *testing.B) {
 				line, viewed := strings.CutPrefix(format, "view ")
 				for i := 0; b.Loop(); i++ {
