@@ -60,7 +60,7 @@ linters:
         keyspace:
           files: ["${config-path}/fsm/internal/keyspace/**", "!$test"]
           list-mode: lax
-          allow: [hashkeep/internal/, hashkeep/fsm/internal/clock, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/tree]
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/clock, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/sequence, hashkeep/fsm/internal/tree]
           deny: [{pkg: hashkeep/, desc: "the keyspace lies below the commands"}]
         commands:
           files: ["${config-path}/fsm/internal/commands/**", "!$test"]

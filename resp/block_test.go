@@ -220,6 +220,28 @@ func TestOnePushSendsOnePop(t *testing.T) {
 	f.awaitBlocked(300)
 }
 
+func TestWaitersDoNotShareTheLimitOnReplies(t *testing.T) {
+	f := startNewest(t, Config{MaxReplyBytes: 4000})
+	first, second, third := f.blockOn("BLPOP q 0"), f.blockOn("BLPOP q 0"), f.blockOn("BLPOP q 0")
+	long := strings.Repeat("x", 3000)
+	f.dial().do("RPUSH q a"+long+" b"+long+" "+long+long+"; LLEN q", ":3", ":1")
+	first.expect("*[q ax…")
+	second.expect("*[q bx…")
+	third.expect("-ERR reply would exceed…")
+}
+
+func TestEventsOfLists(t *testing.T) {
+	f := startNewest(t, Config{})
+	listener, c := f.dial(), f.dial()
+	listener.do("CONFIG SET notify-keyspace-events Klg; PSUBSCRIBE *", "+OK", "*[psubscribe…")
+	waiter := f.blockOn("BLMOVE a b RIGHT LEFT 0")
+	c.do("RPUSH a x; LPOP a; LINSERT b AFTER x y; LSET b 0 z; LREM b 0 none; LREM b 0 z; LTRIM b 1 0", ":1", "$-1", ":2", "+OK", ":0", ":1", "+OK")
+	waiter.expect("x")
+	for event := range strings.SplitSeq("a rpush,b lpush,a rpop,a del,b linsert,b lset,b lrem,b ltrim,b del", ",") {
+		listener.expect("*[pmessage * __keyspace@0__:" + event + "]")
+	}
+}
+
 // onNext runs act ahead of the node's nth call from now, which fails with what it returns.
 func (f *fixture) onNext(nth int64, act func() error) {
 	var calls atomic.Int64

@@ -1,9 +1,6 @@
 package commands
 
-import (
-	"hashkeep/fsm/internal/keyspace"
-	"hashkeep/fsm/internal/sequence"
-)
+import "hashkeep/fsm/internal/keyspace"
 
 const pushed = "key element [element ...]"
 
@@ -39,7 +36,7 @@ func (e *listEnd) span(l *keyspace.List, n int) (from, to int) {
 }
 
 // readList returns the items at name, or answers WRONGTYPE.
-func (x *Context) readList(name []byte) (items sequence.Sequence, ok bool) {
+func (x *Context) readList(name []byte) (items keyspace.Items, ok bool) {
 	var v keyspace.Value
 	if x.Find(&v, name); !x.is(&v, keyspace.KindList) {
 		return items, false

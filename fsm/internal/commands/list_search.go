@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"hashkeep/fsm/internal/keyspace"
-	"hashkeep/fsm/internal/sequence"
 )
 
 var listSearchCommands = []row{
@@ -22,7 +21,7 @@ const (
 
 // search is Find within the stock of effort. It charges only for the items that
 // it looked at. If it refuses the command, it finds nothing.
-func (x *Context) search(items *sequence.Sequence, text []byte, limit int, backward bool, visit func(int) bool) {
+func (x *Context) search(items *keyspace.Items, text []byte, limit int, backward bool, visit func(int) bool) {
 	cost := int64(1 + len(text)/comparedPerVisit)
 	most := int64(min(limit, items.Len())) * cost
 	if x.afford(&x.visits, most, cheapVisits) {

@@ -7,6 +7,9 @@ import (
 	"hashkeep/fsm/internal/tree"
 )
 
+// Items is the content of a list, as commands read it.
+type Items = sequence.Sequence
+
 // chain is a large list. A list is small exactly while it fits one leaf.
 type chain struct {
 	large

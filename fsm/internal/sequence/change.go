@@ -169,8 +169,8 @@ func (n *node) removePacked(gen tree.Generation, from, to int, only *item) {
 		}
 		rest = next
 	}
-	n.packed = append(kept, rest...)
-	n.size = len(n.packed)
+	kept = append(kept, rest...)
+	n.packed, n.size = kept, len(kept)
 }
 
 // join drops the empty kids in a range, and merges the neighbours there that fit one node.
