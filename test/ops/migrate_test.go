@@ -34,9 +34,7 @@ func TestImportFromRedisAndExportBack(t *testing.T) {
 	tc.Need(t, "redis-cli")
 	ctx, source := t.Context(), startRedis(t, "")
 	fill(t, source)
-	check(t, source.LPush(ctx, "queue:1", "x").Err())
-	check(t, source.LPush(ctx, "queue:2", "x").Err())
-	check(t, source.SAdd(ctx, "tags", "x").Err())
+	check(t, source.Do(ctx, "XADD", "events", "*", "f", "v").Err())
 	want := dump(t, source)
 
 	c := tc.Start(t, tc.Options{Args: patient})
@@ -46,10 +44,10 @@ func TestImportFromRedisAndExportBack(t *testing.T) {
 	writes := startLoad(t, c.Leader())
 	url := "redis://" + source.Options().Addr
 	got := decode[tally](at(t, n, "import", url, "--json"))
-	if want := (tally{304, 3606, 4, 3, 0, map[string]int{"list": 2, "set": 1}}); !reflect.DeepEqual(got, want) {
+	if want := (tally{304, 3606, 4, 3, 0, map[string]int{"stream": 1}}); !reflect.DeepEqual(got, want) {
 		t.Fatalf("imported %+v, want %+v", got, want)
 	}
-	at(t, n, "import", url+"/0").succeeds("303 hashes", "Skipped 2 keys of type list.", "Skipped 1 key of type set.")
+	at(t, n, "import", url+"/0").succeeds("303 hashes", "Skipped 1 key of type stream.")
 	audit(t, writes, n)
 	expect(t, n, "1", "DEL", writes.Key)
 	sameData(t, dump(t, n.Client()), want)

@@ -1,8 +1,8 @@
-// Package migrate reads hashes and strings from any Redis-compatible server
-// and replays them as commands, into a node (import) or a stream (export).
+// Package migrate reads keys from any Redis-compatible server and replays them
+// as commands, into a node (import) or a stream (export).
 //
-// Memory is bounded however large a hash is: keys are read in groups of about
-// groupBytes, and a hash that is larger goes page by page.
+// Memory is bounded however large a collection is: keys are read in groups of
+// about groupBytes, and a collection that is larger goes page by page.
 package migrate
 
 import (
@@ -21,7 +21,7 @@ import (
 const (
 	scanCount  = 500
 	groupBytes = 1 << 20
-	pageFields = 1000
+	pageLength = 1000
 	// guessedBytes stands in where the source refuses MEMORY USAGE.
 	guessedBytes = 32 << 10
 )
@@ -32,13 +32,19 @@ type Route struct{ From, To int }
 // Tally counts what was copied. A key that a scan returns twice, as it may
 // while the source changes, counts twice.
 type Tally struct {
-	Hashes         int64            `json:"hashes"`
-	Fields         int64            `json:"fields"`
-	Strings        int64            `json:"strings"`
-	ExpiringKeys   int64            `json:"expiring_keys"`
-	ExpiringFields int64            `json:"expiring_fields"`
-	Changed        int64            `json:"changed"` // gone, or of another type, by the time it was read
-	Skipped        map[string]int64 `json:"skipped"` // keys by unsupported type
+	Hashes           int64            `json:"hashes"`
+	Fields           int64            `json:"fields"`
+	Strings          int64            `json:"strings"`
+	Sets             int64            `json:"sets"`
+	SetMembers       int64            `json:"set_members"`
+	SortedSets       int64            `json:"sorted_sets"`
+	SortedSetMembers int64            `json:"sorted_set_members"`
+	Lists            int64            `json:"lists"`
+	ListItems        int64            `json:"list_items"`
+	ExpiringKeys     int64            `json:"expiring_keys"`
+	ExpiringFields   int64            `json:"expiring_fields"`
+	Changed          int64            `json:"changed"` // gone, or of another type, by the time it was read
+	Skipped          map[string]int64 `json:"skipped"` // keys by unsupported type
 }
 
 // AllDatabases routes each database that has keys to the one of the same number.
@@ -150,14 +156,14 @@ func (c *copier) flush(ctx context.Context) error {
 	return nil
 }
 
-// key is a hash or a string that is about to be copied.
+// key is about to be copied.
 type key struct {
 	name  string
-	hash  bool
-	bytes int64 // the source's estimate
+	kind  *collection // nil for a string
+	bytes int64       // the source's estimate
 }
 
-// survey learns the type and size of each key, and drops those of other types.
+// survey learns the type and size of each key, and drops those that the sink cannot take.
 func (c *copier) survey(ctx context.Context, names []string) ([]key, error) {
 	pipe := c.source.Pipeline()
 	kinds, sizes := make([]*redis.StatusCmd, len(names)), make([]*redis.IntCmd, len(names))
@@ -168,11 +174,12 @@ func (c *copier) survey(ctx context.Context, names []string) ([]key, error) {
 
 	keys := make([]key, 0, len(names))
 	for i, name := range names {
-		switch kind, err := kinds[i].Result(); {
+		kind, err := kinds[i].Result()
+		switch of := collections[kind]; {
 		case err != nil:
 			return nil, c.readError(err)
-		case kind == "hash" || kind == "string":
-			keys = append(keys, key{name, kind == "hash", cmp.Or(sizes[i].Val(), guessedBytes)})
+		case kind == "string" || of == hashes || of != nil && c.sink.TakesLevel2():
+			keys = append(keys, key{name, of, cmp.Or(sizes[i].Val(), guessedBytes)})
 		case kind == "none":
 			c.tally.Changed++
 		default:

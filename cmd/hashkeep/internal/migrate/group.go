@@ -23,31 +23,31 @@ const minPiece = 64
 // reading is a key on its way through.
 type reading struct {
 	key
-	count  int64            // the COUNT of its HSCANs
+	count  int64            // how many elements to ask for at a time
 	value  *redis.StringCmd // of a string
-	page   *redis.ScanCmd   // of a hash
-	fields *redis.Cmd       // the expiries of page's fields; nil if the source has none
+	page   page             // of a collection
+	fields *redis.Cmd       // the expiries of a hash's page; nil if the source has none
 	expiry *redis.Cmd
 }
 
-// copyGroup reads the strings and the first page of each hash together. Most
-// hashes end there.
+// copyGroup reads the strings and the first page of each collection together.
+// Most collections end there.
 func (c *copier) copyGroup(ctx context.Context, keys []key) error {
 	group := make([]*reading, len(keys))
 	for i, k := range keys {
-		group[i] = &reading{key: k, count: pageFields}
-		if k.hash && k.bytes > groupBytes {
+		group[i] = &reading{key: k, count: pageLength}
+		if k.kind != nil && k.bytes > groupBytes {
 			// A failure leaves the smallest page, and shows again when that is read.
-			fields := c.source.HLen(ctx, k.name).Val()
-			group[i].count = min(max(fields*groupBytes/k.bytes, 1), pageFields)
+			length, _ := c.source.Do(ctx, k.kind.length, k.name).Int64()
+			group[i].count = min(max(length*groupBytes/k.bytes, 1), pageLength)
 		}
 	}
 	c.read(ctx, 0, group...)
 
 	for _, r := range group {
 		copyValue := c.copyString
-		if r.hash {
-			copyValue = c.copyHash
+		if r.kind != nil {
+			copyValue = c.copyCollection
 		}
 		err := copyValue(ctx, r)
 		if errors.Is(err, errChanged) {
@@ -68,8 +68,8 @@ func (c *copier) read(ctx context.Context, cursor uint64, group ...*reading) {
 	}
 	pipe := c.source.Pipeline()
 	for _, r := range group {
-		if r.hash {
-			r.page = pipe.HScan(ctx, r.name, cursor, "", r.count)
+		if r.kind != nil {
+			r.page = r.kind.read(ctx, pipe, r.name, cursor, r.count)
 		} else {
 			r.value = pipe.Get(ctx, r.name)
 		}
@@ -78,7 +78,7 @@ func (c *copier) read(ctx context.Context, cursor uint64, group ...*reading) {
 	_, _ = pipe.Exec(ctx)
 
 	for _, r := range group {
-		if !r.hash || !c.fieldExpiry {
+		if r.kind != hashes || !c.fieldExpiry {
 			continue
 		}
 		if pairs, _ := r.page.Val(); len(pairs) > 0 {
@@ -156,76 +156,4 @@ func (c *copier) copyString(_ context.Context, r *reading) error {
 	c.countDeadline(at)
 	c.tally.Strings++
 	return nil
-}
-
-// copyHash sets the key's expiry after every page: the copy may be interrupted,
-// and if the expiry passes between two pages, the second makes a new hash.
-func (c *copier) copyHash(ctx context.Context, r *reading) error {
-	for first := true; ; first = false {
-		at, expiries, err := c.checkPage(r)
-		if errors.Is(err, errChanged) && !first {
-			c.sink.Queue("DEL", r.name) // the pages so far
-		}
-		if err != nil {
-			return err
-		}
-		if first {
-			c.sink.Queue("DEL", r.name)
-		}
-		pairs, cursor := r.page.Val()
-		c.queueFields(r.name, pairs, expiries)
-		c.queueDeadline(r.name, at)
-		if cursor == 0 {
-			c.countDeadline(at)
-			c.tally.Hashes++
-			return nil
-		}
-		if err := c.flush(ctx); err != nil {
-			return err
-		}
-		c.read(ctx, cursor, r)
-	}
-}
-
-// checkPage returns the deadlines of the key and of the fields that were just read.
-func (c *copier) checkPage(r *reading) (at int64, fields []int64, err error) {
-	if err := c.check(r.page.Err()); err != nil {
-		return 0, nil, err
-	}
-	if at, err = c.deadline(r); err != nil || r.fields == nil {
-		return at, nil, err
-	}
-	if fields, err = r.fields.Int64Slice(); err != nil {
-		return 0, nil, c.check(err)
-	}
-	if pairs, _ := r.page.Val(); len(fields) != len(pairs)/2 {
-		return 0, nil, errChanged
-	}
-	return at, fields, nil
-}
-
-// queueFields writes one page, in commands of the size that the sink takes.
-func (c *copier) queueFields(name string, pairs []string, expiries []int64) {
-	command, size := []string{"HSET", name}, len(name)
-	for i := 0; i < len(pairs); i += 2 {
-		if expiries != nil && expiries[i/2] == missing {
-			continue
-		}
-		pairSize := len(pairs[i]) + len(pairs[i+1]) + 2*framingBytes
-		if len(command) > 2 && size+pairSize > c.sink.PayloadSize() {
-			c.sink.Queue(command...)
-			command, size = []string{"HSET", name}, len(name)
-		}
-		command, size = append(command, pairs[i], pairs[i+1]), size+pairSize
-		c.tally.Fields++
-	}
-	if len(command) > 2 {
-		c.sink.Queue(command...)
-	}
-	for i, at := range expiries {
-		if at >= 0 {
-			c.sink.Queue("HPEXPIREAT", name, strconv.FormatInt(at, 10), "FIELDS", "1", pairs[2*i])
-			c.tally.ExpiringFields++
-		}
-	}
 }

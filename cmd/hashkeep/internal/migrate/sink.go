@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/tidwall/redcon"
@@ -19,22 +20,38 @@ type Sink interface {
 	// Queue holds a command until Flush. Its second word is a key or a database.
 	Queue(args ...string)
 	Flush(ctx context.Context) error
-	// PayloadSize is the size above which a command with many fields is split.
+	// PayloadSize is the size above which a command with many elements is split.
 	PayloadSize() int
+	// TakesLevel2 reports whether sets, sorted sets and lists can be written.
+	TakesLevel2() bool
 }
 
 type nodeSink struct {
 	node           *remote.Conn
 	pipe           redis.Pipeliner
 	payload, limit int
+	level2         bool
 	tooLarge       error
 }
 
 // NewNodeSink returns a sink that runs the commands at a node.
 func NewNodeSink(ctx context.Context, node *remote.Conn) (Sink, error) {
 	payload, limit, err := node.RequestSizes(ctx)
-	return &nodeSink{node: node, pipe: node.Pipeline(), payload: payload, limit: limit}, err
+	if err != nil {
+		return nil, err
+	}
+	s := &nodeSink{node: node, pipe: node.Pipeline(), payload: payload, limit: limit}
+	// Not the level in INFO, which may be behind: a node catches up before it refuses a command.
+	switch err := node.SCard(ctx, "k").Err(); {
+	case err == nil || remote.Code(err) == "WRONGTYPE":
+		s.level2 = true
+	case !strings.HasPrefix(err.Error(), "ERR unknown command") && !strings.Contains(err.Error(), "needs cluster level"):
+		return nil, node.Explain(err)
+	}
+	return s, nil
 }
+
+func (s *nodeSink) TakesLevel2() bool { return s.level2 }
 
 func (s *nodeSink) PayloadSize() int { return s.payload }
 
@@ -70,6 +87,8 @@ type streamSink struct {
 
 // NewStreamSink returns a sink that writes the commands in RESP, for redis-cli --pipe.
 func NewStreamSink(w io.Writer) Sink { return &streamSink{w: w} }
+
+func (s *streamSink) TakesLevel2() bool { return true }
 
 func (s *streamSink) PayloadSize() int { return groupBytes }
 

@@ -6,10 +6,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"maps"
 	"net"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -27,11 +25,12 @@ const databases = 16
 func importCommand() *cli.Command {
 	return atNode(&cli.Command{
 		Name:      "import",
-		Usage:     "copy hashes and strings, with their expiries, from a Redis",
+		Usage:     "copy keys, with their expiries, from a Redis",
 		ArgsUsage: "redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]",
 		Description: `Copies every database, or only DB, into the one of the same number. Keys of the
 same name are replaced, so it is safe to run again. The source is only read; stop
-its writers for an exact copy. Other types are counted and skipped.
+its writers for an exact copy. Streams and modules' types are counted and skipped,
+and so are sets, sorted sets and lists while the cluster is below level 2.
 
 Examples:
    hashkeep import redis://127.0.0.1:6400
@@ -129,7 +128,7 @@ func parseSource(text string) (target remote.Target, db int, err error) {
 }
 
 // checkDistinct refuses to import a cluster into itself, which would delete
-// each large hash before reading the rest of it.
+// each large collection before reading the rest of it.
 func checkDistinct(ctx context.Context, source, node *remote.Conn) error {
 	into, err := clusterStatus(ctx, node)
 	if err != nil {
@@ -167,24 +166,4 @@ func importRoutes(ctx context.Context, cmd *cli.Command, source *remote.Conn, on
 		}
 	}
 	return routes, nil
-}
-
-func describeTally(t migrate.Tally) string {
-	hashes := "hashes"
-	if t.Hashes == 1 {
-		hashes = "hash"
-	}
-	return fmt.Sprintf("%d %s (%s) and %s; %s and %s expire",
-		t.Hashes, hashes, counted(t.Fields, "field"), counted(t.Strings, "string"), counted(t.ExpiringKeys, "key"), counted(t.ExpiringFields, "field"))
-}
-
-func describeSkipped(t migrate.Tally) string {
-	var out strings.Builder
-	for _, kind := range slices.Sorted(maps.Keys(t.Skipped)) {
-		fmt.Fprintf(&out, "\nSkipped %s of type %s.", counted(t.Skipped[kind], "key"), kind)
-	}
-	if t.Changed > 0 {
-		fmt.Fprintf(&out, "\n%s expired, vanished or changed type while being read.", counted(t.Changed, "key"))
-	}
-	return out.String()
 }
