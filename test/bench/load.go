@@ -20,16 +20,26 @@ const (
 
 // load is one shape of traffic from redis-benchmark.
 type load struct {
-	write             bool
+	*request
 	clients, pipeline int
 }
 
+// request is what the clients of a load repeat.
+type request struct {
+	name  string
+	words []string
+	// receive, if set, runs send while other clients take what it sends, and corrects its sample.
+	receive func(t testcluster.T, addr string, requests int, send func() sample) sample
+}
+
+var (
+	payload = strings.Repeat("v", 64)
+	write   = &request{name: "write", words: []string{"HSET", "k:__rand_int__", "f", payload}}
+	read    = &request{name: "read", words: []string{"HGET", "k:__rand_int__", "f"}}
+)
+
 func (l load) String() string {
-	kind := "read"
-	if l.write {
-		kind = "write"
-	}
-	return kind + " " + strconv.Itoa(l.clients) + " × " + strconv.Itoa(l.pipeline)
+	return l.name + " " + strconv.Itoa(l.clients) + " × " + strconv.Itoa(l.pipeline)
 }
 
 // sample holds requests a second, and latencies in milliseconds.
@@ -37,17 +47,21 @@ type sample struct{ rate, p50, p99, worst float64 }
 
 // run sends requests over keys k:000000000000 and up. Any error reply fails it.
 func (l load) run(t testcluster.T, addr string, requests, keys int) sample {
+	send := func() sample { return l.send(t, addr, requests, keys) }
+	if l.receive == nil {
+		return send()
+	}
+	return l.receive(t, addr, requests, send)
+}
+
+func (l load) send(t testcluster.T, addr string, requests, keys int) sample {
 	host, port, err := net.SplitHostPort(addr)
 	check(t, err)
 	args := []string{
 		"-h", host, "-p", port, "--csv", "-r", strconv.Itoa(keys), "-n", strconv.Itoa(requests),
 		"-c", strconv.Itoa(l.clients), "-P", strconv.Itoa(l.pipeline),
 	}
-	if l.write {
-		args = append(args, "HSET", "k:__rand_int__", "f", strings.Repeat("v", 64))
-	} else {
-		args = append(args, "HGET", "k:__rand_int__", "f")
-	}
+	args = append(args, l.words...)
 	ctx, cancel := context.WithTimeout(context.Background(), loadTimeout)
 	defer cancel()
 	var complaints bytes.Buffer

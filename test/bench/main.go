@@ -20,8 +20,8 @@ var (
 	rounds   = flag.Int("rounds", 5, "rounds, each of which runs every server in turn")
 	turn     = flag.Duration("turn", time.Second, "about how long one server is loaded at a time")
 	logStore = flag.String("log-store", "", "bolt or wal (default both)")
-	only     = flag.String("only", "", "throughput, memory, scale or endurance (default all)")
-	hashes   = flag.Int("hashes", 200_000, "hashes for the memory part; the scale part loads ten times as many")
+	only     = flag.String("only", "", "throughput, workloads, memory, collections, scale or endurance (default all)")
+	hashes   = flag.Int("hashes", 200_000, "keys for the parts memory and collections; the scale part loads ten times as many")
 )
 
 type part struct {
@@ -29,7 +29,11 @@ type part struct {
 	run  func(t testcluster.T, binary string, stores []string)
 }
 
-var parts = []part{{"throughput", throughput}, {"memory", memory}, {"scale", scale}, {"endurance", endurance}}
+var parts = []part{
+	{"throughput", throughput}, {"workloads", workloads},
+	{"memory", memory}, {"collections", collections},
+	{"scale", scale}, {"endurance", endurance},
+}
 
 func main() {
 	flag.Parse()

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/tidwall/redcon"
 
 	"hashkeep/test/internal/testcluster"
 )
@@ -81,12 +82,50 @@ func forEachKey(t testcluster.T, addr string, count int, reply string, request f
 	_, err = io.ReadFull(conn, replies)
 	check(t, err)
 	if string(replies) != strings.Repeat(reply, count) {
-		t.Fatalf("%s did not store every hash", addr)
+		t.Fatalf("%s did not store every key", addr)
 	}
 }
 
 func memory(t testcluster.T, binary string, stores []string) {
-	fmt.Printf("Anonymous resident MiB, %v after loading %d hashes of ten 16-byte values:\n\n", settle, *hashes)
+	compareGrowth(t, binary, stores, "hashes of ten 16-byte values", fill)
+	within(t, func(t testcluster.T) { idle(t, startCluster(t, binary, stores[0]).Leader()) })
+}
+
+// collections measures the other types, each on servers of its own.
+func collections(t testcluster.T, binary string, stores []string) {
+	text := func(i, n int) []string { return []string{fmt.Sprintf("v%014d%d", i, n)} }
+	for _, c := range []struct {
+		what, add string
+		element   func(i, n int) []string
+	}{
+		{"sets of ten 16-byte members", "SADD", text},
+		{"sets of ten integers", "SADD", func(i, n int) []string { return []string{strconv.Itoa(10*i + n)} }},
+		{"sorted sets of ten 16-byte members", "ZADD", func(i, n int) []string { return append([]string{strconv.Itoa(i + n)}, text(i, n)...) }},
+		{"lists of ten 16-byte items", "RPUSH", text},
+	} {
+		compareGrowth(t, binary, stores, c.what, func(t testcluster.T, addr string, count int) {
+			forEachKey(t, addr, count, ":10\r\n", func(w io.Writer, i int) {
+				words := []string{c.add, fmt.Sprintf("k:%012d", i)}
+				for n := range 10 {
+					words = append(words, c.element(i, n)...)
+				}
+				_, _ = io.WriteString(w, encode(words...))
+			})
+		})
+		fmt.Println()
+	}
+}
+
+func encode(words ...string) string {
+	out := redcon.AppendArray(nil, len(words))
+	for _, word := range words {
+		out = redcon.AppendBulkString(out, word)
+	}
+	return string(out)
+}
+
+func compareGrowth(t testcluster.T, binary string, stores []string, what string, fill func(t testcluster.T, addr string, count int)) {
+	fmt.Printf("Anonymous resident MiB, %v after loading %d %s:\n\n", settle, *hashes, what)
 	fmt.Println("| server | empty | loaded | growth | ratio to Redis's growth |")
 	fmt.Println("| --- | ---: | ---: | ---: | ---: |")
 	var base float64
@@ -109,7 +148,6 @@ func memory(t testcluster.T, binary string, stores []string) {
 			fmt.Printf("| largest node, %s | %.0f | %.0f | %.0f | %.2f |\n", store, empty, loaded, loaded-empty, (loaded-empty)/base)
 		})
 	}
-	within(t, func(t testcluster.T) { idle(t, startCluster(t, binary, stores[0]).Leader()) })
 }
 
 func redisPid(t testcluster.T, addr string) int {

@@ -30,7 +30,7 @@ func scale(t testcluster.T, binary string, stores []string) {
 					disk = sustain(t, l, small, large)
 					continue
 				}
-				takeTurns(t, l, targets, func(g *target) int { return keys[g] })
+				takeTurns(t, targets, func(g *target) (load, int) { return l, keys[g] })
 				rate := func(s sample) float64 { return s.rate }
 				fmt.Printf("| %v | %.0f | %.0f | %.2f |\n", l, medianOf(targets[0].samples, rate), medianOf(targets[1].samples, rate),
 					median(ratios(targets[1].samples, targets[0].samples)))

@@ -11,13 +11,13 @@ import (
 )
 
 // The writes come first, so that the reads find nearly every key.
-var loads = []load{{true, 1, 1}, {true, 50, 1}, {true, 50, 16}, {false, 50, 1}, {false, 50, 16}}
+var loads = []load{{write, 1, 1}, {write, 50, 1}, {write, 50, 16}, {read, 50, 1}, {read, 50, 16}}
 
 // target is a server to load.
 type target struct {
 	name, addr string
 	readsOnly  bool
-	leader     *target // for a follower
+	base       *target // what the last column compares it with, if anything
 
 	requests int
 	samples  []sample
@@ -46,56 +46,66 @@ func compare(t testcluster.T, binary, store string) {
 	followers[1].Args = append(slices.Clone(followers[1].Args), "--reads", "local")
 	followers[1].Start()
 	c.AwaitReady()
-	term := lead.Number("raft_term")
+	defer forbidElections(t, c)()
 
 	redis, leader := &target{name: "Redis", addr: startRedis(t)}, &target{name: "leader", addr: lead.Addr}
 	all := []*target{
 		redis, leader,
-		{name: "follower", addr: followers[0].Addr, leader: leader},
-		{name: "follower, READONLY", addr: followers[1].Addr, leader: leader, readsOnly: true},
+		{name: "follower", addr: followers[0].Addr, base: leader},
+		{name: "follower, READONLY", addr: followers[1].Addr, base: leader, readsOnly: true},
 	}
 	fmt.Printf("\n--log-store %s, medians of %d rounds:\n\n", store, *rounds)
 	fmt.Println("| clients × pipeline | at | requests/s | p50 ms | p99 ms | ratio to Redis (range) | to the leader |")
 	fmt.Println("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
 	for _, l := range loads {
-		targets := slices.DeleteFunc(slices.Clone(all), func(g *target) bool { return g.readsOnly && l.write })
-		takeTurns(t, l, targets, func(*target) int { return keySpace })
+		targets := slices.DeleteFunc(slices.Clone(all), func(g *target) bool { return g.readsOnly && l.request == write })
+		takeTurns(t, targets, func(*target) (load, int) { return l, keySpace })
 		for _, g := range targets {
 			g.print(l, redis)
 		}
 	}
-	if c.Leader() != lead || lead.Number("raft_term") != term {
-		t.Fatalf("there was an election during the benchmark")
+}
+
+// forbidElections returns a check that c has had no election since.
+func forbidElections(t testcluster.T, c *testcluster.Cluster) func() {
+	lead := c.Leader()
+	term := lead.Number("raft_term")
+	return func() {
+		if c.Leader() != lead || lead.Number("raft_term") != term {
+			t.Fatalf("there was an election during the benchmark")
+		}
 	}
 }
 
 // takeTurns gives each target one sample a round, and reverses their order every round.
-func takeTurns(t testcluster.T, l load, targets []*target, keys func(*target) int) {
+func takeTurns(t testcluster.T, targets []*target, plan func(*target) (l load, keys int)) {
 	order := slices.Clone(targets)
 	for _, g := range order {
-		g.requests, g.samples = l.calibrate(t, g.addr, keys(g)), nil
+		l, keys := plan(g)
+		g.requests, g.samples = l.calibrate(t, g.addr, keys), nil
 	}
 	for range *rounds {
 		for _, g := range order {
-			g.samples = append(g.samples, l.run(t, g.addr, g.requests, keys(g)))
+			l, keys := plan(g)
+			g.samples = append(g.samples, l.run(t, g.addr, g.requests, keys))
 		}
 		slices.Reverse(order)
 	}
 }
 
 func (g *target) print(l load, redis *target) {
-	var toRedis, toLeader string
+	var toRedis, toBase string
 	if g != redis {
 		r := ratios(g.samples, redis.samples)
 		toRedis = fmt.Sprintf("%.2f (%.2f–%.2f)", median(r), slices.Min(r), slices.Max(r))
 	}
-	if g.leader != nil {
-		toLeader = fmt.Sprintf("%.2f", median(ratios(g.samples, g.leader.samples)))
+	if g.base != nil {
+		toBase = fmt.Sprintf("%.2f", median(ratios(g.samples, g.base.samples)))
 	}
 	fmt.Printf("| %v | %s | %.0f | %.2f | %.2f | %s | %s |\n", l, g.name,
 		medianOf(g.samples, func(s sample) float64 { return s.rate }),
 		medianOf(g.samples, func(s sample) float64 { return s.p50 }),
-		medianOf(g.samples, func(s sample) float64 { return s.p99 }), toRedis, toLeader)
+		medianOf(g.samples, func(s sample) float64 { return s.p99 }), toRedis, toBase)
 }
 
 // syncTime returns milliseconds.
