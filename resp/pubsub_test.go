@@ -53,6 +53,7 @@ func TestSubscribedModeOfRESP2(t *testing.T) {
 	sub.do("RESET; PING; GET k; SUBSCRIBE a", "+RESET", "+PONG", "$-1", "*[subscribe a :1]")
 	pub.do("PUBLISH ab 1; CLIENT KILL TYPE pubsub", ":0", ":1")
 	sub.expectClosed()
+	_ = sub.Close()
 	f.awaitClients(1)
 	pub.do("PUBSUB CHANNELS", "*[]")
 }
@@ -132,36 +133,31 @@ func TestSubscriptionsAreBounded(t *testing.T) {
 }
 
 func TestSlowSubscriberIsClosedWithoutAGap(t *testing.T) {
-	for name, cfg := range map[string]Config{"its own limit": {MaxReplyBytes: 1 << 20}, "the limit of all": {MaxClientMemory: 4 << 20}} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			f := startMessaging(t, cfg)
-			slow, quick, pub := f.dial(), f.dial(), f.dial()
-			slow.do("SUBSCRIBE a", "*[subscribe a :1]")
-			quick.do("SUBSCRIBE a", "*[subscribe a :1]")
-			payload := func(i int) string { return strconv.Itoa(i) + strings.Repeat("x", 200<<10) }
-			sent := 0
-			for receivers := ":2"; receivers == ":2"; sent++ {
-				pub.write(raw.Encode("PUBLISH", "a", payload(sent)))
-				receivers = pub.reply()
-				quick.expect("*[message a " + payload(sent) + "]")
-			}
-			for i := 0; ; i++ {
-				reply, err := slow.Receive()
-				if err != nil || reply.Failed() {
-					if i >= sent {
-						t.Errorf("it got all %d messages", sent)
-					}
-					break
-				}
-				if show(reply) != "*[message a "+payload(i)+"]" {
-					t.Fatalf("message %d is %.40q", i, show(reply))
-				}
-			}
-			f.awaitClients(2)
-			f.eventually("nothing is held", func() bool { return f.hub.Held() == 0 })
-		})
+	f := startMessaging(t, Config{MaxReplyBytes: 1 << 20})
+	slow, quick, pub := f.dial(), f.dial(), f.dial()
+	slow.do("SUBSCRIBE a", "*[subscribe a :1]")
+	quick.do("SUBSCRIBE a", "*[subscribe a :1]")
+	payload := func(i int) string { return strconv.Itoa(i) + strings.Repeat("x", 200<<10) }
+	sent := 0
+	for receivers := ":2"; receivers == ":2"; sent++ {
+		pub.write(raw.Encode("PUBLISH", "a", payload(sent)))
+		receivers = pub.reply()
+		quick.expect("*[message a " + payload(sent) + "]")
 	}
+	for i := 0; ; i++ {
+		reply, err := slow.Receive()
+		if err != nil || reply.Failed() {
+			if i >= sent {
+				t.Errorf("it got all %d messages", sent)
+			}
+			break
+		}
+		if show(reply) != "*[message a "+payload(i)+"]" {
+			t.Fatalf("message %d is %.40q", i, show(reply))
+		}
+	}
+	f.awaitClients(2)
+	f.eventually("nothing is held", func() bool { return f.hub.Held() == 0 })
 }
 
 func TestCountsAddUpWhileSubscriptionsComeAndGo(t *testing.T) {

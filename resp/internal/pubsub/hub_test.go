@@ -52,6 +52,22 @@ func TestApplyingNeverWaitsForDelivery(t *testing.T) {
 	}
 }
 
+func TestTheLongestQueueIsDropped(t *testing.T) {
+	const limit = 10 * messageBytes
+	h := New(1, limit)
+	slow, quick, drops := join(h, Channel, "c"), join(h, Channel, "c"), 0
+	slow.Drop = func() { drops++ }
+	for i := range 30 {
+		apply(h, strconv.Itoa(i))
+		if got, reason := received(h, quick); len(got) != 1 || reason != 0 || h.Held() > 2*limit {
+			t.Fatalf("message %d: got %q and the reason %d, with %d bytes held", i, got, reason, h.Held())
+		}
+	}
+	if got, reason := received(h, slow); len(got) > 0 || reason != TooSlow || drops != 1 {
+		t.Errorf("got %q and the reason %d, after %d drops", got, reason, drops)
+	}
+}
+
 func TestLeavingFreesEverything(t *testing.T) {
 	h := New(1, 1<<20)
 	subscribers := []*Subscriber{join(h, Channel, "c"), join(h, Pattern, "*"), join(h, Shard, "c"), join(h, Prefix, "")}
