@@ -113,6 +113,20 @@ func (s *replayed) List() ([]*raft.SnapshotMeta, error) {
 		patches: []testcluster.Patch{{File: "transport/votes.go", Old: "from := t.candidate(q)", New: "from := q.header()"}},
 	},
 	{
+		// The state machine's listener now and then hears a message twice.
+		name:   "repeated-message",
+		shows:  func(r *Report) bool { return r.misheard },
+		faults: []string{"transfer"},
+		patches: []testcluster.Patch{{
+			File: "fsm/listener.go",
+			Old:  "	r.listener.Published(",
+			New: `	if string(message[max(0, len(message)-1):]) == "7" {
+		r.listener.Published(channel, message, shard, r.writer.Sender, r.writer.Client)
+	}
+	r.listener.Published(`,
+		}},
+	},
+	{
 		// Both log stores sync with fdatasync. A node may notice the loss itself, and refuse to start.
 		name:  "skipped-syncs",
 		shows: func(r *Report) bool { return r.Illegal() || r.exited },

@@ -41,6 +41,14 @@ func (c *client) disconnect() {
 
 // send runs the requests as one pipeline and reports whether all were answered.
 func (c *client) send(g *group, requests ...request) bool {
+	return allAnswered(c.exchange(g, requests...))
+}
+
+func allAnswered(pipeline []exchange) bool {
+	return !slices.ContainsFunc(pipeline, func(e exchange) bool { return !e.answered() })
+}
+
+func (c *client) exchange(g *group, requests ...request) []exchange {
 	pipeline := make([]exchange, len(requests))
 	for i, req := range requests {
 		req.client = c.id
@@ -49,16 +57,16 @@ func (c *client) send(g *group, requests ...request) bool {
 			c.conn.Queue("MULTI")
 		}
 		for _, cmd := range req.commands {
-			c.conn.Queue(cmd.args(g.name)...)
+			c.conn.Queue(cmd.wire(g.name)...)
 		}
 		if req.multi {
 			c.conn.Queue("EXEC")
 		}
 	}
-	called := time.Now()
+	raised, called := c.history.levelIs(levelRaised), time.Now()
 	err := c.conn.Flush()
 	for i := 0; i < len(pipeline) && err == nil; i++ {
-		err = c.receive(&pipeline[i], called)
+		err = c.receive(&pipeline[i], called, raised)
 		if i > 0 && pipeline[i-1].refused && pipeline[i].answered() {
 			c.history.oddity("%s ran %s after refusing the request before it", c.node.id, describe(pipeline[i].request, pipeline[i].response))
 		}
@@ -67,14 +75,16 @@ func (c *client) send(g *group, requests ...request) bool {
 	if err != nil {
 		c.disconnect()
 	}
-	return !slices.ContainsFunc(pipeline, func(e exchange) bool { return !e.answered() })
+	return pipeline
 }
 
 // receive reads the replies to one request. On an error its outcome stays unknown.
-func (c *client) receive(e *exchange, called time.Time) error {
+func (c *client) receive(e *exchange, called time.Time, raised bool) error {
+	var queued raw.Reply // the reply to the last command of a transaction
 	if e.multi {
 		for range 1 + len(e.commands) { // OK, then QUEUED for each
-			if _, err := c.conn.Receive(); err != nil {
+			var err error
+			if queued, err = c.conn.Receive(); err != nil {
 				return err
 			}
 		}
@@ -85,11 +95,17 @@ func (c *client) receive(e *exchange, called time.Time) error {
 	}
 	e.returned = time.Now()
 	latest := e.returned.UnixMilli() + c.history.slack(called) + clockSlack
+	if e.scripted() {
+		if r.HasCode("EXECABORT") && queued.Failed() {
+			r = queued
+		}
+		c.history.checkLevel(c.node.id, "a script", r, raised)
+	}
 	switch {
-	case r.HasCode("CLUSTERDOWN", "LOADING"):
+	case r.HasCode("CLUSTERDOWN", "LOADING"), e.scripted() && heldBack(r):
 		e.refused, e.unknown = true, false
 	case r.HasCode("TIMEOUT"):
-	case r.Failed():
+	case r.Failed() && (e.multi || !stopped(r)):
 		c.history.oddity("%s answered -%s to %s", c.node.id, r.Text, describe(e.request, e.response))
 	case !e.multi:
 		e.response = response{replies: []string{canonical(e.commands[0], r, latest)}}
@@ -109,6 +125,8 @@ func canonical(c command, r raw.Reply, latest int64) string {
 	switch {
 	case r.Null():
 		return replyNil
+	case stopped(r):
+		return replyStopped
 	case c.name == "HGETALL" && r.Kind == '*' && len(r.Elements)%2 == 0:
 		var pairs []string
 		for pair := range slices.Chunk(r.Elements, 2) {

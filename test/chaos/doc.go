@@ -2,7 +2,8 @@
 // while it breaks them, and checks that the history is linearizable and that a
 // majority always serves.
 //
-// The parts are separate. traffic.go makes requests. nemesis.go deals the faults
+// The parts are separate. traffic.go makes requests, with scripts.go, queue.go and
+// messages.go; the last two have checks of their own. nemesis.go deals the faults
 // that deck.go lists, each of which is in the file named for what it breaks, and
 // conditions.go makes some of them last. model.go says what a correct store
 // answers, check.go and liveness.go judge, and report.go tells. round.go runs

@@ -52,6 +52,10 @@ type history struct {
 	began time.Time
 	// doubtUntil is the Unix millisecond up to which some node's clock may be wrong.
 	doubtUntil atomic.Int64
+	level      atomic.Int32
+
+	queues  [2]*queue
+	channel channel
 
 	mu       sync.Mutex
 	groups   []*group
@@ -61,7 +65,11 @@ type history struct {
 }
 
 func newHistory() *history {
-	return &history{began: time.Now(), counts: Counts{ByKind: map[string]int{}}}
+	return &history{
+		began: time.Now(), counts: Counts{ByKind: map[string]int{}},
+		queues:  [2]*queue{newQueue("popped", false), newQueue("moved", true)},
+		channel: channel{published: map[string]call{}},
+	}
 }
 
 // pick returns a group that has room for so many requests, until release.
@@ -161,6 +169,12 @@ func (h *history) tally(e exchange) {
 	case !e.answered():
 	case e.aborted:
 		c.Aborted++
+	case e.scripted():
+		script := e.commands[len(e.commands)-1]
+		if len(e.replies) > 0 && script.wrote(e.replies[len(e.replies)-1]) {
+			c.ByKind[script.name]++
+			c.ByKind[script.verb()]++
+		}
 	case e.guarded:
 		c.ByKind[kindGuarded]++
 	case e.multi:
@@ -168,6 +182,32 @@ func (h *history) tally(e exchange) {
 	default:
 		c.ByKind[e.commands[0].name]++
 	}
+}
+
+func (h *history) count(kind string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.counts.ByKind[kind]++
+}
+
+// countIf counts a command if it was acknowledged, and reports whether it was.
+func (h *history) countIf(c call, kind string) bool {
+	if c.outcome == acknowledged {
+		h.count(kind)
+	}
+	return c.outcome == acknowledged
+}
+
+// lacks returns an error if one of the kinds has never been counted.
+func (h *history) lacks(kinds ...string) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, kind := range kinds {
+		if h.counts.ByKind[kind] == 0 {
+			return fmt.Errorf("not one %s", kind)
+		}
+	}
+	return nil
 }
 
 func (h *history) writes() int {

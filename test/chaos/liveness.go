@@ -122,6 +122,15 @@ func (n *nemesis) expectTraffic(writes int) {
 	})
 }
 
+// expectLevelTwo waits until each kind of request of level 2 has succeeded or, while the level is held, one has been refused.
+func (n *nemesis) expectLevelTwo() {
+	kinds := levelTwoKinds
+	if n.mixed {
+		kinds = []string{kindHeldBack}
+	}
+	n.expect("scripts, jobs and messages are answered", func() error { return n.traffic.history.lacks(kinds...) })
+}
+
 func applied(node *testcluster.Node) (uint64, error) {
 	info, err := node.TryInfo("raft")
 	if err != nil {
@@ -149,7 +158,7 @@ func (n *nemesis) awaitFollowers() {
 }
 
 // expectAgreement stops the clients until the nodes in service have applied the
-// same entries, and compares their digests.
+// same entries, and compares their digests. Their subscribers must have caught up too.
 func (n *nemesis) expectAgreement() {
 	if n.mixed {
 		n.awaitFollowers() // a released leader may need writes to bring one up to date
@@ -174,6 +183,11 @@ func (n *nemesis) expectAgreement() {
 		}
 		return nil
 	})
+	n.expectDelivery()
+}
+
+func (n *nemesis) expectDelivery() {
+	n.expect("every subscriber hears the latest message", n.traffic.history.channel.delivered(n.cluster.Nodes))
 }
 
 // finish mends everything, and requires that no member is indispensable.
@@ -187,6 +201,7 @@ func (n *nemesis) finish() {
 		}
 		return err
 	})
+	n.expectDelivery()
 	for _, node := range shuffled(n.cluster.Nodes, n.rng) {
 		n.note("in turn", func() string {
 			node.Kill()

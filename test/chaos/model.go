@@ -11,7 +11,7 @@ import (
 	"github.com/anishathalye/porcupine"
 )
 
-// The model is of one group: two hashes that transactions and pipelines span.
+// The model is of one group: two hashes that transactions and pipelines span, and a lock.
 // No request touches two groups, so each group's history is checked alone.
 const (
 	groupKeys  = 2
@@ -25,20 +25,22 @@ const (
 	replyOK  = "OK"
 )
 
-// command is one Redis command on a key of a group.
+// command is one Redis command, or one script, on a key of a group.
 type command struct {
 	name   string
 	key    int
 	field  int
 	field2 int   // HMSET only
 	value  int64 // a value, an increment or a deadline; always positive
+	// Scripts only: the value to compare with or the lock's deadline, and the edition for EVALSHA.
+	operand, edition int64
 }
 
 func (c command) writes() bool {
 	return c.name != "HGET" && c.name != "HGETALL" && c.name != "WATCH"
 }
 
-// args returns the command as it is sent.
+// args returns the command's name and arguments.
 func (c command) args(group string) []string {
 	args := []string{c.name, group + ":" + strconv.Itoa(c.key)}
 	field, value := fieldNames[c.field:c.field+1], strconv.FormatInt(c.value, 10)
@@ -47,6 +49,8 @@ func (c command) args(group string) []string {
 		return append(args, field)
 	case "HSET", "HSETNX", "HINCRBY":
 		return append(args, field, value)
+	case scriptSwap, scriptLock, scriptUnlock:
+		return append(args, field, value, strconv.FormatInt(c.operand, 10))
 	case "HMSET":
 		return append(args, field, value, fieldNames[c.field2:c.field2+1], value)
 	case "PEXPIREAT":
@@ -148,6 +152,8 @@ func (h *hash) run(c command, client int) string {
 		return strconv.FormatInt(old, 10)
 	case "HGETALL":
 		return h.contents()
+	case scriptSwap, scriptLock, scriptUnlock:
+		return h.runScript(c)
 	}
 	panic("the model has no " + c.name)
 }
@@ -163,8 +169,8 @@ func (h *hash) contents() string {
 }
 
 type state struct {
-	keys  [groupKeys]hash
-	clock int64 // the latest deadline that has been seen to pass
+	keys  [groupKeys + 1]hash // the last is the lock
+	clock int64               // the latest deadline that has been seen to pass
 	// For each client, the place of the next request of its pipeline.
 	places [maxWriters]uint8
 }
@@ -259,12 +265,18 @@ func (s state) answer(req request, resp response) []state {
 	if !resp.unknown && len(resp.replies) != len(req.commands) {
 		return nil
 	}
+	var next []state
 	for i, c := range req.commands {
+		if c.scripted() && resp.unknown && req.multi {
+			next = append(next, s) // the script was stopped, and the rest stands
+		} else if c.scripted() && !resp.unknown && resp.replies[i] == replyStopped {
+			continue
+		}
 		if reply := s.keys[c.key].run(c, req.client); !resp.unknown && reply != resp.replies[i] {
 			return nil
 		}
 	}
-	return []state{s}
+	return append(next, s)
 }
 
 func (s state) String() string {

@@ -38,7 +38,7 @@ func watched(e exchange, aborted bool) exchange {
 }
 
 func both(first, second string) exchange {
-	return exchange{request: readGroup(), response: response{replies: []string{first, second}}}
+	return exchange{request: readGroup(), response: response{replies: []string{first, second, "{}"}}}
 }
 
 // inTurn is a story of requests that do not overlap: the i-th runs from 100i to 100i+10.

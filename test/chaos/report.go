@@ -25,7 +25,9 @@ type Report struct {
 	verdict verdict
 	stalled bool // a check of liveness failed
 	exited  bool // a node did, by itself
-	logs    map[string]string
+	// misheard says that subscribers lost, repeated or reordered a message.
+	misheard bool
+	logs     map[string]string
 }
 
 // String sums the round up in a line, and adds one for each failure.
@@ -145,7 +147,7 @@ func (s *Summary) String() string {
 	if s.Failed > 0 {
 		row("Result", "FAILED in %d of %d rounds", s.Failed, s.Rounds)
 	} else {
-		row("Result", "every history is linearizable, a majority always served, and the replicas' digests agree")
+		row("Result", "every history is linearizable, no job or message went astray, a majority always served, and the replicas' digests agree")
 	}
 	return text.String()
 }

@@ -3,6 +3,7 @@ package chaos
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"strconv"
 	"time"
@@ -43,6 +44,9 @@ func (r Round) Run() *Report {
 		n.t = s
 		n.found(s)
 		n.traffic.history = newHistory()
+		if n.mixed {
+			n.traffic.history.level.Store(levelHeld)
+		}
 		n.retarget()
 		n.traffic.start(r.Seed)
 		s.Cleanup(func() {
@@ -89,6 +93,7 @@ func (n *nemesis) found(s *scope) {
 func (n *nemesis) run(deck []fault) {
 	// So many make it all but certain that each kind of request succeeds, whatever follows.
 	n.expectTraffic(500)
+	n.expectLevelTwo()
 	duration := n.round.Duration
 	if duration == 0 {
 		n.strikeEach(deck)
@@ -96,15 +101,20 @@ func (n *nemesis) run(deck []fault) {
 	if n.mixed {
 		n.strikeUntil(deck, duration*3/4)
 		n.note("upgrade", n.upgrade)
+		n.expectLevelTwo()
 	}
 	n.strikeUntil(deck, duration)
 	n.finish()
 }
 
-// readBack reads every group once more, so that no write is lost unseen.
+// readBack reads every queue and group once more, so that no write is lost unseen.
 func readBack(t testcluster.T, traffic *traffic) {
-	for _, node := range *traffic.targets.Load() {
-		c := &client{id: clients, history: traffic.history}
+	targets := *traffic.targets.Load()
+	for i, q := range traffic.history.queues {
+		q.read(t, targets[i])
+	}
+	for _, node := range targets {
+		c := &client{id: len(traffic.roles()), history: traffic.history}
 		t.Cleanup(c.disconnect)
 		for _, g := range traffic.history.groups {
 			testcluster.Eventually(t, testcluster.Patience, "the last read at "+node.id, func() error {
@@ -124,6 +134,17 @@ func (r *Report) judge(h *history, lulled time.Duration) {
 	r.Failures = append(r.Failures, h.oddities...)
 	if failure := r.verdict.failure(); failure != "" {
 		r.Failures = append(r.Failures, failure)
+	}
+	for _, q := range h.queues {
+		if !q.readBack {
+			continue // the round has failed already, and the jobs that were left are not known
+		}
+		if err := q.check(); err != nil {
+			r.Failures = append(r.Failures, fmt.Sprintf("the queue %q: %v", q.key, err))
+		}
+	}
+	if err := h.channel.check(); err != nil {
+		r.Failures, r.misheard = append(r.Failures, "messages: "+err.Error()), true
 	}
 	if failure := tooLittle(r.Counts, r.Took-lulled); failure != "" && len(r.Failures) == 0 {
 		r.Failures = append(r.Failures, failure)

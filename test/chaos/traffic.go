@@ -3,6 +3,8 @@ package chaos
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,7 +17,6 @@ const (
 	writers    = 12
 	readers    = 5
 	stragglers = 45
-	clients    = writers + readers + stragglers
 
 	writerPace    = 12 * time.Millisecond
 	readerPace    = 8 * time.Millisecond
@@ -36,11 +37,28 @@ var commandMix = []string{
 	"HGET", "HGET", "HGETALL", "HGETALL", "HGETALL", "PEXPIREAT", "HPEXPIREAT",
 }
 
+// levelTwoKinds must each succeed in a round. A script counts only if it wrote.
+var levelTwoKinds = []string{
+	"EVAL", "EVALSHA", scriptSwap, scriptLock, scriptUnlock, "LPUSH", "BRPOP", "BLMOVE", "PUBLISH", "SUBSCRIBE", kindHeard,
+}
+
+// A turn is what a connected client does next. It reports whether that succeeded.
+type turn func(*client, *rand.Rand) bool
+
+// role is what a client does, and the longest that it waits between turns.
+type role struct {
+	turn     turn
+	pace     time.Duration
+	levelTwo bool
+}
+
 // traffic is the clients of a round.
 type traffic struct {
 	history *history
 	targets atomic.Pointer[[]target] // client i uses target i, modulo their number
 	values  atomic.Int64
+	edition atomic.Pointer[edition] // the latest that is loaded
+	names   atomic.Int64
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
@@ -67,11 +85,34 @@ func (t *traffic) quiet() bool { return t.lulls.Load() > 0 }
 func (t *traffic) start(seed uint64) {
 	ctx, cancel := context.WithCancel(context.Background())
 	t.cancel = cancel
-	for id := range clients {
+	for id, r := range t.roles() {
 		rng := rand.New(rand.NewPCG(seed, uint64(id)+1))
-		t.running.Go(func() { t.run(ctx, &client{id: id, history: t.history}, rng) })
+		t.running.Go(func() { t.run(ctx, &client{id: id, history: t.history}, r, rng) })
 	}
 }
+
+// roles lists the clients. Those of level 2 come in runs that cover all the members.
+func (t *traffic) roles() []role {
+	var roles []role
+	add := func(times int, r role) { roles = append(roles, slices.Repeat([]role{r}, times)...) }
+	add(writers, role{turn: t.write, pace: writerPace})
+	add(readers, role{turn: t.read, pace: readerPace})
+	add(stragglers, role{turn: t.read, pace: stragglerPace})
+	add(mostMembers, role{t.loadScripts, loaderPace, true})
+	add(mostMembers, role{t.produce, producerPace, true})
+	for _, q := range t.history.queues {
+		add(mostMembers, role{q.work, workerPace, true})
+	}
+	publish := func(c *client, _ *rand.Rand) bool { return t.history.channel.publish(c, t.uniqueName()) }
+	add(mostMembers, role{publish, publisherPace, true})
+	for range mostMembers {
+		add(1, role{t.subscriber(), subscriberPace, true})
+	}
+	return roles
+}
+
+// uniqueName returns a text for a job or a message.
+func (t *traffic) uniqueName() string { return "#" + strconv.FormatInt(t.names.Add(1), 10) }
 
 // stop lets each client finish the request that it has under way.
 func (t *traffic) stop() {
@@ -79,19 +120,15 @@ func (t *traffic) stop() {
 	t.running.Wait()
 }
 
-func (t *traffic) run(ctx context.Context, c *client, rng *rand.Rand) {
+func (t *traffic) run(ctx context.Context, c *client, r role, rng *rand.Rand) {
 	defer c.disconnect()
-	turn, pace := t.write, writerPace
-	switch {
-	case c.id >= writers+readers:
-		turn, pace = t.read, stragglerPace
-	case c.id >= writers:
-		turn, pace = t.read, readerPace
-	}
 	for {
 		targets := *t.targets.Load()
-		wait := time.Duration(rng.Int64N(int64(pace)))
-		if t.quiet() || !c.connect(targets[c.id%len(targets)]) || !turn(c, rng) {
+		wait := time.Duration(rng.Int64N(int64(r.pace)))
+		if r.levelTwo && t.history.levelIs(levelHeld) {
+			wait += heldPace
+		}
+		if t.quiet() || !c.connect(targets[c.id%len(targets)]) || !r.turn(c, rng) {
 			wait += backOff
 		}
 		select {
@@ -117,6 +154,9 @@ func (t *traffic) read(c *client, rng *rand.Rand) bool {
 func (t *traffic) write(c *client, rng *rand.Rand) bool {
 	if rng.IntN(8) == 0 {
 		return t.checkAndSet(c, rng)
+	}
+	if draw := rng.IntN(80); draw == 0 || draw < 10 && !t.history.levelIs(levelHeld) {
+		return t.runScripts(c, rng)
 	}
 	pipeline := make([]request, 1)
 	if rng.IntN(3) == 0 {
@@ -163,16 +203,20 @@ func (t *traffic) command(name string, rng *rand.Rand) command {
 	case "HINCRBY":
 		c.value = 1 + rng.Int64N(999)
 	case "PEXPIREAT", "HPEXPIREAT":
-		c.value = time.Now().UnixMilli() + longestDeadline.Milliseconds()>>rng.IntN(10)
+		c.value = deadline(rng)
 	case "HSET", "HMSET", "HSETNX":
 		c.value, c.field2 = t.values.Add(100_000), (c.field+1)%len(fieldNames)
 	}
 	return c
 }
 
+func deadline(rng *rand.Rand) int64 {
+	return time.Now().UnixMilli() + longestDeadline.Milliseconds()>>rng.IntN(10)
+}
+
 func single(c command) request { return request{commands: []command{c}} }
 
-// readGroup reads both keys at one instant.
+// readGroup reads both keys and the lock at one instant.
 func readGroup() request {
-	return request{commands: []command{{name: "HGETALL"}, {name: "HGETALL", key: 1}}, multi: true}
+	return request{commands: []command{{name: "HGETALL"}, {name: "HGETALL", key: 1}, {name: "HGETALL", key: lockKey}}, multi: true}
 }

@@ -46,10 +46,13 @@ func (n *nemesis) switchVersion() string {
 func (n *nemesis) upgrade() string {
 	n.endConditions()
 	n.awaitNewcomer()
-	for _, node := range shuffled(n.cluster.Nodes, n.rng) {
+	for i, node := range shuffled(n.cluster.Nodes, n.rng) {
 		n.expectAgreement()
 		n.expectLevel(false)
 		n.stop(node)
+		if i == len(n.cluster.Nodes)-1 {
+			n.traffic.history.level.Store(levelRising)
+		}
 		n.installForGood(node)
 		n.start(node)
 		n.expectWrite()
@@ -72,6 +75,7 @@ func (n *nemesis) upgrade() string {
 	}
 	n.installForGood(node)
 	n.start(node)
+	n.traffic.history.level.Store(levelRaised)
 	n.expectService()
 	return "every node, and the level rose"
 }
