@@ -71,6 +71,20 @@ func (p *proposer) replyEarly() {
 		},
 	},
 	{
+		// The state machine's listener now and then hears a message twice.
+		name:   "repeated-message",
+		shows:  func(r *Report) bool { return r.misheard },
+		faults: []string{"transfer"},
+		patches: []testcluster.Patch{{
+			File: "fsm/listener.go",
+			Old:  "	r.listener.Published(",
+			New: `	if len(message) > 0 && message[len(message)-1] == '7' {
+		r.listener.Published(channel, message, shard, r.writer.Sender, r.writer.Client)
+	}
+	r.listener.Published(`,
+		}},
+	},
+	{
 		// A starting Raft is shown the replayed state as its newest snapshot. If it
 		// then leads, it cannot name the real one's last entry, and resends it for ever.
 		name:  "endless-snapshot",
@@ -111,20 +125,6 @@ func (s *replayed) List() ([]*raft.SnapshotMeta, error) {
 		name:    "refused-vote",
 		shows:   (*Report).stall,
 		patches: []testcluster.Patch{{File: "transport/votes.go", Old: "from := t.candidate(q)", New: "from := q.header()"}},
-	},
-	{
-		// The state machine's listener now and then hears a message twice.
-		name:   "repeated-message",
-		shows:  func(r *Report) bool { return r.misheard },
-		faults: []string{"transfer"},
-		patches: []testcluster.Patch{{
-			File: "fsm/listener.go",
-			Old:  "	r.listener.Published(",
-			New: `	if string(message[max(0, len(message)-1):]) == "7" {
-		r.listener.Published(channel, message, shard, r.writer.Sender, r.writer.Client)
-	}
-	r.listener.Published(`,
-		}},
 	},
 	{
 		// Both log stores sync with fdatasync. A node may notice the loss itself, and refuse to start.
