@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -92,8 +93,8 @@ func (ch *channel) listen(h *history, s *subscription, conn *raw.Conn) {
 		switch {
 		case err != nil:
 			return
-		case !dismissed && r.HasCode("ERR"):
-			dismissed = true // the node says why it closes the connection
+		case !dismissed && r.Failed() && strings.Contains(r.Text, "missed messages"):
+			dismissed = true // its node has installed a snapshot, and closes the connection
 		case dismissed || len(r.Elements) != 3 || r.Elements[0].Text != "message" || r.Elements[1].Text != channelName:
 			h.oddity("%v got %v", s, r)
 			return
