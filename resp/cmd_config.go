@@ -26,7 +26,7 @@ func configCommands() []entry {
 			Summary: "Sets this node's counters in INFO back to 0. Metrics and LATENCY HISTOGRAM go on counting."}},
 		{run: cmdConfigSet, secret: true, Spec: command.Spec{
 			Name: "config|set", Arity: -4, Level: 2, Flags: command.Admin, Group: group, Syntax: "parameter value [parameter value ...]",
-			Summary: "Sets notify-keyspace-events, or the bounds of packed lists and sorted sets, for the whole cluster."}},
+			Summary: "Sets notify-keyspace-events, or the bounds of packed collections, for the whole cluster."}},
 	}
 }
 
@@ -60,6 +60,7 @@ func (s *Server) settings() map[string]string {
 		"cluster-enabled":           "no",
 		"databases":                 strconv.Itoa(batch.Databases),
 		"latency-monitor-threshold": "0",
+		"list-compress-depth":       "0",
 		"maxclients":                strconv.Itoa(cfg.MaxClients),
 		"maxmemory":                 strconv.FormatUint(cfg.MaxMemory, 10),
 		"maxmemory-policy":          "noeviction",
@@ -75,7 +76,6 @@ func (s *Server) settings() map[string]string {
 		"tls-port":                  tlsPort,
 		"tracking-table-max-keys":   strconv.Itoa(cfg.MaxTrackedKeys),
 	}
-	maps.Copy(settings, encodingSettings)
 	for _, b := range packing.All {
 		n, _ := b.Parse(s.store.Note(b.Name))
 		settings[b.Name], settings[b.OldName] = strconv.Itoa(n), strconv.Itoa(n)

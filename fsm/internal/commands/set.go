@@ -88,7 +88,10 @@ func smove(x *Context, args [][]byte) {
 	case !source.Remove(member):
 		x.Flag(false)
 	default:
-		if x.saveSet(&source, "srem", args[1]); target.Add(member) {
+		if x.saveSet(&source, "srem", args[1]); target.Set().Len() == 0 {
+			target.Expect(member, 1)
+		}
+		if target.Add(member) {
 			x.saveSet(&target, "sadd", args[2])
 		}
 		x.Flag(true)

@@ -1,13 +1,12 @@
 package keyspace
 
-import "hashkeep/internal/codec"
-
-// Where Redis, as it is set up by default, changes a value's encoding.
-const (
-	maxEmbeddedString = 44
-	maxListpackFields = 512
-	maxListpackValue  = 64
+import (
+	"hashkeep/internal/codec"
+	"hashkeep/internal/packing"
 )
+
+// maxEmbeddedString is the length beyond which Redis calls a string raw.
+const maxEmbeddedString = 44
 
 // Encoding returns Redis's name for the form in which it would keep a value.
 func (a *Access) Encoding(v *Value) string {
@@ -40,12 +39,12 @@ func stringEncoding(v *Value) string {
 
 // hashEncoding goes by the fields, since a hash is packed by other bounds than Redis's.
 func hashEncoding(h *Hash) string {
-	if h.Len() > maxListpackFields {
+	if h.Len() > h.a.bound(&packing.HashFields) {
 		return "hashtable"
 	}
-	encoding := "listpack"
+	encoding, maxValue := "listpack", h.a.bound(&packing.HashValue)
 	for f := range h.Each {
-		if max(len(f.Name), len(f.Value)) > maxListpackValue {
+		if max(len(f.Name), len(f.Value)) > maxValue {
 			return "hashtable"
 		}
 		if f.deadline != 0 {

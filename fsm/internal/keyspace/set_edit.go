@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"hashkeep/fsm/internal/tree"
-	"hashkeep/internal/backup"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/packing"
 )
 
 // SetEditor changes a set. A small one is changed in a draft, of which an Access
@@ -43,12 +43,19 @@ func (e *SetEditor) Save() {
 // Expect is told how many members one command is about to add. Like Redis, it
 // goes by that number even if they turn out to be there already.
 func (e *SetEditor) Expect(first []byte, count int) {
-	s := e.Set()
-	if !s.Small() || count <= backup.MaxPackedMembers {
-		return
-	}
-	if _, isInteger := codec.ParseInt(first); count > backup.MaxPackedIntegers || s.isList() || len(s.body) == 0 && !isInteger {
+	_, isInteger := codec.ParseInt(first)
+	tooManyIntegers := count > e.a.bound(&packing.SetIntegers)
+	switch s := e.Set(); {
+	case !s.Small():
+	case s.isIntegers():
+		if tooManyIntegers {
+			e.enlarge()
+		}
+	case !s.isList() && isInteger && !tooManyIntegers:
+	case count > e.a.bound(&packing.SetMembers):
 		e.enlarge()
+	case !s.isList():
+		e.KeepOrder()
 	}
 }
 
@@ -92,27 +99,39 @@ func (e *SetEditor) addPacked(member []byte) (added, fits bool) {
 		if n, ok := codec.ParseInt(member); ok {
 			return e.addInteger(n)
 		}
-		if s.Len() >= backup.MaxPackedMembers {
+		if !e.listIntegers() {
 			return false, false
 		}
-		list := []byte{0}
-		for other := range s.Each {
-			list = appendListed(list, other)
-		}
-		e.draft(list)
 	}
 	start, end, before := locateListed(e.key.body, member)
-	if start < end || before == backup.MaxPackedMembers || len(member) > maxListedSize {
+	if start < end || before >= e.a.bound(&packing.SetMembers) || len(member) > e.a.bound(&packing.SetMember) {
 		return false, start < end
 	}
 	e.setDraft(appendListed(e.edit(), member))
 	return true, true
 }
 
+// listIntegers turns a set of integers into a list, if they fit one with room for another member.
+func (e *SetEditor) listIntegers() (fits bool) {
+	s, maxSize := e.Set(), e.a.bound(&packing.SetMember)
+	if s.Len() >= e.a.bound(&packing.SetMembers) {
+		return false
+	}
+	list := []byte{0}
+	for member := range s.Each {
+		if len(member) > maxSize {
+			return false
+		}
+		list = appendListed(list, member)
+	}
+	e.draft(list)
+	return true
+}
+
 func (e *SetEditor) addInteger(n int64) (added, fits bool) {
 	p := integers(e.key.body)
 	i, found := p.search(n)
-	if found || p.len() == backup.MaxPackedIntegers {
+	if found || p.len() >= e.a.bound(&packing.SetIntegers) {
 		return false, found
 	}
 	e.setDraft(integers(e.edit()).insert(i, n))
