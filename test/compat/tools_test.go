@@ -58,8 +58,8 @@ func TestTools(t *testing.T) {
 		contains(t, cli("", "-3", "HGETALL", "item:7"), "n 1")
 	})
 	t.Run("redis-benchmark", func(t *testing.T) {
-		out := run(t, "", "redis-benchmark", "-h", host, "-p", port, "-q", "-n", "500", "-t", "ping,hset,set,get,incr")
-		equal(t, "results", strings.Count(out, "requests per second"), 6)
+		out := run(t, "", "redis-benchmark", "-h", host, "-p", port, "-q", "-n", "200", "-t", "ping,hset,set,get,incr,lpush,lpop,lrange_100,sadd,spop,zadd,zpopmin")
+		equal(t, "results", strings.Count(out, "requests per second"), 14)
 		if lower := strings.ToLower(out); strings.Contains(lower, "warn") || strings.Contains(lower, "error") {
 			t.Error(out)
 		}
