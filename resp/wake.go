@@ -27,8 +27,8 @@ func (n roomNode) Stock(spec *command.Spec, db byte, key string) (int, uint64) {
 	return n.store.Stock(spec, db, []byte(key), 0)
 }
 
-func (n roomNode) Write(client uint64, ops []byte, giveUp func() bool) (batch.Reply, error) {
-	req := batch.Request{Client: client, MaxReply: uint64(n.cfg.MaxReplyBytes), Ops: ops}
+func (n roomNode) Write(client uint64, ops []byte, maxReply uint64, giveUp func() bool) (batch.Reply, error) {
+	req := batch.Request{Client: client, MaxReply: min(maxReply, uint64(n.cfg.MaxReplyBytes)), Ops: ops}
 	if patient, ok := n.node.(PatientNode); ok {
 		return patient.WritePatiently(req, giveUp)
 	}

@@ -42,11 +42,15 @@ type Table struct {
 	keyBytes int
 	readers  map[string][]*Client
 	clients  map[uint64]*Client
+	// caching holds all clients but those that track nothing and are already owed
+	// the news that all has changed. So a repeat of AllChanged visits nobody.
+	caching map[*Client]struct{}
 }
 
 // New returns a table for the node whose batches carry origin.
 func New(origin uint64, maxPairs int) *Table {
-	return &Table{origin: origin, maxPairs: maxPairs, readers: map[string][]*Client{}, clients: map[uint64]*Client{}}
+	return &Table{origin: origin, maxPairs: maxPairs, readers: map[string][]*Client{}, clients: map[uint64]*Client{},
+		caching: map[*Client]struct{}{}}
 }
 
 // Join adds the connection id. wake is called during apply and must not block.
@@ -54,7 +58,7 @@ func (t *Table) Join(id uint64, wake func()) *Client {
 	c := &Client{id: id, wake: wake, keys: map[string]struct{}{}}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.clients[id] = c
+	t.clients[id], t.caching[c] = c, struct{}{}
 	return c
 }
 
@@ -78,6 +82,7 @@ func (t *Table) Leave(c *Client) {
 		}
 		if done = len(c.keys) == 0; done {
 			delete(t.clients, c.id)
+			delete(t.caching, c)
 		}
 		t.mu.Unlock()
 	}
@@ -109,11 +114,19 @@ func (t *Table) KeyRead(key []byte, origin, client uint64) {
 
 func (t *Table) track(c *Client, key string) {
 	if _, known := c.keys[key]; !known {
+		t.resume(c)
 		t.makeRoom(len(key))
 		c.keys[key] = struct{}{}
 		t.readers[key] = append(t.readers[key], c)
 		t.keyBytes += len(key)
 		t.pairs.Add(1)
+	}
+}
+
+// resume makes the next AllChanged visit c, if the last one has set it aside.
+func (t *Table) resume(c *Client) {
+	if c.allStale && t.clients[c.id] == c {
+		t.caching[c] = struct{}{}
 	}
 }
 
@@ -182,15 +195,16 @@ func (t *Table) KeyChanged(key []byte, origin, client uint64) {
 func (t *Table) AllChanged() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(t.clients) == 0 {
+	if len(t.caching) == 0 {
 		return
 	}
 	t.readers, t.keyBytes = map[string][]*Client{}, 0
 	t.pairs.Store(0)
-	for _, c := range t.clients {
+	for c := range t.caching {
 		c.keys, c.allStale = map[string]struct{}{}, true
 		c.owe()
 	}
+	t.caching = map[*Client]struct{}{}
 }
 
 // Take returns the invalidations that c is owed: some keys, and perhaps all.
@@ -200,6 +214,7 @@ func (t *Table) Take(c *Client) (keys []string, all bool) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.resume(c)
 	keys, all = c.stale, c.allStale
 	c.stale, c.allStale = nil, false
 	c.owed.Store(false)

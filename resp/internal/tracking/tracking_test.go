@@ -54,3 +54,21 @@ func TestNoLoopTellsNodesApart(t *testing.T) {
 		t.Errorf("connection 1 of another node invalidated %v", keys)
 	}
 }
+
+func TestARepeatOfAllChangedIsFreeAndMissesNobody(t *testing.T) {
+	table := New(1, 10)
+	taker, reader := table.Join(1, func() {}), table.Join(2, func() {})
+	table.AllChanged()
+	if allocs := testing.AllocsPerRun(10, table.AllChanged); allocs != 0 {
+		t.Errorf("a repeat made %v allocations", allocs)
+	}
+	table.Take(taker)
+	table.Track(reader, []string{"k"})
+	late := table.Join(3, func() {})
+	table.AllChanged()
+	for _, c := range []*Client{taker, reader, late} {
+		if _, all := table.Take(c); !all || len(c.keys) > 0 {
+			t.Errorf("client %d: told %v, and tracks %v", c.id, all, c.keys)
+		}
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
@@ -16,6 +17,12 @@ const (
 	// passWeight bounds what a pass takes from one line, and when it stops taking
 	// lines: 1,024 short commands, or a mebibyte.
 	passWeight = 1 << 10
+	// sharedReplyBytes bounds the replies of several attempts together. It is well
+	// under the 16 MiB that the store keeps for a batch that is sent again after a
+	// failover: beyond that, the elements would be taken and their replies lost.
+	sharedReplyBytes = 4 << 20
+	// noRoom begins the reply of a command that has done nothing, as its reply did not fit.
+	noRoom = "-ERR reply would exceed"
 	// retryPause follows a pass that failed, or found only a store that lags.
 	retryPause = 10 * time.Millisecond
 )
@@ -42,7 +49,7 @@ func (r *Room) run() {
 	for {
 		r.mu.Lock()
 		p, lines := r.next, r.marked
-		r.current, r.next, r.marked = p, nil, nil
+		r.current, r.next, r.marked, r.allMarked = p, nil, nil, false
 		for _, l := range lines {
 			l.marked = false
 		}
@@ -135,32 +142,40 @@ func (r *Room) meetsOtherType(w *Waiter) bool {
 	})
 }
 
-// send makes the attempts, and reports whether the node answered.
+// send makes the attempts, and reports whether the node answered. If the first
+// is too large to share a batch, it follows alone.
 func (r *Room) send(p *pass) bool {
 	var ops []byte
 	for i, a := range p.attempts {
 		ops = chunked.Append(ops, a.Op)
 		p.attempts[i].mayFail = a.mayFail || len(a.Sources)+len(a.Targets) > 1 && r.meetsOtherType(a.Waiter)
 	}
-	client := p.attempts[0].Client
-	if len(p.attempts) > 1 {
-		client = 0
+	client, maxReply, shared := p.attempts[0].Client, uint64(math.MaxUint64), len(p.attempts) > 1
+	if shared {
+		client, maxReply = 0, sharedReplyBytes
 	}
 	began := time.Now()
-	reply, err := r.node.Write(client, ops, func() bool { return r.giveUp(p) })
+	reply, err := r.node.Write(client, ops, maxReply, func() bool { return r.giveUp(p) })
 	o := Outcome{Index: reply.Index, Took: time.Since(began), Err: err}
+	oversized := err == nil && shared && bytes.HasPrefix(reply.RESP, []byte(noRoom))
 
 	r.mu.Lock()
 	for i, a := range p.attempts {
 		if err == nil {
 			o.Reply, reply.RESP = wire.Cut(reply.RESP)
 		}
-		r.land(p, a, o, i == 0)
+		if i > 0 || !oversized {
+			r.land(p, a, o, i == 0)
+		}
 	}
 	if unavailable(err) {
 		r.failDue(err)
 	}
 	r.mu.Unlock()
+	if oversized {
+		p.attempts = p.attempts[:1]
+		return r.send(p)
+	}
 	if err == nil {
 		r.node.CatchUp(reply.Index)
 	}
@@ -178,7 +193,7 @@ func (r *Room) land(p *pass, a attempt, o Outcome, first bool) {
 	p.more = p.more || is("-") || slices.ContainsFunc(w.Targets, r.awaited)
 	defer r.markLines(w, o.Index)
 	switch {
-	case is("-ERR reply would exceed") && !first:
+	case is(noRoom) && !first:
 		// The replies before it took the room, and it has done nothing.
 		if w.dueIn != nil {
 			return

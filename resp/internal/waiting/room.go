@@ -19,8 +19,9 @@ type Node interface {
 	// returns -1 for a key of another type. index is the log's.
 	Stock(spec *command.Spec, db byte, key string) (count int, index uint64)
 	// Write runs ops through the log, exactly once. While the outcome is in doubt,
-	// it asks giveUp from time to time.
-	Write(client uint64, ops []byte, giveUp func() bool) (batch.Reply, error)
+	// it asks giveUp from time to time. The replies may take maxReply bytes, or
+	// the node's own limit if that is less.
+	Write(client uint64, ops []byte, maxReply uint64, giveUp func() bool) (batch.Reply, error)
 	// CatchUp waits briefly for the local store to reach index.
 	CatchUp(index uint64) bool
 }
@@ -37,6 +38,8 @@ type Room struct {
 	tickets  uint64
 	parked   int
 	marked   []*line
+	// allMarked spares a repeat of AllChanged the walk over every line.
+	allMarked bool
 	// current is the pass in progress, and next the one that will see the marked
 	// lines. The goroutine runs while either is set.
 	current, next *pass
@@ -66,6 +69,10 @@ func (r *Room) KeyChanged(key []byte) {
 func (r *Room) AllChanged() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.allMarked {
+		return
+	}
+	r.allMarked = true
 	for _, lines := range r.lines {
 		for _, l := range lines {
 			r.mark(l)
@@ -110,7 +117,7 @@ func (r *Room) lineFor(w *Waiter, key string) *line {
 		}
 	}
 	l := &line{key: key, db: w.DB, spec: w.Spec}
-	r.lines[key] = append(r.lines[key], l)
+	r.lines[key], r.allMarked = append(r.lines[key], l), false
 	return l
 }
 

@@ -31,7 +31,7 @@ func (n *laggingNode) Stock(*command.Spec, byte, string) (int, uint64) {
 }
 
 // Write takes each byte of ops for a pop.
-func (n *laggingNode) Write(_ uint64, ops []byte, _ func() bool) (batch.Reply, error) {
+func (n *laggingNode) Write(_ uint64, ops []byte, _ uint64, _ func() bool) (batch.Reply, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.index++
@@ -84,5 +84,30 @@ func TestAStoreThatLagsCausesNoPopAndLosesNoWakeUp(t *testing.T) {
 	await(t, waiters[1].Done())
 	if reply := waiters[1].Outcome().Reply; string(reply) != "+job\r\n" || node.pops != 2 {
 		t.Errorf("got %q after %d pops", reply, node.pops)
+	}
+}
+
+func TestARepeatOfAllChangedVisitsNoLineUntilOneIsNew(t *testing.T) {
+	r := New(&laggingNode{})
+	r.current = newPass() // No goroutine starts.
+	join := func(client uint64, key string) *line {
+		return r.Join(Request{Client: client, Spec: &command.Spec{}, Sources: []string{key}}).spots[0].line
+	}
+	old := join(1, "old")
+	r.AllChanged()
+	old.marked = false // A visit would set it again.
+	if r.AllChanged(); old.marked {
+		t.Error("the repeat visited a line")
+	}
+	added := join(2, "new")
+	if r.AllChanged(); !added.marked {
+		t.Error("a new line was not marked")
+	}
+	r.run()
+	if r.current = newPass(); added.marked {
+		t.Fatal("a pass left its mark")
+	}
+	if r.AllChanged(); !added.marked {
+		t.Error("a line was not marked after a pass")
 	}
 }
