@@ -61,3 +61,20 @@ func TestEachRowIsFoundByItsName(t *testing.T) {
 		}
 	}
 }
+
+func TestBuildingAResultCostsMoreThanScanningIt(t *testing.T) {
+	const members = 2 * cheapVisits
+	x := newContext()
+	x.Level = level2
+	for i := range members {
+		x.do(fmt.Sprintf("SADD s m%d", i))
+		x.do(fmt.Sprintf("ZADD z 1 m%d", i))
+	}
+	for _, heavy := range []string{"SUNIONSTORE d s", "SINTERSTORE d s", "SDIFFSTORE d s none", "SUNION s", "SDIFF s", "ZRANGESTORE d z 0 -1"} {
+		x.visits = members * visitsPerAddition / 2 // enough for several scans, but not for one result
+		first, second := x.do(heavy), x.do(heavy)
+		if !strings.HasPrefix(first[1:], fmt.Sprint(members)) || second != "-"+errTooMuchWork {
+			t.Errorf("%s: got %.20s and %.20s", heavy, first, second)
+		}
+	}
+}

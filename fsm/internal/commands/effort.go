@@ -9,6 +9,8 @@ import "hashkeep/fsm/internal/reply"
 const (
 	visitsInStock = 1 << 24
 	cheapVisits   = 100
+	// visitsPerAddition is how many members can be scanned in the time it takes to add one.
+	visitsPerAddition = 16
 
 	copyBytesInStock = 1 << 30
 	cheapCopyBytes   = 1 << 10
@@ -34,14 +36,28 @@ func (x *Context) Renew() {
 // more than so many bytes, as if its reply were too large.
 func (x *Context) LimitCopies(bytes int) { x.maxCopy = int64(bytes) }
 
+// mayHold refuses a command that would copy or make more than LimitCopies allows.
+func (x *Context) mayHold(bytes int64) bool {
+	if x.maxCopy > 0 && bytes > x.maxCopy {
+		x.Refuse(reply.ErrTooLarge)
+		return false
+	}
+	return true
+}
+
+// mayCopy charges for bytes that a command copies or makes.
+func (x *Context) mayCopy(bytes int64) bool {
+	return x.mayHold(bytes) && x.afford(&x.copyBytes, bytes, cheapCopyBytes)
+}
+
+// chargeAdditions charges for members already added to a result, so it can only
+// refuse later commands.
+func (x *Context) chargeAdditions(count int) { x.visits -= int64(count) * visitsPerAddition }
+
 // afford takes cost from stock, or refuses the command.
 func (x *Context) afford(stock *int64, cost, cheap int64) bool {
 	if *stock <= 0 && cost > cheap {
 		x.Refuse(errTooMuchWork)
-		return false
-	}
-	if stock == &x.copyBytes && x.maxCopy > 0 && cost > x.maxCopy {
-		x.Refuse(reply.ErrTooLarge)
 		return false
 	}
 	*stock -= cost

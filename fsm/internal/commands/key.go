@@ -102,7 +102,7 @@ func copyKey(x *Context, args [][]byte) {
 		return
 	}
 	// Sharing a large value only defers the cost, to the next change or restart.
-	if !x.afford(&x.copyBytes, v.Size(args[2]), cheapCopyBytes) {
+	if !x.mayCopy(v.Size(args[2])) {
 		return
 	}
 	x.notifyReplaced(args[2], target.Exists())

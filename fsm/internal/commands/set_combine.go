@@ -85,6 +85,7 @@ func intersect(x *Context, o setOperands, result *keyspace.SetEditor) {
 	for _, member := range common {
 		result.Add(member)
 	}
+	x.chargeAdditions(len(common))
 }
 
 func unite(x *Context, o setOperands, result *keyspace.SetEditor) {
@@ -96,6 +97,7 @@ func unite(x *Context, o setOperands, result *keyspace.SetEditor) {
 			result.Add(member)
 		}
 	}
+	x.chargeAdditions(result.Set().Len())
 }
 
 // subtract either looks each member up in the other sets, or copies them all
@@ -114,6 +116,7 @@ func subtract(x *Context, o setOperands, result *keyspace.SetEditor) {
 			result.Add(member)
 		}
 	}
+	x.chargeAdditions(result.Set().Len())
 	for i := 0; !byLookup && i < len(others); i++ {
 		for member := range others[i].Each {
 			result.Remove(member)
@@ -150,7 +153,7 @@ func storeSet(operation setOperation) handler {
 			return
 		}
 		result := x.NewSet()
-		if operation(x, o, &result); x.Refused() || !x.afford(&x.copyBytes, result.Set().Bytes(), cheapCopyBytes) {
+		if operation(x, o, &result); x.Refused() || !x.mayCopy(result.Set().Bytes()) {
 			return
 		}
 		var target keyspace.Key

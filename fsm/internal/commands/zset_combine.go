@@ -234,10 +234,11 @@ func (x *Context) storeSorted(name []byte, members []keyspace.Scored) {
 	case x.OutOfMemory(): // as for COPY
 		x.Fail(ErrOOM)
 		return
-	case !x.afford(&x.copyBytes, keyspace.SizeOfScored(members), cheapCopyBytes):
+	case !x.mayCopy(keyspace.SizeOfScored(members)):
 		return
 	default:
 		x.StoreSorted(name, members)
+		x.chargeAdditions(len(members))
 		x.Notify(EventSortedSet, x.spec.Name, name)
 	}
 	x.Count(len(members))

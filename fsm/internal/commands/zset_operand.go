@@ -36,7 +36,7 @@ func (x *Context) findOperands(names [][]byte) ([]operand, bool) {
 		default:
 			return nil, false
 		}
-		o.bytes = v.Size(nil) + int64(o.len)*bytesPerLookup
+		o.bytes = v.Size(nil)
 		operands[i], seen[string(name)] = o, true
 	}
 	return operands, true
@@ -60,14 +60,32 @@ func (o *operand) score(name []byte) (float64, bool) {
 // weigh rounds the product, which keeps a CPU from fusing it with a later sum.
 func (o *operand) weigh(score float64) float64 { return float64(score * o.weight) }
 
+// work is what reading the operand counts as, in bytes copied.
+func (o *operand) work() int64 { return o.bytes + int64(o.len)*bytesPerLookup }
+
+// resultBytes is the size of the inputs that can end up in c's result.
+func (c *combination) resultBytes() (bytes int64) {
+	switch c.op {
+	case zInter, zDiff:
+		bytes = c.operands[0].bytes
+	case zUnion:
+		for i := range c.operands {
+			if !c.operands[i].repeated {
+				bytes += c.operands[i].bytes
+			}
+		}
+	}
+	return bytes
+}
+
 // mayCombine charges for the bytes that c reads. The data's size bounds those,
 // except where keys are repeated, so that part has a bound of its own.
 func (x *Context) mayCombine(c *combination) bool {
 	var total, repeated int64
 	for i := range c.operands {
-		cost := c.operands[i].bytes
+		cost := c.operands[i].work()
 		if c.op != zUnion {
-			cost = min(cost, c.operands[0].bytes)
+			cost = min(cost, c.operands[0].work())
 		}
 		if total += cost; c.operands[i].repeated {
 			repeated += cost
@@ -77,5 +95,5 @@ func (x *Context) mayCombine(c *combination) bool {
 		x.Fail(errTooManyRepeats)
 		return false
 	}
-	return x.afford(&x.copyBytes, total, cheapCopyBytes)
+	return x.mayHold(c.resultBytes()) && x.afford(&x.copyBytes, total, cheapCopyBytes)
 }

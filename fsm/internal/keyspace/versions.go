@@ -12,6 +12,9 @@ import (
 // MaxDeletions bounds the deleted keys that WATCH can tell apart.
 const MaxDeletions = 8192
 
+// maxScans is how many searches of the deletions take about as long as indexing them.
+const maxScans = 32
+
 // versions decides WATCH without knowing who watches.
 //
 // A key's stamp is its version plus the number of its fields that have expired
@@ -31,24 +34,33 @@ type versions struct {
 
 	deletions []deletion // oldest first
 	// latest has the highest version of each id among the deletions. A fork does
-	// without it, which makes forking cheap.
+	// without it for its first lookups, which makes forking cheap.
 	latest map[uint64]uint64
-	isFork bool
+	// scansLeft counts those lookups down. At zero, latest is complete.
+	scansLeft int
 }
 
 // fork leaves the spare capacity of deletions to the original.
 func (vs *versions) fork() versions {
 	f := *vs
-	f.deletions, f.latest, f.isFork = slices.Clip(vs.deletions), nil, true
+	f.deletions, f.latest, f.scansLeft = slices.Clip(vs.deletions), nil, maxScans
 	return f
 }
 
 // lastDeletion returns the highest version at which the key may have been deleted.
 func (vs *versions) lastDeletion(id uint64) uint64 {
-	last := max(vs.forgotten, vs.latest[id])
-	for i := 0; vs.isFork && i < len(vs.deletions); i++ {
-		if d := vs.deletions[i]; d.id == id {
+	if vs.scansLeft == 0 {
+		return max(vs.forgotten, vs.latest[id])
+	}
+	last := vs.forgotten
+	for _, d := range vs.deletions {
+		if d.id == id {
 			last = max(last, d.version)
+		}
+	}
+	if vs.scansLeft--; vs.scansLeft == 0 {
+		for _, d := range vs.deletions {
+			vs.index(d)
 		}
 	}
 	return last
@@ -76,9 +88,12 @@ func (vs *versions) record(d deletion) {
 		}
 	}
 	// Only ever appending lets a fork share the slice.
-	if vs.deletions = append(vs.deletions, d); vs.isFork {
-		return
+	if vs.deletions = append(vs.deletions, d); vs.scansLeft == 0 {
+		vs.index(d)
 	}
+}
+
+func (vs *versions) index(d deletion) {
 	if vs.latest == nil {
 		vs.latest = map[uint64]uint64{}
 	}
