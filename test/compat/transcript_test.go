@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"hashkeep/fsm"
 	"hashkeep/test/internal/testcluster"
 )
 
@@ -96,8 +97,12 @@ func TestTranscripts(t *testing.T) {
 	cluster.AwaitConverged()
 
 	t.Run("every command has one", func(t *testing.T) {
-		// Backup and restore have tests of their own, with the command line.
-		covered := map[string]bool{"hashkeep.backup": true, "hashkeep.restore": true}
+		// Backup has tests of its own, with the command line, and package fsm
+		// requires a transcript of each data command.
+		covered := map[string]bool{"hashkeep.backup": true}
+		for _, spec := range fsm.Commands() {
+			covered[spec.Name] = true
+		}
 		for _, c := range cases {
 			for _, s := range c.steps {
 				if name, _, _ := strings.Cut(s.text, " "); s.kind == ">" {
