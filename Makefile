@@ -7,8 +7,8 @@ LINTER ?= bin/tools/$(LINT_VERSION)/golangci-lint
 APIDIFF_VERSION = v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF ?= bin/tools/$(APIDIFF_VERSION)/apidiff
 
-# These stage faults among real servers, and take minutes. make test has every other package.
-SLOW_TESTS = hashkeep/test/chaos hashkeep/test/compat/apps hashkeep/test/faults hashkeep/test/ops
+# These stage faults among real servers and disks, and take minutes. make test has every other package.
+SLOW_TESTS = hashkeep/cluster/internal/storage hashkeep/test/chaos hashkeep/test/compat/apps hashkeep/test/faults hashkeep/test/ops
 QUICK_TESTS = $(filter-out $(SLOW_TESTS),$(shell go list ./...))
 # The servers that tests build inherit these flags, and .ci/run has the same, so
 # each package is compiled once. A debugger's tables would only slow the compiler.
