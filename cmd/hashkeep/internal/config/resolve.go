@@ -129,7 +129,7 @@ func (s *Serve) resolveTLS() error {
 		return errors.New("--tls-cert and --tls-key go together; give both")
 	}
 	if s.tlsCert != "" {
-		cert, err := tls.LoadX509KeyPair(s.tlsCert, s.tlsKey)
+		cert, err := option.KeyPair(s.tlsCert, s.tlsKey)
 		if err != nil {
 			return fmt.Errorf("--tls-cert and --tls-key must be a PEM certificate and its key: %w", err)
 		}

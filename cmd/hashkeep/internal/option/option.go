@@ -3,11 +3,9 @@
 package option
 
 import (
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"strconv"
 	"strings"
 
@@ -67,26 +65,4 @@ func Dialable(addr string) error {
 // Wildcard reports whether host means every interface.
 func Wildcard(host string) bool {
 	return host == "" || net.ParseIP(host).IsUnspecified()
-}
-
-// Authorities returns the system's certificate authorities plus those in the
-// given PEM files. Empty names are skipped.
-func Authorities(files ...string) (*x509.CertPool, error) {
-	pool, err := x509.SystemCertPool()
-	if err != nil {
-		pool = x509.NewCertPool()
-	}
-	for _, file := range files {
-		if file == "" {
-			continue
-		}
-		pem, err := os.ReadFile(file)
-		if err != nil {
-			return nil, err
-		}
-		if !pool.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", file)
-		}
-	}
-	return pool, nil
 }

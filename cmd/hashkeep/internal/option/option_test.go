@@ -26,18 +26,23 @@ func TestSize(t *testing.T) {
 	}
 }
 
-func secretFile(t *testing.T, content string) (string, error) {
+func saved(t *testing.T, content string) string {
+	t.Helper()
 	path := filepath.Join(t.TempDir(), "f")
 	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return Secret("password", "", path)
+	return path
+}
+
+func secretFile(t *testing.T, content string) (string, error) {
+	return Secret("password", "", saved(t, content))
 }
 
 func TestSecretFileAsEditorsSaveIt(t *testing.T) {
 	for _, content := range []string{
 		"x ü", "x ü\n", "x ü\r\n", "x ü\r", "\nx ü\n \t\n", "\ufeffx ü\r\n",
-		"\xff\xfex\x00 \x00\xfc\x00\r\x00\n\x00", "\xfe\xff\x00x\x00 \x00\xfc",
+		"\xff\xfex\x00 \x00\xfc\x00\r\x00\n\x00", "\xfe\xff\x00x\x00 \x00\xfc", "x\x00 \x00\xfc\x00", "\x00x\x00 \x00\xfc",
 	} {
 		if got, err := secretFile(t, content); err != nil || got != "x ü" {
 			t.Errorf("%q: got %q (%v)", content, got, err)
@@ -53,7 +58,7 @@ func TestAmbiguousSecretFileIsRefused(t *testing.T) {
 		"hunter \r\n":                   "white space",
 		"hunter\u00a0":                  "white space",
 		"hunter\xfc":                    "not UTF-8",
-		"h\x00u\x00":                    "not UTF-8",
+		"h\x00un\x00":                   "not UTF-8",
 		"hunter\u200b":                  "invisible",
 		"hunter\x1a":                    "invisible",
 		strings.Repeat("hunter", 1<<10): "over 4096 bytes",

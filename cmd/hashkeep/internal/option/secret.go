@@ -1,16 +1,11 @@
 package option
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"strings"
 	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
 )
 
@@ -25,16 +20,11 @@ func Secret(name, value, file string) (string, error) {
 	if value != "" {
 		return "", fmt.Errorf("both --%[1]s and --%[1]s-file are set, as options or variables; keep one", name)
 	}
-	f, err := os.Open(file)
+	text, err := ReadText(file, maxSecretFile)
 	if err != nil {
 		return "", fmt.Errorf("--%s-file: %w", name, err)
 	}
-	defer f.Close()
-	raw, err := io.ReadAll(io.LimitReader(f, maxSecretFile+1))
-	if err != nil {
-		return "", fmt.Errorf("--%s-file: %w", name, err)
-	}
-	secret, err := parseSecret(raw)
+	secret, err := parseSecret(text)
 	if err != nil {
 		return "", fmt.Errorf("--%s-file: %s %w", name, file, err)
 	}
@@ -43,12 +33,11 @@ func Secret(name, value, file string) (string, error) {
 
 // parseSecret removes what editors add. Whatever might or might not belong to
 // the secret is refused, because a wrong guess would lock every client out.
-func parseSecret(raw []byte) (string, error) {
-	if len(raw) > maxSecretFile {
-		return "", fmt.Errorf("is over %d bytes; it should hold only the secret", maxSecretFile)
-	}
-	lines := strings.FieldsFunc(strings.TrimLeft(decodeUTF16(raw), "\ufeff"), func(r rune) bool { return r == '\r' || r == '\n' })
-	lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" })
+//
+// A file that a released program accepts must give the same secret here, quotes
+// and all: during an upgrade both read it, and have to agree.
+func parseSecret(text string) (string, error) {
+	lines := slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool { return strings.TrimSpace(line) == "" })
 	secret := strings.Join(lines, "")
 	switch {
 	case len(lines) == 0:
@@ -66,24 +55,3 @@ func parseSecret(raw []byte) (string, error) {
 }
 
 func invisible(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf) }
-
-// decodeUTF16 converts text with a UTF-16 byte-order mark, as Windows
-// PowerShell writes it, and returns any other as it is.
-func decodeUTF16(raw []byte) string {
-	var order binary.ByteOrder
-	switch {
-	case len(raw)%2 != 0:
-		return string(raw)
-	case bytes.HasPrefix(raw, []byte{0xff, 0xfe}):
-		order = binary.LittleEndian
-	case bytes.HasPrefix(raw, []byte{0xfe, 0xff}):
-		order = binary.BigEndian
-	default:
-		return string(raw)
-	}
-	codes := make([]uint16, len(raw)/2)
-	for i := range codes {
-		codes[i] = order.Uint16(raw[2*i:])
-	}
-	return string(utf16.Decode(codes))
-}
