@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"hashkeep/cmd/hashkeep/internal/option"
+	"hashkeep/cmd/hashkeep/internal/remote"
 	"hashkeep/internal/admin"
 )
 
@@ -62,7 +63,7 @@ func (s *Serve) resolveMembers() (err error) {
 		}
 	}
 	if s.Join != "" {
-		if err := option.Dialable(s.Join); err != nil {
+		if err := s.resolveJoin(); err != nil {
 			return fmt.Errorf("--join: %w", err)
 		}
 	}
@@ -81,6 +82,18 @@ func (s *Serve) resolveMembers() (err error) {
 	s.PeerListen = cmp.Or(s.PeerListen, s.Peers[own].Addr)
 	s.PeerAdvertise = cmp.Or(s.PeerAdvertise, s.Peers[own].Addr)
 	return nil
+}
+
+func (s *Serve) resolveJoin() error {
+	member, _, err := remote.ParseAddress(s.Join, "")
+	if err != nil {
+		return err
+	}
+	if member.Username+member.Password != "" {
+		return errors.New("expected an address without a user or password; a node joins with its own --password")
+	}
+	s.Join, s.JoinTLS = member.Addr, member.TLS
+	return option.Dialable(s.Join)
 }
 
 // ParsePeer reads ID=HOST:PORT.

@@ -47,7 +47,24 @@ Example:
    hashkeep member remove n3`,
 	}, 1, 1, removeMember)
 
-	return &cli.Command{Name: "member", Usage: "add and remove nodes", Commands: []*cli.Command{add, remove}}
+	list := atNode(&cli.Command{
+		Name:  "list",
+		Usage: "show the members",
+		Description: `Unlike 'hashkeep status', it succeeds without a quorum.
+
+Example:
+   hashkeep member list --json`,
+	}, 0, 0, listMembers)
+
+	return &cli.Command{Name: "member", Usage: "list, add and remove nodes", Commands: []*cli.Command{list, add, remove}}
+}
+
+func listMembers(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
+	status, err := clusterStatus(ctx, node)
+	if err != nil {
+		return err
+	}
+	return report(cmd, status.Members, formatStatus(status))
 }
 
 func addMember(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {

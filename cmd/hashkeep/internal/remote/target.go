@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -44,7 +45,7 @@ type Target struct {
 func Flags() []cli.Flag {
 	const category = "Connection"
 	return []cli.Flag{
-		&cli.StringFlag{Category: category, Name: "addr", Sources: option.Env("addr"), Value: "127.0.0.1:6379", Usage: "client `HOST:PORT` of any node"},
+		&cli.StringFlag{Category: category, Name: "addr", Sources: option.Env("addr"), Value: "127.0.0.1:6379", Usage: "client `HOST[:PORT]` of any node, or its redis:// or rediss:// URL"},
 		&cli.StringFlag{Category: category, Name: "password", Sources: option.Env("password"), HideDefault: true, Usage: "the cluster's `PASSWORD`"},
 		&cli.StringFlag{Category: category, Name: "password-file", Sources: option.Env("password-file"), Usage: "read the password from `FILE`"},
 		&cli.BoolFlag{Category: category, Name: "tls", Sources: option.Env("tls"), Usage: "connect with TLS"},
@@ -55,15 +56,18 @@ func Flags() []cli.Flag {
 
 // FromFlags reads the options that Flags declared.
 func FromFlags(cmd *cli.Command) (Target, error) {
-	t := Target{Addr: cmd.String("addr")}
-	_, _, err := option.SplitAddr(t.Addr)
+	password, err := option.Secret("password", cmd.String("password"), cmd.String("password-file"))
+	if err != nil {
+		return Target{}, err
+	}
+	t, db, err := ParseAddress(cmd.String("addr"), password)
 	if err != nil {
 		return t, fmt.Errorf("--addr: %w", err)
 	}
-	if t.Password, err = option.Secret("password", cmd.String("password"), cmd.String("password-file")); err != nil {
-		return t, err
+	if db > 0 && slices.Contains([]string{"backup", "restore", "import", "export"}, cmd.Name) {
+		return t, fmt.Errorf("--addr names database %d, but '%s' acts on the whole cluster; leave /%[1]d out", db, cmd.FullName())
 	}
-	if ca, name := cmd.String("tls-ca"), cmd.String("tls-server-name"); cmd.Bool("tls") || ca != "" || name != "" {
+	if ca, name := cmd.String("tls-ca"), cmd.String("tls-server-name"); t.TLS != nil || cmd.Bool("tls") || ca != "" || name != "" {
 		roots, err := option.Authorities(ca)
 		if err != nil {
 			return t, fmt.Errorf("--tls-ca: %w", err)
@@ -126,6 +130,9 @@ func (t Target) explainGreeting(err error) error {
 	switch code := Code(err); {
 	case code == "NOAUTH":
 		return fmt.Errorf("%s needs a password; give it with %s", t.Addr, passwordHint)
+	case code == "WRONGPASS" && t.Username != "":
+		// The name is not quoted: it may be the password of redis://PASSWORD@HOST.
+		return fmt.Errorf("%s refused the password or the user, which is the name before the @ in a URL; check that and %s", t.Addr, passwordHint)
 	case code == "WRONGPASS":
 		return fmt.Errorf("%s refused the password; check %s", t.Addr, passwordHint)
 	case code != "":
