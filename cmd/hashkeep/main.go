@@ -14,6 +14,7 @@ import (
 
 	"hashkeep/cmd/hashkeep/internal/logqueue"
 	"hashkeep/cmd/hashkeep/internal/operator"
+	"hashkeep/cmd/hashkeep/internal/option"
 )
 
 func main() {
@@ -52,6 +53,7 @@ func rootCommand() *cli.Command {
 		ExitErrHandler: func(context.Context, *cli.Command, error) {},
 	}
 	shortenUsageErrors(root)
+	option.Lenient(root)
 	return root
 }
 

@@ -70,6 +70,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 		return err
 	}
 	defer ports.Close()
+	option.LogWarnings(ctx, log)
 
 	join, err := resolveJoin(ctx, cfg, log)
 	if err != nil {

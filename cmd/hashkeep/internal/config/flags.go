@@ -143,9 +143,15 @@ func level(dst *int, name, usage string) cli.Flag {
 	}
 }
 
+// synonyms holds what Redis and other programs call a choice.
+var synonyms = map[string]string{"warning": "warn", "notice": "info", "verbose": "debug", "trace": "debug", "err": "error"}
+
 func (s *Serve) choice(dst *string, name, value, usage string, allowed ...string) cli.Flag {
 	s.checks = append(s.checks, func() error {
 		*dst = cmp.Or(strings.ToLower(*dst), value)
+		if same := synonyms[*dst]; slices.Contains(allowed, same) {
+			*dst = same
+		}
 		if *dst != value && !slices.Contains(allowed, *dst) {
 			return fmt.Errorf("--%s is %q; choose one of %s", name, *dst, strings.Join(allowed, ", "))
 		}

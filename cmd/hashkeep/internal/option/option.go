@@ -1,5 +1,5 @@
 // Package option holds the kinds of flag that several commands share: sizes,
-// addresses, secrets and certificate authorities.
+// addresses, paths, secrets and certificates. It reads them as people type and save them.
 package option
 
 import (
@@ -14,7 +14,7 @@ import (
 
 // Env names the variable that stands in for a flag: --peer-listen is HASHKEEP_PEER_LISTEN.
 func Env(flag string) cli.ValueSourceChain {
-	return cli.EnvVars("HASHKEEP_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_")))
+	return cli.EnvVars(envPrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_")))
 }
 
 // JSON is the --json flag of a command that reports.

@@ -10,6 +10,8 @@ import (
 func TestSize(t *testing.T) {
 	for text, want := range map[string]Size{
 		"0": 0, "123": 123, "64MiB": 64 << 20, "64mb": 64 << 20, "64 MB": 64 << 20, "1k": 1000, "1kb": 1024, "2g": 2e9, "3TiB": 3 << 40,
+		"010": 10, "9223372036854775807": 1<<63 - 1, "1.5GB": 3 << 29, "1.5g": 15e8, ".5 MiB": 1 << 19, "0.1kb": 102, "512Mi": 512 << 20,
+		"2 GiB": 2 << 30, "2\u00a0Gi": 2 << 30, "6.7108864e+07": 64 << 20, "12 bytes": 12,
 	} {
 		var got, again Size
 		if err := got.Set(text); err != nil || got != want {
@@ -19,7 +21,7 @@ func TestSize(t *testing.T) {
 			t.Errorf("%q prints as %q, which reads as %d (%v)", text, got, again, err)
 		}
 	}
-	for _, text := range []string{"", "MiB", "-1", "1.5GiB", "1,000", "0x10", "1 2", "9999999999TiB", "99999999999999999999"} {
+	for _, text := range []string{"", "MiB", "-1", "1.5", "1.000", "1,5GB", "0.0001k", "1e99", "1/2g", "2 gigs", "1,000", "0x10", "1 2", "9999999999TiB", "99999999999999999999"} {
 		if size := new(Size); size.Set(text) == nil {
 			t.Errorf("%q was read as %d", text, *size)
 		}

@@ -3,7 +3,8 @@ package option
 import (
 	"errors"
 	"fmt"
-	"math"
+	"math/big"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -19,25 +20,38 @@ const (
 	TiB
 )
 
-// As in Redis's configuration, "mb" is binary and a bare "m" is decimal.
+// As in Redis's configuration, "mb" is binary and a bare "m" is decimal. "Mi" is Kubernetes's.
 var units = map[string]Size{
-	"": 1, "b": 1,
-	"k": 1e3, "kb": KiB, "kib": KiB,
-	"m": 1e6, "mb": MiB, "mib": MiB,
-	"g": 1e9, "gb": GiB, "gib": GiB,
-	"t": 1e12, "tb": TiB, "tib": TiB,
+	"": 1, "b": 1, "byte": 1, "bytes": 1,
+	"k": 1e3, "kb": KiB, "kib": KiB, "ki": KiB,
+	"m": 1e6, "mb": MiB, "mib": MiB, "mi": MiB,
+	"g": 1e9, "gb": GiB, "gib": GiB, "gi": GiB,
+	"t": 1e12, "tb": TiB, "tib": TiB, "ti": TiB,
 }
 
-// Set parses 64MiB, 64mb or plain bytes.
+var sizeText = regexp.MustCompile(`^((?:\d+\.?\d*|\.\d+)(e\+?\d\d?)?)[\s\p{Zs}]*([a-z]*)$`)
+
+// Set parses 64MiB, 64Mi, 1.5 GB or plain bytes, and rounds down to a whole byte.
 func (s *Size) Set(text string) error {
-	text = strings.TrimSpace(text)
-	suffix := strings.TrimLeft(text, "0123456789")
-	count, err := strconv.ParseInt(text[:len(text)-len(suffix)], 10, 64)
-	unit, known := units[strings.ToLower(strings.TrimSpace(suffix))]
-	if err != nil || !known || count > math.MaxInt64/int64(unit) {
-		return errors.New("expected a whole size, such as 64MiB, 64mb or 67108864")
+	if strings.Contains(text, ",") {
+		return errors.New("a comma may mark decimals or thousands; write 1.5GiB or 1500MiB")
 	}
-	*s = Size(count) * unit
+	errSize := errors.New("expected a size, such as 64MiB, 1.5GB or 67108864")
+	parts := sizeText.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
+	if parts == nil {
+		return errSize
+	}
+	number, exponent, unit := parts[1], parts[2], units[parts[3]]
+	exact, ok := new(big.Rat).SetString(number)
+	if !ok || unit == 0 || unit == 1 && exponent == "" && strings.Contains(number, ".") {
+		return errSize
+	}
+	exact.Mul(exact, big.NewRat(int64(unit), 1))
+	whole := new(big.Int).Quo(exact.Num(), exact.Denom())
+	if !whole.IsInt64() || whole.Sign() != exact.Sign() { // 0 often means no limit
+		return errSize
+	}
+	*s = Size(whole.Int64())
 	return nil
 }
 

@@ -1,0 +1,198 @@
+package option
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v3"
+)
+
+// Lenient makes every command under root read its flags and variables as people
+// write them, and warn of whatever it may have misread or ignored. The word in
+// backquotes in a flag's usage says what its value is: a FILE or a FOLDER, a
+// SECRET or a PASSWORD, or a list, which ends in ",...".
+//
+// Warnings go to standard error first, unless the command has a --log-format. Such
+// a command calls LogWarnings; if it fails before that, they join its error.
+func Lenient(root *cli.Command) {
+	known := Variables(root)
+	_ = root.Walk(func(cmd *cli.Command) error {
+		noted, logs := new(warnings), false
+		for i, flag := range cmd.Flags {
+			if plain, ok := flag.(libraryFlag); ok && !plain.IsMultiValueFlag() {
+				cmd.Flags[i] = &lenientFlag{libraryFlag: plain, noted: noted}
+			}
+			logs = logs || flag.Names()[0] == "log-format"
+		}
+		action := cmd.Action
+		cmd.Action = func(ctx context.Context, cmd *cli.Command) error {
+			*noted = append(strayVariables(os.Environ(), known), *noted...)
+			if !logs {
+				for _, warning := range noted.take() {
+					fmt.Fprintln(cmd.Root().ErrWriter, "hashkeep: warning:", warning)
+				}
+			}
+			err := action(context.WithValue(ctx, warningsKey{}, noted), cmd)
+			if err != nil && len(*noted) > 0 {
+				err = fmt.Errorf("%w (also: %s)", err, strings.Join(noted.take(), "; "))
+			}
+			return err
+		}
+		return nil
+	})
+}
+
+// LogWarnings logs what Lenient has to say of the running command.
+func LogWarnings(ctx context.Context, log *slog.Logger) {
+	if noted, ok := ctx.Value(warningsKey{}).(*warnings); ok {
+		for _, warning := range noted.take() {
+			log.Warn(warning)
+		}
+	}
+}
+
+type (
+	warnings    []string
+	warningsKey struct{}
+)
+
+func (w *warnings) add(warning string) {
+	if !slices.Contains(*w, warning) {
+		*w = append(*w, warning)
+	}
+}
+
+func (w *warnings) take() (all []string) {
+	all, *w = *w, nil
+	return all
+}
+
+// libraryFlag is all that the library asks of its own flags.
+type libraryFlag interface {
+	cli.Flag
+	cli.ActionableFlag
+	cli.CategorizableFlag
+	cli.DocGenerationMultiValueFlag
+	cli.LocalFlag
+	cli.RequiredFlag
+	cli.VisibleFlag
+	IsBoolFlag() bool
+	SchemaType() string
+}
+
+// lenientFlag rewrites each value before the library reads it.
+type lenientFlag struct {
+	libraryFlag
+	noted *warnings
+	value string // as last set
+}
+
+func (f *lenientFlag) name() string { return "--" + f.Names()[0] }
+
+func (f *lenientFlag) holds(words ...string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(f.GetUsage(), word+"`") })
+}
+
+// Set takes a value from the command line. No warning quotes one, since a URL may hold a password.
+func (f *lenientFlag) Set(name, text string) error {
+	value, err := f.read(f.name(), text)
+	switch {
+	case err != nil:
+		return err
+	case !f.IsSet() || value == f.value:
+	case f.holds(",...") && value != "":
+		value = f.extend(value)
+	default:
+		f.noted.add(f.name() + " is given more than once, and only the last counts")
+	}
+	f.value = value
+	return f.libraryFlag.Set(name, value)
+}
+
+// extend adds to a list. A later NAME=VALUE replaces an earlier one of that name.
+func (f *lenientFlag) extend(more string) string {
+	items := strings.Split(f.value, ",")
+	for added := range strings.SplitSeq(more, ",") {
+		key, _, _ := strings.Cut(strings.TrimSpace(added), "=")
+		items = slices.DeleteFunc(items, func(item string) bool {
+			oldKey, _, _ := strings.Cut(strings.TrimSpace(item), "=")
+			if oldKey == key && strings.TrimSpace(item) != strings.TrimSpace(added) {
+				f.noted.add(fmt.Sprintf("%s names %q more than once, and only the last counts", f.name(), key))
+			}
+			return oldKey == key
+		})
+	}
+	return strings.Join(append(items, more), ",")
+}
+
+// PostParse takes the value from the flag's variable, if the command line gave none.
+func (f *lenientFlag) PostParse() error {
+	for _, variable := range f.GetEnvVars() {
+		text, found := os.LookupEnv(variable)
+		if f.IsSet() || !found || Tidy(text) == "" && f.SchemaType() != "string" {
+			continue
+		}
+		if bare := strings.TrimRight(text, "\r"); bare != text && bare != "" && f.isPassword() {
+			f.noted.add(variable + " ends in a carriage return, which is not taken as part of the password; save its file with Unix line ends")
+			text = bare
+		}
+		value, err := f.read(variable, text)
+		if err == nil {
+			err = f.libraryFlag.Set(f.Names()[0], value)
+		}
+		if err != nil {
+			return fmt.Errorf("%s, which sets %s, is %q: %w", variable, f.name(), text, err)
+		}
+	}
+	return nil
+}
+
+// isPassword leaves out peer secrets. No person types those, so a cluster
+// works with a carriage return in each node's, and must go on working while
+// only some of its nodes are upgraded.
+func (f *lenientFlag) isPassword() bool {
+	return f.holds("SECRET", "PASSWORD") && strings.HasSuffix(f.name(), "password")
+}
+
+func (f *lenientFlag) read(source, text string) (string, error) {
+	switch kind := f.SchemaType(); {
+	case kind == "boolean":
+		return spellSwitch(Tidy(text))
+	case kind == "integer":
+		return spellCount(Tidy(text))
+	case kind == "duration":
+		return spellTime(Tidy(text))
+	case f.holds("SECRET", "PASSWORD"):
+		if extra := surroundings(text); extra != "" {
+			f.noted.add(fmt.Sprintf("the value of %s has %s, which counts as part of the secret; if that is a slip, correct it wherever the secret is used", source, extra))
+		}
+		return text, nil
+	case f.holds("FILE", "FOLDER"):
+		if meant, err := expandHome(Tidy(text)); err != nil || meant != text {
+			if _, err := os.Lstat(text); err == nil {
+				whole, _ := filepath.Abs(text) // only for the message
+				f.noted.add(fmt.Sprintf("%s is taken as it is written, since %q exists; move that away if it is a slip", source, whole))
+			}
+		}
+		return Path(text)
+	}
+	return Tidy(text), nil
+}
+
+// surroundings names what Tidy would remove.
+func surroundings(text string) string {
+	switch {
+	case Tidy(text) == text:
+		return ""
+	case strings.HasSuffix(text, "\r"):
+		return "a carriage return at its end"
+	case strings.TrimSpace(text) != text:
+		return "white space around it"
+	}
+	return "a pair of quotes around it"
+}
