@@ -8,7 +8,7 @@ APIDIFF_VERSION = v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF ?= bin/tools/$(APIDIFF_VERSION)/apidiff
 
 # These stage faults among real servers and disks, and take minutes. make test has every other package.
-SLOW_TESTS = hashkeep/cluster/internal/storage hashkeep/test/chaos hashkeep/test/compat/apps hashkeep/test/faults hashkeep/test/ops
+SLOW_TESTS = hashkeep/cluster/internal/storage hashkeep/test/chaos hashkeep/test/compat/apps hashkeep/test/compat/proxies hashkeep/test/faults hashkeep/test/ops
 QUICK_TESTS = $(filter-out $(SLOW_TESTS),$(shell go list ./...))
 # The servers that tests build inherit these flags, and .ci/run has the same, so
 # each package is compiled once. A debugger's tables would only slow the compiler.
@@ -99,7 +99,7 @@ dist: ## Build release archives and their checksums in dist/
 	set -e; for platform in $(PLATFORMS); do \
 		os=$${platform%/*}; arch=$${platform#*/}; name=hashkeep-$(VERSION)-$$os-$$arch; \
 		GOOS=$$os GOARCH=$$arch $(BUILD) -o dist/$$name/hashkeep ./cmd/hashkeep; \
-		cp -R LICENSE README.md CONTRIBUTING.md docs deploy/hashkeep.service dist/$$name/; \
+		cp -R LICENSE README.md CONTRIBUTING.md docs deploy/hashkeep.service deploy/haproxy*.cfg deploy/nutcracker.yml dist/$$name/; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		rm -r dist/$$name; \
 	done
