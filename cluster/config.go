@@ -28,6 +28,8 @@ type Config struct {
 	Join       string
 	NonVoter   bool
 	PeerSecret string
+	// OtherPeerSecrets are accepted from peers too, while PeerSecret is being changed.
+	OtherPeerSecrets []string
 	// MaxPeerConns bounds the connections that the peer port accepts; 0 means 1,024.
 	MaxPeerConns int
 

@@ -129,7 +129,7 @@ func (n *Node) wire() (err error) {
 		return err
 	}
 	n.network, err = transport.Listen(transport.Config{
-		ID: n.cfg.ID, Advertise: n.cfg.Advertise, Listener: n.cfg.Listener, Secret: n.cfg.PeerSecret,
+		ID: n.cfg.ID, Advertise: n.cfg.Advertise, Listener: n.cfg.Listener, Secret: n.cfg.PeerSecret, OtherSecrets: n.cfg.OtherPeerSecrets,
 		Cluster: id.Cluster, Seeds: control.Addresses(n.cfg.Peers), Heartbeat: n.cfg.HeartbeatTimeout, Logger: n.log,
 		MaxInbound: n.cfg.MaxPeerConns, MaxLevel: n.cfg.MaxLevel, Level: n.level, ClockRead: n.time.Read, Claimed: n.claims.Note,
 	})

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"hashkeep/internal/logonce"
@@ -19,9 +20,11 @@ type Config struct {
 	ID        string
 	Advertise string
 	Listener  net.Listener
-	Cluster   string            // empty until SetCluster
-	Secret    string            // empty for plain TCP
-	Seeds     map[string]string // further addresses to try, by ID
+	Cluster   string // empty until SetCluster
+	Secret    string // empty for plain TCP
+	// OtherSecrets are accepted from peers too, while Secret is being changed.
+	OtherSecrets []string
+	Seeds        map[string]string // further addresses to try, by ID
 	// Heartbeat is Raft's heartbeat timeout. Twice as much silence ends a
 	// dial or a connection.
 	Heartbeat time.Duration
@@ -43,7 +46,7 @@ type Config struct {
 type Network struct {
 	cfg     Config
 	silence time.Duration
-	tls     *tls.Config
+	keyring atomic.Pointer[keyring] // nil for plain TCP; replaced under mu
 	log     *slog.Logger
 	book    *addressBook
 	closed  chan struct{}
@@ -63,10 +66,11 @@ func Listen(cfg Config) (*Network, error) {
 		cluster: cfg.Cluster, closed: make(chan struct{}), handlers: map[Channel]func(*Conn){}, conns: map[*Conn]struct{}{},
 	}
 	if cfg.Secret != "" {
-		var err error
-		if n.tls, err = secretTLS(cfg.Secret); err != nil {
+		k, err := newKeyring(cfg.Secret, cfg.OtherSecrets, nil)
+		if err != nil {
 			return nil, fmt.Errorf("derive the peer key: %w", err)
 		}
+		n.keyring.Store(k)
 	}
 	go n.accept()
 	return n, nil
@@ -175,11 +179,11 @@ func (n *Network) greeting() greeting {
 func (n *Network) adopt(conn net.Conn, secure func(net.Conn, *tls.Config) *tls.Conn) (*Conn, error) {
 	socket := &socket{Conn: conn}
 	c := &Conn{stream: socket, socket: socket, stall: 3 * n.silence, onClose: n.forget}
-	if n.tls != nil {
-		c.stream = secure(socket, n.tls)
-	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	if k := n.keyring.Load(); k != nil {
+		c.stream = secure(socket, k.tls)
+	}
 	err := socket.SetDeadline(time.Now().Add(n.silence))
 	if n.conns == nil {
 		err = net.ErrClosed

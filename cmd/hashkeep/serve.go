@@ -62,6 +62,7 @@ A new member of a running cluster:
 // serve runs a node until ctx ends or the node fails.
 func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error {
 	log := slog.Default()
+	credentials := newReloader(cfg, log)
 	if err := cfg.FitOpenFiles(log); err != nil {
 		return err
 	}
@@ -79,7 +80,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	relaxTimers()
 	go tuneGC(ctx)
 	store, metrics := fsm.New(), prometheus.NewRegistry()
-	metrics.MustRegister(droppedLinesMetric(output))
+	metrics.MustRegister(droppedLinesMetric(output), credentials.success, credentials.expiry)
 	node, err := cluster.Open(clusterConfig(cfg, ports, join, log, metrics), store)
 	if err != nil {
 		return err
@@ -88,7 +89,9 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	broken := make(chan error, 2)
 	clientCfg := respConfig(cfg, log, metrics)
 	clientCfg.LogQueue, clientCfg.Clock = output, node
+	clientCfg.TLS = credentials.tls()
 	clients := resp.NewServer(clientCfg, node, store)
+	go credentials.run(ctx, node)
 	go func() { broken <- fmt.Errorf("the client port failed: %w", clients.Serve(ports.Client)) }()
 
 	started := []any{"id", cfg.ID, "version", buildVersion(), "dir", cfg.Dir, "listen", ports.Client.Addr().String(), "peer", ports.Advertise}
@@ -141,6 +144,7 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		Join:             join,
 		NonVoter:         cfg.NonVoter,
 		PeerSecret:       cfg.PeerSecret,
+		OtherPeerSecrets: cfg.OtherPeerSecrets,
 		LogStore:         cfg.LogStore,
 		HeartbeatTimeout: cfg.HeartbeatTimeout,
 		RequestTimeout:   cfg.RequestTimeout,
@@ -161,7 +165,6 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 func respConfig(cfg *config.Serve, log *slog.Logger, metrics prometheus.Registerer) resp.Config {
 	return resp.Config{
 		Password:         cfg.Password,
-		TLS:              cfg.TLS,
 		LocalReads:       cfg.Reads == "local",
 		MaxRequestBytes:  int(cfg.MaxRequestBytes),
 		MaxRequestArgs:   cfg.MaxRequestArgs,

@@ -41,8 +41,9 @@ type Serve struct {
 
 	AuthTimeout          time.Duration
 	Password, PeerSecret string
-	TLS                  *tls.Config // for the client port; nil without one
-	JoinTLS              *tls.Config // for the client port that Join may name
+	OtherPeerSecrets     []string
+	Credentials          *Credentials // as they were at the start
+	JoinTLS              *tls.Config  // for the client port that Join may name
 	Insecure             bool
 
 	SlowlogThreshold time.Duration
@@ -52,6 +53,8 @@ type Serve struct {
 	peers, passwordFile, peerSecretFile string
 	tlsCert, tlsKey, tlsCA              string
 	logLevel, logFormat                 string
+
+	given credentialFlags
 
 	checks []func() error // one for each flag with a range or a set of values
 }

@@ -34,7 +34,7 @@ func DefaultDir(id string) string { return filepath.Join("data", id) }
 // Resolve checks the parsed flags, reads the files that they name and fills in
 // the defaults that depend on other flags.
 func (s *Serve) Resolve() error {
-	for _, step := range slices.Concat(s.checks, []func() error{s.resolveIdentity, s.resolveMembers, s.resolveSecrets, s.resolveTLS}) {
+	for _, step := range slices.Concat(s.checks, []func() error{s.resolveIdentity, s.resolveMembers, s.resolveCredentials, s.resolveJoinTLS}) {
 		if err := step(); err != nil {
 			return err
 		}
@@ -129,25 +129,7 @@ func parsePeers(list string) ([]admin.Peer, error) {
 	return peers, nil
 }
 
-func (s *Serve) resolveSecrets() (err error) {
-	if s.Password, err = option.Secret("password", s.Password, s.passwordFile); err != nil {
-		return err
-	}
-	s.PeerSecret, err = option.Secret("peer-secret", s.PeerSecret, s.peerSecretFile)
-	return err
-}
-
-func (s *Serve) resolveTLS() error {
-	if (s.tlsCert == "") != (s.tlsKey == "") {
-		return errors.New("--tls-cert and --tls-key go together; give both")
-	}
-	if s.tlsCert != "" {
-		cert, err := option.KeyPair(s.tlsCert, s.tlsKey)
-		if err != nil {
-			return fmt.Errorf("--tls-cert and --tls-key must be a PEM certificate and its key: %w", err)
-		}
-		s.TLS = &tls.Config{Certificates: []tls.Certificate{cert}, MinVersion: tls.VersionTLS12}
-	}
+func (s *Serve) resolveJoinTLS() error {
 	if s.Join != "" && (s.tlsCert != "" || s.tlsCA != "") {
 		// Trusting its own certificate lets nodes that share one join with no further flag.
 		roots, err := option.Authorities(s.tlsCA, s.tlsCert)

@@ -14,21 +14,32 @@ const maxSecretFile = 4096
 // Secret returns the value of --NAME or the content of --NAME-file, or "" if
 // neither is given. No error quotes the secret.
 func Secret(name, value, file string) (string, error) {
-	if file == "" {
-		return value, nil
+	secrets, err := Secrets(name, value, file)
+	if len(secrets) == 0 {
+		return "", err
 	}
-	if value != "" {
-		return "", fmt.Errorf("both --%[1]s and --%[1]s-file are set, as options or variables; keep one", name)
+	return secrets[0], nil
+}
+
+// Secrets is Secret, followed by the others that the file accepts. It is empty if there is none.
+func Secrets(name, value, file string) ([]string, error) {
+	switch {
+	case file == "" && value == "":
+		return nil, nil
+	case file == "":
+		return []string{value}, nil
+	case value != "":
+		return nil, fmt.Errorf("both --%[1]s and --%[1]s-file are set, as options or variables; keep one", name)
 	}
 	text, err := ReadText(file, maxSecretFile)
 	if err != nil {
-		return "", fmt.Errorf("--%s-file: %w", name, err)
+		return nil, fmt.Errorf("--%s-file: %w", name, err)
 	}
-	secret, err := parseSecret(text)
+	secrets, err := parseSecrets(text)
 	if err != nil {
-		return "", fmt.Errorf("--%s-file: %s %w", name, file, err)
+		return nil, fmt.Errorf("--%s-file: %s %w", name, file, err)
 	}
-	return secret, nil
+	return secrets, nil
 }
 
 // parseSecret removes what editors add. Whatever might or might not belong to
@@ -45,7 +56,7 @@ func parseSecret(text string) (string, error) {
 	case !utf8.ValidString(secret) || strings.ContainsAny(secret, "\x00\ufffd"):
 		return "", errors.New("is not UTF-8 text; save it as UTF-8")
 	case len(lines) > 1:
-		return "", errors.New("has several lines; it should hold only the secret, on one line")
+		return "", errors.New("has several lines; put the secret on one line, and begin the line of each further one with '" + otherMark + "'")
 	case strings.TrimSpace(secret) != secret:
 		return "", errors.New("has white space before or after the secret; remove it")
 	case strings.ContainsFunc(secret, invisible):

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"log/slog"
+	"os"
+	"os/signal"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"hashkeep/cluster"
+	"hashkeep/cmd/hashkeep/internal/config"
+	"hashkeep/cmd/hashkeep/internal/expiry"
+)
+
+// reloader holds the credentials in force, and replaces them all, or none, at SIGHUP.
+type reloader struct {
+	cfg     *config.Serve
+	log     *slog.Logger
+	hangups chan os.Signal
+	current atomic.Pointer[config.Credentials]
+	expiry  *expiry.Watch
+	success prometheus.Gauge
+}
+
+// newReloader keeps a SIGHUP that comes before run.
+func newReloader(cfg *config.Serve, log *slog.Logger) *reloader {
+	r := &reloader{cfg: cfg, log: log, hangups: make(chan os.Signal, 1), expiry: expiry.NewWatch(log)}
+	r.success = prometheus.NewGauge(prometheus.GaugeOpts{
+		Name: "hashkeep_reload_success", Help: "0 if the last SIGHUP met a bad file and changed nothing; else 1.",
+	})
+	signal.Notify(r.hangups, syscall.SIGHUP)
+	r.adopt(cfg.Credentials)
+	return r
+}
+
+func (r *reloader) adopt(c *config.Credentials) {
+	r.current.Store(c)
+	for _, warning := range c.Warnings {
+		r.log.Warn(warning)
+	}
+	r.expiry.Set(c.Certificates, time.Now())
+	r.success.Set(1)
+}
+
+// tls returns the client port's configuration, or nil for plain TCP.
+func (r *reloader) tls() *tls.Config {
+	if r.current.Load().KeyPair == nil {
+		return nil
+	}
+	return &tls.Config{
+		MinVersion:     tls.VersionTLS12,
+		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return r.current.Load().KeyPair, nil },
+	}
+}
+
+func (r *reloader) run(ctx context.Context, node *cluster.Node) {
+	go r.expiry.Run(ctx)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.hangups:
+		}
+		if err := r.reload(node); err != nil {
+			r.success.Set(0)
+			r.log.Error("the reload failed, and all the old settings stay in force", "error", err)
+		}
+	}
+}
+
+func (r *reloader) reload(node *cluster.Node) error {
+	c, err := r.cfg.Reread(r.current.Load())
+	if err != nil {
+		return err
+	}
+	// This is the only step that can still fail, so it comes first.
+	if len(c.PeerSecrets) > 0 {
+		if err := node.SetPeerSecrets(c.PeerSecrets[0], c.PeerSecrets[1:]); err != nil {
+			return err
+		}
+	}
+	r.adopt(c)
+	r.log.Info("reloaded the credentials", "peer_secrets", len(c.PeerSecrets), "certificates", len(c.Certificates))
+	return nil
+}
