@@ -77,13 +77,18 @@ func forbidElections(t testcluster.T, c *testcluster.Cluster) func() {
 	}
 }
 
-// takeTurns gives each target one sample a round, and reverses their order every round.
+// takeTurns loads each target for about one turn a round.
 func takeTurns(t testcluster.T, targets []*target, plan func(*target) (l load, keys int)) {
-	order := slices.Clone(targets)
-	for _, g := range order {
+	for _, g := range targets {
 		l, keys := plan(g)
 		g.requests, g.samples = l.calibrate(t, g.addr, keys), nil
 	}
+	takeRounds(t, targets, plan)
+}
+
+// takeRounds gives each target one sample a round, and reverses their order every round.
+func takeRounds(t testcluster.T, targets []*target, plan func(*target) (l load, keys int)) {
+	order := slices.Clone(targets)
 	for range *rounds {
 		for _, g := range order {
 			l, keys := plan(g)

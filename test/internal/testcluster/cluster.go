@@ -113,8 +113,7 @@ func (c *Cluster) NewNode(id string, args ...string) *Node {
 	}
 	n.Args = slices.Concat(n.Args, c.options.Args, args)
 	if c.Net != nil {
-		n.peerListen = FreeAddr(t)
-		if err := c.Net.listen(id, n.PeerAddr, n.peerListen); err != nil {
+		if err := c.Net.listen(id, n.PeerAddr, n.BehindProxy()); err != nil {
 			t.Fatalf("proxy of %s: %v", id, err)
 		}
 	}

@@ -76,6 +76,13 @@ func (n *Node) launch() {
 	n.client = nil
 }
 
+// BehindProxy moves the node's peer port, from its next start, to the address
+// that it returns. The caller must relay PeerAddr to it.
+func (n *Node) BehindProxy() string {
+	n.peerListen = FreeAddr(n.cluster.t)
+	return n.peerListen
+}
+
 // environment keeps the user's own Hashkeep settings away from test servers.
 func environment() []string {
 	env := slices.DeleteFunc(os.Environ(), func(v string) bool {
