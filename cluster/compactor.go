@@ -10,6 +10,7 @@ import (
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
+	"hashkeep/internal/gentle"
 	"hashkeep/internal/notify"
 )
 
@@ -64,29 +65,18 @@ func (c *compactor) snapshot() error {
 	return nil
 }
 
-// Go looks at the network when a processor has nothing to run, and otherwise
-// only every 10 ms. With a snapshot on one of two processors and the collector
-// on the other, a write would wait that long at each of its hops.
-const (
-	snapshotBurst = 2 * time.Millisecond
-	snapshotRest  = 200 * time.Microsecond
-)
-
 // pacedWriter makes its caller rest often, and fails once stop closes.
 type pacedWriter struct {
 	io.Writer
-	stop    <-chan struct{}
-	resumed time.Time
+	stop  <-chan struct{}
+	pacer gentle.Pacer
 }
 
 func (w *pacedWriter) Write(p []byte) (int, error) {
 	if closed(w.stop) {
 		return 0, errStopping
 	}
-	if time.Since(w.resumed) >= snapshotBurst {
-		time.Sleep(snapshotRest)
-		w.resumed = time.Now()
-	}
+	w.pacer.Step()
 	return w.Writer.Write(p)
 }
 

@@ -7,7 +7,6 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -190,7 +189,7 @@ func (m *machine) save(stop <-chan struct{}) error {
 	if err != nil {
 		return err
 	}
-	if err := view.WriteSnapshot(&pacedWriter{Writer: sink, stop: stop, resumed: time.Now()}); err != nil {
+	if err := view.WriteSnapshot(&pacedWriter{Writer: sink, stop: stop}); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()

@@ -86,6 +86,8 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 		return err
 	}
 
+	defer scheduleBackups(ctx, cfg, node, store, metrics)()
+
 	broken := make(chan error, 2)
 	clientCfg := respConfig(cfg, log, metrics)
 	clientCfg.LogQueue, clientCfg.Clock = output, node

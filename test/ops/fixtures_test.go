@@ -59,7 +59,7 @@ func TestFixturesStillOpen(t *testing.T) {
 		}
 		t.Run(filepath.Base(dir)+"/backup", func(t *testing.T) {
 			n := tc.Start(t, tc.Options{Nodes: 1, Args: patient}).Nodes[0]
-			at(t, n, "restore", writeFile(t, gunzip(t, backup))).succeeds("307 keys")
+			at(t, n, "restore", writeFile(t, readFile(t, backup))).succeeds("307 keys")
 			intact(t, n)
 		})
 	}

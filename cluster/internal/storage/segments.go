@@ -8,6 +8,8 @@ import (
 
 	walfs "github.com/hashicorp/raft-wal/fs"
 	"github.com/hashicorp/raft-wal/types"
+
+	"hashkeep/internal/gentle"
 )
 
 // zeroAhead is how far beyond the log's end a segment is filled with zeros.
@@ -62,7 +64,7 @@ func (s *segmentFiles) open(dir, name string, flags int) (types.WritableFile, er
 	// A killed process may have left a whole entry unsynced, and it is about to count as stored.
 	info, err := file.Stat()
 	if err = errors.Join(err, file.Sync(), syncDir(dir)); err != nil {
-		uncache(file) // so that the next try reads what the disk has
+		gentle.Uncache(file) // so that the next try reads what the disk has
 		return nil, errors.Join(err, file.Close())
 	}
 	s.files.tieShrinking(file.Name())

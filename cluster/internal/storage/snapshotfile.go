@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"hashkeep/internal/codec"
+	"hashkeep/internal/gentle"
 )
 
 // A snapshot file is: magic, version (1 byte), length of the metadata (4), the
@@ -23,9 +24,6 @@ const (
 	snapshotPrefix  = len(snapshotMagic) + 1 + 4
 	maxSnapshotMeta = 1 << 20
 	checksumSize    = 4
-
-	// syncEvery keeps so little unwritten that the log's syncs never wait long behind it.
-	syncEvery = 2 << 20
 )
 
 func snapshotHeader(meta *raft.SnapshotMeta) []byte {
@@ -162,9 +160,9 @@ func (s *snapshotSink) ID() string { return s.snapshot.ID }
 func (s *snapshotSink) Write(p []byte) (int, error) {
 	n, err := s.file.Write(p)
 	s.crc, s.snapshot.Size = codec.Checksum(s.crc, p[:n]), s.snapshot.Size+int64(n)
-	if s.unsynced += n; err == nil && s.unsynced >= syncEvery {
+	if s.unsynced += n; err == nil && s.unsynced >= gentle.SyncEvery {
 		s.unsynced, err = 0, syncData(s.file)
-		uncache(s.file) // or each snapshot would claim its size in new memory
+		gentle.Uncache(s.file) // or each snapshot would claim its size in new memory
 	}
 	s.failed = cmp.Or(s.failed, err)
 	return n, err

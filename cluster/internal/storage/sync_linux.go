@@ -4,14 +4,7 @@ import (
 	"errors"
 	"os"
 	"syscall"
-
-	"golang.org/x/sys/unix"
 )
-
-// uncache gives back the memory that holds the file's synced pages.
-func uncache(file *os.File) {
-	_ = unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED) // only speed depends on it
-}
 
 // syncData makes the file's content and size durable, but not its time stamps.
 func syncData(file *os.File) error {

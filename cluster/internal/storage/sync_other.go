@@ -5,5 +5,3 @@ package storage
 import "os"
 
 func syncData(file *os.File) error { return file.Sync() }
-
-func uncache(*os.File) {}

@@ -37,6 +37,8 @@ type Serve struct {
 	ScriptTimeout time.Duration
 	ScriptMemory  option.Size
 
+	Backups Backups
+
 	Conns Conns // set by FitOpenFiles
 
 	AuthTimeout          time.Duration
@@ -105,6 +107,7 @@ func (s *Serve) Flags() []cli.Flag {
 			text(&s.tlsCA, "tls-ca", "", "also trust the PEM certificates in `FILE` when --join names a TLS client port"),
 			toggle(&s.Insecure, "insecure", "allow a listener outside loopback without a password or peer secret"),
 		),
+		s.backupFlags(),
 		group("Monitoring",
 			text(&s.HTTPListen, "http-listen", "", "`HOST:PORT` for the status page, /healthz, /readyz and /metrics (default: off)"),
 			toggle(&s.Pprof, "pprof", "also serve Go profiles at /debug/pprof/"),

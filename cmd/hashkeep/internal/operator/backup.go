@@ -6,11 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"time"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/urfave/cli/v3"
+	"golang.org/x/term"
 
+	"hashkeep/cmd/hashkeep/internal/backupfile"
 	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/cmd/hashkeep/internal/progress"
 	"hashkeep/cmd/hashkeep/internal/remote"
@@ -39,30 +42,93 @@ func (r backupReport) contents() string {
 }
 
 func backupCommand() *cli.Command {
-	return atNode(&cli.Command{
+	command := atNode(&cli.Command{
 		Name:      "backup",
-		Usage:     "save a consistent copy of a live cluster's data",
+		Usage:     "save a consistent copy of a live cluster's data, or verify one",
 		ArgsUsage: "FILE",
 		Description: `The backup holds every write acknowledged before it began. FILE is created or
-replaced only once the copy is complete and verified. - means standard output.
+replaced only once the copy is complete, on disk and verified. A name that ends in
+.gz is compressed. - means standard output, or standard input with --verify.
 
 Examples:
-   hashkeep backup today.backup
-   hashkeep backup - | gzip > today.backup.gz`,
-	}, 1, 1, func(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
-		path := cmd.Args().First()
-		var summary backup.Summary
-		err := writeWhole(path, func(w io.Writer) (err error) {
-			summary, err = download(ctx, node, w)
-			return err
-		})
-		if err != nil {
-			return err
+   hashkeep backup today.backup.gz
+   hashkeep backup --verify today.backup.gz`,
+		Flags: []cli.Flag{&cli.BoolFlag{Name: "verify", Usage: "only check that FILE is a whole backup; needs no cluster"}},
+	}, 1, 1, saveBackup)
+	save := command.Action
+	command.Action = func(ctx context.Context, cmd *cli.Command) error {
+		if cmd.Bool("verify") {
+			return verifyBackup(ctx, cmd)
 		}
-		out, name := besideData(cmd, path)
-		r := describeBackup(path, summary)
-		return reportTo(out, cmd, r, fmt.Sprintf("Saved %s to %s.", r.contents(), name))
+		err := save(ctx, cmd)
+		// A shell has emptied the file behind a pipe by now, and reports only the last command's success.
+		if err != nil && cmd.Args().First() == standardOutput && !term.IsTerminal(int(os.Stdout.Fd())) {
+			return fmt.Errorf("%w; whatever took standard output is no backup, whereas 'hashkeep backup FILE.gz' keeps the earlier file when it fails", err)
+		}
+		return err
+	}
+	return command
+}
+
+func saveBackup(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
+	path := cmd.Args().First()
+	var summary backup.Summary
+	err := writeWhole(path, func(w io.Writer) (err error) {
+		summary, err = download(ctx, node, w)
+		return err
+	}, func(stored io.Reader) error {
+		_, err := verifyShown(ctx, "the copy on disk", stored)
+		return err
 	})
+	if err != nil {
+		return err
+	}
+	out, name := besideData(cmd, path)
+	r := describeBackup(path, summary)
+	return reportTo(out, cmd, r, fmt.Sprintf("Saved %s to %s.", r.contents(), name))
+}
+
+func verifyBackup(ctx context.Context, cmd *cli.Command) error {
+	if err := option.Arguments(cmd, 1, 1); err != nil {
+		return err
+	}
+	in, err := openBackup(cmd.Args().First())
+	if err != nil {
+		return err
+	}
+	defer in.file.Close()
+	summary, err := verifyShown(ctx, in.name, in.reader(ctx))
+	if err != nil {
+		return err
+	}
+	r := describeBackup(in.path, summary)
+	text := fmt.Sprintf("Verified %s in %s.", r.contents(), in.name)
+	if !r.Time.IsZero() {
+		text += fmt.Sprintf(" Its last write was at %s.", r.Time.Format(time.RFC3339))
+	}
+	return report(cmd, r, text)
+}
+
+// verifyShown verifies a backup behind a progress line.
+func verifyShown(ctx context.Context, name string, file io.Reader) (backup.Summary, error) {
+	line := progress.New()
+	defer line.Clear()
+	var read option.Size
+	return backupfile.Verify(name, file, writerFunc(func(p []byte) error {
+		read += option.Size(len(p))
+		line.Show("Verifying: " + read.Rounded())
+		return ctx.Err()
+	}))
+}
+
+// writerFunc is an io.Writer that takes all of a write or fails.
+type writerFunc func([]byte) error
+
+func (f writerFunc) Write(p []byte) (int, error) {
+	if err := f(p); err != nil {
+		return 0, err
+	}
+	return len(p), nil
 }
 
 // download copies a backup to w and verifies it on the way.

@@ -20,7 +20,7 @@ func exportCommand() *cli.Command {
 		ArgsUsage: "[FILE]",
 		Description: `Without FILE the commands go to standard output. They replace keys of the same
 name. Field expiries need Redis 7.4 or later. Keys are read one after another, so
-stop the writers for an exact copy.
+stop the writers for an exact copy. A FILE that ends in .gz is compressed.
 
 Examples:
    hashkeep export | redis-cli -p 6400 --pipe
@@ -40,7 +40,7 @@ Examples:
 				line.Show("Exporting: " + describeTally(t))
 			})
 			return err
-		})
+		}, nil)
 		if err != nil {
 			return err
 		}

@@ -1,17 +1,19 @@
 package operator
 
 import (
+	"bufio"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
-	"os"
+	"slices"
 
 	"github.com/urfave/cli/v3"
 
+	"hashkeep/cmd/hashkeep/internal/backupfile"
 	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/cmd/hashkeep/internal/progress"
+	"hashkeep/cmd/hashkeep/internal/redisfile"
 	"hashkeep/cmd/hashkeep/internal/remote"
 	"hashkeep/internal/backup"
 )
@@ -21,59 +23,61 @@ func restoreCommand() *cli.Command {
 		Name:      "restore",
 		Usage:     "replace a running cluster's data with a backup",
 		ArgsUsage: "FILE",
-		Description: `The file is verified whole before anything changes, and all the data is swapped
-at one instant. The cluster may have any size or identity.
+		Description: `FILE may be gzipped, and - means standard input. The data changes only if all of
+the backup is sound, and then at one instant. The cluster may have any size or
+identity.
 
 Examples:
-   hashkeep restore today.backup
-   hashkeep restore today.backup --force --addr 127.0.0.1:6380`,
+   hashkeep restore today.backup.gz
+   hashkeep restore - --force --addr 127.0.0.1:6380 < today.backup`,
 		Flags: []cli.Flag{&cli.BoolFlag{Name: "force", Usage: "discard the data that the cluster has now"}},
-	}, 1, 1, func(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
-		path := cmd.Args().First()
-		if info, err := os.Stat(path); path == standardOutput || err == nil && !info.Mode().IsRegular() {
-			return fmt.Errorf("%s is not a regular file; a backup is read twice, to verify it first", path)
-		}
-		file, err := os.Open(path)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
+		// Whoever brings Redis's files should hear so before being asked for a cluster.
+		Before: func(ctx context.Context, cmd *cli.Command) (context.Context, error) {
+			return ctx, notRestored(redisfile.Check(cmd.Args().First()))
+		},
+	}, 1, 1, restoreBackup)
+}
 
-		line := progress.New()
-		defer line.Clear()
-		line.Show("Verifying " + path)
-		summary, err := backup.Verify(file)
-		if err != nil {
-			return fmt.Errorf("nothing was restored: %s: %w", path, err)
+func restoreBackup(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
+	in, err := openBackup(cmd.Args().First())
+	if err != nil {
+		return notRestored(err)
+	}
+	defer in.file.Close()
+	// A pipe can be read only once, so it is verified while the cluster sets it aside.
+	if in.regular != nil {
+		if _, err := verifyShown(ctx, in.name, in.reader(ctx)); err != nil {
+			return notRestored(err)
 		}
-		r := restoration{node: node, token: rand.Text(), line: line}
-		if err := r.run(ctx, io.NewSectionReader(file, 0, summary.Bytes), cmd.Bool("force")); err != nil {
-			return err
-		}
-		line.Clear()
-		done := describeBackup(path, summary)
-		return report(cmd, done, fmt.Sprintf("Restored %s from %s.", done.contents(), path))
-	})
+	}
+	r := &restoration{node: node, token: rand.Text(), force: cmd.Bool("force")}
+	summary, err := r.upload(ctx, in)
+	if err != nil {
+		return r.fail(ctx, err)
+	}
+	if err := r.commit(ctx); err != nil {
+		return err
+	}
+	done := describeBackup(in.path, summary)
+	return report(cmd, done, fmt.Sprintf("Restored %s from %s.", done.contents(), in.name))
+}
+
+func notRestored(cause error) error {
+	if cause == nil {
+		return nil
+	}
+	return fmt.Errorf("nothing was restored: %w", cause)
 }
 
 // restoration is one run of the HASHKEEP.RESTORE protocol.
 type restoration struct {
-	node  *remote.Conn
-	token string
-	line  *progress.Line
+	node         *remote.Conn
+	token        string
+	force, begun bool
+	sent         int64
 }
 
-func (r restoration) run(ctx context.Context, file *io.SectionReader, force bool) error {
-	var begin []any
-	if force {
-		begin = append(begin, "FORCE")
-	}
-	if err := r.send(ctx, "BEGIN", begin...); err != nil {
-		return r.fail(ctx, r.node.Explain(err))
-	}
-	if err := r.upload(ctx, file); err != nil {
-		return r.fail(ctx, err)
-	}
+func (r *restoration) commit(ctx context.Context) error {
 	err := r.send(ctx, "COMMIT")
 	switch remote.Code(err) {
 	case "", "TIMEOUT":
@@ -86,32 +90,56 @@ func (r restoration) run(ctx context.Context, file *io.SectionReader, force bool
 	}
 }
 
-func (r restoration) send(ctx context.Context, step string, args ...any) error {
+func (r *restoration) send(ctx context.Context, step string, args ...any) error {
 	return r.node.Do(ctx, append([]any{"HASHKEEP.RESTORE", step, r.token}, args...)...).Err()
 }
 
-func (r restoration) upload(ctx context.Context, file *io.SectionReader) error {
+// upload verifies the backup while it sends it.
+func (r *restoration) upload(ctx context.Context, in backupInput) (backup.Summary, error) {
 	payload, _, err := r.node.RequestSizes(ctx)
 	if err != nil {
-		return err
+		return backup.Summary{}, err
 	}
-	chunk := make([]byte, payload)
-	for offset := int64(0); offset < file.Size(); {
-		n, err := io.ReadFull(file, chunk[:min(int64(len(chunk)), file.Size()-offset)])
-		if err != nil {
-			return fmt.Errorf("reading the backup again: %w", err)
+	line := progress.New()
+	defer line.Clear()
+	out := bufio.NewWriterSize(writerFunc(func(p []byte) error {
+		for piece := range slices.Chunk(p, payload) {
+			if err := r.stage(ctx, piece); err != nil {
+				return r.node.Explain(err)
+			}
 		}
-		if err := r.send(ctx, "DATA", offset, chunk[:n]); err != nil {
-			return r.node.Explain(err)
-		}
-		offset += int64(n)
-		r.line.Show(fmt.Sprintf("Restoring: %s of %s", option.Size(offset).Rounded(), option.Size(file.Size()).Rounded()))
+		line.Show("Restoring: " + option.Size(r.sent).Rounded())
+		return nil
+	}), payload)
+	summary, err := backupfile.Verify(in.name, in.reader(ctx), out)
+	if err != nil {
+		return summary, err
 	}
-	return nil
+	return summary, out.Flush()
+}
+
+// stage begins only with the first piece, because beginning ends any other restore.
+func (r *restoration) stage(ctx context.Context, piece []byte) error {
+	if !r.begun {
+		r.begun = true
+		var options []any
+		if r.force {
+			options = append(options, "FORCE")
+		}
+		if err := r.send(ctx, "BEGIN", options...); err != nil {
+			return err
+		}
+	}
+	offset := r.sent
+	r.sent += int64(len(piece))
+	return r.send(ctx, "DATA", offset, piece)
 }
 
 // fail frees what was staged, if it can; otherwise the cluster does so later.
-func (r restoration) fail(ctx context.Context, cause error) error {
+func (r *restoration) fail(ctx context.Context, cause error) error {
+	if !r.begun {
+		return notRestored(cause)
+	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), settleTime)
 	defer cancel()
 	if fresh, err := r.node.Target.Dial(ctx); err == nil {
@@ -122,5 +150,5 @@ func (r restoration) fail(ctx context.Context, cause error) error {
 	if remote.Code(cause) == "NOTEMPTY" {
 		cause = errors.New("the cluster has data; add --force to replace all of it")
 	}
-	return fmt.Errorf("nothing was restored: %w", cause)
+	return notRestored(cause)
 }
