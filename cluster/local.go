@@ -28,6 +28,15 @@ func (l local) AwaitVote(term uint64, limit time.Duration) bool {
 	return l.n.folder.Stable.AwaitVote(term, limit)
 }
 
+func (l local) LostLeader() raft.ServerAddress {
+	v := l.n.electionView()
+	addr, id := l.n.raft.Load().LeaderWithID()
+	if string(id) == l.n.cfg.ID || string(id) != v.Leader || v.Now < v.Lost(l.n.cfg.HeartbeatTimeout) {
+		return ""
+	}
+	return addr
+}
+
 // SnapshotIndex leaves out a snapshot that was received but could not be opened, so that it is sent again.
 func (l local) SnapshotIndex() uint64 {
 	return min(l.n.folder.Snapshots.Latest().Index, l.n.store.Applied())

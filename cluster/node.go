@@ -67,6 +67,8 @@ type Node struct {
 
 	// changed fires when the route, loaded, catchingUp or the applied index does.
 	changed notify.Signal
+	// suspicion wakes the election timer when the leader's port closes or opens.
+	suspicion chan struct{}
 
 	failed   chan error
 	stopped  chan struct{}
@@ -89,7 +91,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 		cfg: cfg, log: cfg.Logger, logOnce: logonce.New(cfg.Logger), store: store,
 		run:     rand.Uint64() | 1, //nolint:gosec // It must be unique, not secret.
 		started: clock.Now(), claims: membership.NewClaims(),
-		metrics: newMetrics(), failed: make(chan error, 1), stopped: make(chan struct{}),
+		metrics: newMetrics(), failed: make(chan error, 1), stopped: make(chan struct{}), suspicion: make(chan struct{}, 1),
 	}
 	n.router = newRouter(n.rerouted)
 	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.presentMembers, LogClock: store.Clock, Own: timekeeper.System})
@@ -193,15 +195,19 @@ func (n *Node) takePart(r *raft.Raft) error {
 		n.time.Update()
 		n.changed.Broadcast()
 	}
-	timer := election.Timer{ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, Raft: r, View: func() election.View {
-		way := n.router.current()
-		return election.View{
-			Now: clock.Now(), Term: way.term, Leader: way.leader.ID, Heard: clock.Instant(way.heard.Load()),
-			Members: n.members(), WriteTime: n.folder.WriteTime(),
-		}
-	}}
+	timer := election.Timer{
+		ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, Raft: r, View: n.electionView, Stand: n.transport.Stand, Wake: n.suspicion,
+	}
 	n.work(func() error { return timer.Run(n.stopped) })
 	return standing.Watch()
+}
+
+func (n *Node) electionView() election.View {
+	way := n.router.current()
+	return election.View{
+		Now: clock.Now(), Term: way.term, Leader: way.leader.ID, Heard: clock.Instant(way.heard.Load()), Shut: way.shut.Load(),
+		Members: n.members(), WriteTime: n.folder.WriteTime(),
+	}
 }
 
 // work runs a job whose failure ends the node.

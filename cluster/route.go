@@ -12,6 +12,7 @@ import (
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
+	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
 
@@ -27,6 +28,7 @@ type route struct {
 	scripts       *attempt.Queue // the writes that have scripts; only a leader keeps them apart
 	done          chan struct{}  // closed when the route is replaced
 	heard         atomic.Int64   // the clock.Instant of a remote leader's last message
+	shut          atomic.Bool    // that leader's port has closed
 }
 
 // newRoute returns a route that has no leader yet.
@@ -115,7 +117,12 @@ func (n *Node) follow(term uint64, leader admin.Peer) {
 	r.heard.Store(int64(clock.Now()))
 	if n.router.set(r) {
 		dial := func() (*transport.Conn, error) { return n.network.Dial(leader.ID, leader.Addr, transport.Forward) }
-		go forward.Sender{Queue: q, Dial: dial, Timing: forward.Timing(n.cfg.HeartbeatTimeout)}.Run(r.done)
+		shut := func(shut bool) {
+			if r.shut.Swap(shut) != shut {
+				notify.Wake(n.suspicion)
+			}
+		}
+		go forward.Sender{Queue: q, Dial: dial, Timing: forward.Timing(n.cfg.HeartbeatTimeout), Shut: shut}.Run(r.done)
 	}
 }
 

@@ -27,6 +27,7 @@ type end struct {
 
 	term, applied, snapshot, held, asked atomic.Uint64
 	deposed, abstaining, unsaved         atomic.Bool
+	lost                                 atomic.Bool
 	durable                              func(uint64) error
 
 	mu       sync.Mutex
@@ -44,6 +45,13 @@ func (e *end) AwaitVote(uint64, time.Duration) bool { return !e.unsaved.Load() }
 func (e *end) MayVote() bool {
 	defer e.asked.Add(1)
 	return !e.abstaining.Load()
+}
+
+func (e *end) LostLeader() raft.ServerAddress {
+	if e.lost.Load() {
+		return "leader:1"
+	}
+	return ""
 }
 
 func (e *end) SaveTerm() error {

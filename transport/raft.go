@@ -45,6 +45,9 @@ type Voter interface {
 	SaveTerm() error
 	// AwaitVote reports whether a vote in term or later reached the disk within limit.
 	AwaitVote(term uint64, limit time.Duration) bool
+	// LostLeader returns the address of the leader that Raft still follows, if
+	// this node takes that leader for dead, and otherwise "".
+	LostLeader() raft.ServerAddress
 }
 
 type plainVoter struct{}
@@ -52,6 +55,7 @@ type plainVoter struct{}
 func (plainVoter) Voters() []raft.ServerID              { return nil }
 func (plainVoter) SaveTerm() error                      { return nil }
 func (plainVoter) AwaitVote(uint64, time.Duration) bool { return true }
+func (plainVoter) LostLeader() raft.ServerAddress       { return "" }
 
 // Contact is the outcome of a leader's message to a peer.
 type Contact struct {
@@ -72,18 +76,22 @@ var errBusy = errors.New("the node is busy with its disk")
 
 // Raft is the raft.Transport.
 type Raft struct {
-	network   *Network
-	local     Local
-	voter     Voter
-	heartbeat time.Duration
-	consumer  chan raft.RPC
-	started   chan struct{}
-	closed    chan struct{}
-	closeOnce sync.Once
+	network     *Network
+	local       Local
+	voter       Voter
+	heartbeat   time.Duration
+	promiseSpan time.Duration
+	consumer    chan raft.RPC
+	started     chan struct{}
+	closed      chan struct{}
+	closeOnce   sync.Once
 
 	// logTurn is held while a received message may change the log, so that
 	// what was checked beforehand still holds when Raft acts.
 	logTurn chan struct{}
+	// voteTurn is held while Raft judges a candidate or is made one. It guards yieldUntil.
+	voteTurn   chan struct{}
+	yieldUntil clock.Instant
 
 	promisedUntil atomic.Int64                               // a clock.Instant; see votes.go
 	transferTerm  atomic.Uint64                              // the term that the last leader asked this node to win
@@ -103,9 +111,9 @@ var (
 // NewRaft makes a transport that sends and receives nothing until Start.
 func NewRaft(network *Network, local Local) *Raft {
 	t := &Raft{
-		network: network, local: local, heartbeat: network.cfg.Heartbeat,
+		network: network, local: local, heartbeat: network.cfg.Heartbeat, promiseSpan: PromiseSpan(network.cfg.Heartbeat),
 		consumer: make(chan raft.RPC), started: make(chan struct{}), closed: make(chan struct{}),
-		logTurn: make(chan struct{}, 1),
+		logTurn: make(chan struct{}, 1), voteTurn: make(chan struct{}, 1),
 	}
 	t.voter = plainVoter{}
 	if v, ok := local.(Voter); ok {
@@ -113,8 +121,9 @@ func NewRaft(network *Network, local Local) *Raft {
 	}
 	t.beats.pending = map[raft.ServerID]*beat{}
 	t.commits.wake = make(chan struct{}, 1)
-	// An earlier run of this node may have made a promise that still stands.
-	t.promise()
+	// An earlier run of this node may have made a promise that still stands,
+	// and earlier versions promise for a whole heartbeat timeout.
+	t.promise(t.heartbeat)
 	return t
 }
 

@@ -60,19 +60,20 @@ func (t *Raft) receive(d *delivery, c *Conn, kind byte, q *request) (answer, err
 
 func (t *Raft) noteLeader(q *request) {
 	if q.term >= t.local.Term() {
-		t.promise()
+		t.promise(t.promiseSpan)
 		t.local.LeaderSeen(q.term, string(q.id), string(q.addr))
 	}
 }
 
 // receiveHeartbeat answers for Raft while its main loop is busy with a large
-// entry or a snapshot, so that a slow follower does not depose the leader. It
-// changes nothing in Raft, and speaks only for the term that Raft is in.
+// entry or a snapshot, so that a slow follower neither deposes the leader nor
+// lets its lease lapse. It changes nothing in Raft, and speaks only for the
+// term that Raft is in.
 func (t *Raft) receiveHeartbeat(d *delivery, q *request) (answer, error) {
 	t.noteLeader(q)
-	a, err := d.deliver(raft.RPC{Command: &raft.AppendEntriesRequest{RPCHeader: q.header(), Term: q.term}}, t.heartbeat/10)
+	a, err := d.deliver(raft.RPC{Command: &raft.AppendEntriesRequest{RPCHeader: q.header(), Term: q.term}}, t.promiseSpan/10)
 	if err == errBusy && q.term == t.local.Term() { //nolint:errorlint // deliver does not wrap it.
-		return answer{term: q.term, ok: true, promise: t.heartbeat}, nil
+		return answer{term: q.term, ok: true, promise: t.promiseSpan}, nil
 	}
 	return a, err
 }
@@ -156,7 +157,7 @@ func (d *delivery) deliver(rpc raft.RPC, wait time.Duration) (answer, error) {
 	}
 	switch r := response.Response.(type) {
 	case *raft.AppendEntriesResponse:
-		return answer{term: r.Term, ok: r.Success, lastIndex: r.LastLog, noBackoff: r.NoRetryBackoff, promise: d.t.heartbeat}, nil
+		return answer{term: r.Term, ok: r.Success, lastIndex: r.LastLog, noBackoff: r.NoRetryBackoff, promise: d.t.promiseSpan}, nil
 	case *raft.RequestVoteResponse:
 		return answer{term: r.Term, ok: r.Granted}, nil
 	case *raft.RequestPreVoteResponse:

@@ -11,9 +11,9 @@ import (
 	"hashkeep/internal/clock"
 )
 
-// The promise: for one heartbeat timeout after it receives a leader's message,
-// and after it starts, this node helps elect nobody, itself included. The one
-// exception is the election that the leader itself asked for.
+// The promise: for PromiseSpan after it receives a leader's message, and for a
+// heartbeat timeout after it starts, this node helps elect nobody, itself
+// included. The one exception is the election that the leader itself asked for.
 //
 // The promise is recorded before Raft, or the heartbeat's fast path, looks at
 // the term. A vote raises the term before the promise is checked: a granted
@@ -27,8 +27,13 @@ const voteWait = 15 * time.Second
 
 var errAbstaining = errors.New("this node takes no part in elections for now")
 
-func (t *Raft) promise() {
-	until := int64(clock.Now().Add(t.heartbeat))
+// PromiseSpan returns the length of a promise. No election is quicker than
+// that, and the lease that it gives must outlast the pause between two
+// heartbeats, which is up to a fifth of the heartbeat timeout.
+func PromiseSpan(heartbeat time.Duration) time.Duration { return heartbeat * 3 / 10 }
+
+func (t *Raft) promise(span time.Duration) {
+	until := int64(clock.Now().Add(span))
 	for {
 		old := t.promisedUntil.Load()
 		if old >= until || t.promisedUntil.CompareAndSwap(old, until) {
@@ -90,16 +95,14 @@ func (t *Raft) receiveVote(d *delivery, kind byte, q *request) (answer, error) {
 	if !t.free(q.transfer) {
 		return answer{term: t.local.Term()}, nil
 	}
-	from := t.candidate(q)
-	rpc := raft.RPC{Command: &raft.RequestPreVoteRequest{
-		RPCHeader: from, Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm,
-	}}
-	if kind == kindVote {
-		rpc.Command = &raft.RequestVoteRequest{
-			RPCHeader: from, Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm, LeadershipTransfer: q.transfer,
-		}
+	if err := d.takeVoteTurn(); err != nil {
+		return answer{}, err
 	}
-	a, err := d.deliver(rpc, t.heartbeat)
+	a, err := d.deliver(t.ballot(kind, q), t.heartbeat)
+	if kind == kindPreVote && a.ok {
+		t.yield(q)
+	}
+	d.endVoteTurn()
 	if kind == kindPreVote && a.ok && q.term == t.local.Term() {
 		// This node may have just stood in that term, with its disk holding this
 		// pre-vote up. Letting its own request arrive first avoids a split vote.
@@ -107,6 +110,26 @@ func (t *Raft) receiveVote(d *delivery, kind byte, q *request) (answer, error) {
 	}
 	a.ok = a.ok && t.free(q.transfer)
 	return a, err
+}
+
+// ballot returns q as Raft is to judge it.
+//
+// Raft refuses everyone while it knows a leader, and forgets one only when its
+// own timer finds a heartbeat timeout of silence. That rule only prevents
+// needless elections; the promise is what protects the lease. So it is lifted
+// for a leader that is lost, by the exceptions that Raft has: a hand-over's
+// vote, and a pre-vote from the leader's address, which it records nowhere.
+func (t *Raft) ballot(kind byte, q *request) raft.RPC {
+	from, lost := t.candidate(q), t.voter.LostLeader()
+	if kind == kindVote {
+		return raft.RPC{Command: &raft.RequestVoteRequest{
+			RPCHeader: from, Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm, LeadershipTransfer: q.transfer || lost != "",
+		}}
+	}
+	if lost != "" {
+		from.Addr = []byte(lost)
+	}
+	return raft.RPC{Command: &raft.RequestPreVoteRequest{RPCHeader: from, Term: q.term, LastLogIndex: q.index, LastLogTerm: q.indexTerm}}
 }
 
 // candidate returns the header under which Raft is to judge q.
@@ -134,8 +157,7 @@ func (t *Raft) candidate(q *request) raft.RPCHeader {
 // HandOver asks a follower to win the term after this one. The leader must
 // have stopped using its lease for good.
 func (t *Raft) HandOver(term uint64, to raft.Server) error {
-	q := request{id: []byte(t.network.cfg.ID), addr: []byte(t.LocalAddr()), term: term}
-	_, err := t.call(peer{to.ID, to.Address}, kindTimeoutNow, &q, t.network.silence)
+	_, err := t.call(peer{to.ID, to.Address}, kindTimeoutNow, t.ownRequest(term), t.network.silence)
 	return err
 }
 

@@ -51,6 +51,8 @@ func TestStartAndLeadersMessagesEachMakeAPromise(t *testing.T) {
 	mustSucceed(t, done)
 	if c := a.lastContact(); b.promisedUntil.Load() < int64(c.Sent.Add(c.Promise)) {
 		t.Error("the follower's promise ends before the leader believes")
+	} else if c.Promise != 900*time.Millisecond {
+		t.Errorf("a promise of %v at a heartbeat timeout of %v", c.Promise, testHeartbeat)
 	}
 }
 
@@ -147,7 +149,7 @@ func TestPreVoteIsAskedForUntilItsRoundEnds(t *testing.T) {
 		granted bool
 	}{
 		"the voter comes round": {func(_, v *end) { v.abstaining.Store(false) }, true},
-		"a leader is heard":     {func(c, _ *end) { c.promise() }, false},
+		"a leader is heard":     {func(c, _ *end) { c.holdPromise() }, false},
 		"the term has begun":    {func(c, _ *end) { c.term.Store(6) }, false},
 		"another round begins":  {func(c, _ *end) { c.preVote.Store(nil) }, false},
 	} {
@@ -174,5 +176,27 @@ func TestPreVoteIsAskedForUntilItsRoundEnds(t *testing.T) {
 				t.Errorf("granted %v", resp.Granted)
 			}
 		})
+	}
+}
+
+func TestLostLeaderLiftsRaftsRefusalButNoPromise(t *testing.T) {
+	candidate, voter := pair(t)
+	q := candidate.ownRequest(6)
+	for _, lost := range []bool{false, true} {
+		voter.lost.Store(lost)
+		vote, _ := voter.ballot(kindVote, q).Command.(*raft.RequestVoteRequest)
+		pre, _ := voter.ballot(kindPreVote, q).Command.(*raft.RequestPreVoteRequest)
+		if vote.LeadershipTransfer != lost || (string(pre.Addr) == "leader:1") != lost {
+			t.Errorf("lost %v: %+v and %+v", lost, vote, pre)
+		}
+		if string(vote.Addr) != string(candidate.addr) {
+			t.Errorf("the vote would be recorded for %s", vote.Addr)
+		}
+	}
+	candidate.lapsePromise()
+	voter.holdPromise()
+	voter.grantAll(func() {})
+	if granted, err := candidate.campaign(voter, 6, false); granted || err != nil {
+		t.Errorf("granted %v, error %v", granted, err)
 	}
 }

@@ -124,7 +124,7 @@ func (s *replayed) List() ([]*raft.SnapshotMeta, error) {
 		// A voter that missed a change of members refuses the newcomer its vote.
 		name:    "refused-vote",
 		shows:   (*Report).stall,
-		patches: []testcluster.Patch{{File: "transport/votes.go", Old: "from := t.candidate(q)", New: "from := q.header()"}},
+		patches: []testcluster.Patch{{File: "transport/votes.go", Old: ":= t.candidate(q),", New: ":= q.header(),"}},
 	},
 	{
 		// Both log stores sync with fdatasync. A node may notice the loss itself, and refuse to start.

@@ -2,6 +2,7 @@ package chaos
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -17,33 +18,37 @@ import (
 	"hashkeep/test/internal/testcluster"
 )
 
-// downTime is long enough for a leader that backed off to do so for seconds.
-const downTime = 3 * time.Second
+const (
+	// downTime is long enough for a leader that backed off to do so for seconds.
+	downTime = 3 * time.Second
+	// pauseWriters is the number of clients at each node that stays up.
+	pauseWriters = 8
+)
 
 // MeasurePauses stops the leader of a cluster with default settings, trials
-// times with each of kill -9 and SIGTERM, and prints how long clients of the
-// other nodes waited and how long the node took to catch up again. An error or
-// an inexact count at those clients is a failure.
+// times with each of kill -9, SIGSTOP and SIGTERM, and prints how long clients
+// of the other nodes waited and how long the node took to catch up again. An
+// error or an inexact count at those clients is a failure.
 func MeasurePauses(out io.Writer, binary, logStore string, trials int) error {
 	return measure("pause-"+logStore, func(s *scope) {
 		c := s.start(testcluster.Options{Binary: binary, LogStore: logStore})
-		var killed, terminated, first, caughtUp []time.Duration
+		pauses := map[syscall.Signal][]time.Duration{}
+		var first, caughtUp []time.Duration
 		for range trials {
-			for _, sig := range []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM} {
+			for _, sig := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP, syscall.SIGTERM} {
 				trial := stopLeader(s, c, sig)
-				if sig == syscall.SIGKILL {
-					killed = append(killed, trial.pause)
-				} else {
-					terminated = append(terminated, trial.pause)
+				pauses[sig] = append(pauses[sig], trial.pause)
+				if sig != syscall.SIGSTOP {
+					first, caughtUp = append(first, trial.first), append(caughtUp, trial.caughtUp)
 				}
-				first, caughtUp = append(first, trial.first), append(caughtUp, trial.caughtUp)
 			}
 		}
 		c.AwaitConverged()
-		_, _ = fmt.Fprintf(out, "%-44s %6s %8s %8s %8s\n%s%s%s%sNo error, no dropped connection, exact counts.\n",
+		_, _ = fmt.Fprintf(out, "%-44s %6s %8s %8s %8s\n%s%s%s%s%sNo error, no dropped connection, exact counts.\n",
 			"--log-store "+logStore, "trials", "least", "median", "most",
-			spread("pause after kill -9 of the leader", killed),
-			spread("pause after SIGTERM to the leader", terminated),
+			spread("pause after kill -9 of the leader", pauses[syscall.SIGKILL]),
+			spread("pause after SIGSTOP to the leader", pauses[syscall.SIGSTOP]),
+			spread("pause after SIGTERM to the leader", pauses[syscall.SIGTERM]),
 			spread("restart until the first new entry applied", first),
 			spread("restart until caught up", caughtUp))
 	})
@@ -79,15 +84,17 @@ func stopLeader(s *scope, c *testcluster.Cluster, sig syscall.Signal) trial {
 	var running sync.WaitGroup
 	var longest atomic.Int64
 	survivors := c.Active(leader)
-	errs := make([]error, len(survivors))
-	for i, node := range survivors {
-		running.Go(func() { errs[i] = countUp(ctx, node, &longest) })
+	errs := make([]error, pauseWriters*len(survivors))
+	for i := range errs {
+		running.Go(func() { errs[i] = countUp(ctx, survivors[i%len(survivors)], &longest) })
 	}
 	// A node that has just started grants no vote, and that is not to be measured.
 	time.Sleep(time.Second)
 	longest.Store(0)
 	leader.Signal(sig)
-	leader.Wait()
+	if sig != syscall.SIGSTOP {
+		leader.Wait()
+	}
 	successor := c.Leader()
 	missed := successor.Number("raft_commit_index") + 10 // beyond the stopped node's log
 	time.Sleep(downTime)
@@ -95,7 +102,11 @@ func stopLeader(s *scope, c *testcluster.Cluster, sig syscall.Signal) trial {
 
 	goal := successor.Number("raft_applied_index")
 	began := time.Now()
-	leader.Start()
+	if sig == syscall.SIGSTOP {
+		leader.Resume()
+	} else {
+		leader.Start()
+	}
 	awaitApplied(s, leader, min(missed, goal))
 	result.first = time.Since(began)
 	awaitApplied(s, leader, goal)
@@ -127,7 +138,7 @@ func countUp(ctx context.Context, node *testcluster.Node, longest *atomic.Int64)
 		return err
 	}
 	defer func() { _ = c.Close() }()
-	field := strconv.FormatInt(time.Now().UnixNano(), 10)
+	field := rand.Text()
 	for want := 1; ctx.Err() == nil; want++ {
 		began := time.Now()
 		c.Queue("HINCRBY", node.ID, field, "1")

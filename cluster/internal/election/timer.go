@@ -1,10 +1,13 @@
 // Package election decides when a node stands for election, and for how long.
-// It only changes Raft's timeouts, on which safety does not depend.
+// Safety depends on neither.
 //
-// Raft looks for a silent leader only every one to two heartbeat timeouts, and
-// a vote needs the voter to have looked too, so a failover takes about 2.1
-// timeouts. A Timer makes each follower look as soon as the timeout has passed.
-// They take turns, so that they do not split the vote.
+// Raft looks for a silent leader only every one to two heartbeat timeouts. A
+// Timer makes each follower look as soon as the timeout has passed. They take
+// turns, so that they do not split the vote.
+//
+// A leader whose port has closed is most likely dead. Its followers then wait
+// only for their promises to end. They still hold a pre-vote, so one that is
+// mistaken disturbs nobody.
 //
 // A candidate stores its vote, and then a voter stores its own. An election
 // that ends sooner than that elects nobody, however often it is held. So its
@@ -14,12 +17,14 @@ package election
 
 import (
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/clock"
+	"hashkeep/transport"
 )
 
 const (
@@ -33,6 +38,7 @@ const (
 type Raft interface {
 	State() raft.RaftState
 	CurrentTerm() uint64
+	Stats() map[string]string
 	ReloadableConfig() raft.ReloadableConfig
 	ReloadConfig(raft.ReloadableConfig) error
 }
@@ -43,8 +49,17 @@ type View struct {
 	Term      uint64        // the last that had a leader
 	Leader    string        // that leader; empty if it was this node, and is no longer
 	Heard     clock.Instant // its last message
+	Shut      bool          // its port has closed
 	Members   roster.Roster
 	WriteTime time.Duration // what a small write to the disk takes
+}
+
+// Lost returns when the leader counts as dead, unless it is heard before.
+func (v View) Lost(heartbeat time.Duration) clock.Instant {
+	if v.Shut {
+		return v.Heard.Add(transport.PromiseSpan(heartbeat))
+	}
+	return v.Heard.Add(heartbeat)
 }
 
 // Timer steers one node's timeouts, from one goroutine.
@@ -53,6 +68,8 @@ type Timer struct {
 	Heartbeat time.Duration // the heartbeat timeout
 	Raft      Raft
 	View      func() View
+	Stand     func(transport.Candidacy) bool
+	Wake      <-chan struct{} // holds a token after View.Shut has changed
 
 	term      uint64 // Raft's, when last seen
 	termBegan clock.Instant
@@ -70,8 +87,14 @@ func (t *Timer) Run(stop <-chan struct{}) error {
 	}
 	for {
 		wait, err := t.step(t.View())
-		if err != nil || !clock.Sleep(wait, stop) {
+		if err != nil {
 			return err
+		}
+		select {
+		case <-time.After(wait):
+		case <-t.Wake:
+		case <-stop:
+			return nil
 		}
 	}
 }
@@ -84,11 +107,38 @@ func (t *Timer) step(v View) (time.Duration, error) {
 		due := v.Heard.Add(t.Heartbeat + turn/4 + time.Duration(t.rank(v))*turn)
 		if early := time.Duration(due - v.Now); early > 0 {
 			wait = early
+			if v.Shut {
+				wait = min(early, t.standEarly(v))
+			}
 		} else if t.Raft.State() == raft.Follower {
 			return wait, t.lookNow(timeout)
 		}
 	}
 	return wait, t.set(t.Heartbeat, timeout)
+}
+
+// standEarly tries to stand if this node's turn has come, and returns how long to wait for the next try.
+func (t *Timer) standEarly(v View) time.Duration {
+	turn := t.Heartbeat / 30
+	if early := time.Duration(v.Lost(t.Heartbeat).Add(turn/4+time.Duration(t.rank(v))*turn) - v.Now); early > 0 {
+		return early
+	}
+	if t.Raft.State() == raft.Follower && t.Raft.CurrentTerm() == v.Term && v.Members.Voters().Has(t.ID) {
+		c := transport.Candidacy{Term: v.Term, Voters: v.Members.Voters(t.ID, v.Leader), Needed: v.Members.Quorum() - 1}
+		c.LastIndex, c.LastTerm = t.lastEntry()
+		t.Stand(c)
+	}
+	return turn
+}
+
+// lastEntry reads Raft's statistics, which alone tell that entry's term.
+func (t *Timer) lastEntry() (index, term uint64) {
+	stats := t.Raft.Stats()
+	number := func(name string) uint64 {
+		n, _ := strconv.ParseUint(stats[name], 10, 64) // a zero would only lose the pre-vote
+		return n
+	}
+	return max(number("last_log_index"), number("last_snapshot_index")), max(number("last_log_term"), number("last_snapshot_term"))
 }
 
 // timeout returns the length of the next election.

@@ -1,6 +1,7 @@
 package election
 
 import (
+	"cmp"
 	"errors"
 	"testing"
 	"time"
@@ -9,6 +10,7 @@ import (
 
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/clock"
+	"hashkeep/transport"
 )
 
 const heartbeat = 300 * time.Millisecond
@@ -22,6 +24,10 @@ type follower struct {
 func (*follower) State() raft.RaftState                     { return raft.Follower }
 func (f *follower) CurrentTerm() uint64                     { return f.term }
 func (f *follower) ReloadableConfig() raft.ReloadableConfig { return f.config }
+
+func (*follower) Stats() map[string]string {
+	return map[string]string{"last_log_index": "0", "last_log_term": "0", "last_snapshot_index": "70", "last_snapshot_term": "4"}
+}
 
 func (f *follower) ReloadConfig(c raft.ReloadableConfig) error {
 	if c.ElectionTimeout < c.HeartbeatTimeout {
@@ -48,6 +54,43 @@ func TestFollowersLookForTheLeaderInTurns(t *testing.T) {
 		}
 		if v.Now != clock.Instant(want) || r.config.HeartbeatTimeout != heartbeat {
 			t.Errorf("%s looked after %v, and left %+v", id, time.Duration(v.Now), r.config)
+		}
+	}
+}
+
+func TestFollowersOfAShutLeaderStandInTurnsOnceTheirPromisesEnd(t *testing.T) {
+	members := roster.Roster{{ID: "a"}, {ID: "leader"}, {ID: "b"}, {ID: "replica", Suffrage: raft.Nonvoter}}
+	for name, c := range map[string]struct {
+		id    string
+		shut  bool
+		term  uint64
+		first time.Duration // 0 for never
+	}{
+		"the first":             {"a", true, 5, 92500 * time.Microsecond},
+		"the second":            {"b", true, 5, 102500 * time.Microsecond},
+		"a replica":             {"replica", true, 5, 0},
+		"under a silent leader": {"a", false, 5, 0},
+		"during an election":    {"a", true, 6, 0},
+	} {
+		r, v := &follower{term: c.term}, View{Term: 5, Leader: "leader", Shut: c.shut, Members: members}
+		var first time.Duration
+		timer := &Timer{ID: c.id, Heartbeat: heartbeat, Raft: r, Stand: func(got transport.Candidacy) bool {
+			if got.Term != 5 || got.LastIndex != 70 || got.LastTerm != 4 || got.Needed != 1 || len(got.Voters) != 1 {
+				t.Errorf("%s: %+v", name, got)
+			}
+			first = cmp.Or(first, time.Duration(v.Now))
+			return false
+		}}
+		// Whatever comes of that, Raft's own election follows.
+		for !r.looked {
+			wait, err := timer.step(v)
+			if err != nil || v.Now > clock.Instant(2*heartbeat) {
+				t.Fatalf("%s: Raft was not made to look: %v", name, err)
+			}
+			v.Now = v.Now.Add(wait)
+		}
+		if first != c.first {
+			t.Errorf("%s stood after %v, want %v", name, first, c.first)
 		}
 	}
 }

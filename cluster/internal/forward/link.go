@@ -3,6 +3,8 @@
 package forward
 
 import (
+	"errors"
+	"net"
 	"runtime"
 	"sync"
 	"time"
@@ -28,18 +30,24 @@ type Sender struct {
 	Queue  *attempt.Queue
 	Dial   func() (*transport.Conn, error)
 	Timing Timing
+	// Shut hears, after each dial and each link, whether the leader's end is
+	// known to be closed. A timeout does not show that, so load cannot cause it.
+	Shut func(bool)
 }
 
 // Run sends the queue's attempts, over one link at a time, until stop closes.
 // While there is no link they stay in the queue, certainly not applied.
 func (s Sender) Run(stop <-chan struct{}) {
 	for {
-		if conn, err := s.Dial(); err == nil {
+		conn, err := s.Dial()
+		s.report(err)
+		if err == nil {
 			l := &link{conn: conn, pending: map[uint64][]*attempt.Attempt{}, broken: make(chan struct{})}
 			go l.receive(s.Timing.silence())
 			l.send(s.Queue, s.Timing.keepAlive(), stop)
 			conn.Close()
 			<-l.broken
+			s.report(l.failure)
 			for _, attempts := range l.pending {
 				attempt.FinishAll(attempts, attempt.Outcome{Status: attempt.Unknown})
 			}
@@ -50,10 +58,16 @@ func (s Sender) Run(stop <-chan struct{}) {
 	}
 }
 
+func (s Sender) report(err error) {
+	var failure net.Error
+	s.Shut(err != nil && (!errors.As(err, &failure) || !failure.Timeout()))
+}
+
 // link is one connection of a Sender.
 type link struct {
-	conn   *transport.Conn
-	broken chan struct{} // closed when receive ends
+	conn    *transport.Conn
+	broken  chan struct{} // closed when receive ends
+	failure error         // why it did, if the connection failed
 
 	mu      sync.Mutex
 	lastID  uint64
@@ -113,6 +127,7 @@ func (l *link) receive(silence time.Duration) {
 	for {
 		kind, payload, err := l.conn.Receive(silence)
 		if err != nil || kind != frameOutcomes {
+			l.failure = err
 			return
 		}
 		for r := codec.NewReader(payload); r.Len() > 0; {

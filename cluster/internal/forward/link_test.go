@@ -2,8 +2,10 @@ package forward
 
 import (
 	"bytes"
+	"fmt"
 	"log/slog"
 	"net"
+	"os"
 	"testing"
 	"time"
 
@@ -38,7 +40,7 @@ func connect(t *testing.T, q *attempt.Queue, admit func(*transport.Conn, *attemp
 	leader.Handle(transport.Forward, func(c *transport.Conn) { Serve(c, timing, func(a *attempt.Attempt) { admit(c, a) }) })
 	follower, _ := listen(t, "follower")
 	dial := func() (*transport.Conn, error) { return follower.Dial("leader", addr, transport.Forward) }
-	go Sender{Queue: q, Dial: dial, Timing: timing}.Run(t.Context().Done())
+	go Sender{Queue: q, Dial: dial, Timing: timing, Shut: func(bool) {}}.Run(t.Context().Done())
 }
 
 func write(q *attempt.Queue, ops []byte) attempt.Outcome {
@@ -83,4 +85,41 @@ func TestWaitingReadsShareOneRequest(t *testing.T) {
 			t.Fatal("a read was not answered")
 		}
 	}
+}
+
+func TestOnlyAClosedPortCountsAsShut(t *testing.T) {
+	leader, addr := listen(t, "leader")
+	leader.Handle(transport.Forward, func(c *transport.Conn) { Serve(c, timing, func(*attempt.Attempt) {}) })
+	follower, _ := listen(t, "follower")
+	dials := 0
+	dial := func() (*transport.Conn, error) {
+		if dials++; dials == 1 {
+			return nil, fmt.Errorf("greeting: %w", os.ErrDeadlineExceeded)
+		}
+		return follower.Dial("leader", addr, transport.Forward)
+	}
+	reports := make(chan bool)
+	shut := func(shut bool) {
+		select {
+		case reports <- shut:
+		case <-t.Context().Done():
+		}
+	}
+	go Sender{Queue: attempt.NewQueue(), Dial: dial, Timing: timing, Shut: shut}.Run(t.Context().Done())
+	expect := func(when string, want bool) {
+		t.Helper()
+		select {
+		case got := <-reports:
+			if got != want {
+				t.Fatalf("%s: shut is %v", when, got)
+			}
+		case <-time.After(testWait):
+			t.Fatalf("%s: no report", when)
+		}
+	}
+	expect("after a timeout", false)
+	expect("once linked", false)
+	leader.Close()
+	expect("once the link has closed", true)
+	expect("once a dial is refused", true)
 }

@@ -7,12 +7,22 @@
 //  2. no follower has applied more, which the transport ensures; and
 //  3. no later leader had been elected at some moment after the read arrived.
 //
-// A follower that answers a message sent at time s promises to help elect
-// nobody until s+promise. The leader votes for nobody while it leads. So (3)
-// holds until the time that a quorum's promises reach: that is the lease. It
-// assumes only that no monotonic clock runs a third faster than the leader's.
-// A hand-over frees the followers of their promises, so it ends the lease for
-// the rest of the term.
+// The lease gives (3) without a message:
+//
+//   - A follower that answers a message sent at time s promises to help elect
+//     nobody, itself included, until at least s+promise. The answer says how
+//     long the promise is, so versions that differ in that can be mixed.
+//   - A restart does not shorten a promise, since a node begins with one that
+//     is as long as any version makes.
+//   - The leader votes for nobody while it leads.
+//   - Whoever wins a later term has a quorum's votes, and so one from the
+//     quorum that promised, however early or mistakenly it stood.
+//
+// So (3) holds until the time that a quorum's promises reach. The lease counts
+// three quarters of each, and so assumes only that no monotonic clock runs a
+// third faster than the leader's. It assumes nothing of when followers take the
+// leader for dead. A hand-over frees the followers of their promises, so it
+// ends the lease for the rest of the term.
 //
 // Without a lease, (3) holds once a quorum has answered, in this term,
 // messages that were sent after the read arrived. That needs no clock.
