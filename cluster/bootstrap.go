@@ -21,7 +21,7 @@ func (n *Node) findCluster() error {
 	}
 	finder := founding.Finder{
 		ID: n.cfg.ID, Run: n.run, Founders: n.cfg.Peers, Join: n.cfg.Join, MaxLevel: n.cfg.MaxLevel,
-		Listen: n.cfg.HeartbeatTimeout, Peers: n.control, Log: n.logOnce,
+		Listen: n.cfg.HeartbeatTimeout, Peers: n.control, Log: n.logOnce, Waiting: n.setWaiting,
 	}
 	found, err := finder.Find(n.stopped)
 	switch {
@@ -39,6 +39,8 @@ func (n *Node) findCluster() error {
 	}
 	return err
 }
+
+func (n *Node) setWaiting(reason string) { n.waiting.Store(&reason) }
 
 func enter(folder *storage.Folder, found founding.Result) error {
 	if err := folder.Stable.RaiseTerm(found.Term); err != nil {

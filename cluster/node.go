@@ -52,12 +52,14 @@ type Node struct {
 	time      *timekeeper.Keeper
 	census    lastCensus
 	claims    *membership.Claims
+	flags     *membership.Flags
 
 	// A node starts in two steps. The folder's stores may be used once loaded
 	// is set, and raft is nil until the node knows its cluster.
 	loaded     atomic.Bool
 	raft       atomic.Pointer[raft.Raft]
 	catchingUp atomic.Bool
+	waiting    atomic.Pointer[string] // what keeps it from becoming a member
 
 	run      uint64 // random for each start; it names this node's batches
 	started  clock.Instant
@@ -93,6 +95,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 		started: clock.Now(), claims: membership.NewClaims(),
 		metrics: newMetrics(), failed: make(chan error, 1), stopped: make(chan struct{}), suspicion: make(chan struct{}, 1),
 	}
+	n.flags = &membership.Flags{Founders: cfg.Peers, Join: cfg.Join, NonVoter: cfg.NonVoter}
 	n.router = newRouter(n.rerouted)
 	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.presentMembers, LogClock: store.Clock, Own: timekeeper.System})
 	n.census.Store(&census{status: admin.Cluster{Tolerance: -1}})
@@ -181,7 +184,7 @@ func (n *Node) start() error {
 func (n *Node) takePart(r *raft.Raft) error {
 	standing := membership.Standing{
 		Founders: n.cfg.Peers, Join: n.cfg.Join, Folder: n.folder, Peers: n.control, Self: n.describe,
-		Claims: n.claims, Changed: &n.changed, Stop: n.stopped, Log: n.log, LogOnce: n.logOnce,
+		Claims: n.claims, Changed: &n.changed, Stop: n.stopped, Log: n.log, LogOnce: n.logOnce, Waiting: n.setWaiting,
 		Barrier: func() (uint64, error) {
 			reply, err := n.Write(batch.Request{})
 			return reply.Index, err
@@ -199,6 +202,7 @@ func (n *Node) takePart(r *raft.Raft) error {
 		ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, Raft: r, View: n.electionView, Stand: n.transport.Stand, Wake: n.suspicion,
 	}
 	n.work(func() error { return timer.Run(n.stopped) })
+	n.workers.Go(func() { n.flags.Review(n.describe, n.folder, n.control, n.log, n.stopped) })
 	return standing.Watch()
 }
 

@@ -59,6 +59,12 @@ func (n *Node) describe() *control.Description {
 	if d.ClusterID != "" && n.raft.Load() == nil {
 		d.Loading = true // it cannot tell its term or members yet
 	}
+	if waiting := n.waiting.Load(); waiting != nil && d.Leader == "" {
+		d.Waiting = *waiting
+	}
+	if warning := n.flags.Warning(d, n.folder.Identity()); warning != "" && !d.Loading {
+		d.Warnings = append(d.Warnings, warning)
+	}
 	if !d.Loading {
 		// The first entry is the founders' own; any other came from a leader.
 		d.SeenLeader = d.CatchingUp || n.folder.Log.Last() > 1 || d.SnapshotIndex > 0

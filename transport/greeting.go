@@ -24,6 +24,9 @@ const (
 	maxGreeting = 4 << 10
 )
 
+// ErrOtherCluster is the result of dialling, without an ID, a member of another cluster than this node's.
+var ErrOtherCluster = errors.New("the node there belongs to a different cluster")
+
 var errNotPeer = errors.New("the other end is not the peer port of a Hashkeep node with the same --peer-secret setting")
 
 // greeting opens a connection, in each direction.

@@ -152,6 +152,9 @@ func (n *Network) greet(c *Conn, id string, ch Channel) error {
 	if err := answer.read(c.stream); err != nil {
 		return err
 	}
+	if answer.Refusal != "" && id == "" && hello.Cluster != "" && answer.Cluster != "" && answer.Cluster != hello.Cluster {
+		return ErrOtherCluster
+	}
 	if answer.Refusal != "" {
 		return errors.New(answer.Refusal)
 	}

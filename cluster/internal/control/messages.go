@@ -5,6 +5,7 @@
 package control
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -61,6 +62,8 @@ type Description struct {
 	// A program of level 1 sends none of these.
 	MaxLevel uint64   `json:"max_level,omitempty"` // the highest that it takes part in
 	Warnings []string `json:"warnings,omitempty"`
+	// Waiting says what keeps a node that began empty from becoming a member.
+	Waiting string `json:"waiting,omitempty"`
 	// Followers is a leader's: by ID, why members could not make a quorum now.
 	Followers map[string]string `json:"followers,omitempty"`
 	// Unreached names the members that did not answer this node's last survey,
@@ -85,7 +88,7 @@ func (r Report) Problem() string {
 	case r.Loading:
 		return "loading its data"
 	case r.CatchingUp || r.ClusterID == "":
-		return "catching up"
+		return cmp.Or(r.Waiting, "catching up")
 	}
 	return r.DiskError
 }

@@ -12,6 +12,8 @@
 package founding
 
 import (
+	"cmp"
+	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -51,6 +53,8 @@ type Finder struct {
 	Listen time.Duration
 	Peers  Peers
 	Log    *slog.Logger
+	// Waiting is told what Find waits for, and "" at its end.
+	Waiting func(reason string)
 }
 
 // Result is the cluster that the node belongs to.
@@ -82,17 +86,28 @@ func (f *Finder) Find(stop <-chan struct{}) (Result, error) {
 	for {
 		reports := f.Peers.Explore(f.Join, known)
 		result, waiting, err := f.settle(reports, time.Since(began))
+		f.Waiting(waiting)
 		if err != nil || waiting == "" {
 			return result, err
 		}
 		if time.Since(began) > quietWaiting && waiting != logged {
 			logged = waiting
-			f.Log.Info(waiting, "errors", failures(reports))
+			f.Log.Log(context.Background(), f.severity(reports), waiting, "errors", failures(reports))
 		}
 		if !clock.Sleep(surveyPause, stop) {
 			return Result{}, ErrStopped
 		}
 	}
+}
+
+// severity tells a wait that only the operator can end from one for a node that is still to start.
+func (f *Finder) severity(reports []control.Report) slog.Level {
+	for _, r := range reports {
+		if f.Join == "" && r.Description != nil && !r.SeenLeader && !slices.Equal(r.Founders, IDs(f.Founders)) {
+			return slog.LevelWarn
+		}
+	}
+	return slog.LevelInfo
 }
 
 func failures(reports []control.Report) string {
@@ -195,7 +210,8 @@ func (f *Finder) found(answers map[string]*control.Description) (r Result, waiti
 		case d == nil:
 			missing = append(missing, id)
 		case !slices.Equal(d.Founders, founders):
-			return r, fmt.Sprintf("waiting for %s, which lists other founders: give every founder the same --peers", id)
+			return r, fmt.Sprintf("waiting for %s, which lists other founders (%s) than %s does (%s): restart them with the same --peers",
+				id, cmp.Or(strings.Join(d.Founders, ", "), "none, since it has --join"), f.ID, strings.Join(founders, ", "))
 		case d.ClusterID != "" && r.Cluster != "" && d.ClusterID != r.Cluster:
 			return r, fmt.Sprintf("waiting for %s, whose folder is from another cluster: empty it", id)
 		case d.ClusterID != "":

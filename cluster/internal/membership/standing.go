@@ -44,6 +44,8 @@ type Standing struct {
 	Self     func() *control.Description
 	// Barrier writes an empty batch, and returns its index.
 	Barrier func() (uint64, error)
+	// Waiting is told what keeps the node from catching up, or "".
+	Waiting func(reason string)
 	// Changed fires when the node's leader or applied index does.
 	Changed      *notify.Signal
 	Stop         <-chan struct{}
@@ -100,9 +102,14 @@ func (s *Standing) seekLeader(self *control.Description) error {
 		return r.Description != nil && r.ClusterID == id.Cluster && r.Leader != ""
 	})
 	switch {
-	case i < 0 || reports[i].Servers.Has(id.ID):
+	case i < 0:
+	case reports[i].Servers.Has(id.ID):
+		s.Waiting("")
 	case s.Join == "":
-		s.LogOnce.Warn("the cluster does not list this node: start it with --join, or run hashkeep member add", "asked", reports[i].ID)
+		reason := fmt.Sprintf("the cluster does not list this node: %s is in one that was founded without it. Start it with --join, or run %s",
+			reports[i].ID, addCommands([]admin.Peer{{ID: id.ID, Addr: self.PeerAddr}}))
+		s.Waiting(reason)
+		s.LogOnce.Warn(reason)
 	default:
 		join := control.Request{Op: control.OpJoin, Peer: admin.Peer{ID: id.ID, Addr: self.PeerAddr}, Replica: self.NonVoter}
 		if resp, err := s.Peers.Ask(reports[i].Peer, join, control.ChangeWait); err == nil && resp.Refusal != "" {

@@ -36,7 +36,7 @@ Examples:
 		}
 		switch {
 		case status.ClusterID == "" || len(status.Members) == 0:
-			return fmt.Errorf("%s is not yet a member of a cluster; its log says what it waits for", status.Reporter)
+			return fmt.Errorf("%s is not yet a member of a cluster; the lines above and its log say what it waits for", status.Reporter)
 		case status.Tolerance < 0:
 			return fmt.Errorf("no quorum until %s can take part; the lines above say what each lacks", counted(-status.Tolerance, "more voter"))
 		case status.Leader == "":
