@@ -48,7 +48,7 @@ func (s *Store) Restore(r io.Reader) error {
 	in := snapshotReader{state: newState()}
 	in.keys.Into = in.state.keys
 	decoder := backup.Decoder{Format: backup.Snapshot}
-	if err := decoder.ReadAll(r, in.load); err != nil {
+	if err := backup.ReadParallel(&decoder, r, keyspace.NewPreparer, in.load); err != nil {
 		return err
 	}
 	in.state.level = uint64(decoder.Version)
@@ -72,7 +72,10 @@ type snapshotReader struct {
 	sender *sender // that of the Reply records that follow
 }
 
-func (in *snapshotReader) load(rec *backup.Record) error {
+func (in *snapshotReader) load(rec *backup.Record, key *keyspace.Prepared) error {
+	if key != nil {
+		return in.keys.Add(key)
+	}
 	st := &in.state
 	switch rec.Tag {
 	case backup.Begin:

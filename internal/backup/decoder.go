@@ -30,9 +30,14 @@ type Decoder struct {
 // in it, are valid only during the call.
 func (d *Decoder) Feed(p []byte, emit func(*Record) error) error {
 	d.Unread = chunked.Append(d.Unread, p)
+	return d.consume(func(block []byte) error { return d.records(block, emit) })
+}
+
+// consume passes each whole block of Unread to decode, once its checksum holds.
+func (d *Decoder) consume(decode func(block []byte) error) error {
 	rest := d.Unread
 	for len(rest) > 0 {
-		n, err := d.next(rest, emit)
+		n, err := d.next(rest, decode)
 		if err != nil {
 			return err
 		}
@@ -77,7 +82,7 @@ func (d *Decoder) ReadAll(r io.Reader, emit func(*Record) error) error {
 }
 
 // next consumes the header or one block, if b holds all of it.
-func (d *Decoder) next(b []byte, emit func(*Record) error) (int, error) {
+func (d *Decoder) next(b []byte, decode func(block []byte) error) (int, error) {
 	switch {
 	case d.Offset == 0:
 		return d.header(b)
@@ -98,7 +103,15 @@ func (d *Decoder) next(b []byte, emit func(*Record) error) (int, error) {
 	if d.Sum != binary.BigEndian.Uint32(b[end:]) {
 		return 0, d.damaged("checksum mismatch")
 	}
-	return end + 4, d.records(b[4:end], emit)
+	if err := decode(b[4:end]); err != nil {
+		return 0, err
+	}
+	// What is loaded must be sound after every block, since a snapshot may be
+	// taken of it, and a collection without elements is not.
+	if d.Last.element() != 0 {
+		return 0, d.damaged("malformed record")
+	}
+	return end + 4, nil
 }
 
 func (d *Decoder) header(b []byte) (int, error) {
@@ -127,21 +140,24 @@ func (d *Decoder) records(block []byte, emit func(*Record) error) error {
 		if r.Err() != nil || !rec.follows(d.Last, d.Format, d.Version) {
 			return d.damaged("malformed record")
 		}
-		if rec.Tag.isKey() {
-			d.Keys++
-		}
-		if rec.Tag == End && rec.A != d.Keys {
-			return d.damaged("wrong number of keys")
-		}
-		d.Last = rec.Tag
-		if err := emit(&rec); err != nil {
-			return d.damaged(err.Error())
+		if err := d.accept(&rec, emit); err != nil {
+			return err
 		}
 	}
-	// What is loaded must be sound after every block, since a snapshot may be
-	// taken of it, and a collection without elements is not.
-	if d.Last.element() != 0 {
-		return d.damaged("malformed record")
+	return nil
+}
+
+// accept counts and emits a record that follows the last.
+func (d *Decoder) accept(rec *Record, emit func(*Record) error) error {
+	if rec.Tag.isKey() {
+		d.Keys++
+	}
+	if rec.Tag == End && rec.A != d.Keys {
+		return d.damaged("wrong number of keys")
+	}
+	d.Last = rec.Tag
+	if err := emit(rec); err != nil {
+		return d.damaged(err.Error())
 	}
 	return nil
 }

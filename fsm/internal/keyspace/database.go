@@ -68,29 +68,35 @@ func (db *database) store(s *slot, gen tree.Generation, shared bool) {
 			rec = rec[:len(rec)-len(rest)]
 		}
 	}
+	it := s.item(rec)
+	db.keys.Put(gen, it)
+	now := s.footprint(it.Rec)
+	db.account(s.name, gen, &s.was, &now)
+	s.was = now
+}
+
+// item packs s behind rec, which holds its name, or else in a new record.
+func (s *slot) item(rec []byte) tree.Item[header] {
 	if rec == nil {
 		rec = tree.NewRecord(s.name, 1+len(s.body))
 	}
-	rec = append(append(rec, s.tag()), s.body...)
-	db.keys.Put(gen, tree.Item[header]{Ord: s.ord, Rec: rec, Val: s.header})
-	db.account(s, gen, s.footprint(rec))
+	return tree.Item[header]{Ord: s.ord, Rec: append(append(rec, s.tag()), s.body...), Val: s.header}
 }
 
 // remove deletes the key that s holds, and leaves s empty.
 func (db *database) remove(s *slot, gen tree.Generation) {
 	db.keys.Remove(gen, s.ord, s.name)
-	db.account(s, gen, footprint{})
-	s.Value = Value{}
+	db.account(s.name, gen, &s.was, &footprint{})
+	s.Value, s.was = Value{}, footprint{}
 }
 
-func (db *database) account(s *slot, gen tree.Generation, now footprint) {
-	if s.was.end != now.end {
-		db.ends.move(gen, s.name, s.was.end, now.end)
+func (db *database) account(name []byte, gen tree.Generation, was, now *footprint) {
+	if was.end != now.end {
+		db.ends.move(gen, name, was.end, now.end)
 	}
-	if s.was.first != now.first {
-		db.sweeps.move(gen, s.name, s.was.first, now.first)
+	if was.first != now.first {
+		db.sweeps.move(gen, name, was.first, now.first)
 	}
-	db.bytes += now.size - s.was.size
-	db.expires += now.expires - s.was.expires
-	s.was = now
+	db.bytes += now.size - was.size
+	db.expires += now.expires - was.expires
 }

@@ -62,19 +62,47 @@ func (l *loader) load(rec *backup.Record) error {
 	return nil
 }
 
+// Prepared is a key as its first record gives it, ready to join a database.
+type Prepared struct {
+	name      []byte // in item's record
+	item      tree.Item[header]
+	footprint footprint
+}
+
 func (l *loader) loadKey(t valueType, rec *backup.Record) error {
 	l.closeKey()
-	s := &l.slot
-	if l.dbs[l.db].open(s, rec.Name); s.Exists() {
-		return errors.New("a repeated key")
-	}
-	s.deadline, s.version = l.time(rec.A), rec.B
-	if err := t.decode(l, rec); err != nil {
+	var key Prepared
+	if err := l.prepare(t, rec, &key); err != nil {
 		return err
 	}
-	l.dbs[l.db].store(s, l.gen, true)
-	l.last, _ = tree.Cut(s.was.rec)
+	return l.add(&key)
+}
+
+// prepare is the part of loading a key that needs no database. No key may be open.
+func (l *loader) prepare(t valueType, rec *backup.Record, key *Prepared) error {
+	s := &l.slot
+	s.name, s.ord, s.deadline, s.version = rec.Name, tree.Position(rec.Name), l.time(rec.A), rec.B
+	err := t.decode(l, rec)
+	if err == nil {
+		key.item = s.item(nil)
+		key.name, key.footprint = key.item.Name(), s.footprint(key.item.Rec)
+	}
 	*s = slot{}
+	return err
+}
+
+// add is quick for keys in the order of their positions, which is how they are written.
+func (l *loader) add(key *Prepared) error {
+	l.closeKey()
+	db := &l.dbs[l.db]
+	if !db.keys.Append(l.gen, key.item) {
+		if db.keys.Get(key.item.Ord, key.name) != nil {
+			return errors.New("a repeated key")
+		}
+		db.keys.Set(l.gen, key.item)
+	}
+	db.account(key.name, l.gen, &footprint{}, &key.footprint)
+	l.last = key.name
 	return nil
 }
 
@@ -87,7 +115,10 @@ func (l *loader) openKey() {
 
 // closeKey brings dbs up to date. More of the key may still follow.
 func (l *loader) closeKey() {
-	if l.isOpen && l.slot.Exists() {
+	if !l.isOpen {
+		return
+	}
+	if l.slot.Exists() {
 		l.dbs[l.db].store(&l.slot, l.gen, true)
 	}
 	l.slot, l.isOpen = slot{}, false

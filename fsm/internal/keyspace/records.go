@@ -83,6 +83,19 @@ func (in *Reader) Load(rec *backup.Record) error {
 	return nil
 }
 
+// NewPreparer returns a function that prepares the key which a snapshot's record
+// begins, and reports whether it did. It shares nothing with any Reader or other such function.
+func NewPreparer() func(*backup.Record, *Prepared) bool {
+	l := &loader{}
+	return func(rec *backup.Record, key *Prepared) bool {
+		d := &decoders[rec.Tag]
+		return d.first && l.prepare(d.valueType, rec, key) == nil
+	}
+}
+
+// Add takes the place of Load for a record that has been prepared.
+func (in *Reader) Add(key *Prepared) error { return in.loader.add(key) }
+
 // endKeys hands over the keys read so far: first the live ones, then the staged.
 func (in *Reader) endKeys() {
 	in.loader.closeKey()

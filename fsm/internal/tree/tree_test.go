@@ -90,3 +90,38 @@ func TestCutFindsNamesOfAnyLength(t *testing.T) {
 		}
 	}
 }
+
+func TestAppendAmongOtherChanges(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var tr, frozen Tree[int]
+	var model, frozenModel = map[treeKey]int{}, map[treeKey]int{}
+	var highest uint64
+	rec := NewRecord([]byte("n"), 0)
+	// The first round ends with a branch that has one leaf of one item.
+	for round, count := range []int{appendedItems*appendedChildren + 1, 1, 3000, 40} {
+		gen := Generation(2 * round)
+		for i := range count {
+			highest += 2
+			model[treeKey{highest, "n"}] = i
+			if !tr.Append(gen, Item[int]{Ord: highest, Rec: rec, Val: i}) {
+				t.Fatalf("%d was refused", highest)
+			}
+			if tr.Append(gen, Item[int]{Ord: highest - uint64(i%2), Rec: rec}) {
+				t.Fatalf("an item was appended out of order after %d", highest)
+			}
+		}
+		checkTree(t, &tr, model)
+		checkTree(t, &frozen, frozenModel)
+		for i := range count {
+			k := treeKey{highest - random.Uint64N(min(highest, uint64(count))), "n"}
+			if delete(model, k); i%3 == 0 {
+				model[k] = i
+				tr.Set(gen+1, Item[int]{Ord: k.ord, Rec: rec, Val: i})
+			} else {
+				tr.Remove(gen+1, k.ord, []byte(k.name))
+			}
+		}
+		checkTree(t, &tr, model)
+		frozen, frozenModel = tr, maps.Clone(model)
+	}
+}
