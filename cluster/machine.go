@@ -33,6 +33,9 @@ type machine struct {
 	maxLevel     uint64
 	level        uint64 // as keepLevel last saw it
 
+	loading atomic.Int64                // the size of the snapshot that restore is reading
+	arrived atomic.Pointer[fsm.Decoded] // the leader's snapshot, from its arrival until restore
+
 	// mu is held to change the store, so that its holder sees term and members
 	// as of the store's applied index.
 	mu      sync.Mutex
@@ -137,14 +140,18 @@ func (m *machine) Restore(source io.ReadCloser) error {
 	return nil
 }
 
-// restore reads source, which is the newest snapshot.
+// restore reads source, which is the newest snapshot, unless that was decoded as it arrived.
 func (m *machine) restore(source io.Reader) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s := m.folder.Snapshots.Latest()
 	// First, as in apply: old members at a new index would look like a removal.
 	m.members.Store(&roster.Committed{Index: s.ConfigurationIndex, Servers: s.Configuration.Servers})
-	if err := m.store.Restore(source); err != nil {
+	m.loading.Store(s.Size)
+	defer m.loading.Store(0)
+	if state := m.arrived.Swap(nil); state != nil && state.Index() == s.Index {
+		m.store.Install(state)
+	} else if err := m.store.Restore(source); err != nil {
 		return storage.Damaged(s.Path, err)
 	}
 	if index := m.store.Applied(); index != s.Index {

@@ -45,16 +45,36 @@ func writeLedger(out *backup.Writer, l *ledger) {
 // Restore replaces the state with a snapshot's. Reads go on from the old state
 // until the whole snapshot has been checked; after an error nothing has changed.
 func (s *Store) Restore(r io.Reader) error {
+	d, err := Decode(r)
+	if err == nil {
+		s.Install(d)
+	}
+	return err
+}
+
+// Decoded is the state that a snapshot holds, in no Store yet.
+type Decoded struct{ state state }
+
+// Index returns the index of the last entry that the state reflects.
+func (d *Decoded) Index() uint64 { return d.state.index }
+
+// Decode reads and checks a whole snapshot, on all processors.
+func Decode(r io.Reader) (*Decoded, error) {
 	in := snapshotReader{state: newState()}
 	in.keys.Into = in.state.keys
 	decoder := backup.Decoder{Format: backup.Snapshot}
 	if err := backup.ReadParallel(&decoder, r, keyspace.NewPreparer, in.load); err != nil {
-		return err
+		return nil, err
 	}
 	in.state.level = uint64(decoder.Version)
+	return &Decoded{in.state}, nil
+}
+
+// Install replaces the state with d, which must not be used again.
+func (s *Store) Install(d *Decoded) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.state = in.state
+	s.state = d.state
 	if o := s.writer.Observer; o != nil {
 		o.AllChanged()
 	}
@@ -62,7 +82,6 @@ func (s *Store) Restore(r io.Reader) error {
 		s.listener.Skipped()
 	}
 	s.publish()
-	return nil
 }
 
 // snapshotReader builds a state from records.

@@ -100,6 +100,8 @@ type Raft struct {
 	pool    connPool
 	beats   beats
 	commits commitHints
+
+	arriving atomic.Int64 // see Arriving
 }
 
 // Without these two, Raft would silently go without pre-votes and never close the transport.

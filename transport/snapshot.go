@@ -109,6 +109,8 @@ func (t *Raft) receiveSnapshot(d *delivery, c *Conn, q *request) (answer, error)
 	if err := c.Send(c.Frame(kindProceed)); err != nil {
 		return answer{}, err
 	}
+	t.arriving.Store(int64(q.size))
+	defer t.arriving.Store(0)
 	return d.deliver(raft.RPC{
 		// A leader that falls silent must not hold the main loop, and with it the next election, for long.
 		Reader: &chunkReader{conn: c},
@@ -119,6 +121,9 @@ func (t *Raft) receiveSnapshot(d *delivery, c *Conn, q *request) (answer, error)
 		},
 	}, appendWait)
 }
+
+// Arriving returns the size of the snapshot that a leader is sending to this node, or 0.
+func (t *Raft) Arriving() int64 { return t.arriving.Load() }
 
 // chunkReader gives io.EOF only after the sender has confirmed the end.
 type chunkReader struct {
