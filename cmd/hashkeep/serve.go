@@ -13,6 +13,7 @@ import (
 	"github.com/urfave/cli/v3"
 
 	"hashkeep/cluster"
+	"hashkeep/cmd/hashkeep/internal/collector"
 	"hashkeep/cmd/hashkeep/internal/config"
 	"hashkeep/cmd/hashkeep/internal/logqueue"
 	"hashkeep/cmd/hashkeep/internal/option"
@@ -78,13 +79,13 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 		return err
 	}
 	relaxTimers()
-	go tuneGC(ctx)
 	store, metrics := fsm.New(), prometheus.NewRegistry()
 	metrics.MustRegister(droppedLinesMetric(output), credentials.success, credentials.expiry)
 	node, err := cluster.Open(clusterConfig(cfg, ports, join, log, metrics), store)
 	if err != nil {
 		return err
 	}
+	go collector.Run(ctx, node.Loading)
 
 	defer scheduleBackups(ctx, cfg, node, store, metrics)()
 
