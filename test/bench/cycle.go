@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -27,9 +26,7 @@ type tally struct {
 // folder. The median of short turns would leave out what snapshots cost.
 func sustain(t testcluster.T, l load, smallCluster, largeCluster *testcluster.Cluster) float64 {
 	small, large := &tally{Cluster: smallCluster, keys: *hashes}, &tally{Cluster: largeCluster, keys: 10 * *hashes}
-	for _, n := range large.Nodes {
-		check(t, n.Client().WithTimeout(loadTimeout).Do(context.Background(), "RAFT", "SNAPSHOT").Err())
-	}
+	snapshotAll(t, largeCluster)
 	for before := large.Leader().Number("raft_snapshot_index"); large.Leader().Number("raft_snapshot_index") == before; {
 		small.takeTurn(t, l)
 		large.takeTurn(t, l)

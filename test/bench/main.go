@@ -20,8 +20,8 @@ var (
 	rounds   = flag.Int("rounds", 5, "rounds, each of which runs every server in turn")
 	turn     = flag.Duration("turn", time.Second, "about how long one server is loaded at a time")
 	logStore = flag.String("log-store", "", "bolt or wal (default both)")
-	only     = flag.String("only", "", "throughput, network, workloads, memory, collections, scale, restart or endurance (default all)")
-	hashes   = flag.Int("hashes", 200_000, "keys for the parts memory and collections; scale and restart load ten times as many")
+	only     = flag.String("only", "", "throughput, network, workloads, memory, collections, recovery, scale, restart or endurance (default all)")
+	hashes   = flag.Int("hashes", 200_000, "keys for the parts memory and collections; recovery, scale and restart load ten times as many")
 )
 
 type part struct {
@@ -32,7 +32,7 @@ type part struct {
 var parts = []part{
 	{"throughput", throughput}, {"network", network}, {"workloads", workloads},
 	{"memory", memory}, {"collections", collections},
-	{"scale", scale}, {"restart", restart}, {"endurance", endurance},
+	{"recovery", recovery}, {"scale", scale}, {"restart", restart}, {"endurance", endurance},
 }
 
 func main() {

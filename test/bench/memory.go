@@ -20,7 +20,7 @@ import (
 
 const (
 	// settle is how long after a load memory is read.
-	settle          = 3 * time.Second
+	settle          = 5 * time.Second
 	idleConnections = 5000
 	mebibyte        = 1 << 20
 )

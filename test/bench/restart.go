@@ -89,14 +89,11 @@ func growLog(t testcluster.T, n *testcluster.Node, keys int, size float64) (writ
 func timeRestart(t testcluster.T, n *testcluster.Node, keys int) float64 {
 	applied := n.Number("raft_applied_index")
 	n.Kill()
-	began := time.Now()
-	n.Start()
-	testcluster.Eventually(t, loadTimeout, "the restart", n.Ready)
-	took := time.Since(began)
+	took := timeStart(t, n)
 	found, err := n.Client().DBSize(context.Background()).Result()
 	check(t, err)
 	if now := n.Number("raft_applied_index"); found != int64(keys) || now < applied {
 		t.Fatalf("the node came back with %d of %d keys, at entry %d of %d", found, keys, now, applied)
 	}
-	return took.Seconds()
+	return took
 }

@@ -53,10 +53,7 @@ func filled(t testcluster.T, binary, store string, count int) *testcluster.Clust
 	time.Sleep(settle)
 	mib, n := largestResident(t, c), c.Follower()
 	n.Kill()
-	began := time.Now()
-	n.Start()
-	testcluster.Eventually(t, loadTimeout, "the restart", n.Ready)
-	fmt.Printf("| %d | %.0f | %.2f |\n", count, mib, time.Since(began).Seconds())
+	fmt.Printf("| %d | %.0f | %.2f |\n", count, mib, timeStart(t, n))
 	addLoadField(t, c.Leader().Addr, count)
 	return c
 }
