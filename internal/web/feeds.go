@@ -33,36 +33,6 @@ func (f *clusterFeed) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	writeJSON(w, status)
 }
 
-// pulse is one sample of the plot. It is local and cheap, so it keeps coming
-// while the cluster has no leader.
-type pulse struct {
-	Millis     int64  `json:"millis"` // on this node's monotonic clock
-	ID         string `json:"id"`
-	Leader     string `json:"leader"`
-	Term       uint64 `json:"term"`
-	Loading    bool   `json:"loading"`
-	Writes     uint64 `json:"writes"`   // applied by the whole cluster
-	Commands   uint64 `json:"commands"` // served by this node
-	Keys       int64  `json:"keys"`
-	UsedMemory uint64 `json:"used_memory"`
-}
-
-func pulseFeed(cfg Config) http.HandlerFunc {
-	start := time.Now()
-	return func(w http.ResponseWriter, _ *http.Request) {
-		node, stats := cfg.Node.Status(), cfg.Data()
-		p := pulse{
-			Millis: time.Since(start).Milliseconds(),
-			ID:     node.ID, Leader: node.Leader, Term: node.Term, Loading: node.Loading,
-			Writes: stats.Writes, Commands: cfg.Commands(), UsedMemory: stats.UsedMemory,
-		}
-		for _, db := range stats.DBs {
-			p.Keys += db.Keys
-		}
-		writeJSON(w, p)
-	}
-}
-
 func writeJSON[T any](w http.ResponseWriter, value T) {
 	w.Header().Set("Content-Type", "application/json")
 	_ = json.NewEncoder(w).Encode(value) // fails only if the viewer has gone

@@ -6,8 +6,10 @@ import (
 	"embed"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/http"
 	"net/http/pprof"
+	"os"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -50,16 +52,34 @@ var assets embed.FS
 const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
-// NewServer returns the HTTP server of a node.
-func NewServer(cfg Config) *http.Server {
+// Server is the HTTP server of a node.
+type Server struct {
+	http    *http.Server
+	history *history
+}
+
+// Serve answers requests and records the page's history. After Close it returns http.ErrServerClosed.
+func (s *Server) Serve(ln net.Listener) error {
+	stop := make(chan struct{})
+	defer close(stop)
+	go s.history.record(stop)
+	return s.http.Serve(ln)
+}
+
+// Close closes the listener and every connection.
+func (s *Server) Close() error { return s.http.Close() }
+
+// NewServer returns a Server that does nothing until Serve.
+func NewServer(cfg Config) *Server {
 	cfg.Metrics.MustRegister(
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		dataCollector{cfg.Data, cfg.Node},
+		machineCollector{os.DirFS("/")},
 	)
 	errorLog := slog.NewLogLogger(cfg.Logger.Handler(), slog.LevelWarn)
 
-	mux := http.NewServeMux()
+	mux, past := http.NewServeMux(), newHistory(cfg)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		if err := cfg.Node.Ready(); err != nil {
@@ -70,7 +90,8 @@ func NewServer(cfg Config) *http.Server {
 	})
 	mux.Handle("GET /metrics", promhttp.HandlerFor(cfg.Metrics, promhttp.HandlerOpts{ErrorLog: errorLog, MaxRequestsInFlight: 16}))
 	mux.Handle("GET /cluster.json", &clusterFeed{node: cfg.Node})
-	mux.Handle("GET /pulse.json", pulseFeed(cfg))
+	mux.HandleFunc("GET /pulse.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, past.measure()) })
+	mux.Handle("GET /history.json", past)
 	for path, file := range map[string]string{"{$}": "index.html", "status.css": "status.css", "status.js": "status.js", "icon.svg": "icon.svg"} {
 		mux.HandleFunc("GET /"+path, func(w http.ResponseWriter, r *http.Request) {
 			http.ServeFileFS(w, r, assets, "assets/"+file)
@@ -83,7 +104,7 @@ func NewServer(cfg Config) *http.Server {
 		mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
 	}
 
-	return &http.Server{
+	return &Server{history: past, http: &http.Server{
 		Handler:           withHeaders(holdingPlace(mux)),
 		ConnContext:       withVisitor,
 		ReadHeaderTimeout: 5 * time.Second,
@@ -92,7 +113,7 @@ func NewServer(cfg Config) *http.Server {
 		IdleTimeout:       time.Minute,
 		MaxHeaderBytes:    32 << 10,
 		ErrorLog:          errorLog,
-	}
+	}}
 }
 
 func withHeaders(next http.Handler) http.Handler {

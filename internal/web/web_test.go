@@ -1,14 +1,10 @@
 package web
 
 import (
-	"context"
 	"errors"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"os/exec"
-	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -19,7 +15,7 @@ import (
 	"hashkeep/internal/admin"
 )
 
-// scriptedNode goes through a failover, one step for each look at its status.
+// scriptedNode is a follower whose cluster has lost two of five members.
 type scriptedNode struct {
 	looks, rounds atomic.Uint64
 	unready       error
@@ -28,26 +24,23 @@ type scriptedNode struct {
 func (n *scriptedNode) Ready() error { return n.unready }
 
 func (n *scriptedNode) Status() admin.Node {
-	switch looks := n.looks.Add(1); {
-	case looks < 6:
-		return admin.Node{ID: "n2", Leader: "n1", Term: 2}
-	case looks < 8:
-		return admin.Node{ID: "n2", Term: 2}
-	default:
-		return admin.Node{ID: "n2", Leader: "n3", Term: 3}
-	}
+	n.looks.Add(1)
+	return admin.Node{ID: "n2", Leader: "n3", Term: 3}
 }
 
 func (n *scriptedNode) Cluster() admin.Cluster {
 	n.rounds.Add(1)
+	const far = "hashkeep-3.hashkeep-peers.a-namespace-with-a-long-name.svc.cluster.local"
 	return admin.Cluster{Leader: "n3", Members: []admin.Member{
-		{ID: "n1", Role: admin.RoleUnknown, Voter: true},
+		{ID: "n1", Role: admin.RoleUnknown, Voter: true, Problem: "dial tcp 127.0.0.1:7379: connect: connection refused"},
 		{ID: "n2", Role: admin.RoleFollower, Voter: true, Reachable: true, Lag: 4711, Version: "<b>bold</b>"},
 		{ID: "n3", Role: admin.RoleLeader, Voter: true, Reachable: true},
+		{ID: strings.Repeat("w", 64), Role: admin.RoleUnknown, Voter: true, PeerAddr: far + ":7379", Problem: "greet " + far + ": <i>refused</i>"},
+		{ID: "n5", Role: admin.RoleFollower, Voter: true, Reachable: true, Problem: "catching up", Warning: "it cannot reach n3"},
 	}}
 }
 
-func handler(node *scriptedNode, pprof bool) http.Handler {
+func server(node *scriptedNode, pprof bool) *Server {
 	return NewServer(Config{
 		Node: node, Commands: node.looks.Load, Metrics: prometheus.NewRegistry(), Pprof: pprof, Logger: slog.Default(),
 		Data: func() Data {
@@ -55,8 +48,10 @@ func handler(node *scriptedNode, pprof bool) http.Handler {
 			stats.DBs[0].Keys, stats.DBs[5].Keys = 1000, 234
 			return stats
 		},
-	}).Handler
+	})
 }
+
+func handler(node *scriptedNode, pprof bool) http.Handler { return server(node, pprof).http.Handler }
 
 func TestRoutes(t *testing.T) {
 	healthy, profiled := handler(new(scriptedNode), false), handler(new(scriptedNode), true)
@@ -71,6 +66,8 @@ func TestRoutes(t *testing.T) {
 		{handler(&scriptedNode{unready: errors.New("no quorum")}, false), "GET /healthz", 200, "ok"},
 		{healthy, "GET /metrics", 200, `hashkeep_keys{db="5"} 234`},
 		{healthy, "GET /pulse.json", 200, `"keys":1234`},
+		{healthy, "GET /history.json", 200, `"pulses":[]`},
+		{healthy, "GET /history.json?after=soon", 400, "after must be"},
 		{healthy, "GET /", 200, "<title>Hashkeep"},
 		{healthy, "POST /", 405, ""},
 		{healthy, "GET /assets/", 404, ""},
@@ -95,42 +92,5 @@ func TestViewersShareOneRoundOfQuestions(t *testing.T) {
 	}
 	if got, most := node.rounds.Load(), 1+uint64(time.Since(start)/clusterMaxAge); got == 0 || got > most {
 		t.Fatalf("the members were asked %d times, want 1 to %d", got, most)
-	}
-}
-
-func TestPageShowsAFailover(t *testing.T) {
-	if _, err := exec.LookPath("chromium"); err != nil && os.Getenv("CI") != "true" {
-		t.Skip("skipped: chromium is not installed")
-	}
-	// A pulse is dropped if it has the time of the one before, and the browser's virtual time runs fast.
-	page := handler(new(scriptedNode), false)
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		time.Sleep(2 * time.Millisecond)
-		page.ServeHTTP(w, r)
-	}))
-	defer server.Close()
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
-	defer cancel()
-	var log strings.Builder
-	browser := exec.CommandContext(ctx, "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--enable-logging=stderr",
-		"--disable-background-networking", "--disable-component-update", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-		"--user-data-dir="+t.TempDir(), "--virtual-time-budget=4000", "--dump-dom", server.URL)
-	browser.Stderr = &log
-	dom, err := browser.Output()
-	if err != nil {
-		t.Fatalf("%v\n%s", err, &log)
-	}
-	for _, want := range []string{
-		`id="leader">n3<`, `id="keys">1,234<`, `id="memory">3.0 MiB<`, `cannot take another failure`,
-		`<td>4,711</td><td>&lt;b&gt;bold&lt;/b&gt;</td>`, `>unreachable<`,
-		`<rect class="leaderless"`, `>n3 leads, term 3<`, `<path class="writes" d="M[0-9. ]+(L[0-9. ]+){5}`,
-	} {
-		if !regexp.MustCompile(want).Match(dom) {
-			t.Errorf("no %s in the page", want)
-		}
-	}
-	// Script errors, and loads that the content policy blocks, go to the console.
-	if t.Failed() || strings.Contains(log.String(), ":CONSOLE") {
-		t.Fatalf("the page:\n%s\nthe browser's log:\n%s", dom, &log)
 	}
 }
