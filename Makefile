@@ -99,7 +99,7 @@ dist: ## Build release archives and their checksums in dist/
 	set -e; for platform in $(PLATFORMS); do \
 		os=$${platform%/*}; arch=$${platform#*/}; name=hashkeep-$(VERSION)-$$os-$$arch; \
 		GOOS=$$os GOARCH=$$arch $(BUILD) -o dist/$$name/hashkeep ./cmd/hashkeep; \
-		cp -R LICENSE README.md CONTRIBUTING.md docs deploy/hashkeep.service deploy/haproxy*.cfg deploy/nutcracker.yml dist/$$name/; \
+		cp -R LICENSE README.md CONTRIBUTING.md docs deploy/hashkeep.service deploy/haproxy*.cfg deploy/nutcracker.yml deploy/monitoring dist/$$name/; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		rm -r dist/$$name; \
 	done

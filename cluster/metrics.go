@@ -70,10 +70,47 @@ func (m *metrics) register(n *Node) error {
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "hashkeep_clock_offset_seconds", Help: "How far this node's clock is ahead of the time that a majority's clocks support.",
 		}, func() float64 { return float64(n.time.Offset(n.cfg.ID)) / 1000 }),
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "hashkeep_cluster_time_seconds", Help: "The Unix time that a majority's clocks support. Deadlines go by it.",
+		}, func() float64 { return float64(n.Now().UnixMilli()) / 1000 }),
+		memberCollector{n},
 	} {
 		errs = append(errs, n.cfg.Metrics.Register(c))
 	}
 	return errors.Join(errs...)
+}
+
+// These name the cluster, so that rules can tell clusters apart however they are scraped.
+var (
+	memberLabels  = []string{"cluster_id", "member"}
+	nodeInfo      = prometheus.NewDesc("hashkeep_node_info", "Always 1; the labels name this node and its cluster, once it has one.", memberLabels, nil)
+	memberUp      = prometheus.NewDesc("hashkeep_member_up", "1 if the member answered this node's last survey.", memberLabels, nil)
+	memberHealthy = prometheus.NewDesc("hashkeep_member_healthy", "1 if the member answers, its disk works, and it keeps up or gains.", memberLabels, nil)
+)
+
+// memberCollector reports the last census, so a scrape calls no peer.
+type memberCollector struct{ n *Node }
+
+func (memberCollector) Describe(ch chan<- *prometheus.Desc) {
+	ch <- nodeInfo
+	ch <- memberUp
+	ch <- memberHealthy
+}
+
+func (c memberCollector) Collect(ch chan<- prometheus.Metric) {
+	cluster := c.n.folder.Identity().Cluster
+	report := func(desc *prometheus.Desc, member string, value bool) {
+		metric, err := prometheus.NewConstMetric(desc, prometheus.GaugeValue, float64(bit(value)), cluster, member)
+		if err != nil { // an ID that is not UTF-8
+			metric = prometheus.NewInvalidMetric(desc, err)
+		}
+		ch <- metric
+	}
+	report(nodeInfo, c.n.cfg.ID, true)
+	for _, m := range c.n.census.Load().status.Members {
+		report(memberUp, m.ID, m.Reachable)
+		report(memberHealthy, m.ID, m.Problem == "")
+	}
 }
 
 func bit(b bool) uint64 {

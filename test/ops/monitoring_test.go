@@ -51,7 +51,7 @@ func TestProbesAndMetrics(t *testing.T) {
 			t.Errorf("no metric of %s", topic)
 		}
 	}
-	for _, path := range []string{"/", "/metrics", "/cluster.json", "/pulse.json", "/healthz", "/readyz"} {
+	for _, path := range []string{"/", "/metrics", "/cluster.json", "/pulse.json", "/history.json", "/healthz", "/readyz"} {
 		if p := get(t, n, path); p.status != http.StatusOK || strings.Contains(p.body, "confidential") {
 			t.Errorf("%s: %+v", path, p)
 		}

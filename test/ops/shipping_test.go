@@ -54,6 +54,7 @@ func TestShippingArchive(t *testing.T) {
 	name, elsewhere := "hashkeep-v9.9.9-"+runtime.GOOS+"-"+runtime.GOARCH, t.TempDir()
 	listing := shell(t, elsewhere, "tar", "-tzf", filepath.Join(dist, name+".tar.gz"))
 	contains(t, listing, name+"/LICENSE", name+"/hashkeep.service", name+"/docs/operations.md")
+	contains(t, listing, name+"/monitoring/alerts.yml", name+"/monitoring/prometheus.yml", name+"/monitoring/dashboard.json", name+"/docs/operations/alerts.md")
 	shell(t, elsewhere, "tar", "-xzf", filepath.Join(dist, name+".tar.gz"))
 	check(t, os.RemoveAll(checkout))
 	runsACluster(t, filepath.Join(elsewhere, name, "hashkeep"))
