@@ -44,6 +44,9 @@ func (l *leadership) change(req control.Request) error {
 	if req.Op == control.OpKillScript {
 		return l.killScript()
 	}
+	if req.Op == control.OpReviewNamed {
+		return l.namer.reviewNamed(true)
+	}
 	return l.changes.Do(req)
 }
 

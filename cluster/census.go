@@ -18,6 +18,7 @@ const censusPause = time.Second
 type census struct {
 	began, ended clock.Instant
 	members      roster.Roster
+	reports      []control.Report // one for each member
 	status       admin.Cluster
 	unreached    []string
 	// level is the highest that every member has reported, or 0 if one did not answer.
@@ -34,7 +35,11 @@ func (l *lastCensus) offer(c *census) {
 }
 
 // Cluster asks every member for its status. It needs no quorum.
-func (n *Node) Cluster() admin.Cluster { return n.takeCensus().status }
+func (n *Node) Cluster() admin.Cluster {
+	status, d := n.takeCensus().status, n.Directory()
+	status.Named, status.NamedAddr = d.Named, d.Addr()
+	return status
+}
 
 func (n *Node) takeCensus() *census {
 	c := &census{began: clock.Now(), members: n.members()}
@@ -47,7 +52,7 @@ func (n *Node) takeCensus() *census {
 			c.unreached = append(c.unreached, r.Peer.ID)
 		}
 	}
-	c.level = control.CommonLevel(reports)
+	c.reports, c.level = reports, control.CommonLevel(reports)
 	c.status = health.Survey{
 		Self: n.Status(), Members: c.members, Reports: reports,
 		IsReplica: func(id string) bool { return isReplica(n.store, id) }, ClockOffset: n.time.Offset,

@@ -46,9 +46,12 @@ type Config struct {
 	// MaxLevel keeps the cluster from rising above that level; 0 sets no limit.
 	MaxLevel uint64
 
-	Version, ClientAddr string // for status only
-	Logger              *slog.Logger
-	Metrics             prometheus.Registerer
+	// ClientAddr and SentinelAddr are where clients reach the node. The second is empty without that port.
+	ClientAddr, SentinelAddr string
+
+	Version string // for status only
+	Logger  *slog.Logger
+	Metrics prometheus.Registerer
 }
 
 const minHeartbeatTimeout = 20 * time.Millisecond

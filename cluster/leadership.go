@@ -28,6 +28,7 @@ type leadership struct {
 	followers *progress.Tracker
 	changes   *membership.Changes
 	rehearser *fsm.Rehearser
+	namer     *namer
 	// changed fires when lease or followers do.
 	changed notify.Signal
 	// proposing is held for each entry until it is applied, and by a hand-over.
@@ -50,12 +51,14 @@ func lead(n *Node, term uint64) {
 	way.leader, way.leadership = admin.Peer{ID: n.cfg.ID, Addr: n.cfg.Advertise}, l
 	way.writes, way.reads = attempt.NewQueue(), attempt.NewQueue()
 	way.scripts, l.rehearser = attempt.NewQueue(), n.store.NewRehearser(n.cfg.ScriptTimeout, n.cfg.ScriptMemory, n.log)
+	l.namer = newNamer(l, way.writes)
 	if n.router.set(way) {
 		n.reconfigured() // a configuration may have been applied meanwhile
 		go l.propose(way.writes, way.scripts)
 		go l.confirmReads(way.reads)
 		go l.tend()
 		go l.review()
+		go l.namer.run()
 	}
 }
 

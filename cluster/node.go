@@ -60,6 +60,7 @@ type Node struct {
 	raft       atomic.Pointer[raft.Raft]
 	catchingUp atomic.Bool
 	waiting    atomic.Pointer[string] // what keeps it from becoming a member
+	retiring   atomic.Bool
 
 	run      uint64 // random for each start; it names this node's batches
 	started  clock.Instant

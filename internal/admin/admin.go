@@ -79,6 +79,9 @@ type Cluster struct {
 	// members that keep it from rising.
 	Level       uint64   `json:"level"`
 	LevelHeldBy []string `json:"level_held_by,omitempty"`
+	// Named is the node that Sentinel clients are sent to, at NamedAddr, if there is one.
+	Named     string `json:"named,omitempty"`
+	NamedAddr string `json:"named_addr,omitempty"`
 }
 
 // Survivor describes a stopped node's folder, for recovery.

@@ -22,7 +22,8 @@ const (
 	OpRemove   = "remove"
 	OpTransfer = "transfer"
 
-	OpKillScript = "kill-script"
+	OpKillScript  = "kill-script"
+	OpReviewNamed = "review-named" // asked by a node that is stopping
 )
 
 // ErrNotLeader makes the asking node try again, at whichever node leads by then.
@@ -71,6 +72,9 @@ type Description struct {
 	Unreached []string      `json:"unreached,omitempty"`
 	SurveyAge time.Duration `json:"survey_age,omitempty"`
 	Uptime    time.Duration `json:"uptime,omitempty"`
+	// SentinelAddr is where clients reach its Sentinel port, if it has one.
+	SentinelAddr string `json:"sentinel_addr,omitempty"`
+	Retiring     bool   `json:"retiring,omitempty"` // it is about to stop
 }
 
 // Report is a peer's description, or why there is none.

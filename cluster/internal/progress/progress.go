@@ -124,6 +124,12 @@ func (t *Tracker) Problems(self string) map[string]string {
 	return problems
 }
 
+// Stuck reports whether the follower id is behind, and has lately taken nothing at all.
+func (t *Tracker) Stuck(id raft.ServerID) bool {
+	f, now := t.Of(id), t.now()
+	return now >= f.goodUntil && (f.took == 0 || now >= f.took.Add(patience))
+}
+
 // Refresh must follow each applied configuration.
 func (t *Tracker) Refresh() {
 	t.mu.Lock()

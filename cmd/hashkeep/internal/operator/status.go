@@ -82,7 +82,14 @@ func formatStatus(status admin.Cluster) string {
 			}
 		}
 	}
-	return out.String() + level(status) + tolerance(status)
+	return out.String() + level(status) + named(status) + tolerance(status)
+}
+
+func named(status admin.Cluster) string {
+	if status.Named == "" {
+		return ""
+	}
+	return fmt.Sprintf("Sentinel clients are sent to %s, at %s.\n", status.Named, status.NamedAddr)
 }
 
 func level(status admin.Cluster) string {

@@ -1,0 +1,191 @@
+package cluster
+
+import (
+	"encoding/json"
+	"errors"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/naming"
+	"hashkeep/internal/admin"
+	"hashkeep/internal/batch"
+	"hashkeep/internal/clock"
+	"hashkeep/internal/notify"
+)
+
+// The directory says where Sentinel clients are sent. The leader keeps it in a
+// note, which snapshots hold and neither backups nor FLUSHALL touch.
+
+const (
+	directoryNote = "sentinel"
+	namingPause   = 50 * time.Millisecond
+	// noticeTime lets every Sentinel port tell its subscribers of a change, and them move.
+	noticeTime = 400 * time.Millisecond
+)
+
+// Directory returns the directory as far as this node has applied the log.
+func (n *Node) Directory() (d admin.Directory) {
+	text := n.store.Note(directoryNote)
+	if text == "" || json.Unmarshal([]byte(text), &d) != nil || d.ClusterID != n.folder.Identity().Cluster {
+		return admin.Directory{}
+	}
+	return d
+}
+
+// Retire prepares a stop. It hands over leadership, and has Sentinel clients
+// sent to another node, if there is one. This node goes on serving.
+func (n *Node) Retire() {
+	n.retiring.Store(true)
+	before := n.Directory()
+	n.Resign()
+	if before.Named == "" || len(n.members()) < 2 {
+		return
+	}
+	// Even a node that is not named asks, since it may be about to be.
+	err := n.askForReview()
+	switch after := n.Directory(); {
+	case after.Named == n.cfg.ID:
+		n.log.Info("stopping without another node for Sentinel clients", "error", err)
+	case after.Epoch != before.Epoch:
+		clock.Sleep(noticeTime, n.stopped)
+	}
+}
+
+// askForReview returns once this node has applied what the leader makes of a
+// new survey. It outlasts an election, but not a cluster that stops as a whole.
+func (n *Node) askForReview() error {
+	deadline := time.Now().Add(n.cfg.RequestTimeout)
+	for n.changed.Await(n.cfg.silence(), n.stopped, func() bool { return n.leader() != "" }) {
+		err := n.router.current().ask(n.control, control.Request{Op: control.OpReviewNamed}, time.Until(deadline))
+		if err == nil {
+			return n.sync(n.cfg.silence())
+		}
+		if !control.Transient(err) || time.Now().After(deadline) || !clock.Sleep(adminPause, n.stopped) {
+			return err
+		}
+	}
+	return n.unavailable()
+}
+
+// namer applies the naming rule for one leadership.
+type namer struct {
+	*leadership
+	queue *attempt.Queue // the leadership's writes
+	turn  notify.Turn    // guards rule
+	rule  *naming.Rule
+}
+
+func newNamer(l *leadership, writes *attempt.Queue) *namer {
+	patience := max(900*time.Millisecond, 3*l.node.cfg.HeartbeatTimeout)
+	return &namer{leadership: l, queue: writes, turn: notify.NewTurn(), rule: naming.New(patience, clock.Now())}
+}
+
+func (m *namer) run() {
+	for clock.Sleep(namingPause, m.done) {
+		if err := m.reviewNamed(false); err != nil && !errors.Is(err, control.ErrNotLeader) {
+			m.node.logOnce.Warn("cannot update the addresses for Sentinel clients", "error", err)
+		}
+	}
+}
+
+// reviewNamed goes by the routine census, unless asked or given a reason for a new one.
+func (m *namer) reviewNamed(asked bool) error {
+	n := m.node
+	if n.store.Level() < admin.DirectoryLevel {
+		return nil
+	}
+	if !m.lease.Ready() || !m.turn.Take(n.cfg.RequestTimeout, m.done) {
+		return control.ErrNotLeader
+	}
+	defer m.turn.End()
+	c := n.census.Load()
+	if asked || m.rule.Doubts() || m.outdated(n.Directory()) {
+		c = n.takeCensus()
+	}
+	old := n.Directory()
+	next, changed := m.rule.Review(old, m.survey(c))
+	if !changed {
+		return nil
+	}
+	if err := m.save(next); err != nil {
+		return err
+	}
+	if next.Named != "" && next.Epoch != old.Epoch {
+		n.log.Info("Sentinel clients are sent to "+next.Named, "address", next.Addr(), "before", old.Named)
+	}
+	return nil
+}
+
+// outdated reports what heartbeats and the members show without a survey.
+func (m *namer) outdated(d admin.Directory) bool {
+	if d.Named == "" {
+		return m.node.cfg.SentinelAddr != ""
+	}
+	members := m.Members()
+	return !members.Has(d.Named) || slices.ContainsFunc(members, func(s raft.Server) bool {
+		if m.followers.Of(s.ID).Down {
+			return string(s.ID) == d.Named
+		}
+		return d.Find(string(s.ID)).ID == ""
+	})
+}
+
+func (m *namer) survey(c *census) naming.Survey {
+	s := naming.Survey{Began: c.began, Ended: c.ended}
+	for i, r := range c.reports {
+		row := c.status.Members[i]
+		member := naming.Member{Contact: admin.Contact{ID: row.ID}, Condition: m.condition(r, row), Voter: row.Voter, Leader: row.ID == m.node.cfg.ID}
+		if r.Description != nil {
+			member.Client, member.Sentinel = r.ClientAddr, r.SentinelAddr
+		}
+		s.Members = append(s.Members, member)
+	}
+	return s
+}
+
+func (m *namer) condition(r control.Report, row admin.Member) naming.Condition {
+	id, self := raft.ServerID(row.ID), m.node.cfg.ID
+	down := m.followers.Of(id).Down
+	switch {
+	case errors.Is(r.Err, syscall.ECONNREFUSED):
+		return naming.Gone
+	case r.Err != nil && down:
+		return naming.Silent
+	case r.Err != nil:
+		return naming.Busy
+	case r.Retiring || r.Loading || r.CatchingUp || r.ClusterID == "":
+		return naming.Gone
+	case down || r.DiskError != "" || slices.Contains(r.Unreached, self) || row.ID != self && m.followers.Stuck(id):
+		return naming.Ailing
+	case row.Problem != "":
+		return naming.Busy
+	}
+	return naming.Fit
+}
+
+// save makes one attempt, in this term. Write would carry a deposed leader's
+// decision on to the next one.
+func (m *namer) save(d admin.Directory) (err error) {
+	n := m.node
+	op := batch.Op{Kind: batch.Note, Args: [][]byte{[]byte(directoryNote), nil}}
+	if d.Named != "" {
+		d.ClusterID = n.folder.Identity().Cluster
+		if op.Args[1], err = json.Marshal(d); err != nil {
+			return err
+		}
+	}
+	b := batch.Batch{Origin: n.run, After: n.store.Applied(), Request: batch.Request{MaxReply: noteReply, Ops: op.Append(nil)}}
+	b.Seq, b.Floor = n.sequence.begin()
+	defer n.sequence.end(b.Seq)
+	w := attempt.NewWait(n.cfg.RequestTimeout)
+	defer w.Release()
+	if w.Try(m.queue, m.done, true, &b).Status != attempt.Done {
+		return control.ErrNotLeader
+	}
+	return nil
+}
