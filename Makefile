@@ -19,7 +19,7 @@ PRECOMPILE = $(TEST_ENV) go list -race -export -test -deps ./... >/dev/null
 TEST = $(TEST_ENV) go test -race -vet off -parallel 4 -timeout 15m
 
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
-STACK = $(COMPOSE) -f deploy/docker-compose.yml
+STACK = $(COMPOSE) -f deploy/docker-compose.yml $(if $(INTERNAL),-f deploy/docker-compose.internal.yml)
 # Without Go on this machine the image is built from source, in this image.
 BUILDER ?= golang:1.26
 FROM_SOURCE ?= $(if $(shell command -v go),,1)
@@ -38,7 +38,7 @@ run: build ## Run one durable node on 127.0.0.1:6379
 cluster: build ## Run three local nodes on ports 6379 to 6381, until Ctrl-C
 	@exec deploy/local-cluster.sh $(ARGS)
 
-up: image ## Start three containers on ports 6379 to 6381
+up: image ## Start three containers on ports 6379 to 6381; INTERNAL=1 for Sentinel clients in containers
 	$(STACK) up -d
 	@COMPOSE='$(STACK)' deploy/await-compose.sh
 

@@ -17,7 +17,7 @@ COPY --from=build --chown=65532:65532 /out/root/ /
 USER 65532:65532
 VOLUME /data
 ENV HASHKEEP_DIR=/data HASHKEEP_LISTEN=0.0.0.0:6379 HASHKEEP_HTTP_LISTEN=0.0.0.0:9379
-EXPOSE 6379 7379 9379
+EXPOSE 6379 7379 9379 26379
 HEALTHCHECK --interval=2s --timeout=3s --start-period=10s --retries=3 CMD ["/hashkeep", "health"]
 ENTRYPOINT ["/hashkeep"]
 CMD ["serve"]
