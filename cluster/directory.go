@@ -37,11 +37,14 @@ func (n *Node) Directory() (d admin.Directory) {
 	return d
 }
 
+// Unreached returns the members that did not answer the last census.
+func (n *Node) Unreached() []string { return slices.Clone(n.census.Load().unreached) }
+
 // Retire prepares a stop. It hands over leadership, and has Sentinel clients
 // sent to another node, if there is one. This node goes on serving.
 func (n *Node) Retire() {
-	n.retiring.Store(true)
 	before := n.Directory()
+	n.retiring.Store(true)
 	n.Resign()
 	if before.Named == "" || len(n.members()) < 2 {
 		return

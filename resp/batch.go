@@ -78,7 +78,9 @@ func (c *conn) runBatch(last bool) bool {
 		room, stepwise = step, true
 	}
 	var err error
-	if b.scripts != noScripts {
+	if c.mustLeave() {
+		err = batch.ErrNoQuorum
+	} else if b.scripts != noScripts {
 		err = c.runScripts(room)
 	} else if len(b.local) == 0 {
 		c.out.Buf, err = c.submit(c.out.Buf, room)

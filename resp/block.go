@@ -137,6 +137,8 @@ func (c *conn) reasonToLeave() error {
 		return errStopping
 	case ended || c.closing.Load():
 		return waiting.ErrGone
+	case c.mustLeave():
+		return batch.ErrNoQuorum
 	case c.in.parser.Buffered() > limit:
 		return errBacklog
 	}

@@ -120,10 +120,10 @@ func cmdAuth(c *conn, args [][]byte) {
 	switch {
 	case len(args) > 3:
 		c.out.Error(errSyntax)
-	case len(args) == 2 && c.srv.cfg.Password == "":
+	case len(args) == 2 && c.srv.main.cfg.Password == "":
 		c.out.Error("ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
-	case !c.srv.admits(user, args[len(args)-1]):
+	case !c.srv.main.admits(user, args[len(args)-1]):
 		c.out.Error(errWrongPass)
 	default:
 		c.setAuthed(true)
@@ -164,7 +164,7 @@ func parseHello(c *conn, args [][]byte, resp3 bool) (g greeting, problem string)
 		}
 	}
 	switch {
-	case credentials != nil && !c.srv.admits(credentials[0], credentials[1]):
+	case credentials != nil && !c.srv.main.admits(credentials[0], credentials[1]):
 		return g, errWrongPass
 	case credentials == nil && !c.authed:
 		return g, "NOAUTH HELLO must be called with the client already authenticated, otherwise the " +
@@ -185,12 +185,16 @@ func cmdHello(c *conn, args [][]byte) {
 	if g.name != nil {
 		c.setLabel(&c.profile.name, *g.name)
 	}
-	c.out.Map(7)
+	nature := []string{"mode", "standalone", "role", "master"}
+	if c.srv.sentinel != nil {
+		nature = []string{"mode", "sentinel"}
+	}
+	c.out.Map(5 + len(nature)/2)
 	c.out.String("server", "redis", "version", redisVersion, "proto")
 	c.out.Int(protocolVersion(c.resp3))
 	c.out.String("id")
 	c.out.Int(int64(c.id))
-	c.out.String("mode", "standalone", "role", "master", "modules")
+	c.out.String(append(nature, "modules")...)
 	c.out.Array(0)
 }
 

@@ -40,6 +40,7 @@ type conn struct {
 	current     *entry // the last command
 	active      time.Duration
 	unconfirmed bool          // its last write ended in -TIMEOUT
+	leaving     bool          // it closes after the refusal; see stranded.go
 	kept        int           // the bytes of out that are sent even if replies are off
 	torn        bool          // a message was sent only in part, so nothing may follow
 	buildsLarge bool          // it has the turn that clientMemory.beginLarge gives
@@ -147,6 +148,10 @@ func (c *conn) round() bool {
 	c.runBatch(!c.in.partial())
 	if c.refusal != "" {
 		c.refuseArrived()
+	}
+	if c.leaving || c.subscriber.Subscribed() && c.mustLeave() {
+		c.push()
+		c.closing.Store(true)
 	}
 	c.publish()
 	c.send()

@@ -2,7 +2,7 @@
 // state, and the commands that concern no key.
 //
 // A caller makes a Server with NewServer, runs Serve, and calls Shutdown
-// before it closes the node.
+// before it closes the node. Server.Sentinel makes a second one, for the Sentinel port.
 //
 // One goroutine serves each connection. It parses what has arrived, gathers
 // the data commands into one batch, hands that to the node, and writes the

@@ -22,8 +22,12 @@ func (c *conn) checkLevel(e *entry) (problem string) {
 		return c.beginRefusal(err)
 	}
 	if level := store.Level(); level < e.Level {
-		return fmt.Sprintf("ERR '%s' needs cluster level %d, and the cluster is at level %d: upgrade every member and lift --max-level; "+
-			"'hashkeep status' names who holds the level back", e.Name, e.Level, level)
+		return levelError(e.Name, e.Level, level)
 	}
 	return ""
+}
+
+func levelError(name string, needed, level uint64) string {
+	return fmt.Sprintf("ERR '%s' needs cluster level %d, and the cluster is at level %d: upgrade every member and lift --max-level; "+
+		"'hashkeep status' names who holds the level back", name, needed, level)
 }

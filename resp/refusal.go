@@ -37,6 +37,7 @@ func nodeError(err error) (message string, sticky bool) {
 func (c *conn) beginRefusal(err error) string {
 	message, sticky := nodeError(err)
 	c.unconfirmed = c.unconfirmed || errors.Is(err, batch.ErrUnknown)
+	c.leaving = c.leaving || !c.localReads && c.srv.quorum.failed(err)
 	if sticky {
 		c.refusal = message
 	}

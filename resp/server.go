@@ -47,6 +47,10 @@ type Server struct {
 	runID     string
 	stall     time.Duration
 
+	main     *Server      // the client port's, whose password counts; often this one
+	sentinel *sentinel    // nil unless this is the Sentinel port's
+	quorum   *quorumWatch // nil unless the node has that port
+
 	draining   atomic.Bool
 	backups    chan struct{} // semaphore
 	turnedAway chan struct{} // semaphore
@@ -62,10 +66,21 @@ type Server struct {
 
 // NewServer returns a server for node, whose state machine is store.
 func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
-	cfg = cfg.withDefaults()
+	s := newServer(cfg.withDefaults(), node, store, newTable())
+	store.Listen(s.hub)
+	store.Observe(roomObserver{cacheObserver{s.tracking, s.hub}, s.room})
+	store.ObserveReads(s.tracking.KeyRead)
+	if cfg.Metrics != nil {
+		cfg.Metrics.MustRegister(collector{s})
+	}
+	return s
+}
+
+// newServer returns a server that hears nothing from the store.
+func newServer(cfg Config, node Node, store *fsm.Store, commands *table) *Server {
 	s := &Server{
 		cfg: cfg, node: node, store: store,
-		table:      newTable(),
+		table:      commands,
 		tracking:   tracking.New(node.Origin(), cfg.MaxTrackedKeys),
 		hub:        pubsub.New(node.Origin(), cfg.MaxClientMemory),
 		memory:     newClientMemory(cfg.MaxClientMemory),
@@ -79,13 +94,7 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	}
 	s.stats = newStats(len(s.table.all))
 	s.spaces.New = func() any { return &workspace{shard: s.stats.nextShard()} }
-	s.room = waiting.New(roomNode{s})
-	store.Listen(s.hub)
-	store.Observe(roomObserver{cacheObserver{s.tracking, s.hub}, s.room})
-	store.ObserveReads(s.tracking.KeyRead)
-	if cfg.Metrics != nil {
-		cfg.Metrics.MustRegister(collector{s})
-	}
+	s.room, s.main = waiting.New(roomNode{s}), s
 	return s
 }
 
@@ -99,6 +108,9 @@ func (s *Server) Serve(ln net.Listener) error {
 	stop := make(chan struct{})
 	defer close(stop)
 	go s.tick(stop)
+	if s.sentinel != nil {
+		go s.sentinel.watch(stop)
+	}
 
 	var pause time.Duration
 	for !s.draining.Load() {
@@ -125,7 +137,7 @@ func (s *Server) Serve(ln net.Listener) error {
 func (s *Server) tick(stop <-chan struct{}) {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
-	led, flushed := time.Now(), false
+	led, flushed, stranded := time.Now(), false, false
 	for {
 		select {
 		case <-stop:
@@ -135,6 +147,7 @@ func (s *Server) tick(stop <-chan struct{}) {
 		s.each(func(c *conn) { c.sock.Sweep() })
 		s.dismissLateStrangers()
 		s.evict()
+		stranded = s.reviewQuorum(stranded)
 		s.stats.sample(s.now())
 		if clients, _, _ := s.tracking.Size(); clients == 0 || s.hearsOfWrites() {
 			led, flushed = time.Now(), false

@@ -68,6 +68,8 @@ type table struct {
 	all    []*entry // by name, with subcommands
 	top    []*entry // by name, without
 	byName map[string]*entry
+	// unknown words the error for a command that is not here.
+	unknown func(args [][]byte) string
 }
 
 func newTable() *table {
@@ -78,6 +80,10 @@ func newTable() *table {
 	for _, spec := range fsm.Commands() {
 		declared = append(declared, entry{Spec: *spec, mode: data, publishes: publishes([]byte(spec.Name))})
 	}
+	return tableOf(declared)
+}
+
+func tableOf(declared []entry) *table {
 	for _, e := range declared {
 		if e.mode != data && e.Arity == -2 && e.run == nil || e.Name == "command" {
 			declared = append(declared, helpCommand(e.Spec))
@@ -85,7 +91,7 @@ func newTable() *table {
 	}
 	slices.SortFunc(declared, func(a, b entry) int { return strings.Compare(a.Name, b.Name) })
 
-	t := &table{byName: map[string]*entry{}}
+	t := &table{byName: map[string]*entry{}, unknown: unknownCommand}
 	for i := range declared {
 		e := &declared[i]
 		e.id = i
@@ -127,7 +133,7 @@ type recent struct {
 func (t *table) resolve(args [][]byte, last *recent) (e *entry, problem string) {
 	if e = last.entry; e == nil || !bytes.Equal(args[0], last.name) {
 		if e = t.find(args[0]); e == nil || strings.Contains(e.Name, "|") {
-			return nil, unknownCommand(args)
+			return nil, t.unknown(args)
 		}
 		last.name, last.entry = append(last.name[:0], args[0]...), e
 	}

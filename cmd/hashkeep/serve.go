@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -89,12 +90,19 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 
 	defer scheduleBackups(ctx, cfg, node, store, metrics)()
 
-	broken := make(chan error, 2)
+	broken := make(chan error, 3)
 	clientCfg := respConfig(cfg, log, metrics)
 	clientCfg.LogQueue, clientCfg.Clock = output, node
 	clientCfg.TLS = credentials.tls()
 	clients := resp.NewServer(clientCfg, node, store)
 	go credentials.run(ctx, node)
+
+	servers := []*resp.Server{clients}
+	if ports.Sentinel != nil {
+		sentinel := clients.Sentinel(resp.SentinelConfig{Name: cfg.Sentinel.Name, Guide: node, RequestTimeout: cfg.RequestTimeout})
+		servers = append(servers, sentinel)
+		go func() { broken <- fmt.Errorf("the Sentinel port failed: %w", sentinel.Serve(ports.Sentinel)) }()
+	}
 	go func() { broken <- fmt.Errorf("the client port failed: %w", clients.Serve(ports.Client)) }()
 
 	started := []any{"id", cfg.ID, "version", buildVersion(), "dir", cfg.Dir, "listen", ports.Client.Addr().String(), "peer", ports.Advertise}
@@ -111,14 +119,17 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 		}()
 		started = append(started, "http", ports.HTTP.Addr().String())
 	}
+	if ports.Sentinel != nil {
+		started = append(started, "sentinel", ports.Sentinel.Addr().String())
+	}
 	log.Info("serving", started...)
 
 	select {
 	case <-ctx.Done():
 		log.Info("stopping")
-		node.Resign()
+		node.Retire()
 	case err = <-broken:
-		node.Resign()
+		node.Retire()
 	case err = <-node.Failed():
 	}
 	if errors.Is(err, cluster.ErrRemoved) {
@@ -128,9 +139,15 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 
 	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), cfg.RequestTimeout+drainMargin)
 	defer cancel()
-	if late := clients.Shutdown(drain); late != nil {
-		log.Warn("closed connections that had replies waiting", "error", late)
+	var draining sync.WaitGroup
+	for _, server := range servers {
+		draining.Go(func() {
+			if late := server.Shutdown(drain); late != nil {
+				log.Warn("closed connections that had replies waiting", "error", late)
+			}
+		})
 	}
+	draining.Wait()
 	if closeErr := node.Close(); err == nil {
 		err = closeErr
 	}
@@ -160,6 +177,7 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		MaxLevel:         uint64(cfg.MaxLevel),
 		Version:          buildVersion(),
 		ClientAddr:       ports.ClientAddr,
+		SentinelAddr:     ports.SentinelAddr,
 		Logger:           log,
 		Metrics:          metrics,
 	}

@@ -31,6 +31,7 @@ type Options struct {
 	Password string      // given to the nodes and to their clients
 	LogStore string      // "" leaves it to HASHKEEP_LOG_STORE or the default
 	TLS      *tls.Config // for the clients, if Args turns TLS on
+	Sentinel bool        // every node has a Sentinel port
 }
 
 // Cluster is a set of nodes that ends with the test.
@@ -105,6 +106,9 @@ func (c *Cluster) NewNode(id string, args ...string) *Node {
 		cluster: c, logPath: filepath.Join(c.dir, name+".log"),
 	}
 	n.machine = newMachine(n, filepath.Join(c.dir, name+".machine"))
+	if c.options.Sentinel {
+		n.SentinelAddr = FreeAddr(t)
+	}
 	if c.options.Password != "" {
 		n.Args = append(n.Args, "--password", c.options.Password)
 	}

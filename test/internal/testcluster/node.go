@@ -28,6 +28,8 @@ type Node struct {
 	Env      []string // more variables, as NAME=value
 	Binary   string
 
+	SentinelAddr string // "" if it has no Sentinel port
+
 	cluster    *Cluster
 	peerListen string // the port behind the proxy, if there is one
 	logPath    string
@@ -62,6 +64,9 @@ func (n *Node) launch() {
 		args = append(args, "--peer-listen", n.PeerAddr)
 	} else {
 		args = append(args, "--peer-listen", n.peerListen, "--peer-advertise", n.PeerAddr)
+	}
+	if n.SentinelAddr != "" {
+		args = append(args, "--sentinel-listen", n.SentinelAddr)
 	}
 	cmd := exec.Command(n.Binary, append(args, n.Args...)...)
 	cmd.Env = slices.Concat(environment(), []string{n.machine.variable()}, n.Env)

@@ -38,7 +38,11 @@ func (s *Serve) fit(openFiles int, log *slog.Logger) error {
 	}
 	// Storage's share also covers the listeners and the runtime's own files.
 	storage, dialled := share(64, 64, 1024), share(24, 64, 256)
-	if room := openFiles - storage - dialled - s.Conns.Peer - s.Conns.HTTP - s.Conns.Refused; room < s.MaxClients {
+	room := openFiles - storage - dialled - s.Conns.Peer - s.Conns.HTTP
+	if s.Sentinel.Listen != "" { // that port has the client port's limits
+		room /= 2
+	}
+	if room -= s.Conns.Refused; room < s.MaxClients {
 		log.Warn("lowered --max-clients to fit the limit on open files; raise that with ulimit -n", "max-clients", room, "open-files", openFiles)
 		s.MaxClients = room
 	}

@@ -39,6 +39,9 @@ type Serve struct {
 
 	Backups Backups
 
+	Advertise string // the client port as clients reach it
+	Sentinel  Sentinel
+
 	Conns Conns // set by FitOpenFiles
 
 	AuthTimeout          time.Duration
@@ -84,6 +87,7 @@ func (s *Serve) Flags() []cli.Flag {
 			s.duration(&s.RequestTimeout, "request-timeout", 2*time.Second, 10*ms, time.Minute, "`TIME` that a request waits for a quorum"),
 			level(&s.MaxLevel, "max-level", "keep the cluster at level `N` or below, so that an upgrade can be undone (default: no limit)"),
 		),
+		s.sentinelFlags(),
 		group("Limits",
 			s.size(&s.MaxMemory, "max-memory", 0, 0, 1024*option.TiB, "refuse writes that grow the data beyond this `SIZE`; 0 for no limit"),
 			s.size(&s.MaxRequestBytes, "max-request-bytes", 32*option.MiB, option.KiB, 48*option.MiB, "largest `SIZE` of a request or a MULTI"),

@@ -18,13 +18,15 @@ const peerPortOffset = 1000
 type Ports struct {
 	Client, Peer net.Listener
 	HTTP         net.Listener // nil if off
+	Sentinel     net.Listener // nil if off
 	Advertise    string       // the peer port as other nodes dial it
-	ClientAddr   string       // the client port as status reports show it
+	ClientAddr   string       // the client port as clients dial it
+	SentinelAddr string       // likewise the Sentinel port, if it is on
 }
 
 // Close closes the listeners that are still open.
 func (p *Ports) Close() {
-	for _, ln := range []net.Listener{p.Client, p.Peer, p.HTTP} {
+	for _, ln := range []net.Listener{p.Client, p.Peer, p.HTTP, p.Sentinel} {
 		if ln != nil {
 			_ = ln.Close() // usually closed already, by its server
 		}
@@ -73,8 +75,8 @@ func (s *Serve) bind(p *Ports) (err error) {
 	if option.Wildcard(host) {
 		host = peerHost
 	}
-	p.ClientAddr = net.JoinHostPort(host, strconv.Itoa(port))
-	return nil
+	p.ClientAddr = cmp.Or(s.Advertise, net.JoinHostPort(host, strconv.Itoa(port)))
+	return s.bindSentinel(p)
 }
 
 func (s *Serve) bindPeer(clientPort int) (net.Listener, error) {

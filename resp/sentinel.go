@@ -1,0 +1,171 @@
+package resp
+
+import (
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"hashkeep/internal/admin"
+)
+
+// The Sentinel port is a second Server with a table of its own, which tells
+// clients the one node to connect to. Its answers are linearizable reads, so all
+// nodes give the same. A node that cannot be sure hangs up, since an error
+// would keep some clients from asking the next one.
+
+const (
+	announcePause = 50 * time.Millisecond
+	consultPause  = 10 * time.Millisecond
+)
+
+// Guide is what the Sentinel port needs of the cluster, beside a Node.
+type Guide interface {
+	// Directory returns the directory as far as the node has applied the log.
+	Directory() admin.Directory
+	// Unreached returns the members that did not answer when the node last asked.
+	Unreached() []string
+}
+
+// SentinelConfig configures a Sentinel port.
+type SentinelConfig struct {
+	Name           string // by which clients ask for the cluster
+	Guide          Guide
+	RequestTimeout time.Duration // the node's
+}
+
+// sentinel is what a Server has beyond the usual if it serves the Sentinel port.
+type sentinel struct {
+	SentinelConfig
+	srv *Server
+
+	mu        sync.Mutex
+	announced string // the address that subscribers know of
+}
+
+// Sentinel returns the server of the node's Sentinel port, which has the limits
+// and the TLS of s. From then on, s sends its clients away while the node is
+// stranded. Call it once, before Serve.
+func (s *Server) Sentinel(cfg SentinelConfig) *Server {
+	open := s.cfg
+	if open.Password != "" { // anyone may ask, so all have a stranger's limits
+		open.MaxRequestBytes, open.MaxReplyBytes = open.MaxInlineBytes, min(open.MaxReplyBytes, unauthenticatedReplyBytes)
+	}
+	open.Password, open.LocalReads, open.SlowlogThreshold = "", false, -1
+
+	port := newServer(open, s.node, s.store, sentinelTable(s.table))
+	port.main, port.sentinel = s, &sentinel{SentinelConfig: cfg, srv: port}
+	s.quorum = &quorumWatch{node: s.node, patience: cfg.RequestTimeout, led: time.Now()}
+	port.quorum = s.quorum
+	return port
+}
+
+// sentinelTable borrows from the client port's table the commands that show no data and no other client.
+func sentinelTable(main *table) *table {
+	declared := sentinelCommands()
+	for _, name := range []string{
+		"ping", "echo", "auth", "hello", "reset", "quit", "unsubscribe", "punsubscribe",
+		"client", "client|id", "client|setname", "client|getname", "client|setinfo", "client|info", "client|tracking",
+		"command", "command|count", "command|info", "command|docs", "command|list",
+	} {
+		e := *main.byName[name]
+		e.subs = nil
+		declared = append(declared, e)
+	}
+	t := tableOf(declared)
+	t.unknown = func(args [][]byte) string {
+		if e := main.find(args[0]); e != nil && slices.Contains(main.top, e) {
+			return "ERR unknown command '" + e.Name + "' on the Sentinel port, which is read-only and only says where to connect; " +
+				"send it to the address that SENTINEL MASTERS shows"
+		}
+		return unknownCommand(args)
+	}
+	return t
+}
+
+// watch tells the subscribers of each change, until stop is closed.
+func (p *sentinel) watch(stop <-chan struct{}) {
+	ticker := time.NewTicker(announcePause)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-stop:
+			return
+		case <-ticker.C:
+		}
+		p.mu.Lock()
+		changed := p.Guide.Directory().Addr() != p.announced
+		p.mu.Unlock()
+		// A node that is catching up would otherwise announce changes that are long undone.
+		if changed && p.srv.node.Sync() == nil {
+			p.announce()
+		}
+	}
+}
+
+// announce returns the directory, once the subscribers have been told whom it names.
+func (p *sentinel) announce() admin.Directory {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	d := p.Guide.Directory()
+	if old, next := p.announced, d.Addr(); old != "" && next != "" && old != next {
+		hub := p.srv.hub
+		// The patterns of node-redis match only the first.
+		hub.Published([]byte("+sdown"), []byte("master "+p.Name+" "+spaced(old)), false, 0, 0)
+		hub.Published([]byte("+switch-master"), []byte(p.Name+" "+spaced(old)+" "+spaced(next)), false, 0, 0)
+		hub.EndEntry()
+		hub.Flush()
+	}
+	p.announced = d.Addr()
+	return d
+}
+
+// hostPort splits an address that a node has advertised, and so has checked.
+func hostPort(addr string) []string {
+	host, port, _ := net.SplitHostPort(addr)
+	return []string{host, port}
+}
+
+func spaced(addr string) string { return strings.Join(hostPort(addr), " ") }
+
+// confirmQuorum reports whether the node holds every acknowledged write. If not,
+// it closes the connection without a reply. It outlasts an election.
+func (c *conn) confirmQuorum() bool {
+	s := c.srv
+	for status := s.node.Status(); status.Leader == ""; status = s.node.Status() {
+		if status.Loading || s.quorum.stranded() || s.draining.Load() || c.gone() {
+			c.closing.Store(true)
+			return false
+		}
+		time.Sleep(consultPause)
+	}
+	if err := s.node.Sync(); err != nil {
+		s.quorum.failed(err)
+		c.closing.Store(true)
+		return false
+	}
+	return true
+}
+
+// consult returns the directory of this moment. Otherwise it has answered with an error, or hung up.
+func (c *conn) consult() (d admin.Directory, ok bool) {
+	s, began := c.srv, c.srv.now()
+	for c.confirmQuorum() {
+		if level := s.store.Level(); level < admin.DirectoryLevel {
+			c.out.Error(levelError("sentinel", admin.DirectoryLevel, level))
+			break
+		}
+		if d = s.sentinel.announce(); d.Named != "" {
+			return d, true
+		}
+		// The leader of a new cluster is about to name one.
+		if waited := s.now() - began; waited >= s.sentinel.RequestTimeout {
+			c.out.Error(fmt.Sprintf("ERR the leader has named no node within %v; 'hashkeep status' shows which are fit to serve", s.sentinel.RequestTimeout))
+			break
+		}
+		time.Sleep(announcePause)
+	}
+	return d, false
+}
