@@ -2,6 +2,7 @@ package apps
 
 import (
 	"flag"
+	"os"
 	"sync"
 	"testing"
 
@@ -10,7 +11,15 @@ import (
 
 var onRedis = flag.Bool("redis", false, "run the libraries against a redis-server, and kill nothing")
 
-func TestMain(m *testing.M) { tc.Main(m) }
+func TestMain(m *testing.M) {
+	// Debian keeps HAProxy there, outside an ordinary user's path.
+	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin")
+	_ = os.Setenv("NODE_PATH", os.Getenv("NODE_PATH")+":/usr/share/nodejs")
+	tc.Main(m)
+}
+
+// A busy test machine must not turn a slow write or script into an error.
+var patient = []string{"--request-timeout", "50s", "--script-timeout", "20s"}
 
 var libraries = []struct {
 	name    string
@@ -39,8 +48,7 @@ func TestThroughALeadersKill(t *testing.T) {
 		tc.Need(t, "redis-server")
 		s.addr = tc.StartRedis(t)
 	} else {
-		// A busy test machine must not turn a slow write or script into an error.
-		c := tc.Start(t, tc.Options{Args: []string{"--request-timeout", "50s", "--script-timeout", "20s"}})
+		c := tc.Start(t, tc.Options{Args: patient})
 		node := c.Follower()
 		s.addr, kill = node.Addr, func() { killLeader(t, c, node) }
 		defer c.AwaitConverged()

@@ -23,9 +23,10 @@ type language struct {
 }
 
 var (
-	python = language{"/usr/bin/python3", "-c", "import redis, %s"}
-	ruby   = language{"ruby", "-e", "require '%s'"}
-	php    = language{"php", "-r", "new Redis; require '%s';"}
+	python     = language{"/usr/bin/python3", "-c", "import redis, %s"}
+	ruby       = language{"ruby", "-e", "require '%s'"}
+	php        = language{"php", "-r", "new Redis; require '%s';"}
+	javascript = language{"node", "-e", "require('%s')"}
 )
 
 func (l language) command(file string, args ...string) *exec.Cmd {
@@ -40,13 +41,13 @@ func (l language) client(file, library string) connector {
 	installed := sync.OnceValue(func() error {
 		return exec.Command(l.interpreter, l.evalFlag, fmt.Sprintf(l.load, library)).Run()
 	})
-	return func(t *testing.T, addr string) client {
+	return func(t *testing.T, argument string) client {
 		tc.Need(t, l.interpreter)
 		if os.Getenv("CI") != "true" && installed() != nil {
 			t.Skipf("skipped: %s cannot load %s", l.interpreter, library)
 		}
 		var complaints bytes.Buffer
-		cmd := l.command(file, addr)
+		cmd := l.command(file, argument)
 		cmd.Stderr = &complaints
 		requests, err := cmd.StdinPipe()
 		must(t, err)

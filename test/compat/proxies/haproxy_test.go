@@ -11,6 +11,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"hashkeep/test/internal/load"
+	"hashkeep/test/internal/manual"
 	tc "hashkeep/test/internal/testcluster"
 )
 
@@ -18,7 +19,7 @@ func TestHAProxy(t *testing.T) {
 	t.Parallel()
 	tc.Need(t, "haproxy")
 	c := tc.Start(t, tc.Options{Proxied: true, Args: patient})
-	addr := startHAProxy(t, c)[0]
+	addr := manual.StartHAProxy(t, c)[0]
 	for _, step := range []struct {
 		name string
 		run  func(*testing.T, *tc.Cluster, string)

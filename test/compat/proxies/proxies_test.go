@@ -3,14 +3,10 @@ package proxies
 import (
 	"net"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"strconv"
 	"testing"
 
 	redigo "github.com/gomodule/redigo/redis"
 
-	"hashkeep/test/internal/manual"
 	tc "hashkeep/test/internal/testcluster"
 )
 
@@ -33,34 +29,6 @@ func must(t *testing.T, err error) {
 func port(addr string) string {
 	_, port, _ := net.SplitHostPort(addr)
 	return port
-}
-
-// configFile writes a copy of a file in deploy, with some texts replaced.
-func configFile(t *testing.T, name string, oldnew ...string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	must(t, os.WriteFile(path, []byte(manual.File(t, "deploy/"+name, oldnew...)), 0o600))
-	return path
-}
-
-// startHAProxy gives one cluster or two an address each.
-func startHAProxy(t *testing.T, clusters ...*tc.Cluster) (addrs []string) {
-	t.Helper()
-	args := []string{"-dW"} // a warning is an error
-	for i, c := range clusters {
-		addrs = append(addrs, tc.FreeAddr(t))
-		oldnew := []string{"127.0.0.1:" + strconv.Itoa(6390+i), addrs[i]}
-		for j, n := range c.Nodes {
-			k := 3*i + j
-			oldnew = append(oldnew, "127.0.0.1:"+strconv.Itoa(6379+k)+" port "+strconv.Itoa(9379+k), n.Addr+" port "+port(n.HTTPAddr))
-		}
-		args = append(args, "-f", configFile(t, []string{"haproxy.cfg", "haproxy-shards.cfg"}[i], oldnew...))
-	}
-	tc.Background(t, exec.Command("haproxy", args...))
-	for _, addr := range addrs {
-		awaitPong(t, addr)
-	}
-	return addrs
 }
 
 // dial opens one connection, which unlike go-redis's sends no HELLO and is never replaced unseen.

@@ -31,7 +31,7 @@ func startTwemproxy(t *testing.T, shards []string) (addr string, route router) {
 	if len(shards) == 3 {
 		rest += "\n    - " + shards[2] + ":1 c"
 	}
-	file := configFile(t, "nutcracker.yml", "127.0.0.1:6389", addr, "127.0.0.1:6390", shards[0], "127.0.0.1:6391:1 b", rest)
+	file := manual.Config(t, "nutcracker.yml", "127.0.0.1:6389", addr, "127.0.0.1:6390", shards[0], "127.0.0.1:6391:1 b", rest)
 	tc.Background(t, exec.Command("nutcracker", "-c", file, "--stats-addr", "127.0.0.1", "--stats-port", port(tc.FreeAddr(t))))
 	awaitPong(t, addr)
 	return addr, func(command string, args ...any) (any, error) { return ask(addr, command, args...) }
@@ -89,7 +89,7 @@ func TestSharding(t *testing.T) {
 	tc.Need(t, "nutcracker")
 	a, b := tc.Start(t, tc.Options{Args: patient}), tc.Start(t, tc.Options{Args: patient})
 	c := tc.Start(t, tc.Options{Nodes: 1, Args: patient})
-	shards := append(startHAProxy(t, a, b), c.Nodes[0].Addr)
+	shards := append(manual.StartHAProxy(t, a, b), c.Nodes[0].Addr)
 	for name, start := range map[string]func(*testing.T, []string) (string, router){"twemproxy": startTwemproxy, "ring": startRing} {
 		t.Run("a cluster is added to "+name, func(t *testing.T) { addCluster(t, name, start, shards, a, b, c) })
 	}

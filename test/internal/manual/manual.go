@@ -1,4 +1,4 @@
-// Package manual gives tests the examples in docs, so that what is printed there is what runs.
+// Package manual gives tests the examples in docs and deploy, so that what is printed there is what runs.
 package manual
 
 import (
@@ -48,7 +48,7 @@ func Example(t testing.TB, page, heading string) string {
 	return block[1]
 }
 
-// Compiled fails the test unless a Go file of the checkout holds the example, but for white space.
+// Compiled fails the test unless a file of the checkout holds the example, but for white space.
 func Compiled(t testing.TB, example, path string) {
 	t.Helper()
 	squeeze := func(code string) string { return strings.Join(strings.Fields(code), "") }

@@ -1,6 +1,7 @@
 // Command failover shows what clients see when the leader of the compose
 // cluster dies or is cut off. It exits non-zero if they saw an error, or if a
-// write was lost or applied twice.
+// write was lost or applied twice. Then it kills the node of a client in
+// Sentinel mode, and shows how long that client waited.
 package main
 
 import (
@@ -69,6 +70,12 @@ func run(ctx context.Context, rounds int, outage time.Duration) error {
 		return err
 	}
 	fmt.Println("\nPAUSE is the longest that any client waited. After each fault all three nodes held the same data.")
+	fmt.Println("\nA go-redis client in Sentinel mode, with default options, sends SADD while its own node is killed.")
+	for range rounds {
+		if err := killOwnNode(ctx); err != nil {
+			return fmt.Errorf("kill -9 of the Sentinel client's node: %w", err)
+		}
+	}
 	return nil
 }
 
