@@ -83,6 +83,10 @@ func TestSettingsAsPeopleWriteThem(t *testing.T) {
 		{[]string{"--dir=~/x"}, " Dir:/home/ana/x ", ""},
 		{[]string{"DIR=\"$HOME/my data\"\r"}, " Dir:/home/ana/my data ", ""},
 		{[]string{"--dir=x/~"}, " Dir:x/~ ", ""},
+		{[]string{"ID=\"n2\"  # the second\r", "MAX_CLIENTS= # as usual"}, "ID:n2 Dir:data/n2 ", ""},
+		{[]string{"DIR=disk #2"}, " Dir:disk #2 ", "if that is a comment"},
+		{[]string{"PASSWORD=hunter2 # new"}, " Password:hunter2 # new ", "if that is a comment"},
+		{[]string{"PASSWORD=hunter#2"}, " Password:hunter#2 ", ""},
 
 		{[]string{"--peers=n1=a:1", "--peers=n2=b:1,n1=a:1"}, "Peers:[{ID:n2 Addr:b:1} {ID:n1 Addr:a:1}]", ""},
 		{[]string{"--peers=n1=a:1,n2=b:1", "--peers=n2=c:1"}, "Peers:[{ID:n1 Addr:a:1} {ID:n2 Addr:c:1}]", "only the last counts"},
@@ -123,6 +127,12 @@ func TestAmbiguousSettingsNameTheCause(t *testing.T) {
 	} {
 		if _, _, err := configure(t, input); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", input, err, want)
+		}
+	}
+	for _, first := range []string{"ID=n2", "DIR=data", "PEER_SECRET=x"} {
+		_, _, err := configure(t, first+"\rHASHKEEP_PASSWORD=hunter2\r")
+		if err == nil || !strings.Contains(err.Error(), "Unix line ends") || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%s in a file whose lines end in carriage returns: %v", first, err)
 		}
 	}
 	if _, _, err := configure(t, "--pprof", "HTTP_LISTN=:1"); err == nil || !strings.Contains(err.Error(), "the nearest is HASHKEEP_HTTP_LISTEN") {

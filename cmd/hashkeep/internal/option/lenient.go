@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -134,7 +135,13 @@ func (f *lenientFlag) extend(more string) string {
 func (f *lenientFlag) PostParse() error {
 	for _, variable := range f.GetEnvVars() {
 		text, found := os.LookupEnv(variable)
-		if f.IsSet() || !found || Tidy(text) == "" && f.SchemaType() != "string" {
+		if f.IsSet() || !found {
+			continue
+		}
+		if nextLine.MatchString(text) { // not quoted, since those lines may hold secrets
+			return fmt.Errorf("the value of %s runs on into the lines after it; save its file with Unix line ends", variable)
+		}
+		if text = f.dropComment(variable, text); Tidy(text) == "" && f.SchemaType() != "string" {
 			continue
 		}
 		if bare := strings.TrimRight(text, "\r"); bare != text && bare != "" && f.isPassword() {
@@ -150,6 +157,23 @@ func (f *lenientFlag) PostParse() error {
 		}
 	}
 	return nil
+}
+
+// Docker and systemd pass on a comment at the end of a line, and Docker ends no line at a lone carriage return.
+var (
+	comment  = regexp.MustCompile(`[ \t]#.*`)
+	nextLine = regexp.MustCompile(`\r\s*HASHKEEP_\w+=`)
+)
+
+// dropComment only warns of one in a secret or a path, which may hold any text.
+func (f *lenientFlag) dropComment(variable, text string) string {
+	if !f.holds("SECRET", "PASSWORD", "FILE", "FOLDER") {
+		return comment.ReplaceAllString(text, "")
+	}
+	if comment.MatchString(text) {
+		f.noted.add("the value of " + variable + " includes a # and what follows it; if that is a comment, give it a line of its own")
+	}
+	return text
 }
 
 // isPassword leaves out peer secrets. No person types those, so a cluster
