@@ -39,6 +39,7 @@ cluster: build ## Run three local nodes on ports 6379 to 6381, until Ctrl-C
 	@exec deploy/local-cluster.sh $(ARGS)
 
 up: image ## Start three containers on ports 6379 to 6381; INTERNAL=1 for Sentinel clients in containers
+	@COMPOSE='$(STACK)' deploy/guard-compose.sh
 	$(STACK) up -d
 	@COMPOSE='$(STACK)' deploy/await-compose.sh
 

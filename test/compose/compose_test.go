@@ -67,6 +67,7 @@ func TestContainers(t *testing.T) {
 		{"the leader is killed", killLeader},
 		{"all return with new addresses", shuffleAddresses},
 		{"down and up keep the data", downAndUp},
+		{"a forgotten password is not dropped", forgetSecrets},
 	} {
 		if !t.Run(step.name, step.run) {
 			return
