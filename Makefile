@@ -24,10 +24,10 @@ STACK = $(COMPOSE) -f deploy/docker-compose.yml $(if $(INTERNAL),-f deploy/docke
 BUILDER ?= golang:1.26
 FROM_SOURCE ?= $(if $(shell command -v go),,1)
 
-.PHONY: help build run cluster test test-slow lint lint-tool check-api install dist image up down failover chaos bench test-compose test-shipping
+.PHONY: help build run cluster test test-slow lint lint-tool check-api install dist image up down failover chaos bench test-compose test-kubernetes test-shipping
 
 help: ## Print this list
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build bin/hashkeep
 	$(BUILD) -o bin/hashkeep ./cmd/hashkeep
@@ -65,6 +65,9 @@ test-slow: ## Test faults, upgrades, operations and libraries on real servers, w
 
 test-compose: ## Test the containers, on throwaway volumes; needs ports 6379 to 6381
 	COMPOSE='$(COMPOSE)' go test -tags compose -count 1 -timeout 15m -v $(ARGS) ./test/compose/
+
+test-kubernetes: image ## Check deploy/kubernetes, and run its pods as containers
+	go -C test/kubernetes test -tags compose -count 1 -timeout 10m -v $(ARGS) .
 
 test-shipping: ## Test a release archive, and an install from a clone
 	go test -tags shipping -count 1 -timeout 15m -v -run Shipping ./test/ops/
