@@ -90,16 +90,21 @@ func (c *Conn) open(other *greeting) {
 // Receive waits up to wait for a frame to begin, and then for as long as its
 // bytes keep coming. The payload is the caller's to keep.
 func (c *Conn) Receive(wait time.Duration) (kind byte, payload []byte, err error) {
+	return c.receiveInto(nil, wait)
+}
+
+// receiveInto is Receive, but a frame that fits in buffer's capacity is read into that.
+func (c *Conn) receiveInto(buffer []byte, wait time.Duration) (kind byte, payload []byte, err error) {
 	c.socket.readWait = wait
 	if _, err := c.in.Peek(1); err != nil {
 		return 0, nil, err
 	}
 	c.socket.readWait = c.stall
-	return readFrame(c.in, c.arriving)
+	return readFrame(c.in, buffer, c.arriving)
 }
 
 // readFrame tells arriving, if it is set, of each part of a body that comes in several.
-func readFrame(in *bufio.Reader, arriving func(bytes int)) (kind byte, payload []byte, err error) {
+func readFrame(in *bufio.Reader, buffer []byte, arriving func(bytes int)) (kind byte, payload []byte, err error) {
 	header, err := in.Peek(frameHeader)
 	if err != nil {
 		return 0, nil, err
@@ -111,7 +116,12 @@ func readFrame(in *bufio.Reader, arriving func(bytes int)) (kind byte, payload [
 	if _, err := in.Discard(frameHeader); err != nil {
 		return 0, nil, err
 	}
-	body := make([]byte, 0, min(size, burst))
+	var body []byte
+	if size <= cap(buffer) {
+		body = buffer[:0:size]
+	} else {
+		body = make([]byte, 0, min(size, burst))
+	}
 	for len(body) < size {
 		if len(body) == cap(body) {
 			// Memory follows the bytes that arrive, not the bytes claimed.

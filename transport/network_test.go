@@ -135,7 +135,7 @@ func frameOf(body []byte) []byte {
 }
 
 func parseFrame(data []byte) (byte, []byte, error) {
-	return readFrame(bufio.NewReader(bytes.NewReader(data)), nil)
+	return readFrame(bufio.NewReader(bytes.NewReader(data)), nil, nil)
 }
 
 func TestAlteredFrameIsRefused(t *testing.T) {

@@ -113,7 +113,7 @@ func (t *Raft) receiveSnapshot(d *delivery, c *Conn, q *request) (answer, error)
 	defer t.arriving.Store(0)
 	return d.deliver(raft.RPC{
 		// A leader that falls silent must not hold the main loop, and with it the next election, for long.
-		Reader: &chunkReader{conn: c},
+		Reader: &chunkReader{conn: c, frame: make([]byte, 1+burst)},
 		Command: &raft.InstallSnapshotRequest{
 			RPCHeader: q.header(), SnapshotVersion: raft.SnapshotVersionMax, Term: q.term,
 			LastLogIndex: q.index, LastLogTerm: q.indexTerm, Size: int64(q.size),
@@ -128,13 +128,16 @@ func (t *Raft) Arriving() int64 { return t.arriving.Load() }
 // chunkReader gives io.EOF only after the sender has confirmed the end.
 type chunkReader struct {
 	conn *Conn
-	rest []byte
-	err  error
+	// frame takes each chunk in turn, behind its kind. Garbage of the snapshot's
+	// size would start collections in the middle of the load.
+	frame []byte
+	rest  []byte
+	err   error
 }
 
 func (r *chunkReader) Read(p []byte) (int, error) {
 	if len(r.rest) == 0 && r.err == nil {
-		kind, payload, err := r.conn.Receive(r.conn.stall)
+		kind, payload, err := r.conn.receiveInto(r.frame, r.conn.stall)
 		switch {
 		case errors.Is(err, io.EOF):
 			r.err = io.ErrUnexpectedEOF
