@@ -3,6 +3,7 @@ package backup
 import (
 	"bytes"
 	"math"
+	"slices"
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
@@ -140,6 +141,7 @@ func soundlyPacked(body []byte, maxTime uint64) bool {
 		return false
 	}
 	names := make([][]byte, 0, 16)
+	var seen [math.MaxUint8 + 1]bool // by sketch, which spares most names the search
 	r := codec.NewReader(body)
 	for r.Len() > 0 {
 		name := r.Bytes()
@@ -147,12 +149,20 @@ func soundlyPacked(body []byte, maxTime uint64) bool {
 		if r.Uint() > maxTime || len(names) == MaxPackedFields {
 			return false
 		}
-		for _, other := range names {
-			if bytes.Equal(name, other) {
-				return false
-			}
+		s := sketch(name)
+		if seen[s] && slices.ContainsFunc(names, func(other []byte) bool { return bytes.Equal(name, other) }) {
+			return false
 		}
-		names = append(names, name)
+		names, seen[s] = append(names, name), true
 	}
 	return r.Err() == nil
+}
+
+// sketch is a cheap hash of the places where field names tend to differ.
+func sketch(name []byte) byte {
+	n := len(name)
+	if n == 0 {
+		return 0
+	}
+	return name[n-1] + 11*name[max(n-2, 0)] + 37*name[0] + 101*byte(n)
 }

@@ -42,6 +42,9 @@ func AppendBytes[T ~string | ~[]byte](dst []byte, b T) []byte {
 	return chunked.Append(binary.AppendUvarint(dst, uint64(len(b))), b)
 }
 
+// A varint below oneByteLimit is a single byte. Most are, so Reader tries that first.
+const oneByteLimit = 0x80
+
 // Reader decodes untrusted bytes. After the first fault every method returns
 // a zero value, so a caller checks Err or End once, at the end.
 type Reader struct {
@@ -74,6 +77,10 @@ func (r *Reader) Bool() bool { return r.Byte() != 0 }
 
 // Uint reads a varint.
 func (r *Reader) Uint() uint64 {
+	if b := r.rest; len(b) > 0 && b[0] < oneByteLimit {
+		r.rest = r.rest[1:]
+		return uint64(b[0])
+	}
 	v, n := binary.Uvarint(r.rest)
 	if n <= 0 {
 		r.Fail()
@@ -96,6 +103,11 @@ func (r *Reader) Count() int {
 
 // Bytes reads what AppendBytes wrote, without copying it.
 func (r *Reader) Bytes() []byte {
+	if b := r.rest; len(b) > 0 && b[0] < oneByteLimit && int(b[0]) < len(b) {
+		end := 1 + int(b[0])
+		r.rest = r.rest[end:]
+		return b[1:end:end]
+	}
 	n := r.Count()
 	b := r.rest[:n:n]
 	r.rest = r.rest[n:]
