@@ -60,5 +60,5 @@ func (b boltLog) DeleteRange(from, to uint64) error {
 // What a failed append left behind, its repeat overwrites.
 func (b boltLog) repair(uint64) error { return b.db.mend() }
 
-// Deleting blocks appends, and takes longer the more is deleted.
-func (boltLog) deleteStep() (entries uint64, size int64) { return 2048, 8 << 20 }
+// Deleting blocks appends, and takes longer the more is deleted: a few milliseconds for this much.
+func (boltLog) deleteStep() (entries uint64, size int64) { return 512, 8 << 20 }
