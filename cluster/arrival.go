@@ -15,6 +15,9 @@ const arrivalChunks = 128
 // Loading returns the size of the snapshot that the node is loading or receiving, or 0.
 func (n *Node) Loading() int64 { return max(n.machine.loading.Load(), n.transport.Arriving()) }
 
+// Snapshots counts the snapshots that the node has finished writing or loading. Each may leave old data to collect.
+func (n *Node) Snapshots() uint64 { return n.machine.ended.Load() }
+
 // arrivals is the snapshot store as Raft sees it. Raft writes only what a leader
 // sends, and that is decoded on its way to the disk, so that Restore need not read it back.
 type arrivals struct {

@@ -81,7 +81,7 @@ func TestSnapshotIsDecodedAsItArrives(t *testing.T) {
 	}
 	got := n.store.View()
 	defer got.Release()
-	if got.Digest() != view.Digest() || n.machine.arrived.Load() != nil || n.Loading() != 0 {
+	if got.Digest() != view.Digest() || n.machine.arrived.Load() != nil || n.Loading() != 0 || n.Snapshots() != 1 {
 		t.Errorf("the states differ, or the load has not ended: %d", n.Loading())
 	}
 }

@@ -34,6 +34,7 @@ type machine struct {
 	level        uint64 // as keepLevel last saw it
 
 	loading atomic.Int64                // the size of the snapshot that restore is reading
+	ended   atomic.Uint64               // counts the snapshots that have been written or restored
 	arrived atomic.Pointer[fsm.Decoded] // the leader's snapshot, from its arrival until restore
 
 	// mu is held to change the store, so that its holder sees term and members
@@ -158,6 +159,7 @@ func (m *machine) restore(source io.Reader) error {
 		return storage.Damaged(s.Path, fmt.Errorf("it holds the state at entry %d, not %d", index, s.Index))
 	}
 	m.term = s.Term
+	m.ended.Add(1)
 	return nil
 }
 
@@ -188,6 +190,7 @@ func (m *machine) save(stop <-chan struct{}) error {
 	m.mu.Lock()
 	view, at := m.store.View(), m.position()
 	m.mu.Unlock()
+	defer m.ended.Add(1)
 	defer view.Release()
 	if at.Index <= m.folder.Snapshots.Latest().Index {
 		return nil

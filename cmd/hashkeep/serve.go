@@ -86,7 +86,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	if err != nil {
 		return err
 	}
-	go collector.Run(ctx, node.Loading)
+	go collector.Run(ctx, node)
 
 	defer scheduleBackups(ctx, cfg, node, store, metrics)()
 

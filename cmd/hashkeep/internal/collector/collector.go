@@ -14,9 +14,16 @@ import (
 // tick is the pause between two looks at the heap.
 const tick = 100 * time.Millisecond
 
-// Run tunes the collector until ctx ends, unless GOGC is set. loading returns
-// the size of the snapshot that is being decoded, or 0.
-func Run(ctx context.Context, loading func() int64) {
+// Node tells what the runtime's figures do not show.
+type Node interface {
+	// Loading returns the size of the snapshot that is being decoded, or 0.
+	Loading() int64
+	// Snapshots returns how many snapshots have been written or installed.
+	Snapshots() uint64
+}
+
+// Run tunes the collector until ctx ends, unless GOGC is set.
+func Run(ctx context.Context, node Node) {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
@@ -26,10 +33,10 @@ func Run(ctx context.Context, loading func() int64) {
 	var idle idleness
 	for {
 		h := readHeap()
-		if room.adjust(h, uint64(loading())) {
+		if room.adjust(h, uint64(node.Loading())) {
 			debug.SetGCPercent(room.percent)
 		}
-		if idle.due(h) {
+		if idle.due(h, node.Snapshots()) {
 			release()
 		}
 		select {

@@ -24,8 +24,8 @@ func TestALoadHasItsRoomUntilTheNextCollection(t *testing.T) {
 		want                  int
 	}{
 		{4, 1, 0, 800},
-		{4, 1, 400, 14900},
-		{100, 2, 400, 500},
+		{4, 1, 400, 19900},
+		{100, 2, 400, 700},
 		{100, 2, 0, 500},
 		{100, 3, 0, 50},
 		{1000, 4, 400, 50}, // the old data's room is enough
@@ -43,7 +43,7 @@ func releases(ticks int, garbage func(tick int) uint64) (at []int) {
 	for now := range ticks {
 		made := garbage(now)
 		h.allocated, h.objects = h.allocated+made, h.objects+made
-		if i.due(h) {
+		if i.due(h, 0) {
 			at, h.objects = append(at, now), h.live
 		}
 	}
@@ -60,6 +60,20 @@ func TestMemoryGoesBackTwiceAfterALoadAndNeverDuringOne(t *testing.T) {
 	})
 	if want := []int{end + quietTicks, end + quietTicks + repeatTicks}; !slices.Equal(got, want) {
 		t.Errorf("released at %v, want %v", got, want)
+	}
+}
+
+func TestTheEndOfASnapshotIsReleasedThoughTheHeapShowsNoGarbage(t *testing.T) {
+	const end = 100
+	var i idleness
+	var at []int
+	for now := range 10 * earnTicks {
+		if i.due(heap{live: 1 << 30, objects: 1 << 30}, uint64(min(now/end, 1))) {
+			at = append(at, now)
+		}
+	}
+	if want := []int{end, end + repeatTicks}; !slices.Equal(at, want) {
+		t.Errorf("released at %v, want %v", at, want)
 	}
 }
 

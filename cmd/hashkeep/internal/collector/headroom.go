@@ -7,6 +7,9 @@ const (
 	headroomPercent = 50
 	minHeadroom     = 32 << 20
 	goMinHeap       = 4 << 20 // what the runtime multiplies by the percentage when less is live
+	// Small keys take a third more in memory than in a snapshot, and Go begins to
+	// collect well before the room is used up.
+	loadingPercent = 100
 )
 
 // headroom decides how far the heap may grow before the next collection.
@@ -14,16 +17,17 @@ type headroom struct {
 	percent int
 	// Collections during a load would free nothing. So the heap at once gets the
 	// room that the loaded data will have, until a collection has measured that.
-	expected uint64
+	snapshot uint64 // its size
 	cycles   uint64 // when the load was last seen
 }
 
 // adjust takes the size of the snapshot that is loading, and reports whether percent has changed.
 func (r *headroom) adjust(h heap, loading uint64) bool {
 	if loading > 0 || h.cycles != r.cycles {
-		r.expected, r.cycles = loading+loading*headroomPercent/100, h.cycles
+		r.snapshot, r.cycles = loading, h.cycles
 	}
-	room := max(minHeadroom, r.expected-min(r.expected, h.live))
+	expected := max(r.snapshot+r.snapshot*headroomPercent/100, loading+loading*loadingPercent/100)
+	room := max(minHeadroom, expected-min(expected, h.live))
 	percent := max(headroomPercent, int(100*room/max(h.live, goMinHeap)))
 	// Each change stops the world for a moment, so small ones are left out.
 	if percent == r.percent || percent != headroomPercent && percent <= r.percent*5/4 && percent >= r.percent*4/5 {

@@ -15,8 +15,7 @@ const (
 	minSpare   = 4 << 20
 	spareShare = 16
 
-	// A second release follows the first, since a sync.Pool empties only in two
-	// collections, and a snapshot may have been holding replaced data.
+	// A second release follows the first, since a sync.Pool empties only in two collections.
 	repeatTicks = int(2 * time.Second / tick)
 
 	// What is given back costs page faults when it is needed again. So that a
@@ -34,23 +33,27 @@ type idleness struct {
 	allocated [quietTicks]uint64 // a ring of heap.allocated
 	now       int                // in ticks, as are the next two
 	debt      int
-	repeatAt  int // 0 for never
+	repeatAt  int    // 0 for never
+	snapshots uint64 // as of the last release
 }
 
-// due is called at each tick, and reports whether to release.
-func (i *idleness) due(h heap) bool {
+// due is called at each tick with Node.Snapshots, and reports whether to release.
+func (i *idleness) due(h heap, snapshots uint64) bool {
 	before := &i.allocated[i.now%quietTicks]
 	quiet := h.allocated-*before < quietBytes
 	*before, i.now, i.debt = h.allocated, i.now+1, max(i.debt-1, 0)
+	// The end of a snapshot frees old data that the last collection counted as live.
+	worthwhile := snapshots != i.snapshots || h.objects+h.free >= h.live+max(minSpare, h.live/spareShare)
 	switch {
-	case i.now < i.repeatAt:
+	case !quiet || i.now < i.repeatAt:
 		return false
-	case i.now == i.repeatAt:
-		return quiet
-	case !quiet || i.debt > (savedReleases-1)*earnTicks || h.objects+h.free < h.live+max(minSpare, h.live/spareShare):
+	case i.now == i.repeatAt: // paid for with the first
+	case !worthwhile || i.debt > (savedReleases-1)*earnTicks:
 		return false
+	default:
+		i.debt, i.repeatAt = i.debt+earnTicks, i.now+repeatTicks
 	}
-	i.debt, i.repeatAt = i.debt+earnTicks, i.now+repeatTicks
+	i.snapshots = snapshots
 	return true
 }
 
