@@ -75,6 +75,7 @@ func (p listPage) Val() ([]string, uint64) {
 // copyCollection sets the key's expiry after every page: the copy may be interrupted,
 // and if the expiry passes between two pages, the second makes a new key.
 func (c *copier) copyCollection(ctx context.Context, r *reading) error {
+	var left int64 // words, after which the key must have grown
 	for first := true; ; first = false {
 		at, expiries, err := c.checkPage(r)
 		if errors.Is(err, errChanged) && !first {
@@ -98,6 +99,17 @@ func (c *copier) copyCollection(ctx context.Context, r *reading) error {
 		if err := c.flush(ctx); err != nil {
 			return err
 		}
+		// A key that grows faster than it is read would hold up all others for ever.
+		if c.mirror && first {
+			length, err := c.source.Do(ctx, r.kind.length, r.name).Int64()
+			if err != nil {
+				return c.check(err)
+			}
+			left = 2 * (length + pageLength) * int64(r.kind.width)
+		}
+		if left -= int64(len(words)); c.mirror && left < 0 {
+			return errChanged
+		}
 		c.read(ctx, cursor, r)
 	}
 }
@@ -115,6 +127,11 @@ func (c *copier) checkPage(r *reading) (at int64, fields []int64, err error) {
 	}
 	if pairs, _ := r.page.Val(); len(fields) != len(pairs)/2 {
 		return 0, nil, errChanged
+	}
+	for i, fieldAt := range fields {
+		if fieldAt >= 0 && fieldAt <= c.horizon {
+			fields[i] = missing
+		}
 	}
 	return at, fields, nil
 }

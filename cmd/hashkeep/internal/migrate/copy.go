@@ -3,12 +3,15 @@
 //
 // Memory is bounded however large a collection is: keys are read in groups of
 // about groupBytes, and a collection that is larger goes page by page.
+//
+// Copy makes one scan. A Follower keeps a cluster equal to a source that is in use.
 package migrate
 
 import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -58,18 +61,34 @@ func AllDatabases(ctx context.Context, source *remote.Conn) ([]Route, error) {
 		return nil, err
 	}
 	var routes []Route
-	for name := range info {
+	for _, db := range slices.Sorted(maps.Keys(keyCounts(info))) {
+		routes = append(routes, Route{db, db})
+	}
+	return routes, nil
+}
+
+// keyCounts returns the number of keys in each database that INFO lists.
+func keyCounts(info map[string]string) map[int]int64 {
+	counts := map[int]int64{}
+	for name, value := range info {
 		if db, err := strconv.Atoi(strings.TrimPrefix(name, "db")); err == nil {
-			routes = append(routes, Route{db, db})
+			counts[db] = leadingNumber(strings.TrimPrefix(value, "keys="))
 		}
 	}
-	slices.SortFunc(routes, func(a, b Route) int { return cmp.Compare(a.From, b.From) })
-	return routes, nil
+	return counts
+}
+
+// leadingNumber reads a field of INFO up to its first comma, and gives 0 for a missing one.
+func leadingNumber(field string) int64 {
+	digits, _, _ := strings.Cut(field, ",")
+	n, _ := strconv.ParseInt(digits, 10, 64)
+	return n
 }
 
 // Copy sends the routed databases of source to sink, calling progress as it goes.
 func Copy(ctx context.Context, source *remote.Conn, routes []Route, sink Sink, progress func(Tally)) (Tally, error) {
-	c := copier{source: source, sink: sink, progress: progress, tally: Tally{Skipped: map[string]int64{}}}
+	c := newCopier(source, sink)
+	c.progress = progress
 	err := c.learnCommands(ctx)
 	for _, route := range routes {
 		if err == nil {
@@ -85,8 +104,23 @@ type copier struct {
 	progress func(Tally)
 	tally    Tally
 
+	// mirror is for a caller that copies a key again whenever it changes. A key that
+	// cannot be copied is then deleted, and a long string is read in pieces.
+	mirror bool
+	// skipped hears of each key of a type that the sink cannot take.
+	skipped func(name, kind string)
+	// horizon leaves out the fields that expire by then, in Unix milliseconds.
+	horizon int64
+
 	absoluteExpiry bool // the source has PEXPIRETIME (Redis 7.0)
 	fieldExpiry    bool // the source has HPEXPIRETIME (Redis 7.4)
+}
+
+func newCopier(source *remote.Conn, sink Sink) *copier {
+	return &copier{
+		source: source, sink: sink, tally: Tally{Skipped: map[string]int64{}},
+		progress: func(Tally) {}, skipped: func(string, string) {},
+	}
 }
 
 // learnCommands tries commands instead of reading a version, which forks of Redis misstate.
@@ -122,29 +156,53 @@ func (c *copier) copyDatabase(ctx context.Context, route Route) error {
 		return c.readError(err)
 	}
 	selected := false
+	return c.scan(ctx, func(names []string) error {
+		if !selected {
+			selected = true
+			c.sink.Queue("SELECT", strconv.Itoa(route.To))
+		}
+		return c.copyKeys(ctx, names)
+	})
+}
+
+// scan passes the names in the selected database to visit, some at a time.
+func (c *copier) scan(ctx context.Context, visit func(names []string) error) error {
 	for cursor := uint64(0); ; {
 		names, next, err := c.source.Scan(ctx, cursor, "", scanCount).Result()
 		if err != nil {
 			return c.readError(err)
 		}
-		if len(names) > 0 && !selected {
-			selected = true
-			c.sink.Queue("SELECT", strconv.Itoa(route.To))
-		}
-		keys, err := c.survey(ctx, names)
-		if err != nil {
-			return err
-		}
-		for len(keys) > 0 {
-			n := groupLength(keys)
-			if err := c.copyGroup(ctx, keys[:n]); err != nil {
+		if len(names) > 0 {
+			if err := visit(names); err != nil {
 				return err
 			}
-			keys = keys[n:]
 		}
 		if cursor = next; cursor == 0 {
-			return c.flush(ctx)
+			return nil
 		}
+	}
+}
+
+// copyKeys copies keys of the selected database.
+func (c *copier) copyKeys(ctx context.Context, names []string) error {
+	keys, err := c.survey(ctx, names)
+	if err != nil {
+		return err
+	}
+	for len(keys) > 0 {
+		n := groupLength(keys)
+		if err := c.copyGroup(ctx, keys[:n]); err != nil {
+			return err
+		}
+		keys = keys[n:]
+	}
+	return c.flush(ctx)
+}
+
+// drop deals with a key that was not copied.
+func (c *copier) drop(name string) {
+	if c.mirror {
+		c.sink.Queue("DEL", name)
 	}
 }
 
@@ -182,8 +240,11 @@ func (c *copier) survey(ctx context.Context, names []string) ([]key, error) {
 			keys = append(keys, key{name, of, cmp.Or(sizes[i].Val(), guessedBytes)})
 		case kind == "none":
 			c.tally.Changed++
+			c.drop(name)
 		default:
 			c.tally.Skipped[kind]++
+			c.skipped(name, kind)
+			c.drop(name)
 		}
 	}
 	return keys, nil

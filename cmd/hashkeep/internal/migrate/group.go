@@ -23,11 +23,12 @@ const minPiece = 64
 // reading is a key on its way through.
 type reading struct {
 	key
-	count  int64            // how many elements to ask for at a time
+	count  int64            // how many elements to ask for at a time, or bytes of a mirrored string
 	value  *redis.StringCmd // of a string
 	page   page             // of a collection
 	fields *redis.Cmd       // the expiries of a hash's page; nil if the source has none
 	expiry *redis.Cmd
+	readAt int64 // when expiry was answered, in Unix milliseconds
 }
 
 // copyGroup reads the strings and the first page of each collection together.
@@ -36,7 +37,9 @@ func (c *copier) copyGroup(ctx context.Context, keys []key) error {
 	group := make([]*reading, len(keys))
 	for i, k := range keys {
 		group[i] = &reading{key: k, count: pageLength}
-		if k.kind != nil && k.bytes > groupBytes {
+		if k.kind == nil {
+			group[i].count = min(k.bytes, groupBytes)
+		} else if k.bytes > groupBytes {
 			// A failure leaves the smallest page, and shows again when that is read.
 			length, _ := c.source.Do(ctx, k.kind.length, k.name).Int64()
 			group[i].count = min(max(length*groupBytes/k.bytes, 1), pageLength)
@@ -44,7 +47,8 @@ func (c *copier) copyGroup(ctx context.Context, keys []key) error {
 	}
 	c.read(ctx, 0, group...)
 
-	for _, r := range group {
+	for i, r := range group {
+		group[i] = nil // or each key's last page would stay in memory
 		copyValue := c.copyString
 		if r.kind != nil {
 			copyValue = c.copyCollection
@@ -52,6 +56,7 @@ func (c *copier) copyGroup(ctx context.Context, keys []key) error {
 		err := copyValue(ctx, r)
 		if errors.Is(err, errChanged) {
 			c.tally.Changed++
+			c.drop(r.name)
 		} else if err != nil {
 			return err
 		}
@@ -68,9 +73,12 @@ func (c *copier) read(ctx context.Context, cursor uint64, group ...*reading) {
 	}
 	pipe := c.source.Pipeline()
 	for _, r := range group {
-		if r.kind != nil {
+		switch {
+		case r.kind != nil:
 			r.page = r.kind.read(ctx, pipe, r.name, cursor, r.count)
-		} else {
+		case c.mirror:
+			r.value = pipe.GetRange(ctx, r.name, int64(cursor), int64(cursor)+r.count-1)
+		default:
 			r.value = pipe.Get(ctx, r.name)
 		}
 		r.expiry, r.fields = pipe.Do(ctx, expiryCommand, r.name), nil
@@ -78,6 +86,7 @@ func (c *copier) read(ctx context.Context, cursor uint64, group ...*reading) {
 	_, _ = pipe.Exec(ctx)
 
 	for _, r := range group {
+		r.readAt = time.Now().UnixMilli()
 		if r.kind != hashes || !c.fieldExpiry {
 			continue
 		}
@@ -117,7 +126,7 @@ func (c *copier) deadline(r *reading) (int64, error) {
 	case at == persistent || c.absoluteExpiry:
 		return at, nil
 	default:
-		return time.Now().UnixMilli() + at, nil
+		return r.readAt + at, nil
 	}
 }
 
@@ -133,27 +142,44 @@ func (c *copier) countDeadline(at int64) {
 	}
 }
 
-func (c *copier) copyString(_ context.Context, r *reading) error {
-	if err := c.check(r.value.Err()); err != nil {
-		return err
+func (c *copier) copyString(ctx context.Context, r *reading) error {
+	for offset := 0; ; {
+		if err := c.check(r.value.Err()); err != nil {
+			return err
+		}
+		at, err := c.deadline(r)
+		if err != nil {
+			return err
+		}
+		value := r.value.Val()
+		c.queueText(r.name, value, offset == 0, at)
+		if !c.mirror || int64(len(value)) < r.count {
+			c.countDeadline(at)
+			c.tally.Strings++
+			return nil
+		}
+		if err := c.flush(ctx); err != nil {
+			return err
+		}
+		offset, r.count = offset+len(value), groupBytes
+		c.read(ctx, uint64(offset), r)
 	}
-	at, err := c.deadline(r)
-	if err != nil {
-		return err
+}
+
+// queueText writes in pieces, since a string can be longer than a request. Each brings
+// the expiry along, so that an interrupted copy leaves nothing that stays forever.
+func (c *copier) queueText(name, text string, begins bool, at int64) {
+	from, piece := 0, max(c.sink.PayloadSize()-len(name), minPiece)
+	if begins {
+		set := []string{"SET", name, text[:min(piece, len(text))]}
+		if at != persistent {
+			set = append(set, "PXAT", strconv.FormatInt(at, 10))
+		}
+		c.sink.Queue(set...)
+		from = piece
 	}
-	// In pieces, since a string can be longer than a request. Each brings the
-	// expiry along, so that an interrupted copy leaves nothing that stays forever.
-	value, piece := r.value.Val(), max(c.sink.PayloadSize()-len(r.name), minPiece)
-	set := []string{"SET", r.name, value[:min(piece, len(value))]}
-	if at != persistent {
-		set = append(set, "PXAT", strconv.FormatInt(at, 10))
+	for ; from < len(text); from += piece {
+		c.sink.Queue("APPEND", name, text[from:min(from+piece, len(text))])
+		c.queueDeadline(name, at)
 	}
-	c.sink.Queue(set...)
-	for from := piece; from < len(value); from += piece {
-		c.sink.Queue("APPEND", r.name, value[from:min(from+piece, len(value))])
-		c.queueDeadline(r.name, at)
-	}
-	c.countDeadline(at)
-	c.tally.Strings++
-	return nil
 }

@@ -92,11 +92,14 @@ func (s *streamSink) TakesLevel2() bool { return true }
 
 func (s *streamSink) PayloadSize() int { return groupBytes }
 
-func (s *streamSink) Queue(args ...string) {
-	s.queued = redcon.AppendArray(s.queued, len(args))
+func (s *streamSink) Queue(args ...string) { s.queued = appendCommand(s.queued, args) }
+
+func appendCommand(b []byte, args []string) []byte {
+	b = redcon.AppendArray(b, len(args))
 	for _, arg := range args {
-		s.queued = redcon.AppendBulkString(s.queued, arg)
+		b = redcon.AppendBulkString(b, arg)
 	}
+	return b
 }
 
 func (s *streamSink) Flush(context.Context) error {

@@ -27,10 +27,7 @@ Examples:
    hashkeep export data.resp`,
 	}, 0, 1, func(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
 		// Not AllDatabases: INFO is local, and may miss one that was just written.
-		routes := make([]migrate.Route, databases)
-		for db := range routes {
-			routes[db] = migrate.Route{From: db, To: db}
-		}
+		routes := everyDatabase()
 		path := cmp.Or(cmd.Args().First(), standardOutput)
 		var tally migrate.Tally
 		err := writeWhole(path, func(w io.Writer) (err error) {

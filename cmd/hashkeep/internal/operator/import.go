@@ -1,14 +1,10 @@
 package operator
 
 import (
-	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
-	"net/url"
-	"strconv"
+	"os"
 	"strings"
 
 	"github.com/urfave/cli/v3"
@@ -16,11 +12,20 @@ import (
 	"hashkeep/cmd/hashkeep/internal/migrate"
 	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/cmd/hashkeep/internal/progress"
+	"hashkeep/cmd/hashkeep/internal/redisfile"
 	"hashkeep/cmd/hashkeep/internal/remote"
 )
 
 // databases is how many a cluster has.
 const databases = 16
+
+func everyDatabase() []migrate.Route {
+	routes := make([]migrate.Route, databases)
+	for db := range routes {
+		routes[db] = migrate.Route{From: db, To: db}
+	}
+	return routes
+}
 
 func importCommand() *cli.Command {
 	return atNode(&cli.Command{
@@ -28,14 +33,26 @@ func importCommand() *cli.Command {
 		Usage:     "copy keys, with their expiries, from a Redis",
 		ArgsUsage: "redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]",
 		Description: `Copies every database, or only DB, into the one of the same number. Keys of the
-same name are replaced, so it is safe to run again. The source is only read; stop
-its writers for an exact copy. Streams and modules' types are counted and skipped,
-and so are sets, sorted sets and lists while the cluster is below level 2.
+same name are replaced, so it is safe to run again. The source is only read. Streams
+and modules' types are counted and skipped, and so are sets, sorted sets and lists
+while the cluster is below level 2.
+
+For an exact copy, either stop the source's writers first, or use --follow. That
+copies a Redis that is in use, and keeps up with it, deletions included. Stop the
+writers, and then send SIGINT or SIGTERM: it copies what is pending, compares every
+key, and exits with 0 only if the copy is exact.
 
 Examples:
    hashkeep import redis://127.0.0.1:6400
+   hashkeep import redis://127.0.0.1:6400 --follow
    hashkeep import rediss://localhost:6400/2 --source-password-file redis.pass --source-tls-ca ca.pem`,
+		// Whoever brings Redis's files should hear so before being asked for a cluster.
+		Before: func(ctx context.Context, cmd *cli.Command) (context.Context, error) {
+			return ctx, refuseFile(cmd.Args().First())
+		},
 		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "follow", Usage: "keep copying the source's changes until SIGINT or SIGTERM"},
+			&cli.BoolFlag{Name: "force", Usage: "let --follow begin by deleting the cluster's keys that the source lacks"},
 			&cli.IntFlag{Name: "into-db", HideDefault: true, Usage: "put the source's DB into database `N`"},
 			&cli.StringFlag{Name: "source-password", Sources: option.Env("source-password"), HideDefault: true, Usage: "the source's `PASSWORD`"},
 			&cli.StringFlag{Name: "source-password-file", Sources: option.Env("source-password-file"), Usage: "read the source's password from `FILE`"},
@@ -44,7 +61,22 @@ Examples:
 	}, 1, 1, importRedis)
 }
 
+// refuseFile says what to do with a file that was given in place of a URL.
+func refuseFile(source string) error {
+	path := strings.TrimPrefix(source, "file://")
+	if err := redisfile.Check(path); err != nil {
+		return err
+	}
+	if _, err := os.Stat(path); err == nil {
+		return fmt.Errorf("%s is a file or a folder, but import reads a running Redis, as in redis://HOST:PORT; 'hashkeep restore' reads a backup", path)
+	}
+	return nil
+}
+
 func importRedis(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
+	if cmd.Bool("force") && !cmd.Bool("follow") {
+		return errors.New("--force is for --follow; a plain import deletes no key that the source lacks")
+	}
 	target, onlyDB, err := sourceFromFlags(cmd)
 	if err != nil {
 		return err
@@ -60,6 +92,12 @@ func importRedis(ctx context.Context, cmd *cli.Command, node *remote.Conn) error
 	routes, err := importRoutes(ctx, cmd, source, onlyDB)
 	if err != nil {
 		return err
+	}
+	if cmd.Bool("follow") {
+		// These would end at the first signal, so the follower makes its own.
+		source.Close()
+		node.Close()
+		return follow(ctx, cmd, newFollower(cmd, target, node.Target, routes, onlyDB < 0))
 	}
 	if info, err := source.Info(ctx, "cluster"); err == nil && info["cluster_enabled"] == "1" {
 		fmt.Fprintln(cmd.Root().ErrWriter, "The source is one shard of a Redis Cluster; import each of its masters.")
@@ -80,16 +118,21 @@ func importRedis(ctx context.Context, cmd *cli.Command, node *remote.Conn) error
 	return report(cmd, tally, "Imported "+describeTally(tally)+"."+describeSkipped(tally))
 }
 
-func sourceFromFlags(cmd *cli.Command) (remote.Target, int, error) {
-	target, db, err := parseSource(cmd.Args().First())
-	if err != nil {
-		return target, 0, err
-	}
+// sourceFromFlags returns the source, and its database or -1. No error quotes
+// the URL, which may hold a password.
+func sourceFromFlags(cmd *cli.Command) (target remote.Target, db int, err error) {
 	password, err := option.Secret("source-password", cmd.String("source-password"), cmd.String("source-password-file"))
 	if err != nil {
 		return target, 0, err
 	}
-	target.Password = cmp.Or(target.Password, password)
+	// A mistyped file name must not be looked up as a host.
+	if !strings.Contains(cmd.Args().First(), "://") {
+		return target, 0, errors.New("the source must be a running Redis, given as redis://HOST:PORT[/DB] or rediss://HOST:PORT[/DB]")
+	}
+	if target, db, err = remote.ParseAddress(cmd.Args().First(), password); err != nil {
+		return target, 0, fmt.Errorf("the source: %w", err)
+	}
+	target.PasswordHint, target.TLSHint = "--source-password-file or the URL", "rediss:// with --source-tls-ca"
 	if ca := cmd.String("source-tls-ca"); ca != "" {
 		if target.TLS == nil {
 			return target, 0, errors.New("--source-tls-ca needs a rediss:// source")
@@ -97,32 +140,6 @@ func sourceFromFlags(cmd *cli.Command) (remote.Target, int, error) {
 		if target.TLS.RootCAs, err = option.Authorities(ca); err != nil {
 			return target, 0, fmt.Errorf("--source-tls-ca: %w", err)
 		}
-	}
-	return target, db, nil
-}
-
-// parseSource reads a Redis URL; db is -1 if it names none. No error quotes
-// the URL, which may hold a password.
-func parseSource(text string) (target remote.Target, db int, err error) {
-	u, err := url.Parse(text)
-	if err != nil || (u.Scheme != "redis" && u.Scheme != "rediss") || u.Hostname() == "" || u.RawQuery != "" || u.Fragment != "" {
-		return target, 0, errors.New("the source must be redis://HOST:PORT[/DB] or rediss://HOST:PORT[/DB]; a password with special characters goes in --source-password-file")
-	}
-	db = -1
-	if path := strings.Trim(u.Path, "/"); path != "" {
-		if db, err = strconv.Atoi(path); err != nil || db < 0 {
-			return target, 0, errors.New("the source's path must be a database number, as in redis://HOST:PORT/0")
-		}
-	}
-	target = remote.Target{
-		Addr:         net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "6379")),
-		Username:     u.User.Username(),
-		PasswordHint: "--source-password-file or the URL",
-		TLSHint:      "rediss:// with --source-tls-ca",
-	}
-	target.Password, _ = u.User.Password()
-	if u.Scheme == "rediss" {
-		target.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
 	return target, db, nil
 }

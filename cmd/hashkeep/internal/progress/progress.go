@@ -1,4 +1,5 @@
-// Package progress shows one changing line on a terminal, and nothing elsewhere.
+// Package progress shows one changing line on a terminal. Elsewhere it shows
+// nothing, or an occasional line for work that lasts.
 package progress
 
 import (
@@ -9,12 +10,16 @@ import (
 	"golang.org/x/term"
 )
 
-const redrawEvery = 100 * time.Millisecond
+const (
+	redrawEvery = 100 * time.Millisecond
+	logEvery    = 5 * time.Second
+)
 
 // Line is a progress line on standard error.
 type Line struct {
 	terminal bool
 	drawn    time.Time
+	logged   time.Time
 }
 
 // New returns a line that is not yet shown.
@@ -26,8 +31,26 @@ func New() *Line {
 func (l *Line) Show(text string) {
 	if l.terminal && time.Since(l.drawn) >= redrawEvery {
 		l.drawn = time.Now()
+		// A line that wraps cannot be replaced.
+		if width, _, err := term.GetSize(int(os.Stderr.Fd())); err == nil && width > 1 {
+			text = fmt.Sprintf("%.*s", width-1, text)
+		}
 		fmt.Fprintf(os.Stderr, "\r%s\x1b[K", text)
 	}
+}
+
+// ShowOrLog is Show on a terminal. Elsewhere it prints the text every five seconds.
+func (l *Line) ShowOrLog(text string) {
+	if l.Show(text); !l.terminal && time.Since(l.logged) >= logEvery {
+		l.logged = time.Now()
+		fmt.Fprintln(os.Stderr, text)
+	}
+}
+
+// Note prints a line that stays.
+func (l *Line) Note(text string) {
+	l.Clear()
+	fmt.Fprintln(os.Stderr, text)
 }
 
 // Clear erases the line, so that other output can follow.
