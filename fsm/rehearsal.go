@@ -94,6 +94,7 @@ func (r *Rehearser) Play(b batch.Batch) {
 
 func (r *Rehearser) playSteps(req batch.Request) (out []byte) {
 	ops, tracked := req.Scripts()
+	r.runner.Restrict(req.ScriptRules())
 	room := script.MaxStepBytes
 	if req.MaxReply != 0 {
 		room = int(min(req.MaxReply, uint64(room)))

@@ -35,7 +35,7 @@ func (s *Server) admit(nc net.Conn) {
 		s.lastID++
 		c := newConn(s, s.lastID, sock)
 		s.conns[c.id] = c
-		if s.cfg.TLS != nil || s.cfg.Password != "" {
+		if s.cfg.TLS != nil || !c.authed() {
 			c.stranger, c.closed = s.strangers.PushBack(c), make(chan struct{})
 		}
 		s.running.Go(c.serve)
@@ -73,7 +73,7 @@ func (s *Server) makeRoom() {
 func (s *Server) dismissLateStrangers() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.cfg.Password == "" || s.cfg.AuthTimeout < 0 {
+	if s.anonymous().authed() || s.cfg.AuthTimeout < 0 {
 		return
 	}
 	for place := s.strangers.Front(); place != nil; place = place.Next() {

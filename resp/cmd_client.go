@@ -158,9 +158,11 @@ func killFilter(c *conn, option string, value []byte) (f clientFilter, problem s
 		return func(other *conn) bool { return other.sock.LocalAddr().String() == string(value) }, ""
 	case option == "type":
 		return typeFilter(value)
-	case option == "user" && string(value) != defaultUser:
+	case option == "user" && c.srv.users.Load().Find(string(value)) == nil:
 		return nil, "ERR No such user '" + clip(value, maxEchoBytes) + "'"
-	case option == "user", option == "skipme" && is(value, "no"):
+	case option == "user":
+		return func(other *conn) bool { return other.profiled().user == string(value) }, ""
+	case option == "skipme" && is(value, "no"):
 		return func(*conn) bool { return true }, ""
 	case option == "skipme" && is(value, "yes"):
 		return func(other *conn) bool { return other != c }, ""

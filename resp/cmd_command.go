@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"hashkeep/internal/acl"
 	"hashkeep/internal/command"
 	"hashkeep/internal/glob"
 	"hashkeep/resp/internal/wire"
@@ -95,7 +96,7 @@ func cmdCommandList(s *Server, out *wire.Writer, args [][]byte) {
 		wanted = func(e *entry) bool { return glob.MatchFold(args[4], []byte(e.Name)) }
 	case filtered && is(args[3], "aclcat"):
 		category := "@" + strings.ToLower(string(args[4]))
-		wanted = func(e *entry) bool { return slices.Contains(categories(e), category) }
+		wanted = func(e *entry) bool { return slices.Contains(acl.Categories(&e.Spec), category) }
 	case filtered && is(args[3], "module"):
 		wanted = func(*entry) bool { return false }
 	default:

@@ -2,11 +2,10 @@ package resp
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"crypto/subtle"
 	"math"
 	"strconv"
 
+	"hashkeep/internal/acl"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
 	"hashkeep/resp/internal/guard"
@@ -30,7 +29,7 @@ func sessionCommands() []entry {
 			Summary: "Switches to one of the 16 databases."}},
 		{run: cmdAuth, secret: true, Spec: command.Spec{
 			Name: "auth", Arity: -2, Flags: flags | command.NoAuth, Group: group, Syntax: "[username] password",
-			Summary: "Presents the password. The only user is default."}},
+			Summary: "Logs in as a user, which is default if none is named."}},
 		{run: cmdHello, foresee: foreseeHello, secret: true, Spec: command.Spec{
 			Name: "hello", Arity: -1, Flags: flags | command.NoAuth, Group: group,
 			Syntax:  "[protover [AUTH username password] [SETNAME name]]",
@@ -99,34 +98,23 @@ func foreseeSelect(c *conn, args [][]byte) {
 	}
 }
 
-const (
-	defaultUser  = "default"
-	errWrongPass = "WRONGPASS invalid username-password pair or user is disabled."
-)
-
-// admits compares digests, so that the time it takes tells nothing of the
-// password, not even its length.
-func (s *Server) admits(user, password []byte) bool {
-	want, got := sha256.Sum256([]byte(s.cfg.Password)), sha256.Sum256(password)
-	matches := subtle.ConstantTimeCompare(want[:], got[:]) == 1
-	return string(user) == defaultUser && (matches || s.cfg.Password == "")
-}
+const errWrongPass = "WRONGPASS invalid username-password pair or user is disabled."
 
 func cmdAuth(c *conn, args [][]byte) {
-	user := []byte(defaultUser)
+	user := []byte(acl.DefaultUser)
 	if len(args) == 3 {
 		user = args[1]
 	}
-	switch {
+	switch l := c.srv.authenticate(user, args[len(args)-1]); {
 	case len(args) > 3:
 		c.out.Error(errSyntax)
-	case len(args) == 2 && c.srv.main.cfg.Password == "":
+	case len(args) == 2 && c.srv.main.anonymous().authed():
 		c.out.Error("ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
-	case !c.srv.main.admits(user, args[len(args)-1]):
+	case !l.authed():
 		c.out.Error(errWrongPass)
 	default:
-		c.setAuthed(true)
+		c.logIn(l)
 		c.out.OK()
 	}
 }
@@ -135,6 +123,7 @@ func cmdAuth(c *conn, args [][]byte) {
 type greeting struct {
 	resp3 bool
 	name  *string
+	login login
 }
 
 func parseHello(c *conn, args [][]byte, resp3 bool) (g greeting, problem string) {
@@ -163,10 +152,13 @@ func parseHello(c *conn, args [][]byte, resp3 bool) (g greeting, problem string)
 			return g, "ERR Syntax error in HELLO option '" + clip(rest[0], maxEchoBytes) + "'"
 		}
 	}
+	if g.login = c.login; credentials != nil {
+		g.login = c.srv.authenticate(credentials[0], credentials[1])
+	}
 	switch {
-	case credentials != nil && !c.srv.main.admits(credentials[0], credentials[1]):
+	case credentials != nil && !g.login.authed():
 		return g, errWrongPass
-	case credentials == nil && !c.authed:
+	case !g.login.authed():
 		return g, "NOAUTH HELLO must be called with the client already authenticated, otherwise the " +
 			"HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and " +
 			"select the RESP protocol version at the same time"
@@ -180,7 +172,7 @@ func cmdHello(c *conn, args [][]byte) {
 		c.out.Error(problem)
 		return
 	}
-	c.setAuthed(true)
+	c.logIn(g.login)
 	c.resp3, c.out.RESP3 = g.resp3, g.resp3
 	if g.name != nil {
 		c.setLabel(&c.profile.name, *g.name)

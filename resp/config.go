@@ -8,6 +8,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"hashkeep/internal/acl"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 )
@@ -46,6 +47,7 @@ func (machineClock) Now() time.Time { return time.Now() }
 // Config configures a Server. A limit or length of 0 stands for its default.
 type Config struct {
 	Password   string
+	Users      *acl.Users // if set, they take the place of Password
 	TLS        *tls.Config
 	LocalReads bool // connections begin as if they had sent READONLY
 
@@ -87,6 +89,10 @@ func (c Config) withDefaults() Config {
 	c.MaxTrackedKeys = cmp.Or(c.MaxTrackedKeys, 1_000_000)
 	c.SlowlogLen = cmp.Or(c.SlowlogLen, 128)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if c.Users == nil && c.Password != "" {
+		c.Users = acl.WithPasswords(c.Password)
+	}
+	c.Users = cmp.Or(c.Users, acl.WithPasswords())
 	if c.Clock == nil {
 		c.Clock = machineClock{}
 	}

@@ -17,10 +17,10 @@ import (
 
 // session is the state that RESET clears.
 type session struct {
+	login
 	db         byte
 	dbInDoubt  bool // a SELECT was refused; see refusal.go
 	resp3      bool
-	authed     bool
 	localReads bool
 	replies    replyMode
 	tx         *transaction // nil outside MULTI
@@ -73,15 +73,7 @@ func (c *conn) resetSession() {
 	c.cache.stop()
 	c.endBackup()
 	c.session = session{localReads: c.srv.cfg.LocalReads}
-	c.setAuthed(c.srv.cfg.Password == "")
-}
-
-func (c *conn) setAuthed(authed bool) {
-	c.authed = authed
-	c.in.limit(&c.srv.cfg, authed)
-	if authed {
-		c.srv.recognize(c)
-	}
+	c.logIn(c.srv.anonymous())
 }
 
 // kill closes c once its batch in flight is answered. It is safe anywhere.
@@ -110,7 +102,7 @@ func (c *conn) serve() {
 		c.srv.cfg.Logger.Debug("TLS handshake failed", "client", c.sock.RemoteAddr(), "err", err)
 		return
 	}
-	if c.authed {
+	if c.authed() {
 		c.srv.recognize(c)
 	}
 	c.in.stream = c.stream
@@ -143,7 +135,9 @@ func (c *conn) round() bool {
 		c.in.parser, c.out.RESP3 = &c.parser, c.resp3
 	}
 	draining := c.srv.draining.Load()
-	c.push()
+	if c.followUsers() {
+		c.push()
+	}
 	c.receive()
 	c.runBatch(!c.in.partial())
 	if c.refusal != "" {
@@ -176,6 +170,9 @@ func (c *conn) receive() bool {
 		args, err := c.in.next()
 		if err != nil {
 			c.endInput(err)
+			break
+		}
+		if !c.followUsers() {
 			break
 		}
 		c.dispatch(args)

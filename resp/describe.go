@@ -3,6 +3,7 @@ package resp
 import (
 	"strings"
 
+	"hashkeep/internal/acl"
 	"hashkeep/internal/command"
 	"hashkeep/resp/internal/wire"
 )
@@ -26,7 +27,7 @@ func describeCommand(out *wire.Writer, e *entry) {
 	out.Int(int64(e.FirstKey))
 	out.Int(int64(e.LastKey))
 	out.Int(int64(e.KeyStep))
-	statusSet(out, categories(e)...)
+	statusSet(out, acl.Categories(&e.Spec)...)
 	statusSet(out) // tips for cluster clients
 	describeKeys(out, e)
 	if len(e.subs) == 0 {
@@ -56,32 +57,6 @@ func flagNames(flags command.Flags) (names []string) {
 			names = append(names, f.name)
 		}
 	}
-	return names
-}
-
-func categories(e *entry) (names []string) {
-	add := func(name string, applies bool) {
-		if applies {
-			names = append(names, name)
-		}
-	}
-	add("@keyspace", e.Group == "generic")
-	add("@read", e.Flags&command.ReadOnly != 0)
-	add("@write", e.Flags&command.Write != 0)
-	add("@set", e.Group == "set")
-	add("@sortedset", e.Group == "sorted-set")
-	add("@list", e.Group == "list")
-	add("@hash", e.Group == "hash")
-	add("@string", e.Group == "string")
-	add("@pubsub", e.Group == "pubsub")
-	add("@admin", e.Flags&command.Admin != 0)
-	add("@fast", e.Flags&command.Fast != 0)
-	add("@slow", e.Flags&command.Fast == 0)
-	add("@blocking", e.Flags&command.Blocking != 0)
-	add("@dangerous", e.Flags&command.Admin != 0)
-	add("@connection", e.Group == "connection")
-	add("@scripting", e.Group == "scripting")
-	add("@transaction", e.Group == "transactions")
 	return names
 }
 

@@ -21,6 +21,9 @@ func (c *conn) dispatch(args [][]byte) {
 	if problem == "" {
 		problem = c.forbids(e)
 	}
+	if problem == "" && c.limited() {
+		problem = c.checkRules(e, args)
+	}
 	if problem == "" && e.Level > 1 {
 		problem = c.checkLevel(e)
 	}
@@ -53,7 +56,7 @@ func (c *conn) dispatch(args [][]byte) {
 // forbids returns the error for a command that the connection's state rules out.
 func (c *conn) forbids(e *entry) string {
 	switch {
-	case !c.authed && e.Flags&command.NoAuth == 0:
+	case !c.authed() && e.Flags&command.NoAuth == 0:
 		return "NOAUTH Authentication required."
 	case c.listensOnly() && !e.suitsListener():
 		return "ERR Can't execute '" + e.Name + "': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context"

@@ -10,7 +10,7 @@ import (
 // profile is what other connections may see of this one. Its owner reads it
 // without the lock.
 type profile struct {
-	name, libName, libVersion string
+	name, libName, libVersion, user string
 
 	db                          byte
 	resp3, localReads, tracking bool
@@ -123,5 +123,5 @@ func (c *conn) describe(now time.Duration) string {
 		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
 			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
 		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
-			last, defaultUser, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
+			last, p.user, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
 }

@@ -13,7 +13,7 @@ const (
 )
 
 func (c *conn) replyLimit() int {
-	if !c.authed {
+	if !c.authed() {
 		return min(c.srv.cfg.MaxReplyBytes, unauthenticatedReplyBytes)
 	}
 	return c.srv.cfg.MaxReplyBytes

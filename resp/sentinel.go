@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"hashkeep/internal/acl"
 	"hashkeep/internal/admin"
 )
 
@@ -50,10 +51,9 @@ type sentinel struct {
 // stranded. Call it once, before Serve.
 func (s *Server) Sentinel(cfg SentinelConfig) *Server {
 	open := s.cfg
-	if open.Password != "" { // anyone may ask, so all have a stranger's limits
-		open.MaxRequestBytes, open.MaxReplyBytes = open.MaxInlineBytes, min(open.MaxReplyBytes, unauthenticatedReplyBytes)
-	}
-	open.Password, open.LocalReads, open.SlowlogThreshold = "", false, -1
+	// Anyone may ask, so all have a stranger's limits.
+	open.MaxRequestBytes, open.MaxReplyBytes = open.MaxInlineBytes, min(open.MaxReplyBytes, unauthenticatedReplyBytes)
+	open.Users, open.LocalReads, open.SlowlogThreshold = acl.WithPasswords(), false, -1
 
 	port := newServer(open, s.node, s.store, sentinelTable(s.table))
 	port.main, port.sentinel = s, &sentinel{SentinelConfig: cfg, srv: port}

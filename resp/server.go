@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"hashkeep/fsm"
+	"hashkeep/internal/acl"
 	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/tracking"
 	"hashkeep/resp/internal/waiting"
@@ -34,6 +35,7 @@ type Server struct {
 	node      Node
 	store     *fsm.Store
 	table     *table
+	users     atomic.Pointer[acl.Users]
 	tracking  *tracking.Table
 	hub       *pubsub.Hub
 	room      *waiting.Room
@@ -47,7 +49,7 @@ type Server struct {
 	runID     string
 	stall     time.Duration
 
-	main     *Server      // the client port's, whose password counts; often this one
+	main     *Server      // the client port's, whose users count; often this one
 	sentinel *sentinel    // nil unless this is the Sentinel port's
 	quorum   *quorumWatch // nil unless the node has that port
 
@@ -92,6 +94,7 @@ func newServer(cfg Config, node Node, store *fsm.Store, commands *table) *Server
 		turnedAway: make(chan struct{}, cfg.MaxRefusals),
 		conns:      map[uint64]*conn{},
 	}
+	s.users.Store(cfg.Users)
 	s.stats = newStats(len(s.table.all))
 	s.spaces.New = func() any { return &workspace{shard: s.stats.nextShard()} }
 	s.room, s.main = waiting.New(roomNode{s}), s

@@ -76,7 +76,7 @@ func newTable() *table {
 	declared := slices.Concat(sessionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
 		pubsubCommands(), replyCommands(), replicationCommands(),
 		introspectionCommands(), infoCommands(), configCommands(), slowlogCommands(), raftCommands(), backupCommands())
-	declared = slices.Concat(declared, scriptCommands(), unblockCommands())
+	declared = slices.Concat(declared, scriptCommands(), unblockCommands(), aclCommands())
 	for _, spec := range fsm.Commands() {
 		declared = append(declared, entry{Spec: *spec, mode: data, publishes: publishes([]byte(spec.Name))})
 	}

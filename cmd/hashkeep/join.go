@@ -21,7 +21,8 @@ func resolveJoin(ctx context.Context, cfg *config.Serve, log *slog.Logger) (stri
 	if cfg.Join == "" {
 		return "", nil
 	}
-	target := remote.Target{Addr: cfg.Join, Password: cfg.Password, TLS: cfg.JoinTLS}
+	target := remote.Target{Addr: cfg.Join, Password: cfg.Password, TLS: cfg.JoinTLS, TLSHint: "--tls-ca",
+		PasswordHint: "--password-file or --password, or name the member's peer address, which needs no user"}
 	peer, err := target.PeerAddr(ctx)
 
 	// A node that has run before finds the members in its folder, so the one

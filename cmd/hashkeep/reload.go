@@ -15,6 +15,7 @@ import (
 	"hashkeep/cluster"
 	"hashkeep/cmd/hashkeep/internal/config"
 	"hashkeep/cmd/hashkeep/internal/expiry"
+	"hashkeep/resp"
 )
 
 // reloader holds the credentials in force, and replaces them all, or none, at SIGHUP.
@@ -58,7 +59,7 @@ func (r *reloader) tls() *tls.Config {
 	}
 }
 
-func (r *reloader) run(ctx context.Context, node *cluster.Node) {
+func (r *reloader) run(ctx context.Context, node *cluster.Node, clients *resp.Server) {
 	go r.expiry.Run(ctx)
 	for {
 		select {
@@ -66,14 +67,14 @@ func (r *reloader) run(ctx context.Context, node *cluster.Node) {
 			return
 		case <-r.hangups:
 		}
-		if err := r.reload(node); err != nil {
+		if err := r.reload(node, clients); err != nil {
 			r.success.Set(0)
 			r.log.Error("the reload failed, and all the old settings stay in force", "error", err)
 		}
 	}
 }
 
-func (r *reloader) reload(node *cluster.Node) error {
+func (r *reloader) reload(node *cluster.Node, clients *resp.Server) error {
 	c, err := r.cfg.Reread(r.current.Load())
 	if err != nil {
 		return err
@@ -84,7 +85,8 @@ func (r *reloader) reload(node *cluster.Node) error {
 			return err
 		}
 	}
+	clients.SetUsers(c.Users)
 	r.adopt(c)
-	r.log.Info("reloaded the credentials", "peer_secrets", len(c.PeerSecrets), "certificates", len(c.Certificates))
+	r.log.Info("reloaded the credentials", "users", len(c.Users.All()), "peer_secrets", len(c.PeerSecrets), "certificates", len(c.Certificates))
 	return nil
 }

@@ -95,7 +95,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	clientCfg.LogQueue, clientCfg.Clock = output, node
 	clientCfg.TLS = credentials.tls()
 	clients := resp.NewServer(clientCfg, node, store)
-	go credentials.run(ctx, node)
+	go credentials.run(ctx, node, clients)
 
 	servers := []*resp.Server{clients}
 	if ports.Sentinel != nil {
@@ -185,7 +185,7 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 
 func respConfig(cfg *config.Serve, log *slog.Logger, metrics prometheus.Registerer) resp.Config {
 	return resp.Config{
-		Password:         cfg.Password,
+		Users:            cfg.Credentials.Users,
 		LocalReads:       cfg.Reads == "local",
 		MaxRequestBytes:  int(cfg.MaxRequestBytes),
 		MaxRequestArgs:   cfg.MaxRequestArgs,

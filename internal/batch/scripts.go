@@ -10,6 +10,7 @@ import (
 const (
 	scriptsMark = 0x70
 	tracksBit   = 1
+	rulesBit    = 2 // the user's rules follow, behind their length
 )
 
 // MarkScripts appends to dst the Ops of a request that has scripts. If tracked,
@@ -17,18 +18,45 @@ const (
 //
 // Such a request may be answered in part: its Reply is for one or more of its
 // first steps, and the others have not run.
-func MarkScripts(dst, ops []byte, tracked bool) []byte {
+func MarkScripts(dst, ops []byte, tracked bool) []byte { return MarkScriptsOf("", dst, ops, tracked) }
+
+// MarkScriptsOf is MarkScripts for a user with rules, as package acl encodes them.
+func MarkScriptsOf(rules string, dst, ops []byte, tracked bool) []byte {
 	if dst = append(dst, scriptsMark); tracked {
 		dst[len(dst)-1] |= tracksBit
+	}
+	if rules != "" {
+		dst[len(dst)-1] |= rulesBit
+		dst = codec.AppendBytes(dst, rules)
 	}
 	return chunked.Append(dst, ops)
 }
 
 // HasScripts reports whether Ops came from MarkScripts.
-func (r *Request) HasScripts() bool { return len(r.Ops) > 0 && r.Ops[0]&^tracksBit == scriptsMark }
+func (r *Request) HasScripts() bool {
+	return len(r.Ops) > 0 && r.Ops[0]&^(tracksBit|rulesBit) == scriptsMark
+}
 
 // Scripts returns what MarkScripts was given.
-func (r *Request) Scripts() (ops []byte, tracked bool) { return r.Ops[1:], r.Ops[0]&tracksBit != 0 }
+func (r *Request) Scripts() (ops []byte, tracked bool) {
+	_, ops = r.cutRules()
+	return ops, r.Ops[0]&tracksBit != 0
+}
+
+// ScriptRules returns the rules that MarkScriptsOf was given.
+func (r *Request) ScriptRules() []byte {
+	rules, _ := r.cutRules()
+	return rules
+}
+
+// cutRules leaves no ops if the rules are malformed.
+func (r *Request) cutRules() (rules, ops []byte) {
+	rest := codec.NewReader(r.Ops[1:])
+	if r.Ops[0]&rulesBit != 0 {
+		rules = rest.Bytes()
+	}
+	return rules, r.Ops[len(r.Ops)-rest.Len():]
+}
 
 // CutStep splits a step off ops: those that have the first reply. It also
 // returns the step's database. Malformed ops are one step.

@@ -51,12 +51,6 @@ func (h *host) end() {
 	h.keys = nil
 }
 
-// Allowed implements lua.Host. There is one user, who may do everything.
-func (h *host) Allowed(args [][]byte) (known, allowed bool) {
-	_, known = commands.Resolve(args, h.inner.Level)
-	return known || findSessionCommand(args[0]) != nil, true
-}
-
 // Call implements lua.Host.
 func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 	x := &h.inner
@@ -66,11 +60,12 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 	x.Start(dst, uint64(h.memory))
 	switch spec, known := commands.Resolve(args, x.Level); {
 	case !known:
-		runSessionCommand(x, args)
+		h.runSessionCommand(args)
 	case spec == nil:
 		x.Fail(errArity)
 	case spec.Flags&(command.NoScript|command.Admin) != 0:
 		x.Fail(errNotAllowed)
+	case h.denies(spec, args):
 	case spec.Flags&command.Write != 0:
 		h.write(spec, args)
 	default:

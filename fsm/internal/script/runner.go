@@ -9,6 +9,7 @@ import (
 
 	"hashkeep/fsm/internal/commands"
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/acl"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
 	"hashkeep/internal/lua"
@@ -44,6 +45,7 @@ type Runner struct {
 	effects []byte
 	changes int // counts the effects that changed the fork
 
+	rules *acl.Rules // of the request's user
 	step  step
 	host  host
 	reply []byte

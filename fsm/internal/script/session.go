@@ -23,7 +23,7 @@ var sessionCommands = func() map[string]*sessionCommand {
 		"ping": {-1, ping}, "echo": {2, echo}, "time": {1, tellTime}, "select": {2, selectDB}, "info": {-1, info},
 		"wait": {3, wait}, "waitaof": {4, waitAOF},
 	}
-	for name := range strings.FieldsSeq(`auth client cluster command config discard exec fcall fcall_ro function hashkeep.backup
+	for name := range strings.FieldsSeq(`acl auth client cluster command config discard exec fcall fcall_ro function hashkeep.backup
 		hello latency multi psubscribe pubsub punsubscribe quit raft readonly readwrite reset role script slowlog ssubscribe subscribe
 		sunsubscribe unsubscribe unwatch watch`) {
 		all[name] = &sessionCommand{arity: -1}
@@ -40,7 +40,8 @@ func findSessionCommand(name []byte) *sessionCommand {
 	return sessionCommands[strings.ToLower(string(name))]
 }
 
-func runSessionCommand(x *commands.Context, args [][]byte) {
+func (h *host) runSessionCommand(args [][]byte) {
+	x := &h.inner
 	start := x.BeginReply()
 	switch c := findSessionCommand(args[0]); {
 	case c == nil:
@@ -49,6 +50,7 @@ func runSessionCommand(x *commands.Context, args [][]byte) {
 		x.Fail(errArity)
 	case c.run == nil:
 		x.Fail(errNotAllowed)
+	case h.denies(sessionSpec(args), args):
 	default:
 		c.run(x, args)
 	}

@@ -8,12 +8,14 @@ import (
 
 	"hashkeep/cmd/hashkeep/internal/expiry"
 	"hashkeep/cmd/hashkeep/internal/option"
+	"hashkeep/internal/acl"
 )
 
 // Credentials is what the security flags and their files held at one time.
 type Credentials struct {
 	// Of each list, the first is the node's own, and all are accepted.
 	Passwords, PeerSecrets []string
+	Users                  *acl.Users
 	KeyPair                *tls.Certificate // nil without TLS
 	Certificates           []expiry.Certificate
 	// Warnings are for the log.
@@ -43,6 +45,9 @@ func (s *Serve) Reread(old *Credentials) (*Credentials, error) {
 	if err != nil {
 		return nil, err
 	}
+	if danger := s.openAccess(c); danger != "" && s.exposed {
+		return nil, errors.New("the client port is outside loopback, and " + danger)
+	}
 	if c.KeyPair != nil {
 		// A working certificate is not given up for one that clients would refuse.
 		now, leaf := time.Now(), c.Certificates[0]
@@ -58,6 +63,9 @@ func (s *Serve) Reread(old *Credentials) (*Credentials, error) {
 func (s *Serve) readCredentials(old *Credentials) (c *Credentials, err error) {
 	c = new(Credentials)
 	if c.Passwords, err = option.Secrets("password", s.given.password, s.passwordFile); err != nil {
+		return nil, err
+	}
+	if c.Users, err = s.readUsers(c.Passwords); err != nil {
 		return nil, err
 	}
 	if c.PeerSecrets, err = option.Secrets("peer-secret", s.given.peerSecret, s.peerSecretFile); err != nil {

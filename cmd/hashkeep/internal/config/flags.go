@@ -59,7 +59,9 @@ type Serve struct {
 	tlsCert, tlsKey, tlsCA              string
 	logLevel, logFormat                 string
 
-	given credentialFlags
+	aclFile string
+	given   credentialFlags
+	exposed bool // the client port is outside loopback, without --insecure
 
 	checks []func() error // one for each flag with a range or a set of values
 }
@@ -103,6 +105,7 @@ func (s *Serve) Flags() []cli.Flag {
 		group("Security",
 			text(&s.Password, "password", "", "`SECRET` that clients give to AUTH"),
 			text(&s.passwordFile, "password-file", "", "read the password from `FILE`"),
+			text(&s.aclFile, "acl-file", "", "read users, their passwords and what they may do from `FILE`, in Redis's ACL syntax"),
 			s.duration(&s.AuthTimeout, "auth-timeout", 10*time.Second, 0, day, "`TIME` that a new connection has to give the password; 0 for no limit"),
 			text(&s.PeerSecret, "peer-secret", "", "`SECRET` with which nodes authenticate each other and encrypt"),
 			text(&s.peerSecretFile, "peer-secret-file", "", "read the peer secret from `FILE`"),

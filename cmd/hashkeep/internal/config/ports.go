@@ -44,11 +44,11 @@ func (s *Serve) Bind() (*Ports, error) {
 }
 
 func (s *Serve) bind(p *Ports) (err error) {
-	p.Client, err = listen("listen", s.Listen, s.Password != "" || s.Insecure,
-		"anyone who reaches it could read and change the data; set --password-file or --password")
-	if err != nil {
+	danger := s.openAccess(s.Credentials)
+	if p.Client, err = listen("listen", s.Listen, danger == "" || s.Insecure, danger); err != nil {
 		return err
 	}
+	s.exposed = !s.Insecure && !p.Client.Addr().(*net.TCPAddr).IP.IsLoopback()
 	if s.HTTPListen != "" {
 		p.HTTP, err = listen("http-listen", s.HTTPListen, !s.Pprof || s.Insecure,
 			"anyone who reaches it could profile the node; drop --pprof")

@@ -46,6 +46,7 @@ func Flags() []cli.Flag {
 	const category = "Connection"
 	return []cli.Flag{
 		&cli.StringFlag{Category: category, Name: "addr", Sources: option.Env("addr"), Value: "127.0.0.1:6379", Usage: "client `HOST[:PORT]` of any node, or its redis:// or rediss:// URL"},
+		&cli.StringFlag{Category: category, Name: "user", Sources: option.Env("user"), Usage: "log in as the user of this `NAME` in the node's --acl-file"},
 		&cli.StringFlag{Category: category, Name: "password", Sources: option.Env("password"), HideDefault: true, Usage: "the cluster's `PASSWORD`"},
 		&cli.StringFlag{Category: category, Name: "password-file", Sources: option.Env("password-file"), Usage: "read the password from `FILE`"},
 		&cli.BoolFlag{Category: category, Name: "tls", Sources: option.Env("tls"), Usage: "connect with TLS"},
@@ -64,6 +65,9 @@ func FromFlags(cmd *cli.Command) (Target, error) {
 	if err != nil {
 		return t, fmt.Errorf("--addr: %w", err)
 	}
+	if err := t.nameUser(cmd.String("user")); err != nil {
+		return t, err
+	}
 	if db > 0 && slices.Contains([]string{"backup", "restore", "import", "export"}, cmd.Name) {
 		return t, fmt.Errorf("--addr names database %d, but '%s' acts on the whole cluster; leave /%[1]d out", db, cmd.FullName())
 	}
@@ -75,6 +79,20 @@ func FromFlags(cmd *cli.Command) (Target, error) {
 		t.TLS = &tls.Config{RootCAs: roots, ServerName: name, MinVersion: tls.VersionTLS12}
 	}
 	return t, nil
+}
+
+// nameUser takes the value of --user, which may be empty.
+func (t *Target) nameUser(name string) error {
+	switch {
+	case name == "":
+		return nil
+	case t.Username != "" && t.Username != name:
+		return errors.New("--user and the URL in --addr name different users; leave one out")
+	case t.Password == "": // go-redis would send no AUTH, and so act as the default user
+		return errors.New("--user needs --password-file or --password; for a user with nopass, any password will do")
+	}
+	t.Username = name
+	return nil
 }
 
 // Conn is one RESP2 connection. It never reconnects or resends: the first
@@ -103,7 +121,8 @@ func (t Target) Dial(ctx context.Context) (*Conn, error) {
 	c.unwatch = context.AfterFunc(ctx, func() { _ = pool.Close() })
 	greeting, cancel := context.WithTimeout(ctx, dialTimeout+2*time.Second)
 	defer cancel()
-	if err := c.Ping(greeting).Err(); err != nil {
+	// A user who may not PING is logged in all the same.
+	if err := c.Ping(greeting).Err(); err != nil && Code(err) != "NOPERM" {
 		c.Close()
 		return nil, t.explainGreeting(err)
 	}
@@ -132,7 +151,7 @@ func (t Target) explainGreeting(err error) error {
 		return fmt.Errorf("%s needs a password; give it with %s", t.Addr, passwordHint)
 	case code == "WRONGPASS" && t.Username != "":
 		// The name is not quoted: it may be the password of redis://PASSWORD@HOST.
-		return fmt.Errorf("%s refused the password or the user, which is the name before the @ in a URL; check that and %s", t.Addr, passwordHint)
+		return fmt.Errorf("%s refused the password or the user, which is --user or the name before the @ in a URL; check that and %s", t.Addr, passwordHint)
 	case code == "WRONGPASS":
 		return fmt.Errorf("%s refused the password; check %s", t.Addr, passwordHint)
 	case code != "":
@@ -176,6 +195,8 @@ func (c *Conn) Explain(err error) error {
 		// The reply quotes the arguments, which may be the user's data.
 		command, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "ERR "), ",")
 		return fmt.Errorf("%s answered %s; is it a Hashkeep node?", c.Target.Addr, command)
+	case code == "NOPERM":
+		return fmt.Errorf("%s answered: %w; log in as another user, or widen this one's rules", c.Target.Addr, err)
 	case code == "ERR":
 		return errors.New(strings.TrimPrefix(err.Error(), "ERR "))
 	default:

@@ -1,0 +1,52 @@
+package script
+
+import (
+	"strings"
+
+	"hashkeep/fsm/internal/commands"
+	"hashkeep/internal/acl"
+	"hashkeep/internal/command"
+)
+
+// Restrict holds the scripts of the steps that follow to the rules that came
+// with their request. Its other commands were checked by the client's own node.
+func (r *Runner) Restrict(encoded []byte) {
+	if r.rules == nil || r.rules.Encoded() != string(encoded) {
+		r.rules = acl.Decode(string(encoded))
+	}
+}
+
+// Allowed implements lua.Host.
+func (h *host) Allowed(args [][]byte) (known, allowed bool) {
+	spec, known := commands.Resolve(args, h.inner.Level)
+	if c := findSessionCommand(args[0]); !known && c != nil {
+		if known = true; c.run != nil {
+			spec = sessionSpec(args)
+		}
+	}
+	if spec == nil {
+		return known, h.rules.Unlimited()
+	}
+	return true, h.rules.Check(spec, args) == acl.Allowed
+}
+
+// denies answers the error for a command that the user may not run.
+func (h *host) denies(spec *command.Spec, args [][]byte) bool {
+	const prefix = "ERR The user executing the script can't "
+	switch h.rules.Check(spec, args) {
+	case acl.Allowed:
+		return false
+	case acl.DeniedCommand:
+		h.inner.Fail(prefix + "run this command or subcommand")
+	case acl.DeniedKey:
+		h.inner.Fail(prefix + "access at least one of the keys mentioned in the command arguments")
+	case acl.DeniedChannel:
+		h.inner.Fail(prefix + "publish to the channel mentioned in the command")
+	}
+	return true
+}
+
+// sessionSpec is enough for package acl, which knows these commands by name.
+func sessionSpec(args [][]byte) *command.Spec {
+	return &command.Spec{Name: strings.ToLower(string(args[0]))}
+}

@@ -1,0 +1,131 @@
+package resp
+
+import (
+	"slices"
+
+	"hashkeep/internal/acl"
+	"hashkeep/internal/batch"
+	"hashkeep/internal/codec"
+	"hashkeep/internal/command"
+	"hashkeep/resp/internal/pubsub"
+)
+
+// Commands returns every command and subcommand that a Server has.
+func Commands() []*command.Spec {
+	var specs []*command.Spec
+	for _, e := range newTable().all {
+		specs = append(specs, &e.Spec)
+	}
+	return specs
+}
+
+// SetUsers replaces Config.Users. Connections stay logged in, and their next
+// command meets the new rules. One is closed if its user is gone or off, or may
+// no longer wait for what it waits for.
+func (s *Server) SetUsers(users *acl.Users) {
+	s.users.Store(users)
+	s.each(func(c *conn) { c.sock.Interrupt() })
+}
+
+// login is a connection's user, and the users among which that one was found.
+type login struct {
+	user  *acl.User // nil until it has authenticated
+	users *acl.Users
+}
+
+func (l login) authed() bool { return l.user != nil }
+
+// userName is the default user's until the connection has authenticated.
+func (l login) userName() string {
+	if l.user == nil {
+		return acl.DefaultUser
+	}
+	return l.user.Name()
+}
+
+func (s *Server) anonymous() login {
+	users := s.users.Load()
+	return login{users.Anonymous(), users}
+}
+
+// authenticate returns a login that is not authed if the name or the password is wrong.
+func (s *Server) authenticate(name, password []byte) login {
+	users := s.main.users.Load()
+	user := users.Login(name, password)
+	if user != nil && s.sentinel != nil {
+		return s.anonymous() // that port answers everyone, so logging in takes nothing away
+	}
+	return login{user, users}
+}
+
+func (c *conn) logIn(l login) {
+	c.login = l
+	c.in.limit(&c.srv.cfg, l.authed())
+	c.setLabel(&c.profile.user, l.userName())
+	if l.authed() {
+		c.srv.recognize(c)
+	}
+}
+
+// limited reports whether there are rules to check. Before AUTH there are none,
+// since only the commands of logging in run then.
+func (l login) limited() bool { return l.user != nil && !l.user.Unlimited() }
+
+// checkRules returns the error for a command that the user may not run.
+func (c *conn) checkRules(e *entry, args [][]byte) (problem string) {
+	const prefix = "NOPERM this user has no permissions to "
+	switch c.user.Check(&e.Spec, args) {
+	case acl.Allowed:
+	case acl.DeniedCommand:
+		return prefix + "run the '" + e.Name + "' command"
+	case acl.DeniedKey:
+		return prefix + "access one of the keys used as arguments"
+	case acl.DeniedChannel:
+		return prefix + "access one of the channels used as arguments"
+	}
+	return ""
+}
+
+// followUsers takes up what SetUsers has changed, and reports whether c may go
+// on. It runs before each command, and is small enough to be inlined.
+func (c *conn) followUsers() bool { return c.srv.users.Load() == c.users || c.adoptUsers() }
+
+func (c *conn) adoptUsers() bool {
+	users := c.srv.users.Load()
+	if !c.authed() {
+		c.logIn(login{users.Anonymous(), users})
+		return true
+	}
+	user := users.Find(c.user.Name())
+	if user == nil || !user.On() || !c.mayKeepWaiting(user) {
+		c.closing.Store(true)
+		return false
+	}
+	c.login = login{user, users}
+	if tx := c.tx; tx != nil && (!c.srv.allows(user, tx.ops) || !c.srv.allows(user, tx.local)) {
+		tx.abort()
+	}
+	return true
+}
+
+func (c *conn) mayKeepWaiting(user *acl.User) bool {
+	for _, kind := range []pubsub.Kind{pubsub.Channel, pubsub.Pattern, pubsub.Shard} {
+		if slices.ContainsFunc(c.subscriber.Names(kind), func(name string) bool { return !user.AllowsChannel([]byte(name), kind == pubsub.Pattern) }) {
+			return false
+		}
+	}
+	return c.blocked == nil || c.srv.allows(user, c.blocked.Op)
+}
+
+// allows reports whether user may run all of ops, which are commands that dispatch has accepted.
+func (s *Server) allows(user *acl.User, ops []byte) bool {
+	var op batch.Op
+	var last recent
+	for r := codec.NewReader(ops); r.Len() > 0; {
+		op.Decode(&r)
+		if e, _ := s.table.resolve(op.Args, &last); user.Check(&e.Spec, op.Args) != acl.Allowed {
+			return false
+		}
+	}
+	return true
+}
