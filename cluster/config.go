@@ -48,6 +48,7 @@ type Config struct {
 
 	// ClientAddr and SentinelAddr are where clients reach the node. The second is empty without that port.
 	ClientAddr, SentinelAddr string
+	SentinelName             string // for status only
 
 	Version string // for status only
 	Logger  *slog.Logger

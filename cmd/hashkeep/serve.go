@@ -74,6 +74,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	}
 	defer ports.Close()
 	option.LogWarnings(ctx, log)
+	cfg.WarnOfLoopback(ports, log)
 
 	join, err := resolveJoin(ctx, cfg, log)
 	if err != nil {
@@ -178,6 +179,7 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		Version:          buildVersion(),
 		ClientAddr:       ports.ClientAddr,
 		SentinelAddr:     ports.SentinelAddr,
+		SentinelName:     cfg.Sentinel.Name,
 		Logger:           log,
 		Metrics:          metrics,
 	}

@@ -74,7 +74,8 @@ type Description struct {
 	Uptime    time.Duration `json:"uptime,omitempty"`
 	// SentinelAddr is where clients reach its Sentinel port, if it has one.
 	SentinelAddr string `json:"sentinel_addr,omitempty"`
-	Retiring     bool   `json:"retiring,omitempty"` // it is about to stop
+	SentinelName string `json:"sentinel_name,omitempty"` // it counts only with that port
+	Retiring     bool   `json:"retiring,omitempty"`      // it is about to stop
 }
 
 // Report is a peer's description, or why there is none.

@@ -93,7 +93,7 @@ func (s Survey) member(r control.Report, voter bool, ahead uint64) admin.Member 
 			warnings = append(warnings, "it cannot reach "+other.Peer.ID)
 		}
 	}
-	m.Warning = strings.Join(warnings, "; ")
+	m.Warning = strings.Join(append(warnings, s.sentinelMistakes(r)...), "; ")
 	return m
 }
 

@@ -59,6 +59,16 @@ func TestTolerance(t *testing.T) {
 			s.Reports[2].Unreached, s.Reports[2].SurveyAge, s.Reports[1].Uptime = []string{"n2"}, time.Second, time.Second/2
 		}, 1, ""},
 		"only the leader reaches everyone": {5, func(s *Survey) { s.Self.ID = "n2"; s.lose(2); s.lose(3); s.lose(4) }, 0, "refused"},
+		"another Sentinel name": {3, func(s *Survey) {
+			s.Reports[1].SentinelAddr, s.Reports[1].SentinelName = "b:26379", "orders"
+			s.Reports[2].SentinelAddr, s.Reports[2].SentinelName = "c:26379", "mymaster"
+		}, 1, `its --sentinel-name is "mymaster", and that of n2 is "orders"`},
+		"a shared address": {3, func(s *Survey) {
+			s.Reports[0].ClientAddr, s.Reports[2].ClientAddr, s.Reports[0].SentinelAddr = "a:6379", "a:6379", "a:26379"
+		}, 1, "the same address as n1"},
+		"a shared address that no client is given": {3, func(s *Survey) {
+			s.Reports[0].ClientAddr, s.Reports[2].ClientAddr = "a:6379", "a:6379"
+		}, 1, ""},
 		"a wrong clock": {3, func(s *Survey) {
 			s.ClockOffset = func(id string) int64 { return map[string]int64{"n3": -365 * 86_400_000}[id] }
 		}, 1, "365 days behind"},

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"regexp"
 
@@ -69,4 +70,16 @@ func (s *Serve) bindSentinel(p *Ports) (err error) {
 	}
 	p.SentinelAddr = net.JoinHostPort(host, port)
 	return err
+}
+
+// WarnOfLoopback says if clients on other machines would, by default, be sent to their own.
+func (s *Serve) WarnOfLoopback(p *Ports, log *slog.Logger) {
+	if p.Sentinel != nil && s.Advertise == "" && !loopback(p.Sentinel.Addr().String()) && loopback(p.ClientAddr) {
+		log.Warn("other machines can reach the Sentinel port, but not the address that it gives them; set --advertise", "address", p.ClientAddr)
+	}
+}
+
+func loopback(addr string) bool {
+	host, _, err := net.SplitHostPort(addr)
+	return err == nil && (host == "localhost" || net.ParseIP(host).IsLoopback())
 }
