@@ -38,7 +38,7 @@ func TestBadFilesAreRefusedWithoutShowingAPassword(t *testing.T) {
 		"user a (~x +get)":              "selectors",
 		"user a +select|0":              "first argument",
 		"user a -gte":                   `"gte" is no command`,
-		"user a -@dangerus":             "no category",
+		"user a -@harmless":             "no category",
 		"user a %X~k":                   "a key pattern begins with",
 		"user a ~* ~k":                  "no effect",
 		"user a &* &c":                  "no effect",
