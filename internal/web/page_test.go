@@ -20,11 +20,13 @@ func failover() (pulses []pulse) {
 		p := pulse{Millis: int64(200 * i), ID: "n2", Leader: "n1", Term: 2, Writes: 100 * i, Keys: 1234, UsedMemory: 3 << 20}
 		switch {
 		case i > 110:
-			p.Leader, p.Term = "n3", 4
+			p.Leader, p.Term = "n3", 5
 		case i > 105:
-			p.Leader, p.Term = "n5", 3
+			p.Leader, p.Term = "n5", 4
 		case i > 100:
 			p.Leader = ""
+		case i == 100: // the term rises before the node has given up on its leader
+			p.Term = 3
 		}
 		pulses = append(pulses, p)
 	}
@@ -81,11 +83,14 @@ func TestPageShowsAPastFailoverOnAPhone(t *testing.T) {
 		`>4,711</td><td[^>]*>&lt;b&gt;bold&lt;/b&gt;</td>`,
 		`>unreachable: nothing listens at its peer address<small>dial tcp 127.0.0.1:7379: connect: connection refused<`,
 		`>unreachable<small>greet [^<]*&lt;i&gt;refused`, `>catching up<small>it cannot reach n3<`,
-		`<rect class="leaderless"`, `(?s)(<line class="election".*){2}`, `>n3 leads, term 4<`, `<path class="writes" d="M[0-9. ]+(L[0-9. ]+){199}"`,
+		`<rect class="leaderless"`, `>n3 leads, term 5<`, `<path class="writes" d="M[0-9. ]+(L[0-9. ]+){199}"`,
 	} {
 		if !regexp.MustCompile(want).Match(dom) {
 			t.Errorf("no %s in the page", want)
 		}
+	}
+	if got := strings.Count(string(dom), `<line class="election"`); got != 2 {
+		t.Errorf("the plot marks %d elections, want 2", got)
 	}
 	// Script errors, and loads that the content policy blocks, go to the console.
 	if t.Failed() || strings.Contains(log.String(), ":CONSOLE") {

@@ -165,7 +165,7 @@ func TestPrometheusWatchesACluster(t *testing.T) {
 	p.await(t, fmt.Sprintf(`ALERTS{alertname="HashkeepNoFailureToSpare", cluster_id=%q}`, status.ClusterID))
 	p.await(t, fmt.Sprintf(`ALERTS{alertname="HashkeepMemberDown", member=%q}`, lost.ID))
 	p.await(t, fmt.Sprintf(`ALERTS{alertname="HashkeepNodeNotScraped", instance=%q}`, lost.HTTPAddr))
-	leader.Kill()
+	c.Leader().Kill()
 	p.await(t, fmt.Sprintf(`ALERTS{alertname="HashkeepNoLeader", cluster_id=%q}`, status.ClusterID))
 	c.KillAll()
 	p.await(t, fmt.Sprintf(`ALERTS{alertname="HashkeepClusterSilent", cluster_id=%q}`, status.ClusterID))

@@ -62,8 +62,11 @@ function intervals() {
     // Counters jump while the node loads its data, which is not traffic.
     if (a.loading || b.loading || b.millis <= a.millis) continue;
     const rate = (name) => (Math.max(0, b[name] - a[name]) * 1000) / (b.millis - a.millis);
-    const elected = b.leader && b.term !== electedTerm ? `${b.leader} leads, term ${b.term}` : "";
-    if (b.leader) electedTerm = b.term;
+    // A term can rise a moment before the node gives up on its leader, so the same leader counts only if it lasts.
+    const later = pulses[i + 1000 / PULSE_EVERY];
+    const won = b.leader !== a.leader || (later?.leader === b.leader && later.term === b.term);
+    const elected = b.leader && b.term !== electedTerm && won ? `${b.leader} leads, term ${b.term}` : "";
+    if (elected) electedTerm = b.term;
     samples.push({ from: a.millis, to: b.millis, writes: rate("writes"), commands: rate("commands"), leader: b.leader, elected });
   }
   return samples;
