@@ -54,8 +54,8 @@ func TestFollowCopiesEveryKindOfChange(t *testing.T) {
 		t.Errorf("the follower tried %s", entry.Object)
 	}
 
-	// What is pending at the signal is copied too.
-	commands(t, source, "RPUSH pending a b; DEL after")
+	// What is pending at the signal is copied too. The manual's way to stop the writers comes first.
+	commands(t, source, "RPUSH pending a b; DEL after; ACL SETUSER default -@write")
 	done := f.stop(os.Interrupt).succeeds(`"keys": 1`)
 	check(t, difference(t.Context(), source, n))
 	contains(t, done.stderr, "ran SWAPDB", "flushed", "Connecting again")
@@ -203,14 +203,17 @@ func TestImportNamesWhatItCannotRead(t *testing.T) {
 	commands(t, source, "SET k v; SAVE; ACL SETUSER reader on >secret ~* +@read +@connection +info -client")
 	at(t, n, "import", "redis://reader:secret@"+source.Options().Addr, "--follow").failsAtLast("CLIENT TRACKING", "NOPERM")
 	expect(t, n, "0", "DBSIZE")
-	at(t, n, "import", "absent.rdb").fails("a running Redis")
+	at(t, n, "import", "absent.rdb").fails("a running Redis", "RDB or AOF file into a Redis")
 
 	n.Kill() // a file is named without a cluster
 	dir := source.ConfigGet(t.Context(), "dir").Val()["dir"]
 	for path, kind := range map[string]string{
 		"/dump.rdb": "Redis RDB file", "/appendonlydir": "Redis AOF folder", "/appendonlydir/appendonly.aof.1.incr.aof": "part of a Redis AOF",
 	} {
-		at(t, n, "import", dir+path).fails(kind, "into a Redis", "hashkeep import redis://")
+		for _, verb := range []string{"import", "restore"} {
+			at(t, n, verb, dir+path).fails(kind, "into a Redis", "hashkeep import redis://")
+		}
 	}
+	piped(t, readFile(t, dir+"/dump.rdb"), "import", "-", "--addr", n.Addr).fails("not standard input", "RDB or AOF file into a Redis")
 	at(t, n, "import", writeFile(t, "anything else")).fails("hashkeep restore")
 }

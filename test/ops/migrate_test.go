@@ -3,6 +3,7 @@ package ops
 import (
 	"fmt"
 	"net"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"reflect"
@@ -96,6 +97,12 @@ func TestImportOverTLSWithPassword(t *testing.T) {
 	at(t, n, "import", url+"/20", trust, "--into-db", "0").succeeds("1 hash (1 field)")
 	expect(t, n, "v", "HGET", "h", "f")
 	at(t, n, "import", "rediss://"+secure+"/20", trust, "--into-db", "0", "--source-password-file", writeFile(t, password+"\n")).succeeds("1 hash")
+
+	// Changes are told on a connection of another kind, which needs the same way in.
+	f := startFollower(t, n, url+"/20", trust, "--into-db", "0")
+	check(t, conn.HSet(t.Context(), "h", "f", "later").Err())
+	f.stop(os.Interrupt).succeeds("The copy is exact")
+	expect(t, n, "later", "HGET", "h", "f")
 }
 
 // A Redis before 7.0 has no PEXPIRETIME, and hosted ones often hide MEMORY.

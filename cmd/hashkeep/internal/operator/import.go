@@ -61,14 +61,20 @@ Examples:
 	}, 1, 1, importRedis)
 }
 
+// fileAdvice is for a source whose content cannot be looked at, or tells nothing.
+const fileAdvice = "load an RDB or AOF file into a Redis and import from there, or give a backup to 'hashkeep restore'"
+
 // refuseFile says what to do with a file that was given in place of a URL.
 func refuseFile(source string) error {
+	if source == standardInput {
+		return errors.New("import reads a running Redis, as in redis://HOST:PORT, and not standard input; " + fileAdvice)
+	}
 	path := strings.TrimPrefix(source, "file://")
 	if err := redisfile.Check(path); err != nil {
 		return err
 	}
 	if _, err := os.Stat(path); err == nil {
-		return fmt.Errorf("%s is a file or a folder, but import reads a running Redis, as in redis://HOST:PORT; 'hashkeep restore' reads a backup", path)
+		return fmt.Errorf("%s is a file or a folder, but import reads a running Redis, as in redis://HOST:PORT; %s", path, fileAdvice)
 	}
 	return nil
 }
@@ -127,7 +133,7 @@ func sourceFromFlags(cmd *cli.Command) (target remote.Target, db int, err error)
 	}
 	// A mistyped file name must not be looked up as a host.
 	if !strings.Contains(cmd.Args().First(), "://") {
-		return target, 0, errors.New("the source must be a running Redis, given as redis://HOST:PORT[/DB] or rediss://HOST:PORT[/DB]")
+		return target, 0, errors.New("the source must be a running Redis, given as redis://HOST:PORT[/DB] or rediss://HOST:PORT[/DB]; " + fileAdvice)
 	}
 	if target, db, err = remote.ParseAddress(cmd.Args().First(), password); err != nil {
 		return target, 0, fmt.Errorf("the source: %w", err)
