@@ -92,8 +92,8 @@ func (p *proposer) replyEarly() {
 		patches: []testcluster.Patch{
 			{
 				File: "cluster/raft.go",
-				Old:  "n.folder.Stable, n.folder.Snapshots,",
-				New:  "n.folder.Stable, &replayed{Snapshots: n.folder.Snapshots, start: n.machine.position()},",
+				Old:  "arrivals{n.folder.Snapshots,",
+				New:  "arrivals{&replayed{Snapshots: n.folder.Snapshots, start: n.machine.position()},",
 			},
 			{File: "cluster/planted.go", New: `package cluster
 
