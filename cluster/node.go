@@ -211,7 +211,7 @@ func (n *Node) electionView() election.View {
 	way := n.router.current()
 	return election.View{
 		Now: clock.Now(), Term: way.term, Leader: way.leader.ID, Heard: clock.Instant(way.heard.Load()), Shut: way.shut.Load(),
-		Members: n.members(), WriteTime: n.folder.WriteTime(),
+		Promise: n.transport.PromiseTo(way.leader.ID), Members: n.members(), WriteTime: n.folder.WriteTime(),
 	}
 }
 

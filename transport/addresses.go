@@ -2,10 +2,15 @@ package transport
 
 import (
 	"maps"
+	"slices"
 	"sync"
+	"time"
 )
 
-const maxKnownPeers = 256
+const (
+	maxKnownPeers = 256
+	tripsKept     = 8
+)
 
 // addressBook lets a node that has moved be found by its ID, even while there
 // is no leader to put its new address into the configuration.
@@ -15,10 +20,14 @@ type addressBook struct {
 	working   map[string]string // where the last dial succeeded
 	seeds     map[string]string // from the command line
 	turn      map[string]int    // failed dials, to take the candidates in turn
+
+	trips map[string][]time.Duration // of the last greetings
 }
 
 func newAddressBook(seeds map[string]string) *addressBook {
-	return &addressBook{announced: map[string]string{}, working: map[string]string{}, seeds: seeds, turn: map[string]int{}}
+	return &addressBook{
+		announced: map[string]string{}, working: map[string]string{}, seeds: seeds, turn: map[string]int{}, trips: map[string][]time.Duration{},
+	}
 }
 
 // pick chooses where to dial id, whose configured address is given.
@@ -56,7 +65,25 @@ func (b *addressBook) announce(id, addr string) {
 	record(b.announced, id, addr)
 }
 
-func record[V string | int](m map[string]V, id string, v V) {
+func (b *addressBook) timed(id string, roundTrip time.Duration) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	trips := append(b.trips[id], roundTrip)
+	record(b.trips, id, trips[max(len(trips)-tripsKept, 0):])
+}
+
+// distance returns the shortest recent round trip to id, which leaves out the
+// delays that load adds to some.
+func (b *addressBook) distance(id string) time.Duration {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if trips := b.trips[id]; len(trips) > 0 {
+		return slices.Min(trips)
+	}
+	return 0
+}
+
+func record[V string | int | []time.Duration](m map[string]V, id string, v V) {
 	if _, known := m[id]; !known && len(m) >= maxKnownPeers {
 		clear(m)
 	}

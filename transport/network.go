@@ -161,10 +161,12 @@ func (n *Network) greet(c *Conn, id string, ch Channel) error {
 	if err := n.checkLevel(&answer); err != nil {
 		return err
 	}
+	roundTrip := time.Since(began)
 	if answer.Cluster != "" && answer.Cluster == hello.Cluster {
 		n.book.announce(answer.From, answer.Addr)
+		n.book.timed(answer.From, roundTrip)
 	}
-	n.noteClock(&answer, time.Since(began))
+	n.noteClock(&answer, roundTrip)
 	c.open(&answer)
 	return nil
 }

@@ -76,15 +76,15 @@ var errBusy = errors.New("the node is busy with its disk")
 
 // Raft is the raft.Transport.
 type Raft struct {
-	network     *Network
-	local       Local
-	voter       Voter
-	heartbeat   time.Duration
-	promiseSpan time.Duration
-	consumer    chan raft.RPC
-	started     chan struct{}
-	closed      chan struct{}
-	closeOnce   sync.Once
+	network      *Network
+	local        Local
+	voter        Voter
+	heartbeat    time.Duration
+	shortPromise time.Duration // to a leader that is no distance away
+	consumer     chan raft.RPC
+	started      chan struct{}
+	closed       chan struct{}
+	closeOnce    sync.Once
 
 	// logTurn is held while a received message may change the log, so that
 	// what was checked beforehand still holds when Raft acts.
@@ -113,7 +113,7 @@ var (
 // NewRaft makes a transport that sends and receives nothing until Start.
 func NewRaft(network *Network, local Local) *Raft {
 	t := &Raft{
-		network: network, local: local, heartbeat: network.cfg.Heartbeat, promiseSpan: PromiseSpan(network.cfg.Heartbeat),
+		network: network, local: local, heartbeat: network.cfg.Heartbeat, shortPromise: network.cfg.Heartbeat * 3 / 10,
 		consumer: make(chan raft.RPC), started: make(chan struct{}), closed: make(chan struct{}),
 		logTurn: make(chan struct{}, 1), voteTurn: make(chan struct{}, 1),
 	}

@@ -58,11 +58,16 @@ func (t *Raft) receive(d *delivery, c *Conn, kind byte, q *request) (answer, err
 	return answer{}, codec.ErrMalformed
 }
 
-func (t *Raft) noteLeader(q *request) {
-	if q.term >= t.local.Term() {
-		t.promise(t.promiseSpan)
-		t.local.LeaderSeen(q.term, string(q.id), string(q.addr))
+// noteLeader returns the promise that it has made, which alone the answer may carry.
+func (t *Raft) noteLeader(q *request) time.Duration {
+	if q.term < t.local.Term() {
+		return 0
 	}
+	id := string(q.id)
+	span := t.PromiseTo(id)
+	t.promise(span)
+	t.local.LeaderSeen(q.term, id, string(q.addr))
+	return span
 }
 
 // receiveHeartbeat answers for Raft while its main loop is busy with a large
@@ -70,16 +75,17 @@ func (t *Raft) noteLeader(q *request) {
 // lets its lease lapse. It changes nothing in Raft, and speaks only for the
 // term that Raft is in.
 func (t *Raft) receiveHeartbeat(d *delivery, q *request) (answer, error) {
-	t.noteLeader(q)
-	a, err := d.deliver(raft.RPC{Command: &raft.AppendEntriesRequest{RPCHeader: q.header(), Term: q.term}}, t.promiseSpan/10)
+	promise := t.noteLeader(q)
+	a, err := d.deliver(raft.RPC{Command: &raft.AppendEntriesRequest{RPCHeader: q.header(), Term: q.term}}, t.shortPromise/10)
 	if err == errBusy && q.term == t.local.Term() { //nolint:errorlint // deliver does not wrap it.
-		return answer{term: q.term, ok: true, promise: t.promiseSpan}, nil
+		return answer{term: q.term, ok: true, promise: promise}, nil
 	}
+	a.promise = promise
 	return a, err
 }
 
 func (t *Raft) receiveEntries(d *delivery, q *request) (answer, error) {
-	t.noteLeader(q)
+	promise := t.noteLeader(q)
 	if err := d.takeLogTurn(); err != nil {
 		return answer{}, err
 	}
@@ -101,6 +107,7 @@ func (t *Raft) receiveEntries(d *delivery, q *request) (answer, error) {
 	if err == nil && a.ok {
 		t.commits.matched(q, last, req.LeaderCommitIndex)
 	}
+	a.promise = promise
 	return a, err
 }
 
@@ -157,7 +164,7 @@ func (d *delivery) deliver(rpc raft.RPC, wait time.Duration) (answer, error) {
 	}
 	switch r := response.Response.(type) {
 	case *raft.AppendEntriesResponse:
-		return answer{term: r.Term, ok: r.Success, lastIndex: r.LastLog, noBackoff: r.NoRetryBackoff, promise: d.t.promiseSpan}, nil
+		return answer{term: r.Term, ok: r.Success, lastIndex: r.LastLog, noBackoff: r.NoRetryBackoff}, nil
 	case *raft.RequestVoteResponse:
 		return answer{term: r.Term, ok: r.Granted}, nil
 	case *raft.RequestPreVoteResponse:

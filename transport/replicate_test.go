@@ -26,7 +26,7 @@ func TestUnsafeFastPathsAreDeclined(t *testing.T) {
 func TestBusyFollowerAnswersHeartbeatsOfItsOwnTermOnly(t *testing.T) {
 	a, b := pair(t) // nothing consumes b's RPCs
 	mustSucceed(t, a.send(b, 0, 0, 0, 0))
-	if c := a.lastContact(); c.Promise != PromiseSpan(testHeartbeat) || c.Term != 5 || c.Match != 0 {
+	if c := a.lastContact(); c.Promise != b.PromiseTo(string(a.id)) || c.Term != 5 || c.Match != 0 {
 		t.Errorf("contact = %+v", c)
 	}
 	for _, term := range []uint64{4, 6} {

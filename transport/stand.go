@@ -21,6 +21,7 @@ type Candidacy struct {
 	LastIndex, LastTerm uint64
 	Voters              []raft.Server // those to ask
 	Needed              int           // how many of them make a quorum with this node
+	Within              time.Duration // after that, Raft's own election is due
 }
 
 // Stand reports whether it has made Raft a candidate.
@@ -37,7 +38,8 @@ func (t *Raft) Stand(c Candidacy) bool {
 	if t.local.Term() != c.Term || clock.Now() < t.yieldUntil || !t.free(false) {
 		return false
 	}
-	_, err := d.deliver(raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: t.ownRequest(c.Term).header()}}, t.promiseSpan)
+	// While Raft is busy a new leader may appear, whom standing would depose.
+	_, err := d.deliver(raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: t.ownRequest(c.Term).header()}}, t.shortPromise/10)
 	return err == nil
 }
 
@@ -52,7 +54,7 @@ func (t *Raft) canvass(c Candidacy) bool {
 			grants <- err == nil && a.ok
 		}()
 	}
-	limit := time.After(t.promiseSpan)
+	limit := time.After(c.Within)
 	for waiting := len(c.Voters); c.Needed > 0 && waiting >= c.Needed; waiting-- {
 		select {
 		case granted := <-grants:
@@ -70,7 +72,7 @@ func (t *Raft) canvass(c Candidacy) bool {
 // each other theirs, only the first by ID stands, so that they do not split the vote.
 func (t *Raft) yield(to *request) {
 	if string(to.id) < t.network.cfg.ID {
-		t.yieldUntil = clock.Now().Add(t.promiseSpan)
+		t.yieldUntil = clock.Now().Add(t.PromiseTo(string(to.id)))
 	}
 }
 

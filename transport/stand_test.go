@@ -11,7 +11,7 @@ import (
 func (e *end) playFollower() *atomic.Int32 {
 	var stood atomic.Int32
 	e.lapsePromise()
-	e.promiseSpan = testWait
+	e.heartbeat, e.shortPromise = testWait, testWait
 	go func() {
 		for {
 			select {
@@ -31,7 +31,7 @@ func (e *end) playFollower() *atomic.Int32 {
 }
 
 func asking(voter *end) Candidacy {
-	return Candidacy{Term: 5, Voters: []raft.Server{{ID: voter.id, Address: voter.addr}}, Needed: 1}
+	return Candidacy{Term: 5, Voters: []raft.Server{{ID: voter.id, Address: voter.addr}}, Needed: 1, Within: testWait}
 }
 
 func TestNodeStandsEarlyOnlyAfterAPreVoteThatNoPromiseForbids(t *testing.T) {

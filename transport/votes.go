@@ -11,7 +11,7 @@ import (
 	"hashkeep/internal/clock"
 )
 
-// The promise: for PromiseSpan after it receives a leader's message, and for a
+// The promise: for PromiseTo after it receives a leader's message, and for a
 // heartbeat timeout after it starts, this node helps elect nobody, itself
 // included. The one exception is the election that the leader itself asked for.
 //
@@ -27,10 +27,14 @@ const voteWait = 15 * time.Second
 
 var errAbstaining = errors.New("this node takes no part in elections for now")
 
-// PromiseSpan returns the length of a promise. No election is quicker than
-// that, and the lease that it gives must outlast the pause between two
-// heartbeats, which is up to a fifth of the heartbeat timeout.
-func PromiseSpan(heartbeat time.Duration) time.Duration { return heartbeat * 3 / 10 }
+// PromiseTo returns the length of a promise to leader. No election is quicker
+// than that. The lease, three quarters of it, must last until the next answer
+// is back: two round trips, and the pause between two heartbeats, which is up
+// to a fifth of the heartbeat timeout. No promise is longer than that timeout,
+// or a restart could break it.
+func (t *Raft) PromiseTo(leader string) time.Duration {
+	return min(t.shortPromise+3*t.network.book.distance(leader), t.heartbeat)
+}
 
 func (t *Raft) promise(span time.Duration) {
 	until := int64(clock.Now().Add(span))

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"errors"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -198,5 +199,28 @@ func TestLostLeaderLiftsRaftsRefusalButNoPromise(t *testing.T) {
 	voter.grantAll(func() {})
 	if granted, err := candidate.campaign(voter, 6, false); granted || err != nil {
 		t.Errorf("granted %v, error %v", granted, err)
+	}
+}
+
+func TestPromiseGrowsWithTheLeadersDistanceButNotWithItsLoad(t *testing.T) {
+	leader, follower := pair(t)
+	for _, c := range []struct {
+		trips []time.Duration
+		want  time.Duration
+	}{
+		{nil, testHeartbeat * 3 / 10},
+		{[]time.Duration{testHeartbeat / 10}, testHeartbeat * 6 / 10},
+		{[]time.Duration{testHeartbeat, testHeartbeat}, testHeartbeat * 6 / 10},
+		{slices.Repeat([]time.Duration{testHeartbeat}, tripsKept), testHeartbeat},
+	} {
+		for _, trip := range c.trips {
+			follower.network.book.timed(string(leader.id), trip)
+		}
+		follower.lapsePromise()
+		mustSucceed(t, leader.send(follower, 0, 0, 0, 0))
+		got := leader.lastContact()
+		if got.Promise != c.want || follower.promisedUntil.Load() < int64(got.Sent.Add(c.want)) {
+			t.Errorf("after %v: %+v, kept until %d; want a promise of %v", c.trips, got, follower.promisedUntil.Load(), c.want)
+		}
 	}
 }

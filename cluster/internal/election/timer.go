@@ -49,6 +49,7 @@ type View struct {
 	Term      uint64        // the last that had a leader
 	Leader    string        // that leader; empty if it was this node, and is no longer
 	Heard     clock.Instant // its last message
+	Promise   time.Duration // how long this node promises it
 	Shut      bool          // its port has closed
 	Members   roster.Roster
 	WriteTime time.Duration // what a small write to the disk takes
@@ -57,7 +58,7 @@ type View struct {
 // Lost returns when the leader counts as dead, unless it is heard before.
 func (v View) Lost(heartbeat time.Duration) clock.Instant {
 	if v.Shut {
-		return v.Heard.Add(transport.PromiseSpan(heartbeat))
+		return v.Heard.Add(v.Promise)
 	}
 	return v.Heard.Add(heartbeat)
 }
@@ -108,7 +109,7 @@ func (t *Timer) step(v View) (time.Duration, error) {
 		if early := time.Duration(due - v.Now); early > 0 {
 			wait = early
 			if v.Shut {
-				wait = min(early, t.standEarly(v))
+				wait = min(early, t.standEarly(v, early))
 			}
 		} else if t.Raft.State() == raft.Follower {
 			return wait, t.lookNow(timeout)
@@ -118,13 +119,14 @@ func (t *Timer) step(v View) (time.Duration, error) {
 }
 
 // standEarly tries to stand if this node's turn has come, and returns how long to wait for the next try.
-func (t *Timer) standEarly(v View) time.Duration {
+// No try goes on beyond within, so none delays Raft's own election.
+func (t *Timer) standEarly(v View, within time.Duration) time.Duration {
 	turn := t.Heartbeat / 30
 	if early := time.Duration(v.Lost(t.Heartbeat).Add(turn/4+time.Duration(t.rank(v))*turn) - v.Now); early > 0 {
 		return early
 	}
 	if t.Raft.State() == raft.Follower && t.Raft.CurrentTerm() == v.Term && v.Members.Voters().Has(t.ID) {
-		c := transport.Candidacy{Term: v.Term, Voters: v.Members.Voters(t.ID, v.Leader), Needed: v.Members.Quorum() - 1}
+		c := transport.Candidacy{Term: v.Term, Voters: v.Members.Voters(t.ID, v.Leader), Needed: v.Members.Quorum() - 1, Within: within}
 		c.LastIndex, c.LastTerm = t.lastEntry()
 		t.Stand(c)
 	}

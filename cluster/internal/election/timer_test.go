@@ -72,11 +72,14 @@ func TestFollowersOfAShutLeaderStandInTurnsOnceTheirPromisesEnd(t *testing.T) {
 		"under a silent leader": {"a", false, 5, 0},
 		"during an election":    {"a", true, 6, 0},
 	} {
-		r, v := &follower{term: c.term}, View{Term: 5, Leader: "leader", Shut: c.shut, Members: members}
+		r, v := &follower{term: c.term}, View{Term: 5, Leader: "leader", Promise: heartbeat * 3 / 10, Shut: c.shut, Members: members}
 		var first time.Duration
 		timer := &Timer{ID: c.id, Heartbeat: heartbeat, Raft: r, Stand: func(got transport.Candidacy) bool {
 			if got.Term != 5 || got.LastIndex != 70 || got.LastTerm != 4 || got.Needed != 1 || len(got.Voters) != 1 {
 				t.Errorf("%s: %+v", name, got)
+			}
+			if end := time.Duration(v.Now) + got.Within; got.Within <= 0 || end > heartbeat*5/4 {
+				t.Errorf("%s: a pre-vote may last until %v", name, end)
 			}
 			first = cmp.Or(first, time.Duration(v.Now))
 			return false

@@ -30,8 +30,9 @@ type Sender struct {
 	Queue  *attempt.Queue
 	Dial   func() (*transport.Conn, error)
 	Timing Timing
-	// Shut hears, after each dial and each link, whether the leader's end is
-	// known to be closed. A timeout does not show that, so load cannot cause it.
+	// Shut hears, after each dial and each link, whether the leader's end seems
+	// closed, which a timeout does not show. It is a hint: a leader that lives
+	// also closes the link of a follower that has stalled.
 	Shut func(bool)
 }
 

@@ -13,7 +13,7 @@
 //     nobody, itself included, until at least s+promise. The answer says how
 //     long the promise is, so versions that differ in that can be mixed.
 //   - A restart does not shorten a promise, since a node begins with one that
-//     is as long as any version makes.
+//     is as long as any version makes, unless its heartbeat timeout was lowered.
 //   - The leader votes for nobody while it leads.
 //   - Whoever wins a later term has a quorum's votes, and so one from the
 //     quorum that promised, however early or mistakenly it stood.
