@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -28,6 +29,8 @@ const (
 	noticeTime = 400 * time.Millisecond
 )
 
+var errNoneFit = errors.New("no other member is fit to serve")
+
 // Directory returns the directory as far as this node has applied the log.
 func (n *Node) Directory() (d admin.Directory) {
 	text := n.store.Note(directoryNote)
@@ -53,7 +56,7 @@ func (n *Node) Retire() {
 	err := n.askForReview()
 	switch after := n.Directory(); {
 	case after.Named == n.cfg.ID:
-		n.log.Info("stopping without another node for Sentinel clients", "error", err)
+		n.log.Info("stopping without another node for Sentinel clients", "reason", cmp.Or(err, errNoneFit))
 	case after.Epoch != before.Epoch:
 		clock.Sleep(noticeTime, n.stopped)
 	}
