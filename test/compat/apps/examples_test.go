@@ -31,7 +31,7 @@ type entrances struct {
 // example connects a client as the manual does.
 type example func(*testing.T, entrances) caller
 
-// predisWorker is the one line of any example that changes a default.
+// predisWorker is the line of Predis's example that changes a default.
 const predisWorker = "$client->getConnection()->setUpdateSentinels(true);"
 
 var examples = []struct {

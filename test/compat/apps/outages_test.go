@@ -29,8 +29,8 @@ var (
 )
 
 // The manual's example of each client counts with the manual's script, while its
-// own node is taken away. Nodes and clients have default settings. With -v, the
-// test prints how long each client waited.
+// own node is taken away. The nodes have default settings. With -v, the test
+// prints how long each client waited.
 func TestClientsOutliveTheirNode(t *testing.T) {
 	if *onRedis {
 		t.Skip("skipped: a lone redis-server has no other node")
