@@ -20,6 +20,9 @@ import (
 const (
 	announcePause = 50 * time.Millisecond
 	consultPause  = 10 * time.Millisecond
+	// If phpredis finds its connection closed before it begins to read, it
+	// reconnects, and waits a minute for the reply to a question it has not repeated.
+	hangUpPause = 100 * time.Millisecond
 )
 
 // Guide is what the Sentinel port needs of the cluster, beside a Node.
@@ -136,17 +139,25 @@ func (c *conn) confirmQuorum() bool {
 	s := c.srv
 	for status := s.node.Status(); status.Leader == ""; status = s.node.Status() {
 		if status.Loading || s.quorum.stranded() || s.draining.Load() || c.gone() {
-			c.closing.Store(true)
+			c.hangUp()
 			return false
 		}
 		time.Sleep(consultPause)
 	}
 	if err := s.node.Sync(); err != nil {
 		s.quorum.failed(err)
-		c.closing.Store(true)
+		c.hangUp()
 		return false
 	}
 	return true
+}
+
+// hangUp closes the connection without a reply.
+func (c *conn) hangUp() {
+	if !c.gone() {
+		time.Sleep(hangUpPause)
+	}
+	c.closing.Store(true)
 }
 
 // consult returns the directory of this moment. Otherwise it has answered with an error, or hung up.

@@ -153,9 +153,11 @@ func TestStrandedNodeSendsClientsAway(t *testing.T) {
 		c.do(request, "-CLUSTERDOWN …")
 		c.expectClosed()
 	}
-	asker := port.dial()
+	asker, asked := port.dial(), time.Now()
 	asker.send(askAddr)
-	asker.expectClosed()
+	if asker.expectClosed(); time.Since(asked) < hangUpPause {
+		t.Error("the port hung up before a client could have begun to read")
+	}
 	reader.do("DEL k", "-CLUSTERDOWN …")
 	reader.do("GET k", "v")
 
