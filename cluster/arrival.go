@@ -91,13 +91,13 @@ func (q *chunkQueue) put(p []byte) {
 }
 
 func (q *chunkQueue) Read(p []byte) (int, error) {
-	for open := true; q.read == len(q.chunk); {
+	for q.read == len(q.chunk) {
 		select {
 		case q.spent <- q.chunk[:0]:
 		default:
 		}
-		q.read = 0
-		if q.chunk, open = <-q.full; !open {
+		chunk, open := <-q.full
+		if q.chunk, q.read = chunk, 0; !open {
 			return 0, io.EOF
 		}
 	}

@@ -97,8 +97,10 @@ func (b *blockAhead[T]) fill(r io.Reader, size int) (err error) {
 	if size > cap(b.raw) {
 		b.raw = append(make([]byte, 0, max(size, blockSize+blockSize/8)), b.raw...)
 	}
-	for n := 0; len(b.raw) < size && err == nil; b.raw = b.raw[:len(b.raw)+n] {
+	for len(b.raw) < size && err == nil {
+		var n int
 		n, err = r.Read(b.raw[len(b.raw):size])
+		b.raw = b.raw[:len(b.raw)+n]
 	}
 	return err
 }

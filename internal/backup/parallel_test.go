@@ -39,7 +39,7 @@ func manyBlocks(t *testing.T, odd *Record, startsBlock bool) []byte {
 // readBothWays fails unless ReadParallel emits and reports what ReadAll does.
 func readBothWays(t *testing.T, open func() io.Reader) (prepared int, err error) {
 	t.Helper()
-	describe := func(rec *Record) string { return fmt.Sprint(rec.Tag, rec.A, rec.B, rec.Name, len(rec.Value)) }
+	describe := func(rec *Record) string { return fmt.Sprint(rec.Tag, rec.A, rec.B, string(rec.Name), len(rec.Value)) }
 	note := func(seen *[]string, rec *Record) error {
 		if *seen = append(*seen, describe(rec)); string(rec.Name) == "unwanted" {
 			return errors.New("an unwanted key")
