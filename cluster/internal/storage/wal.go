@@ -61,7 +61,7 @@ func (w *walLog) open() error {
 	if err != nil {
 		return errors.Join(err, meta.Close())
 	}
-	log, err := wal.Open(w.dir, wal.WithSegmentFiler(filer), wal.WithMetaStore(meta),
+	log, err := wal.Open(w.dir, wal.WithSegmentFiler(sealingFiler{filer}), wal.WithMetaStore(meta),
 		wal.WithSegmentSize(segmentSize), wal.WithLogger(hclog.NewNullLogger()))
 	if err != nil {
 		return errors.Join(err, meta.Close())
