@@ -90,10 +90,11 @@ func bsmLock(t *testing.T, addr string) client {
 }
 
 // rueidislock never polls: a waiter is woken only by the invalidation of a key that its script read.
+// With KeyMajority 1, a failed try can race with its own clean-up, which then stops listening for that.
 func rueidisLock(t *testing.T, addr string) client {
 	locks, err := rueidislock.NewLocker(rueidislock.LockerOption{
 		ClientOption: rueidis.ClientOption{InitAddress: []string{addr}, ConnWriteTimeout: tc.Patience},
-		KeyMajority:  1, KeyValidity: lease, TryNextAfter: tc.Patience,
+		KeyValidity:  lease, TryNextAfter: tc.Patience,
 	})
 	must(t, err)
 	t.Cleanup(locks.Close)
