@@ -68,7 +68,8 @@ func (b *addressBook) announce(id, addr string) {
 func (b *addressBook) timed(id string, roundTrip time.Duration) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	trips := append(b.trips[id], roundTrip)
+	trips := b.trips[id]
+	trips = append(trips, roundTrip)
 	record(b.trips, id, trips[max(len(trips)-tripsKept, 0):])
 }
 

@@ -167,14 +167,14 @@ func TestPreVoteIsAskedForUntilItsRoundEnds(t *testing.T) {
 			})
 			for voter.asked.Load() < 2 {
 				select {
-				case <-done:
-					t.Fatal("it gave up")
+				case err := <-done:
+					t.Fatal("it gave up:", err)
 				case <-time.After(time.Millisecond):
 				}
 			}
 			c.then(candidate, voter)
-			if receive(t, done); resp.Granted != c.granted {
-				t.Errorf("granted %v", resp.Granted)
+			if err := receive(t, done); resp.Granted != c.granted {
+				t.Errorf("granted %v, error %v", resp.Granted, err)
 			}
 		})
 	}

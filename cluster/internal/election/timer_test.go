@@ -108,9 +108,9 @@ func TestElectionsLastLongerOnSlowDisksAndAfterFailures(t *testing.T) {
 		}
 	}
 	expect("on a fast disk", heartbeat)
-	for _, times := range []time.Duration{2, 4, 8, 16, 16} {
+	for _, times := range []int{2, 4, 8, 16, 16} {
 		r.term++
-		expect("after another term without a leader", times*heartbeat)
+		expect("after another term without a leader", time.Duration(times)*heartbeat)
 	}
 	v.Now = v.Now.Add(time.Minute)
 	expect("long without a quorum", heartbeat)
