@@ -52,9 +52,10 @@ func lead(n *Node, term uint64) {
 	way.writes, way.reads = attempt.NewQueue(), attempt.NewQueue()
 	way.scripts, l.rehearser = attempt.NewQueue(), n.store.NewRehearser(n.cfg.ScriptTimeout, n.cfg.ScriptMemory, n.log)
 	l.namer = newNamer(l, way.writes)
+	gatherer := attempt.NewGatherer(way.writes, way.scripts)
 	if n.router.set(way) {
 		n.reconfigured() // a configuration may have been applied meanwhile
-		go l.propose(way.writes, way.scripts)
+		go l.propose(way.writes, way.scripts, gatherer)
 		go l.confirmReads(way.reads)
 		go l.tend()
 		go l.review()

@@ -12,8 +12,8 @@ import (
 )
 
 // The proposer keeps one entry in flight. All that arrives meanwhile forms the
-// next, so batches grow with the load and nothing waits for a timer. With one
-// entry in flight, a deposed leader's stale tail stays short too.
+// next, so batches grow with the load, and a lone write waits for nothing. With
+// one entry in flight, a deposed leader's stale tail stays short too.
 
 const (
 	// entryBytes bounds an entry, unless a single batch is larger. Readers
@@ -27,17 +27,19 @@ const (
 type proposer struct {
 	*leadership
 	queue, scripts *attempt.Queue
+	gatherer       *attempt.Gatherer
 	// crowdedOut is set by a rehearsal that leaves its entry no room for other
 	// writes. The next entry is theirs.
 	crowdedOut bool
+	gatherFor  time.Duration // what the last entry took, if its clients are worth waiting for
 	// Reused from entry to entry.
 	taken   []*attempt.Attempt
 	batches []batch.Batch
 	ops     []byte // of the batch that is being rehearsed
 }
 
-func (l *leadership) propose(q, scripts *attempt.Queue) {
-	p := &proposer{leadership: l, queue: q, scripts: scripts}
+func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gatherer) {
+	p := &proposer{leadership: l, queue: q, scripts: scripts, gatherer: gatherer}
 	ticker := time.NewTicker(tickEvery)
 	defer ticker.Stop()
 	for {
@@ -75,6 +77,10 @@ func (l *leadership) propose(q, scripts *attempt.Queue) {
 		l.proposing.End()
 		if !ok && !clock.Sleep(holdPause, l.done) {
 			return
+		}
+		if p.gatherFor > 0 {
+			gatherer.Wait(clock.Now(), p.gatherFor)
+			p.gatherFor = 0
 		}
 	}
 }
@@ -116,6 +122,7 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 
 	// This wait has no bound, and may outlast a shutdown. Each request has a
 	// deadline of its own, and the next leadership a proposer of its own.
+	began := clock.Now()
 	future := p.node.raft.Load().Apply(data, 0)
 	if err := future.Error(); err != nil {
 		attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.StatusOf(err)})
@@ -128,6 +135,11 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 	if entry.term == p.term && p.lease.Begin() {
 		p.changed.Broadcast()
 	}
+	// A lone writer has nobody to share with, and large entries have no room.
+	if len(p.taken) > 0 && len(p.taken)+p.queue.Len()+p.scripts.Len() > 1 && len(data) < entryBytes/2 && !p.crowdedOut {
+		p.gatherFor = time.Duration(clock.Now() - began)
+	}
+	p.gatherer.Expect(len(p.taken))
 	for i, a := range p.taken {
 		o := attempt.Outcome{Term: entry.term, Index: entry.index, RESP: entry.results[i].RESP}
 		if entry.results[i].Refused {

@@ -17,7 +17,8 @@ const (
 // Queue holds attempts for the one goroutine that sends them on. Whether an
 // attempt was taken decides between "certainly not" and "unknown".
 type Queue struct {
-	wake chan struct{}
+	wake     chan struct{}
+	gatherer *Gatherer // or nil
 
 	mu      sync.Mutex
 	waiting []*Attempt
@@ -55,6 +56,9 @@ func (q *Queue) Push(a *Attempt) {
 		a.Finish(Outcome{Status: Rejected})
 	} else if first {
 		notify.Wake(q.wake)
+	}
+	if q.gatherer != nil {
+		q.gatherer.count()
 	}
 }
 
