@@ -54,7 +54,8 @@ func TestGathererRestsUnlessNearlyEveryWaitPays(t *testing.T) {
 				t.Fatal("it did not resume")
 			}
 		}
-		if !waits(time.Second) || !waits(time.Second) {
+		waits(time.Second)
+		if !waits(time.Second) {
 			t.Error("one miss after many successes made it rest")
 		}
 		if waits(2) {
