@@ -74,12 +74,7 @@ func (s *Serve) bindSentinel(p *Ports) (err error) {
 
 // WarnOfLoopback says if clients on other machines would, by default, be sent to their own.
 func (s *Serve) WarnOfLoopback(p *Ports, log *slog.Logger) {
-	if p.Sentinel != nil && s.Advertise == "" && !loopback(p.Sentinel.Addr().String()) && loopback(p.ClientAddr) {
+	if p.Sentinel != nil && s.Advertise == "" && !option.Loopback(p.Sentinel.Addr().String()) && option.Loopback(p.ClientAddr) {
 		log.Warn("other machines can reach the Sentinel port, but not the address that it gives them; set --advertise", "address", p.ClientAddr)
 	}
-}
-
-func loopback(addr string) bool {
-	host, _, err := net.SplitHostPort(addr)
-	return err == nil && (host == "localhost" || net.ParseIP(host).IsLoopback())
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"os/signal"
 	"slices"
@@ -15,6 +14,7 @@ import (
 	"github.com/urfave/cli/v3"
 
 	"hashkeep/cmd/hashkeep/internal/migrate"
+	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/cmd/hashkeep/internal/progress"
 	"hashkeep/cmd/hashkeep/internal/remote"
 )
@@ -152,14 +152,9 @@ func (m *anyMember) admit(ctx context.Context, node *remote.Conn) error {
 	m.clusterID = status.ClusterID
 	for _, member := range status.Members {
 		// Another machine's loopback address would lead to some server on this one.
-		if addr := member.ClientAddr; addr != "" && !slices.Contains(m.addrs, addr) && (!onLoopback(addr) || onLoopback(m.target.Addr)) {
+		if addr := member.ClientAddr; addr != "" && !slices.Contains(m.addrs, addr) && (!option.Loopback(addr) || option.Loopback(m.target.Addr)) {
 			m.addrs = append(m.addrs, addr)
 		}
 	}
 	return nil
-}
-
-func onLoopback(addr string) bool {
-	host, _, _ := net.SplitHostPort(addr)
-	return host == "localhost" || net.ParseIP(host).IsLoopback()
 }

@@ -66,3 +66,9 @@ func Dialable(addr string) error {
 func Wildcard(host string) bool {
 	return host == "" || net.ParseIP(host).IsUnspecified()
 }
+
+// Loopback reports whether addr, a HOST:PORT, leads to the machine that dials it.
+func Loopback(addr string) bool {
+	host, _, _ := net.SplitHostPort(addr) // an error leaves no host
+	return host == "localhost" || net.ParseIP(host).IsLoopback()
+}

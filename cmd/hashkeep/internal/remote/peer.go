@@ -58,7 +58,7 @@ func reachablePeer(clientAddr, peerAddr string, sameMachine bool) (string, error
 	case option.Wildcard(host):
 		host, _, err = option.SplitAddr(clientAddr)
 		return net.JoinHostPort(host, strconv.Itoa(port)), err
-	case !sameMachine && (host == "localhost" || net.ParseIP(host).IsLoopback()):
+	case !sameMachine && option.Loopback(peerAddr):
 		return "", fmt.Errorf("the member at %s takes peers only on its own loopback (%s); restart it with a --peer-listen that this machine can reach", clientAddr, peerAddr)
 	}
 	return peerAddr, nil
