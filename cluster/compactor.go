@@ -49,7 +49,7 @@ type compactor struct {
 
 func (c *compactor) snapshot() error {
 	if !c.turn.Take(snapshotWait, c.stop) {
-		if closed(c.stop) {
+		if notify.Closed(c.stop) {
 			return errStopping
 		}
 		return errors.New("an earlier snapshot does not finish")
@@ -73,7 +73,7 @@ type pacedWriter struct {
 }
 
 func (w *pacedWriter) Write(p []byte) (int, error) {
-	if closed(w.stop) {
+	if notify.Closed(w.stop) {
 		return 0, errStopping
 	}
 	w.pacer.Step()
@@ -87,7 +87,7 @@ func (c *compactor) run() {
 		if c.due() {
 			err = c.snapshot()
 		}
-		if err = errors.Join(err, c.compact()); err != nil && !closed(c.stop) {
+		if err = errors.Join(err, c.compact()); err != nil && !notify.Closed(c.stop) {
 			c.log.Error("cannot shorten the log", "error", err)
 			clock.Sleep(failurePause, c.stop)
 		}
@@ -106,7 +106,7 @@ func (c *compactor) due() bool {
 
 // compact deletes the log that is no longer needed, in steps between which appends go on.
 func (c *compactor) compact() error {
-	for log := c.machine.folder.Log; !closed(c.stop); {
+	for log := c.machine.folder.Log; !notify.Closed(c.stop); {
 		through := c.dispensable()
 		if first, _ := log.FirstIndex(); through < first || first == 0 {
 			return nil

@@ -11,6 +11,7 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/membership"
 	"hashkeep/cluster/internal/roster"
+	"hashkeep/internal/notify"
 )
 
 // Resign hands leadership to another voter, if this node leads and there is one.
@@ -49,7 +50,7 @@ func (l *leadership) HandOver(candidates roster.Roster) error {
 		successor = slices.MaxFunc(candidates, func(a, b raft.Server) int { return cmp.Compare(match(a), match(b)) })
 		return match(successor) >= n.raft.Load().LastIndex()
 	}) {
-		if closed(l.done) {
+		if notify.Closed(l.done) {
 			return control.ErrNotLeader
 		}
 		return fmt.Errorf("%s is too far behind to lead", successor.ID)

@@ -192,7 +192,7 @@ func (n *Node) takePart(r *raft.Raft) error {
 		},
 	}
 	if n.catchingUp.Load() {
-		if err := standing.CatchUp(); err != nil || closed(n.stopped) {
+		if err := standing.CatchUp(); err != nil || notify.Closed(n.stopped) {
 			return err
 		}
 		n.catchingUp.Store(false)
@@ -228,7 +228,7 @@ func (n *Node) work(job func() error) {
 func (n *Node) Failed() <-chan error { return n.failed }
 
 func (n *Node) fail(err error) {
-	if closed(n.stopped) {
+	if notify.Closed(n.stopped) {
 		return
 	}
 	select {
@@ -246,15 +246,6 @@ func (n *Node) stop() {
 		n.network.Close()
 		_ = n.transport.Close() // it cannot fail
 	})
-}
-
-func closed(ch <-chan struct{}) bool {
-	select {
-	case <-ch:
-		return true
-	default:
-		return false
-	}
 }
 
 // Close stops the node and releases its folder. Call it once.

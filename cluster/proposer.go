@@ -9,6 +9,7 @@ import (
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
+	"hashkeep/internal/notify"
 )
 
 // The proposer keeps one entry in flight. All that arrives meanwhile forms the
@@ -88,7 +89,7 @@ func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gather
 // awaitTurn holds back writes that could not commit. While they stay in the
 // queue, their clients can be told that they certainly did not happen.
 func (p *proposer) awaitTurn() bool {
-	for !closed(p.done) {
+	for !notify.Closed(p.done) {
 		if !p.followers.QuorumUp() || p.node.folder.Trouble() != nil {
 			clock.Sleep(holdPause, p.done)
 		} else if p.proposing.Take(time.Second, p.done) {

@@ -8,6 +8,7 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
+	"hashkeep/internal/notify"
 )
 
 // Only the leader runs scripts. Their batches wait in a queue of their own, and
@@ -53,7 +54,7 @@ func (p *proposer) rehearse() *batch.Rehearsed {
 	// Counted first: a batch that came after the stamp would get deadlines that are too early.
 	waiting, head := p.scripts.Len(), p.head()
 	p.rehearser.Begin(head.Time, head.MaxMemory)
-	for ; waiting > 0 && !p.rehearser.Full() && !closed(p.done); waiting-- {
+	for ; waiting > 0 && !p.rehearser.Full() && !notify.Closed(p.done); waiting-- {
 		var b batch.Batch
 		last := len(p.taken)
 		p.taken = p.scripts.Take(p.taken, 0, func(one []*attempt.Attempt) {

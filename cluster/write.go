@@ -5,6 +5,7 @@ import (
 
 	"hashkeep/cluster/internal/attempt"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/notify"
 )
 
 // Write runs req through the log, exactly once if it returns no error. An
@@ -56,7 +57,7 @@ func (n *Node) write(w *attempt.Wait, req batch.Request, giveUp func() bool) (ba
 // pursue sends b, whose last outcome was o, until one is final. The ledger keeps
 // its reply for as long as its sequence number is in use.
 func (n *Node) pursue(b *batch.Batch, o attempt.Outcome, giveUp func() bool) attempt.Outcome {
-	for o.Status != attempt.Done && o.Status != attempt.Refused && !closed(n.stopped) && !giveUp() {
+	for o.Status != attempt.Done && o.Status != attempt.Refused && !notify.Closed(n.stopped) && !giveUp() {
 		w := attempt.NewWait(n.cfg.RequestTimeout)
 		o, _ = n.send(w, true, b)
 		w.Release()
@@ -78,7 +79,7 @@ func (n *Node) send(w *attempt.Wait, write bool, b *batch.Batch) (o attempt.Outc
 			return o, maybeApplied
 		}
 		maybeApplied = maybeApplied || o.Status == attempt.Unknown
-		if closed(n.stopped) || !w.Pause(r.writes, r.done) {
+		if notify.Closed(n.stopped) || !w.Pause(r.writes, r.done) {
 			return o, maybeApplied
 		}
 	}
@@ -101,7 +102,7 @@ func (n *Node) unavailable() error {
 	if !n.loaded.Load() {
 		return batch.ErrLoading
 	}
-	if closed(n.stopped) {
+	if notify.Closed(n.stopped) {
 		return fmt.Errorf("%w: %w", batch.ErrNoQuorum, errStopping)
 	}
 	if err := n.folder.Trouble(); err != nil {

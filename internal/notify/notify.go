@@ -14,6 +14,16 @@ func Wake(ch chan<- struct{}) {
 	}
 }
 
+// Closed reports, without waiting, whether ch has been closed. Nothing may ever be sent on it.
+func Closed(ch <-chan struct{}) bool {
+	select {
+	case <-ch:
+		return true
+	default:
+		return false
+	}
+}
+
 // Signal is a condition variable whose waits can time out. The zero value is
 // ready, and a Broadcast that nobody waits for allocates nothing.
 type Signal struct {

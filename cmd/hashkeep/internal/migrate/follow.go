@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"hashkeep/cmd/hashkeep/internal/remote"
+	"hashkeep/internal/notify"
 )
 
 const (
@@ -104,9 +105,9 @@ func (f *Follower) Run(ctx context.Context, stop <-chan struct{}) (keys int64, e
 		// A server that once worked may refuse in any way while it restarts.
 		case s.connected && !passing(err):
 			return 0, fmt.Errorf("%w: %w", errInexact, err)
-		case closed(stop) && giveUp.IsZero():
+		case notify.Closed(stop) && giveUp.IsZero():
 			giveUp = time.Now().Add(outagePatience)
-		case closed(stop) && time.Now().After(giveUp):
+		case notify.Closed(stop) && time.Now().After(giveUp):
 			return 0, fmt.Errorf("the copy is not known to be exact: %w", err)
 		}
 		if s.connected || err.Error() != reported {
@@ -124,15 +125,6 @@ func passing(err error) bool {
 	var network net.Error
 	return errors.As(err, &network) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, context.Canceled) ||
 		slices.Contains([]string{"LOADING", "BUSY", "MASTERDOWN", "CLUSTERDOWN", "TIMEOUT"}, remote.Code(err))
-}
-
-func closed(c <-chan struct{}) bool {
-	select {
-	case <-c:
-		return true
-	default:
-		return false
-	}
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"hashkeep/cmd/hashkeep/internal/remote"
+	"hashkeep/internal/notify"
 )
 
 // session is a follower's work over one set of connections.
@@ -52,7 +53,7 @@ func (s *session) run(ctx context.Context, stop <-chan struct{}) (keys int64, er
 	if err := s.pass(ctx); err != nil {
 		return 0, err
 	}
-	for !closed(stop) {
+	for !notify.Closed(stop) {
 		if err := s.catchUp(ctx); err != nil {
 			return 0, err
 		}
