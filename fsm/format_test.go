@@ -49,7 +49,7 @@ func steppedStore(t testing.TB) *replica {
 func sampleRehearsal(t testing.TB) (entry, snapshot []byte) {
 	r := newScriptReplica(t)
 	b := r.scripted(nil)
-	b.Ops = batch.MarkScripts(nil, encode(r.op(`SCRIPT LOAD "return 1"`), r.eval("redis.call('get', 'k') "+incrScript)), true)
+	b.Ops = batch.MarkScripts("", nil, encode(r.op(`SCRIPT LOAD "return 1"`), r.eval("redis.call('get', 'k') "+incrScript)), true)
 	e := r.rehearse(patientRehearser(r.Store, time.Minute, 0), b)
 	r.applyEntry(e)
 	return EncodeEntry(e), snapshotOf(t, r.Store)

@@ -35,7 +35,7 @@ func patientRehearser(s *Store, timeout time.Duration, memory int) *Rehearser {
 
 func (r *replica) scripted(ops []byte) batch.Batch {
 	r.seq++
-	req := batch.Request{Client: 9, MaxReply: r.maxReply, Ops: batch.MarkScripts(nil, ops, false)}
+	req := batch.Request{Client: 9, MaxReply: r.maxReply, Ops: batch.MarkScripts("", nil, ops, false)}
 	return batch.Batch{Origin: 1, Seq: r.seq, Floor: 1, After: r.index, Request: req}
 }
 

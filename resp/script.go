@@ -44,7 +44,7 @@ func (c *conn) runScripts(room int) error {
 		}
 	}()
 	for ops := b.ops; len(ops) > 0; {
-		b.scratch = batch.MarkScriptsOf(c.user.Encoded(), b.scratch[:0], ops, b.scripts == tracksScripts)
+		b.scratch = batch.MarkScripts(c.user.Encoded(), b.scratch[:0], ops, b.scripts == tracksScripts)
 		reply, err := c.submitWrite(nil, batch.Request{Client: c.id, MaxReply: uint64(room), Ops: b.scratch})
 		if err != nil {
 			return err

@@ -18,10 +18,9 @@ const (
 //
 // Such a request may be answered in part: its Reply is for one or more of its
 // first steps, and the others have not run.
-func MarkScripts(dst, ops []byte, tracked bool) []byte { return MarkScriptsOf("", dst, ops, tracked) }
-
-// MarkScriptsOf is MarkScripts for a user with rules, as package acl encodes them.
-func MarkScriptsOf(rules string, dst, ops []byte, tracked bool) []byte {
+//
+// rules are the user's, as package acl encodes them.
+func MarkScripts(rules string, dst, ops []byte, tracked bool) []byte {
 	if dst = append(dst, scriptsMark); tracked {
 		dst[len(dst)-1] |= tracksBit
 	}
@@ -43,7 +42,7 @@ func (r *Request) Scripts() (ops []byte, tracked bool) {
 	return ops, r.Ops[0]&tracksBit != 0
 }
 
-// ScriptRules returns the rules that MarkScriptsOf was given.
+// ScriptRules returns the rules that MarkScripts was given.
 func (r *Request) ScriptRules() []byte {
 	rules, _ := r.cutRules()
 	return rules
