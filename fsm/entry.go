@@ -11,7 +11,13 @@ import (
 
 // MaxLevel is the highest level that this program can run at. The level is the
 // version of what the state machine does, and the log raises it.
-const MaxLevel = 2
+const MaxLevel = 3
+
+// The levels after the first. docs/formats.md says what each adds.
+const (
+	level2 = 2
+	level3 = 3
+)
 
 const (
 	// An entry of version 2 is one of version 1 with parts after its batches.

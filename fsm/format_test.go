@@ -47,7 +47,8 @@ func steppedStore(t testing.TB) *replica {
 
 // sampleRehearsal returns an entry with every kind of effect, and the state after it.
 func sampleRehearsal(t testing.TB) (entry, snapshot []byte) {
-	r := newScriptReplica(t)
+	r := newReplica(t)
+	r.applyEntry(batch.Entry{Time: r.now, Level: level2})
 	b := r.scripted(nil)
 	b.Ops = batch.MarkScripts("", nil, encode(r.op(`SCRIPT LOAD "return 1"`), r.eval("redis.call('get', 'k') "+incrScript)), true)
 	e := r.rehearse(patientRehearser(r.Store, time.Minute, 0), b)

@@ -24,8 +24,8 @@ func (st *state) enter(index uint64, e *batch.Entry) clock.Time {
 	st.index, st.level = index, max(st.level, e.Level)
 	c := st.keys.Clock()
 	switch {
-	case st.level > 1 && !clock.Credible(e.Time):
-	case st.level > 1 && e.StepBack:
+	case st.level >= level2 && !clock.Credible(e.Time):
+	case st.level >= level2 && e.StepBack:
 		c.Set(e.Time)
 	default:
 		c.Advance(e.Time)

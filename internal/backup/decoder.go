@@ -126,8 +126,8 @@ func (d *Decoder) header(b []byte) (int, error) {
 	// For a backup these texts are replies of the state machine, so they change only with the level.
 	case d.OnlyFirstVersion && d.Version != 1:
 		return 0, fmt.Errorf("the backup has unknown format version %d; this build reads version 1", d.Version)
-	case d.Version == 0 || d.Version > newestVersion:
-		return 0, fmt.Errorf("the %s has format version %d, and this build reads up to version %d: upgrade it", d.Format, d.Version, newestVersion)
+	case d.Version == 0 || d.Version > d.Format.newestVersion():
+		return 0, fmt.Errorf("the %s has format version %d, and this build reads up to version %d: upgrade it", d.Format, d.Version, d.Format.newestVersion())
 	}
 	d.Sum = codec.Checksum(0, b[:headerSize])
 	return headerSize, nil

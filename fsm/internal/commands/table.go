@@ -43,6 +43,7 @@ const (
 const (
 	level1 = 1
 	level2 = 2
+	level3 = 3
 )
 
 // row declares a command.

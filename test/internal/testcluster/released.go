@@ -11,7 +11,7 @@ import (
 )
 
 // ReleasedCommit is the version that users run, which this one must work beside.
-const ReleasedCommit = "3b328935ac73a3c6af86a1a2875e11735f883441"
+const ReleasedCommit = "2fc9f838ffad520aba94ce98fb86161da37e3cb3"
 
 // ErrNoRelease means that the released version cannot be built from this copy of
 // the sources, such as a shallow clone or an archive.
