@@ -37,6 +37,9 @@ type Spec struct {
 	FirstKey, LastKey, KeyStep int
 	// CountAt, unless 0, is the argument that says how many further keys follow it.
 	CountAt int
+	// Cost holds unless Except, which may be nil, applies; see CostOf.
+	Cost   Cost
+	Except *Exception
 
 	Group   string // "hash", "string", "generic", "server", …
 	Syntax  string // the arguments, as in "key field value [field value ...]"

@@ -7,9 +7,9 @@ import (
 )
 
 var listSearchCommands = []row{
-	{"lpos", level2, -3, reads, oneKey, lpos, "key element [RANK rank] [COUNT num-matches] [MAXLEN len]", "Finds the indexes of an item."},
-	{"linsert", level2, 5, grows, oneKey, linsert, "key BEFORE|AFTER pivot element", "Adds an item beside another."},
-	{"lrem", level2, 4, writes, oneKey, lrem, "key count element", "Deletes the items that equal a value."},
+	{"lpos", level2, -3, reads, oneKey, byKeys, lpos, "key element [RANK rank] [COUNT num-matches] [MAXLEN len]", "Finds the indexes of an item."},
+	{"linsert", level2, 5, grows, oneKey, byKeys, linsert, "key BEFORE|AFTER pivot element", "Adds an item beside another."},
+	{"lrem", level2, 4, writes, oneKey, byKeys, lrem, "key count element", "Deletes the items that equal a value."},
 }
 
 const (

@@ -7,14 +7,14 @@ import (
 )
 
 var serverCommands = []row{
-	{"dbsize", level1, 1, reads | fast, noKeys, dbsize, "", "Counts the keys of the selected database."},
-	{"flushdb", level1, -1, writes, noKeys, flushdb, "[ASYNC|SYNC]", "Empties the selected database."},
-	{"flushall", level1, -1, writes, noKeys, flushall, "[ASYNC|SYNC]", "Empties every database."},
-	{"memory", level1, -2, reads, keyRange{2, 2, 1}, nil, "subcommand [argument ...]", "Reports on memory."},
-	{"memory|usage", level1, -3, reads, keyRange{2, 2, 1}, memoryUsage, "key [SAMPLES count]", "Tells the bytes that a key counts toward --max-memory."},
-	{"memory|help", level1, 2, reads, noKeys, memoryHelp, "", "Lists the subcommands of MEMORY."},
+	{"dbsize", level1, 1, reads | fast, noKeys, byRequest, dbsize, "", "Counts the keys of the selected database."},
+	{"flushdb", level1, -1, writes, noKeys, unbounded, flushdb, "[ASYNC|SYNC]", "Empties the selected database."},
+	{"flushall", level1, -1, writes, noKeys, unbounded, flushall, "[ASYNC|SYNC]", "Empties every database."},
+	{"memory", level1, -2, reads, keyRange{2, 2, 1}, byRequest, nil, "subcommand [argument ...]", "Reports on memory."},
+	{"memory|usage", level1, -3, reads, keyRange{2, 2, 1}, byRequest, memoryUsage, "key [SAMPLES count]", "Tells the bytes that a key counts toward --max-memory."},
+	{"memory|help", level1, 2, reads, noKeys, byRequest, memoryHelp, "", "Lists the subcommands of MEMORY."},
 	{
-		"hashkeep.restore", level1, -3, writes | command.Admin | command.NoMulti, noKeys, restore,
+		"hashkeep.restore", level1, -3, writes | command.Admin | command.NoMulti, noKeys, byRequest, restore,
 		"BEGIN token [FORCE]|DATA token offset bytes|COMMIT token|ABORT token", "Loads a backup, for hashkeep restore.",
 	},
 }

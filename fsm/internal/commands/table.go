@@ -53,6 +53,7 @@ type row struct {
 	arity           int
 	flags           command.Flags
 	keys            keyRange
+	cost            cost
 	run             handler
 	syntax, summary string
 }
@@ -61,7 +62,7 @@ func group(name string, rows []row) []*definition {
 	defs := make([]*definition, len(rows))
 	for i, r := range rows {
 		defs[i] = &definition{run: r.run, Spec: command.Spec{
-			Name: r.name, Arity: r.arity, Flags: r.flags, Level: r.level,
+			Name: r.name, Arity: r.arity, Flags: r.flags, Level: r.level, Cost: r.cost.usual, Except: r.cost.except,
 			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2], CountAt: r.keys[3],
 			Group: name, Syntax: r.syntax, Summary: r.summary,
 		}}
