@@ -84,9 +84,11 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 		case batch.Note:
 			x.note(string(x.op.Args[0]), string(x.op.Args[1]))
 		}
+		x.Seal()
 	}
 	if r.Err() != nil {
 		x.Fail(errMalformed)
+		x.Seal()
 	}
 	return x.Finish()
 }
@@ -138,6 +140,7 @@ func (x *executor) transaction(r *codec.Reader, aborted bool) {
 	default:
 		x.Array(int(count))
 		for range count {
+			x.Seal()
 			x.next(&queued)
 			x.command(false)
 		}

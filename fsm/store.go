@@ -182,11 +182,12 @@ func (s *Store) Read(dst []byte, req batch.Request, now int64, strict bool) (rep
 	x := s.readers.Get().(*executor)
 	s.mu.RLock()
 	x.begin(&s.state, now)
-	x.strict = strict
+	x.strict, x.Ends = strict, req.Ends[:0]
 	reply = batch.Reply{RESP: x.run(dst, req), Index: s.state.index}
 	s.mu.RUnlock()
+	reply.Ends, x.Ends = x.Ends, nil
 	if ok = !x.mustRetry(); !ok {
-		reply.RESP, x.Hits, x.Misses = dst, 0, 0
+		reply.RESP, reply.Ends, x.Hits, x.Misses = dst, nil, 0, 0
 	}
 	if x.Hits > 0 {
 		s.hits.Add(x.Hits)

@@ -28,12 +28,8 @@ type Request struct {
 	Client   uint64 // the connection's ID on its node
 	MaxReply uint64 // the bytes that all replies together may take
 	Ops      []byte // Ops, one after another
-}
-
-// Reply answers a Request.
-type Reply struct {
-	RESP  []byte // the ops' replies, in order
-	Index uint64 // the log index of the state that they reflect
+	// Ends, unless nil, is room for Reply.Ends. It does not leave the node.
+	Ends []End
 }
 
 // Batch is a Request with an identity.

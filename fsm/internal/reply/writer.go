@@ -1,6 +1,10 @@
 package reply
 
-import "hashkeep/internal/chunked"
+import (
+	"hashkeep/internal/batch"
+	"hashkeep/internal/chunked"
+	"hashkeep/internal/wire"
+)
 
 const (
 	// MaxBytes bounds the replies of a read, and of all batches of an entry
@@ -13,20 +17,22 @@ const (
 )
 
 // ErrTooLarge replaces a reply that does not fit.
-const ErrTooLarge = "ERR reply would exceed --max-reply-bytes; the command was not applied"
+const ErrTooLarge = batch.TooLargeError
 
 // Writer writes a request's replies within its limit.
 //
-// Only bulk strings are held to the limit, since all else is bounded by the
+// Only Bulk is held to the limit, since all else is bounded by the
 // size of the request. A command that overflows has its reply replaced by an
 // error, so a write must check for that before it changes anything.
 type Writer struct {
-	out     []byte
-	base    int    // the length of out before this request
-	limit   int    // for len(out)
+	wire.Writer
+	Ends []batch.End // Seal adds to it, unless it is nil
+
+	sealed  int    // the length of Buf at the last Seal
+	base    int    // the length of Buf before this request
+	limit   int    // for len(Buf)
 	spent   int    // by the entry so far, retracted replies included
 	refusal string // the error that is to replace the running command's reply
-	RESP3   bool
 }
 
 // Start begins the replies of a request, which may take maxReply bytes after dst.
@@ -34,13 +40,13 @@ func (w *Writer) Start(dst []byte, maxReply uint64) {
 	if left := uint64(max(MaxBytes-w.spent, minBytes)); maxReply == 0 || maxReply > left {
 		maxReply = left
 	}
-	w.out, w.base, w.limit = dst, len(dst), len(dst)+int(maxReply)
+	w.Buf, w.base, w.sealed, w.limit = dst, len(dst), len(dst), len(dst)+int(maxReply)
 }
 
 // Finish returns what Start was given, with the replies appended, and lets go of it.
 func (w *Writer) Finish() []byte {
-	out := w.out
-	w.spent, w.out = w.spent+len(out)-w.base, nil
+	out := w.Buf
+	w.spent, w.Buf = w.spent+len(out)-w.base, nil
 	return out
 }
 
@@ -49,8 +55,8 @@ func (w *Writer) Renew() { w.spent = 0 }
 
 // BeginReply returns where a command's reply starts.
 func (w *Writer) BeginReply() int {
-	w.out = chunked.Spare(w.out)
-	return len(w.out)
+	w.Buf = chunked.Spare(w.Buf)
+	return len(w.Buf)
 }
 
 // EndReply ends the reply that began at start, and reports whether it is no error.
@@ -58,14 +64,22 @@ func (w *Writer) EndReply(start int) bool {
 	if w.refusal != "" {
 		w.retract(start)
 	}
-	return w.out[start] != '-'
+	return w.Buf[start] != '-'
+}
+
+// Seal notes the end of an op's reply, if one was written since the last Seal.
+func (w *Writer) Seal() {
+	if w.Ends != nil && len(w.Buf) > w.sealed {
+		reply := w.Buf[w.sealed:]
+		w.Ends, w.sealed = append(w.Ends, batch.End{Len: len(reply), Outcome: batch.OutcomeOf(reply)}), len(w.Buf)
+	}
 }
 
 // Mark returns the place of what is written next, for Rewind and Prepend.
-func (w *Writer) Mark() int { return len(w.out) }
+func (w *Writer) Mark() int { return len(w.Buf) }
 
 // Rewind drops what was written after a Mark.
-func (w *Writer) Rewind(mark int) { w.out = w.out[:mark] }
+func (w *Writer) Rewind(mark int) { w.Buf = w.Buf[:mark] }
 
 // Refuse has an error replace all of the running command's reply.
 func (w *Writer) Refuse(text string) { w.refusal = text }
@@ -75,7 +89,7 @@ func (w *Writer) Refused() bool { return w.refusal != "" }
 
 // Fits reports whether size more bytes are within the limit.
 func (w *Writer) Fits(size int) bool {
-	if size > w.limit-len(w.out) {
+	if size > w.limit-len(w.Buf) {
 		w.refusal = ErrTooLarge
 	}
 	return w.refusal == ""
@@ -84,9 +98,9 @@ func (w *Writer) Fits(size int) bool {
 // retract replaces the reply that began at start. The work lost lowers the
 // limit, so that a pipeline of such commands is bounded in time too.
 func (w *Writer) retract(start int) {
-	w.spent += len(w.out) - start
-	w.limit -= (len(w.out) - start) / 2
-	w.out = w.out[:start]
+	w.spent += len(w.Buf) - start
+	w.limit -= (len(w.Buf) - start) / 2
+	w.Buf = w.Buf[:start]
 	w.Fail(w.refusal)
 	w.refusal = ""
 }
@@ -94,16 +108,13 @@ func (w *Writer) retract(start int) {
 // Prepend moves what write adds in front of everything from start on. It is
 // for a header, of at most 64 bytes, that is known only after its elements.
 func (w *Writer) Prepend(start int, write func()) {
-	end := len(w.out)
+	end := len(w.Buf)
 	write()
 	var header [64]byte
-	n := copy(header[:], w.out[end:])
-	copy(w.out[start+n:], w.out[start:end])
-	copy(w.out[start:], header[:n])
+	n := copy(header[:], w.Buf[end:])
+	copy(w.Buf[start+n:], w.Buf[start:end])
+	copy(w.Buf[start:], header[:n])
 }
 
 // Room returns the bytes that are left within the limit.
-func (w *Writer) Room() int { return w.limit - len(w.out) }
-
-// Raw answers a reply that is already encoded, whatever the limit.
-func (w *Writer) Raw(reply []byte) { w.out = chunked.Append(w.out, reply) }
+func (w *Writer) Room() int { return w.limit - len(w.Buf) }

@@ -26,7 +26,8 @@ func TestRequestsOfAnEntryShareOneBound(t *testing.T) {
 
 func TestBothProtocols(t *testing.T) {
 	for resp3, want := range map[bool]string{false: "+x|*2|$1|7|$-1|*-1|-ERR a b|", true: "+x|%1|$1|7|_|_|-ERR a b|"} {
-		w := Writer{RESP3: resp3}
+		var w Writer
+		w.RESP3 = resp3
 		w.Start([]byte("+x\r\n"), 0)
 		start := w.Mark()
 		w.Cursor(7)
