@@ -18,7 +18,7 @@ const (
 	loadTimeout = 10 * time.Minute
 )
 
-// load is one shape of traffic from redis-benchmark.
+// load is one shape of traffic.
 type load struct {
 	*request
 	clients, pipeline int
@@ -28,6 +28,8 @@ type load struct {
 type request struct {
 	name  string
 	words []string
+	// draw, if set, stands for words: it returns the commands of one request.
+	draw func() []wired
 	// receive, if set, runs send while other clients take what it sends, and corrects its sample.
 	receive func(t testcluster.T, addr string, requests int, send func() sample) sample
 }
@@ -55,6 +57,11 @@ func (l load) run(t testcluster.T, addr string, requests, keys int) sample {
 }
 
 func (l load) send(t testcluster.T, addr string, requests, keys int) sample {
+	if l.draw != nil {
+		s, err := l.drive(addr, requests, keys)
+		check(t, err)
+		return s
+	}
 	host, port, err := net.SplitHostPort(addr)
 	check(t, err)
 	args := []string{

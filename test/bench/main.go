@@ -21,6 +21,8 @@ var (
 	turn     = flag.Duration("turn", time.Second, "about how long one server is loaded at a time")
 	logStore = flag.String("log-store", "", "bolt or wal (default both)")
 	only     = flag.String("only", "", "throughput, network, workloads, memory, collections, recovery, scale, restart or endurance (default all)")
+	released = flag.Bool("released", false, "instead, measure the rows of throughput in turns with the released version; try -rounds 40 -turn 150ms")
+	rows     = flag.String("rows", "", "with -released, only the rows that this regular `expression` matches, such as 'write 50.*leader'")
 	hashes   = flag.Int("hashes", 200_000, "keys for the parts memory and collections; recovery, scale and restart load ten times as many")
 )
 
@@ -47,6 +49,8 @@ func run(binary string) error {
 		return errors.New("bad arguments: see -help")
 	case *only != "" && !slices.ContainsFunc(parts, func(p part) bool { return p.name == *only }):
 		return fmt.Errorf("no part %q: see -help", *only)
+	case *released && *only != "", !*released && *rows != "":
+		return errors.New("-released goes with -rows, and not with -only")
 	case *logStore != "" && !slices.Contains(stores, *logStore):
 		return fmt.Errorf("no log store %q: choose bolt or wal", *logStore)
 	case *logStore != "":
@@ -57,7 +61,11 @@ func run(binary string) error {
 		return fmt.Errorf("install redis-server and redis-benchmark first: %w", err)
 	}
 	fmt.Printf("%s/%s, %d cores, %s, %s\n", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), strings.Join(strings.Fields(string(version))[:3], " "))
-	for _, p := range parts {
+	chosen := parts
+	if *released {
+		chosen = []part{{"against the released version", againstReleased}}
+	}
+	for _, p := range chosen {
 		if *only != "" && *only != p.name {
 			continue
 		}

@@ -13,6 +13,8 @@ import (
 // The writes come first, so that the reads find nearly every key.
 var loads = []load{{write, 1, 1}, {write, 50, 1}, {write, 50, 16}, {read, 50, 1}, {read, 50, 16}}
 
+var throughputLoads = slices.Concat(loads, []load{{mixed, 50, 1}, {mixed, 50, 16}, {multi, 50, 1}})
+
 // target is a server to load.
 type target struct {
 	name, addr string
@@ -57,8 +59,8 @@ func compare(t testcluster.T, binary, store string) {
 	fmt.Printf("\n--log-store %s, medians of %d rounds:\n\n", store, *rounds)
 	fmt.Println("| clients × pipeline | at | requests/s | p50 ms | p99 ms | ratio to Redis (range) | to the leader |")
 	fmt.Println("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
-	for _, l := range loads {
-		targets := slices.DeleteFunc(slices.Clone(all), func(g *target) bool { return g.readsOnly && l.request == write })
+	for _, l := range throughputLoads {
+		targets := slices.DeleteFunc(slices.Clone(all), func(g *target) bool { return g.readsOnly && l.request != read })
 		takeTurns(t, targets, func(*target) (load, int) { return l, keySpace })
 		for _, g := range targets {
 			g.print(l, redis)

@@ -1,0 +1,107 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+
+	"hashkeep/test/internal/testcluster"
+)
+
+// One cluster can be a little faster than its twin for as long as it lives, so
+// both are replaced after so many rounds.
+const clusterRounds = 10
+
+// contest is one row of the throughput table, under both versions.
+type contest struct {
+	load
+	atLeader          bool
+	current, released target
+}
+
+func (c *contest) String() string {
+	if c.atLeader {
+		return c.load.String() + " | leader"
+	}
+	return c.load.String() + " | follower"
+}
+
+// againstReleased measures the rows of throughput in turns with the released version.
+func againstReleased(t testcluster.T, binary string, stores []string) {
+	chosen, err := regexp.Compile(*rows)
+	check(t, err)
+	old, err := testcluster.BuildReleased(t.TempDir())
+	check(t, err)
+	for _, store := range stores {
+		var contests []*contest
+		for _, l := range throughputLoads {
+			contests = append(contests, &contest{load: l, atLeader: true}, &contest{load: l})
+		}
+		contests = slices.DeleteFunc(contests, func(c *contest) bool { return !chosen.MatchString(c.String()) })
+		if len(contests) == 0 {
+			t.Fatalf("no row matches %q", *rows)
+		}
+		for done := 0; done < *rounds; done += clusterRounds {
+			within(t, func(t testcluster.T) {
+				compete(t, contests, startCluster(t, binary, store), startCluster(t, old, store), min(clusterRounds, *rounds-done))
+			})
+		}
+		fmt.Printf("--log-store %s against %.7s, %d rounds:\n\n", store, testcluster.ReleasedCommit, *rounds)
+		fmt.Println("| clients × pipeline | at | released, requests/s | current, requests/s | current / released: median (95% interval) | over all turns |")
+		fmt.Println("| --- | --- | ---: | ---: | ---: | ---: |")
+		for _, c := range contests {
+			c.print()
+		}
+		fmt.Println()
+	}
+}
+
+func compete(t testcluster.T, contests []*contest, current, released *testcluster.Cluster, rounds int) {
+	for _, c := range []*testcluster.Cluster{current, released} {
+		defer forbidElections(t, c)()
+		load{write, 50, 16}.run(t, c.Leader().Addr, 3*keySpace, keySpace) // so that reads find nearly every key
+	}
+	for _, c := range contests {
+		node := (*testcluster.Cluster).Follower
+		if c.atLeader {
+			node = func(c *testcluster.Cluster) *testcluster.Node { return c.Leader() }
+		}
+		c.current.addr, c.released.addr = node(current).Addr, node(released).Addr
+		both := []*target{&c.current, &c.released}
+		if c.current.requests == 0 {
+			requests := min(c.calibrate(t, c.current.addr, keySpace), c.calibrate(t, c.released.addr, keySpace))
+			c.current.requests, c.released.requests = requests, requests
+		}
+		for range rounds {
+			for _, g := range both {
+				g.samples = append(g.samples, c.run(t, g.addr, g.requests, keySpace))
+			}
+			slices.Reverse(both)
+		}
+	}
+}
+
+// print gives the ratio over all turns too, since a median hides what is rare and slow, as snapshots are.
+func (c *contest) print() {
+	rate := func(s sample) float64 { return s.rate }
+	r := ratios(c.current.samples, c.released.samples)
+	low, high := medianInterval(r)
+	fmt.Printf("| %v | %.0f | %.0f | %.3f (%.3f–%.3f) | %.3f |\n", c, medianOf(c.released.samples, rate), medianOf(c.current.samples, rate),
+		median(r), low, high, c.released.seconds()/c.current.seconds())
+}
+
+func (g *target) seconds() (sum float64) {
+	for _, s := range g.samples {
+		sum += float64(g.requests) / s.rate
+	}
+	return sum
+}
+
+// medianInterval returns the two values between which the true median lies 19
+// times in 20, whatever their distribution. Of under six values, it is their range.
+func medianInterval(values []float64) (low, high float64) {
+	sorted, n := slices.Sorted(slices.Values(values)), float64(len(values))
+	outside := max(0, int(math.Round((n-1.96*math.Sqrt(n))/2))-1)
+	return sorted[outside], sorted[len(sorted)-1-outside]
+}
