@@ -13,8 +13,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"hashkeep/cluster"
+	"hashkeep/cmd/hashkeep/internal/certwatch"
 	"hashkeep/cmd/hashkeep/internal/config"
-	"hashkeep/cmd/hashkeep/internal/expiry"
 	"hashkeep/resp"
 )
 
@@ -24,13 +24,13 @@ type reloader struct {
 	log     *slog.Logger
 	hangups chan os.Signal
 	current atomic.Pointer[config.Credentials]
-	expiry  *expiry.Watch
+	expiry  *certwatch.Watch
 	success prometheus.Gauge
 }
 
 // newReloader keeps a SIGHUP that comes before run.
 func newReloader(cfg *config.Serve, log *slog.Logger) *reloader {
-	r := &reloader{cfg: cfg, log: log, hangups: make(chan os.Signal, 1), expiry: expiry.NewWatch(log)}
+	r := &reloader{cfg: cfg, log: log, hangups: make(chan os.Signal, 1), expiry: certwatch.NewWatch(log)}
 	r.success = prometheus.NewGauge(prometheus.GaugeOpts{
 		Name: "hashkeep_reload_success", Help: "0 if the last SIGHUP met a bad file and changed nothing; else 1.",
 	})

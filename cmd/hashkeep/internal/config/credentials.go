@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"hashkeep/cmd/hashkeep/internal/expiry"
+	"hashkeep/cmd/hashkeep/internal/certwatch"
 	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/internal/acl"
 )
@@ -17,7 +17,7 @@ type Credentials struct {
 	Passwords, PeerSecrets []string
 	Users                  *acl.Users
 	KeyPair                *tls.Certificate // nil without TLS
-	Certificates           []expiry.Certificate
+	Certificates           []certwatch.Certificate
 	// Warnings are for the log.
 	Warnings []string
 }
@@ -102,7 +102,7 @@ func (c *Credentials) addCertificates(flag, file string) error {
 		return fmt.Errorf("--%s: %w", flag, err)
 	}
 	for i, cert := range certs {
-		c.Certificates = append(c.Certificates, expiry.Certificate{Certificate: cert, Flag: flag, File: file, Position: i + 1})
+		c.Certificates = append(c.Certificates, certwatch.Certificate{Certificate: cert, Flag: flag, File: file, Position: i + 1})
 	}
 	return nil
 }

@@ -1,5 +1,5 @@
-// Package expiry tells the operator when certificates end, in the log and in a metric.
-package expiry
+// Package certwatch tells the operator when certificates end, in the log and in a metric.
+package certwatch
 
 import (
 	"context"

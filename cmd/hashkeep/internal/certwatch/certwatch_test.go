@@ -1,4 +1,4 @@
-package expiry
+package certwatch
 
 import (
 	"crypto/x509"
