@@ -41,7 +41,7 @@ func main() {
 func rootCommand() *cli.Command {
 	root := &cli.Command{
 		Name:    "hashkeep",
-		Usage:   "Redis hashes that survive the loss of a machine",
+		Usage:   "a Redis-compatible store that survives the loss of a machine",
 		Version: buildVersion(),
 		Description: `Examples:
    hashkeep serve                          one durable node on 127.0.0.1:6379
