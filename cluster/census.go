@@ -82,6 +82,9 @@ func (n *Node) keepCensus() {
 
 // problem says why the node id should get no clients, or returns "".
 func (c *census) problem(id string) string {
+	if c.status.Stalled {
+		return "the leader applies no entries"
+	}
 	if c.status.Tolerance < 0 {
 		return "too few voters can take writes"
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/health"
 	"hashkeep/cluster/internal/lease"
 	"hashkeep/cluster/internal/membership"
 	"hashkeep/cluster/internal/progress"
@@ -24,11 +25,12 @@ type leadership struct {
 	term uint64
 	done <-chan struct{}
 
-	lease     *lease.Lease
-	followers *progress.Tracker
-	changes   *membership.Changes
-	rehearser *fsm.Rehearser
-	namer     *namer
+	lease      *lease.Lease
+	followers  *progress.Tracker
+	changes    *membership.Changes
+	rehearser  *fsm.Rehearser
+	namer      *namer
+	rehearsing health.Watch
 	// changed fires when lease or followers do.
 	changed notify.Signal
 	// proposing is held for each entry until it is applied, and by a hand-over.

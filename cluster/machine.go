@@ -10,10 +10,12 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/health"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/clock"
 )
 
 // applied is what the proposer of an entry gets back.
@@ -33,9 +35,10 @@ type machine struct {
 	maxLevel     uint64
 	level        uint64 // as keepLevel last saw it
 
-	loading atomic.Int64                // the size of the snapshot that restore is reading
-	ended   atomic.Uint64               // counts the snapshots that have been written or restored
-	arrived atomic.Pointer[fsm.Decoded] // the leader's snapshot, from its arrival until restore
+	applying health.Watch
+	loading  atomic.Int64                // the size of the snapshot that restore is reading
+	ended    atomic.Uint64               // counts the snapshots that have been written or restored
+	arrived  atomic.Pointer[fsm.Decoded] // the leader's snapshot, from its arrival until restore
 
 	// mu is held to change the store, so that its holder sees term and members
 	// as of the store's applied index.
@@ -87,7 +90,9 @@ func (m *machine) ApplyBatch(entries []*raft.Log) []any {
 
 // Apply implements raft.FSM.
 func (m *machine) Apply(e *raft.Log) any {
+	m.applying.Begin(clock.Now())
 	results, err := m.apply(e)
+	m.applying.End()
 	if err == nil {
 		err = m.keepLevel()
 	}

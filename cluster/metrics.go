@@ -61,11 +61,12 @@ func (m *metrics) register(n *Node) error {
 		gauge("snapshot_index", "The last entry in the newest snapshot.", func(s admin.Node) uint64 { return s.SnapshotIndex }),
 		gauge("log_bytes", "Size of the entries in the log.", func(s admin.Node) uint64 { return uint64(s.LogBytes) }),
 		gauge("disk_failing", "1 while the disk fails or hangs.", func(s admin.Node) uint64 { return bit(s.DiskError != "") }),
+		gauge("stalled", "1 while an entry holds this node up, so that it applies no others.", func(s admin.Node) uint64 { return bit(s.Stall != "") }),
 		gauge("lag_entries", "Entries known to be committed that this node has not applied.", func(s admin.Node) uint64 {
 			return max(s.CommitIndex, n.leaderIndex.Load()) - s.AppliedIndex
 		}),
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
-			Name: metricPrefix + "failure_tolerance", Help: "How many more voters may fail; negative without a quorum.",
+			Name: metricPrefix + "failure_tolerance", Help: "How many more voters may fail; negative while the cluster takes no writes.",
 		}, func() float64 { return float64(n.census.Load().status.Tolerance) }),
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "hashkeep_clock_offset_seconds", Help: "How far this node's clock is ahead of the time that a majority's clocks support.",
@@ -85,7 +86,7 @@ var (
 	memberLabels  = []string{"cluster_id", "member"}
 	nodeInfo      = prometheus.NewDesc("hashkeep_node_info", "Always 1; the labels name this node and its cluster, once it has one.", memberLabels, nil)
 	memberUp      = prometheus.NewDesc("hashkeep_member_up", "1 if the member answered this node's last survey.", memberLabels, nil)
-	memberHealthy = prometheus.NewDesc("hashkeep_member_healthy", "1 if the member answers, its disk works, and it keeps up or gains.", memberLabels, nil)
+	memberHealthy = prometheus.NewDesc("hashkeep_member_healthy", "1 if the member answers, its disk works, it applies entries, and it keeps up or gains.", memberLabels, nil)
 )
 
 // memberCollector reports the last census, so a scrape calls no peer.

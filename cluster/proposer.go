@@ -67,7 +67,9 @@ func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gather
 		var rehearsed *batch.Rehearsed
 		if p.scriptsDue() {
 			l.proposing.End() // a hand-over does not wait for a script
-			if rehearsed = p.rehearse(); !p.awaitTurn() {
+			l.rehearsing.Begin(clock.Now())
+			rehearsed = p.rehearse()
+			if l.rehearsing.End(); !p.awaitTurn() {
 				attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.Rejected})
 				return
 			}

@@ -97,6 +97,9 @@ func (n *Node) Ready() error {
 	if err := n.folder.Trouble(); err != nil {
 		return n.unavailable()
 	}
+	if stall := n.stall(); stall != "" {
+		return fmt.Errorf("this node is not ready: %s", stall)
+	}
 	if err := n.sync(readyWait); err != nil {
 		return err
 	}

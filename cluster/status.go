@@ -21,7 +21,7 @@ func (n *Node) Status() admin.Node {
 		ID: n.cfg.ID, ClusterID: id.Cluster, Version: n.cfg.Version, PeerAddr: n.cfg.Advertise, ClientAddr: n.cfg.ClientAddr,
 		Role: admin.RoleFollower, Leader: n.leader(), AppliedIndex: n.store.Applied(), Voters: n.members().VoterCount(),
 		LogStore: id.LogStore, Loading: !n.loaded.Load(), CatchingUp: n.catchingUp.Load(), Snapshotting: n.compactor.turn.Taken(),
-		Level: n.level(), SupportedLevel: fsm.MaxLevel,
+		Level: n.level(), SupportedLevel: fsm.MaxLevel, Stall: n.stall(),
 	}
 	if err := n.folder.Trouble(); err != nil {
 		s.DiskError = err.Error()
@@ -42,6 +42,20 @@ func (n *Node) Status() admin.Node {
 		}
 	}
 	return s
+}
+
+// stall says what keeps this node from applying entries, or returns "".
+func (n *Node) stall() string {
+	now := clock.Now()
+	if age := n.machine.applying.Overdue(now, 0); age != "" {
+		return "it applies no entries: one has taken " + age + " so far"
+	}
+	if l := n.router.current().leadership; l != nil {
+		if age := l.rehearsing.Overdue(now, n.cfg.ScriptTimeout); age != "" {
+			return "it applies no entries: a request has run for " + age + ", in spite of --script-timeout"
+		}
+	}
+	return ""
 }
 
 func (n *Node) describe() *control.Description {

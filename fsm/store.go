@@ -23,6 +23,7 @@ type Store struct {
 	clock        atomic.Int64  // the log's, in Unix time
 	due          atomic.Int64  // the Unix time of the next tick: 0 for never, 1 for at once
 	hits, misses atomic.Uint64 // of reads
+	bulletin     bulletin
 
 	entry   batch.Entry // Apply's, as are the next three
 	writer  executor
@@ -144,6 +145,7 @@ func (s *Store) publish() {
 	}
 	s.level.Store(s.state.level)
 	s.clock.Store(c.Unix())
+	s.post()
 	s.applied.Store(s.state.index)
 }
 
@@ -170,40 +172,4 @@ func (s *Store) Clock() int64 { return s.clock.Load() }
 func (s *Store) TickDue(now int64) bool {
 	due := s.due.Load()
 	return due != 0 && due <= now
-}
-
-// Read runs a request that changes nothing, and appends its replies to dst.
-// now is the wall clock in Unix milliseconds.
-//
-// What has expired by now but not by the log's clock could come back under a
-// leader whose clock is behind. A strict read that meets such a deadline
-// returns false, and must go through the log. Any other read hides the data.
-func (s *Store) Read(dst []byte, req batch.Request, now int64, strict bool) (reply batch.Reply, ok bool) {
-	x := s.readers.Get().(*executor)
-	s.mu.RLock()
-	x.begin(&s.state, now)
-	x.strict, x.Ends = strict, req.Ends[:0]
-	reply = batch.Reply{RESP: x.run(dst, req), Index: s.state.index}
-	s.mu.RUnlock()
-	reply.Ends, x.Ends = x.Ends, nil
-	if ok = !x.mustRetry(); !ok {
-		reply.RESP, reply.Ends, x.Hits, x.Misses = dst, nil, 0, 0
-	}
-	if x.Hits > 0 {
-		s.hits.Add(x.Hits)
-	}
-	if x.Misses > 0 {
-		s.misses.Add(x.Misses)
-	}
-	x.Hits, x.Misses = 0, 0
-	x.end()
-	s.readers.Put(x)
-	return reply, ok
-}
-
-// Note returns the cluster's note under key, or "".
-func (s *Store) Note(key string) string {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return s.state.notes[key]
 }

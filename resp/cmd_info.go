@@ -176,6 +176,9 @@ func (r *report) raft() {
 	if n.DiskError != "" {
 		r.text("raft_disk_error", n.DiskError)
 	}
+	if n.Stall != "" {
+		r.text("raft_stall", n.Stall)
+	}
 }
 
 func (r *report) cpu() {

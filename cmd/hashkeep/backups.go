@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"log/slog"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -10,6 +11,8 @@ import (
 	"hashkeep/cmd/hashkeep/internal/config"
 	"hashkeep/fsm"
 )
+
+const backupStopWait = 2 * time.Second
 
 // scheduleBackups starts the backups that cfg asks for, if any. They end with ctx or at stop.
 func scheduleBackups(ctx context.Context, cfg *config.Serve, node autobackup.Node, store *fsm.Store, metrics prometheus.Registerer) (stop func()) {
@@ -32,6 +35,9 @@ func scheduleBackups(ctx context.Context, cfg *config.Serve, node autobackup.Nod
 	}()
 	return func() {
 		cancel()
-		<-done
+		select {
+		case <-done:
+		case <-time.After(backupStopWait): // it waits for the store or for a disk
+		}
 	}
 }

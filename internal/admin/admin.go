@@ -37,6 +37,7 @@ type Node struct {
 	Snapshotting  bool   `json:"snapshotting"`
 	LastSnapshot  int64  `json:"last_snapshot"`        // Unix seconds; 0 for never
 	DiskError     string `json:"disk_error,omitempty"` // why writes to disk fail now
+	Stall         string `json:"stall,omitempty"`      // why it applies no entries now
 	// Level is the cluster's, as far as this node has applied the log, and
 	// SupportedLevel the highest that its program knows. Both are 0 from a
 	// program that knows only level 1.
@@ -72,7 +73,9 @@ type Cluster struct {
 	Reporter  string `json:"reporter"`
 	Leader    string `json:"leader"`
 	Term      uint64 `json:"term"`
-	// Tolerance is how many more voters may fail; negative without a quorum.
+	// Stalled is set while the leader applies no entries, so that no write succeeds.
+	Stalled bool `json:"stalled,omitempty"`
+	// Tolerance is how many more voters may fail; negative without a quorum, or if Stalled.
 	Tolerance int      `json:"failure_tolerance"`
 	Members   []Member `json:"members"`
 	// Level is 0 from a program that knows only level 1. LevelHeldBy names the

@@ -95,7 +95,7 @@ func (r Report) Problem() string {
 	case r.CatchingUp || r.ClusterID == "":
 		return cmp.Or(r.Waiting, "catching up")
 	}
-	return r.DiskError
+	return cmp.Or(r.DiskError, r.Stall)
 }
 
 // Highest returns the highest level that the node takes part in, or 0 for no description.

@@ -1,8 +1,9 @@
 // Package health turns the members' reports into the cluster's status.
 //
 // A voter counts towards the failure tolerance only if it could form a quorum
-// now: it answers, its disk takes writes, the leader finds it caught up or
-// gaining, and it and the other voters that count can reach each other.
+// now: it answers, its disk takes writes, it applies entries, the leader finds
+// it caught up or gaining, and it and the other voters that count can reach
+// each other.
 package health
 
 import (
@@ -57,6 +58,9 @@ func (s Survey) Status() admin.Cluster {
 	c.Tolerance = len(s.connected(fit)) - s.Members.Quorum()
 	if s.commits(leader) {
 		c.Tolerance = max(c.Tolerance, 0)
+	}
+	if c.Stalled = leader != nil && leader.Stall != ""; c.Stalled {
+		c.Tolerance = min(c.Tolerance, -1)
 	}
 	c.Level, c.LevelHeldBy = s.level()
 	return c

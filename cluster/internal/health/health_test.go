@@ -47,14 +47,16 @@ func TestTolerance(t *testing.T) {
 		tolerance int
 		says      string // of n3
 	}{
-		"all is well":     {3, func(*Survey) {}, 1, ""},
-		"one is down":     {3, func(s *Survey) { s.lose(2) }, 0, "refused"},
-		"a disk fails":    {3, func(s *Survey) { s.Reports[2].DiskError = "full" }, 0, "full"},
-		"one is stuck":    {3, func(s *Survey) { s.leaderSays("stuck", "n3") }, 0, "stuck"},
-		"both are stuck":  {3, func(s *Survey) { s.leaderSays("stuck", "n2", "n3") }, -1, "stuck"},
-		"both disks hang": {3, func(s *Survey) { s.Reports[1].DiskError, s.Reports[2].DiskError = "hung", "hung" }, -1, "hung"},
-		"a non-voter":     {4, func(s *Survey) { s.Members[3].Suffrage = raft.Nonvoter; s.lose(2) }, 0, "refused"},
-		"a broken link":   {3, func(s *Survey) { s.Reports[2].Unreached = []string{"n2"} }, 0, "cannot reach n2"},
+		"all is well":                {3, func(*Survey) {}, 1, ""},
+		"one is down":                {3, func(s *Survey) { s.lose(2) }, 0, "refused"},
+		"a disk fails":               {3, func(s *Survey) { s.Reports[2].DiskError = "full" }, 0, "full"},
+		"a follower applies nothing": {3, func(s *Survey) { s.Reports[2].Stall = "stalled" }, 0, "stalled"},
+		"the leader applies nothing": {5, func(s *Survey) { s.Reports[0].Stall = "stalled" }, -1, ""},
+		"one is stuck":               {3, func(s *Survey) { s.leaderSays("stuck", "n3") }, 0, "stuck"},
+		"both are stuck":             {3, func(s *Survey) { s.leaderSays("stuck", "n2", "n3") }, -1, "stuck"},
+		"both disks hang":            {3, func(s *Survey) { s.Reports[1].DiskError, s.Reports[2].DiskError = "hung", "hung" }, -1, "hung"},
+		"a non-voter":                {4, func(s *Survey) { s.Members[3].Suffrage = raft.Nonvoter; s.lose(2) }, 0, "refused"},
+		"a broken link":              {3, func(s *Survey) { s.Reports[2].Unreached = []string{"n2"} }, 0, "cannot reach n2"},
 		"a call from before a restart": {3, func(s *Survey) {
 			s.Reports[2].Unreached, s.Reports[2].SurveyAge, s.Reports[1].Uptime = []string{"n2"}, time.Second, time.Second/2
 		}, 1, ""},

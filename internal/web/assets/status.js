@@ -94,6 +94,7 @@ function verdict() {
   if (!cluster) return ["warn", "Asking the members…"];
   if (!cluster.members?.length) return ["warn", "Waiting for the cluster to form"];
   const spare = cluster.failure_tolerance;
+  if (cluster.stalled) return ["bad", "The leader applies no entries: writes fail"];
   if (spare < 0) return ["bad", "No quorum: writes are refused"];
   if (!pulse.leader) return ["warn", "Electing a leader…"];
   if (spare === 0) return ["warn", "Serving; cannot take another failure"];

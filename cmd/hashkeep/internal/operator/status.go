@@ -37,6 +37,8 @@ Examples:
 		switch {
 		case status.ClusterID == "" || len(status.Members) == 0:
 			return fmt.Errorf("%s is not yet a member of a cluster; the lines above and its log say what it waits for", status.Reporter)
+		case status.Stalled:
+			return fmt.Errorf("the leader, %s, applies no entries; the lines above say why", status.Leader)
 		case status.Tolerance < 0:
 			return fmt.Errorf("no quorum until %s can take part; the lines above say what each lacks", counted(-status.Tolerance, "more voter"))
 		case status.Leader == "":
@@ -126,6 +128,8 @@ func votes(m admin.Member) string {
 
 func tolerance(status admin.Cluster) string {
 	switch {
+	case status.Stalled:
+		return "The cluster takes no writes."
 	case status.Tolerance < 0:
 		return "The cluster has no quorum."
 	case status.Tolerance == 0:
