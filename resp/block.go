@@ -54,6 +54,10 @@ func (c *conn) block(e *entry, args [][]byte) {
 		c.countIfError(slot{entry: e}, failure)
 		return
 	}
+	if c.mustStopListening() {
+		c.refuseWith(e, c.beginRefusal(batch.ErrNoQuorum))
+		return
+	}
 	op := batch.Op{DB: c.db, RESP3: c.resp3, Args: args}
 	req := waiting.Request{Client: c.id, Spec: &e.Spec, DB: c.db, Sources: keys, Op: op.Append(nil), Gone: c.gone, Wake: c.sock.Interrupt}
 	if e.LastKey > e.FirstKey { // a source and a destination
@@ -121,6 +125,9 @@ func (c *conn) resume() bool {
 			return false
 		}
 		c.srv.room.End(b.Waiter, reason)
+		if errors.Is(reason, batch.ErrNoQuorum) && !b.Ended() {
+			return false // Its pop is in doubt, perhaps for long. Meanwhile pushes go out.
+		}
 		<-b.Done()
 	}
 	c.endBlock()
@@ -137,10 +144,10 @@ func (c *conn) reasonToLeave() error {
 		return errStopping
 	case ended || c.closing.Load():
 		return waiting.ErrGone
-	case c.mustLeave():
-		return batch.ErrNoQuorum
 	case c.in.parser.Buffered() > limit:
 		return errBacklog
+	case c.mustStopListening():
+		return batch.ErrNoQuorum
 	}
 	return nil
 }

@@ -143,7 +143,7 @@ func (c *conn) round() bool {
 	if c.refusal != "" {
 		c.refuseArrived()
 	}
-	if c.leaving || c.subscriber.Subscribed() && c.mustLeave() {
+	if c.leaving || c.subscriber.Subscribed() && c.blocked == nil && c.mustStopListening() {
 		c.push()
 		c.closing.Store(true)
 	}

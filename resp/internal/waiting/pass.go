@@ -211,13 +211,13 @@ func (r *Room) land(p *pass, a attempt, o Outcome, first bool) {
 	}
 }
 
-// giveUp is asked while the outcome of p is in doubt. Only a client that still
-// waits can be saved the loss of an element.
+// giveUp is asked while the outcome of p is in doubt. An element may have been
+// taken, so whatever has ended a wait, p goes on while a client can take a reply.
 func (r *Room) giveUp(p *pass) bool {
 	r.mu.Lock()
-	defer r.mu.Unlock()
 	r.failDue(batch.ErrNoQuorum)
-	return !slices.ContainsFunc(p.attempts, func(a attempt) bool { return a.ending == nil })
+	r.mu.Unlock()
+	return !slices.ContainsFunc(p.attempts, func(a attempt) bool { return !a.Gone() })
 }
 
 // failDue answers the new commands that queue behind a pass which got no answer in time.
