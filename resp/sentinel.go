@@ -15,7 +15,8 @@ import (
 // The Sentinel port is a second Server with a table of its own, which tells
 // clients the one node to connect to. Its answers are linearizable reads, so all
 // nodes give the same. A node that cannot be sure hangs up, since an error
-// would keep some clients from asking the next one.
+// would keep some clients from asking the next one. Others ask only the first
+// port whose handshake succeeds, so it hangs up on a handshake too.
 
 const (
 	announcePause = 50 * time.Millisecond
@@ -23,6 +24,9 @@ const (
 	// If phpredis finds its connection closed before it begins to read, it
 	// reconnects, and waits a minute for the reply to a question it has not repeated.
 	hangUpPause = 100 * time.Millisecond
+	// heldTimeouts is for how many request timeouts a question waits for the named
+	// node to answer or be replaced. That may take an election and two surveys.
+	heldTimeouts = 3
 )
 
 // Guide is what the Sentinel port needs of the cluster, beside a Node.
@@ -43,7 +47,8 @@ type SentinelConfig struct {
 // sentinel is what a Server has beyond the usual if it serves the Sentinel port.
 type sentinel struct {
 	SentinelConfig
-	srv *Server
+	srv     *Server
+	lookout lookout
 
 	mu        sync.Mutex
 	announced string // the address that subscribers know of
@@ -60,7 +65,7 @@ func (s *Server) Sentinel(cfg SentinelConfig) *Server {
 
 	port := newServer(open, s.node, s.store, sentinelTable(s.table))
 	port.main, port.sentinel = s, &sentinel{SentinelConfig: cfg, srv: port}
-	s.quorum = &quorumWatch{node: s.node, patience: cfg.RequestTimeout, led: time.Now()}
+	s.quorum = &quorumWatch{node: s.node, patience: cfg.RequestTimeout, led: time.Now(), sound: time.Now()}
 	port.quorum = s.quorum
 	return port
 }
@@ -75,6 +80,9 @@ func sentinelTable(main *table) *table {
 	} {
 		e := *main.byName[name]
 		e.subs = nil
+		if name == "ping" || name == "auth" || name == "hello" {
+			e.run, e.mode = withQuorum(e.run), barrier
+		}
 		declared = append(declared, e)
 	}
 	t := tableOf(declared)
@@ -86,6 +94,15 @@ func sentinelTable(main *table) *table {
 		return unknownCommand(args)
 	}
 	return t
+}
+
+// withQuorum makes a handler fail whenever a question would.
+func withQuorum(run func(*conn, [][]byte)) func(*conn, [][]byte) {
+	return func(c *conn, args [][]byte) {
+		if c.confirmQuorum() {
+			run(c, args)
+		}
+	}
 }
 
 // watch tells the subscribers of each change, until stop is closed.
@@ -160,19 +177,33 @@ func (c *conn) hangUp() {
 	c.closing.Store(true)
 }
 
-// consult returns the directory of this moment. Otherwise it has answered with an error, or hung up.
+// alive reports whether a member has answered since a time. It waits only briefly.
+func (p *sentinel) alive(id string, since time.Time) bool {
+	w, ok := p.Guide.(Witness)
+	return !ok || p.lookout.seenSince(w, id, since, consultPause)
+}
+
+// consult returns the directory of this moment, once the node that it names is
+// known to be alive. Otherwise it has answered with an error, or hung up.
 func (c *conn) consult() (d admin.Directory, ok bool) {
-	s, began := c.srv, c.srv.now()
+	s, began := c.srv, time.Now()
 	for c.confirmQuorum() {
 		if level := s.store.Level(); level < admin.DirectoryLevel {
 			c.out.Error(levelError("sentinel", admin.DirectoryLevel, level))
 			break
 		}
 		if d = s.sentinel.announce(); d.Named != "" {
-			return d, true
+			if s.sentinel.alive(d.Named, began) {
+				return d, true
+			}
+			if s.draining.Load() || time.Since(began) >= max(heldTimeouts*s.sentinel.RequestTimeout, time.Second) {
+				c.hangUp()
+				break
+			}
+			continue
 		}
 		// The leader of a new cluster is about to name one.
-		if waited := s.now() - began; waited >= s.sentinel.RequestTimeout {
+		if time.Since(began) >= s.sentinel.RequestTimeout {
 			c.out.Error(fmt.Sprintf("ERR the leader has named no node within %v; 'hashkeep status' shows which are fit to serve", s.sentinel.RequestTimeout))
 			break
 		}

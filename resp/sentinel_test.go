@@ -16,7 +16,16 @@ import (
 )
 
 // memoryGuide knows three members, of which n3 is down.
-type memoryGuide struct{ named atomic.Pointer[string] }
+type memoryGuide struct {
+	named  atomic.Pointer[string]
+	killed atomic.Bool  // n1 answers no more
+	calls  atomic.Int64 // of Alive
+}
+
+func (g *memoryGuide) Alive(id string) bool {
+	defer g.calls.Add(1)
+	return id != "n1" || !g.killed.Load()
+}
 
 func (g *memoryGuide) name(id string) { g.named.Store(&id) }
 
@@ -165,4 +174,59 @@ func TestStrandedNodeSendsClientsAway(t *testing.T) {
 	clients.node.leaderless.Store(false)
 	clients.dial().do("GET k", "v")
 	port.dial().do(askAddr, "*[a 1]")
+}
+
+func TestAPortThatCannotAnswerFailsEveryHandshake(t *testing.T) {
+	for name, failure := range map[string]error{"no quorum": batch.ErrNoQuorum, "loading": batch.ErrLoading} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			clients, port, _ := startSentinel(t, Config{Password: "secret"}, time.Millisecond)
+			clients.node.failWith(failure)
+			for _, greeting := range []string{"HELLO 3", "HELLO 2 AUTH default secret", "PING", "AUTH secret"} {
+				c := port.dial()
+				c.send(greeting + "; CLIENT SETNAME app")
+				c.expectClosed()
+			}
+			port.dial().do("ROLE", "*[sentinel …")
+			clients.dial().do("AUTH secret; PING", "+OK", "+PONG")
+			clients.node.failWith(nil)
+			port.dial().do("PING; AUTH secret; HELLO 3", "+PONG", "+OK", "%[…")
+		})
+	}
+}
+
+func TestADeadNodeIsNeverNamed(t *testing.T) {
+	for question, want := range map[string]string{
+		askAddr: "*[::1 2]", "SENTINEL MASTER orders": "*[name orders ip ::1 …", "SENTINEL MASTERS": "*[*[name orders ip ::1 …",
+	} {
+		_, port, guide := startSentinel(t, Config{}, patience)
+		c := port.dial()
+		c.do(askAddr, "*[a 1]")
+		guide.killed.Store(true)
+		c.send(question)
+		port.eventually("the port has looked for n1", func() bool { return guide.calls.Load() > 3 })
+		guide.name("n2")
+		c.expect(want)
+	}
+}
+
+func TestAQuestionIsNotHeldForEver(t *testing.T) {
+	_, port, guide := startSentinel(t, Config{}, time.Millisecond)
+	guide.killed.Store(true)
+	c := port.dial()
+	c.send(askAddr)
+	c.expectClosed()
+}
+
+func TestANodeWhoseDiskHasFailedSendsItsListenersAway(t *testing.T) {
+	clients, _, _ := startSentinel(t, Config{}, time.Millisecond)
+	subscriber, worker, reader := clients.dial(), clients.blockOn("BRPOP q 0"), clients.dial()
+	subscriber.do("SUBSCRIBE news", "*[subscribe news :1]")
+	clients.node.diskFull.Store(true)
+	subscriber.expectClosed()
+	worker.expect(down)
+	worker.expectClosed()
+	reader.do("EXISTS q", ":0")
+	clients.node.diskFull.Store(false)
+	reader.do("BRPOP q 0.001", "*-1")
 }
