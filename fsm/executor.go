@@ -26,6 +26,7 @@ type executor struct {
 
 	op      batch.Op
 	maxArgs int // how much of op.Args has been used
+	rest    int // the bytes at the end of the last request that did not run, since the Meter stopped it
 }
 
 // begin prepares for one entry or read. now is in Unix milliseconds, or 0 for the log's clock.
@@ -57,9 +58,12 @@ func (x *executor) next(r *codec.Reader) bool {
 }
 
 // run appends the replies to dst. Malformed ops end the request with an error.
+// A stop by the Meter ends it before the step that was running: a command, or a
+// transaction with its guards.
 func (x *executor) run(dst []byte, req batch.Request) []byte {
 	x.Start(dst, req.MaxReply)
-	aborted := false
+	aborted, step, mark := false, len(req.Ops), x.Mark()
+	x.rest = 0
 	r := codec.NewReader(req.Ops)
 	if len(req.Ops) > batch.MaxBytes {
 		r.Fail()
@@ -78,13 +82,20 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 			x.Integer(int64(x.Watch(x.op.Args[0], x.strict)))
 		case batch.Guard:
 			aborted = aborted || !x.Unchanged(x.op.Args[0], x.op.N)
+			continue
 		case batch.Exec:
 			x.transaction(&r, aborted)
 			aborted = false
 		case batch.Note:
 			x.note(string(x.op.Args[0]), string(x.op.Args[1]))
 		}
+		if x.Meter.Stopped() != 0 {
+			x.Unseal(mark)
+			x.rest = step
+			break
+		}
 		x.Seal()
+		step, mark = r.Len(), x.Mark()
 	}
 	if r.Err() != nil {
 		x.Fail(errMalformed)
@@ -139,7 +150,7 @@ func (x *executor) transaction(r *codec.Reader, aborted bool) {
 		x.NullArray()
 	default:
 		x.Array(int(count))
-		for range count {
+		for ; count > 0 && x.Meter.Stopped() == 0; count-- {
 			x.Seal()
 			x.next(&queued)
 			x.command(false)

@@ -63,8 +63,8 @@ func TestListCommandsKeepToTheLimits(t *testing.T) {
 	}
 }
 
-func TestSearchingListsIsBounded(t *testing.T) {
-	r := newestReplica(t)
+func TestSearchingListsIsBoundedAtLevelTwo(t *testing.T) {
+	r := levelTwoReplica(t)
 	r.do("RPUSH l%s", strings.Repeat(" a", 1<<14))
 	long := r.op("LREM l 0 " + strings.Repeat("x", 1<<17))
 	if got := r.write(long, long, r.op("LPOS l a"), r.op("LPOS l a MAXLEN 5")); strings.Count(got, "too much") != 2 || !strings.HasSuffix(got, ":0") {

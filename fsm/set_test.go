@@ -154,8 +154,8 @@ func TestPopThatDoesNotFitTakesNothing(t *testing.T) {
 	r.expect("SCARD s", ":200")
 }
 
-func TestShortRequestsCannotMakeUnboundedWork(t *testing.T) {
-	r := newestReplica(t)
+func TestShortRequestsCannotMakeUnboundedWorkAtLevelTwo(t *testing.T) {
+	r := levelTwoReplica(t)
 	r.fill(20_000, "SADD s %d")
 	r.expect("SUNIONSTORE t"+strings.Repeat(" s", 100_000), ":20000")
 

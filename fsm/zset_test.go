@@ -11,6 +11,12 @@ import (
 	"hashkeep/internal/batch"
 )
 
+func levelTwoReplica(t testing.TB) *replica {
+	r := newReplica(t)
+	r.applyEntry(batch.Entry{Time: r.now, Level: 2})
+	return r
+}
+
 func newestReplica(t testing.TB) *replica {
 	r := newReplica(t)
 	r.applyEntry(batch.Entry{Time: r.now, Level: MaxLevel})
@@ -74,11 +80,13 @@ func TestSortedPopWhoseReplyDoesNotFitTakesNothing(t *testing.T) {
 	}
 }
 
-func TestCombiningSortedSetsIsBounded(t *testing.T) {
-	r := newestReplica(t)
+func TestCombiningSortedSetsIsBoundedAtLevelTwo(t *testing.T) {
+	r := levelTwoReplica(t)
 	r.do("ZADD big 1 %s", strings.Repeat("x", 1<<20))
 	for _, name := range []string{"ZUNION", "ZINTERCARD", "ZDIFFSTORE d"} {
-		r.expect(name+" 2000"+strings.Repeat(" big", 2000), "-ERR the command names the same large keys too many times")
+		if got := r.write(r.op(name + " 2000" + strings.Repeat(" big", 2000))); got != "-ERR the command names the same large keys too many times" {
+			t.Errorf("%s: got %.100s", name, got)
+		}
 	}
 	r.maxMemory = 3 << 19
 	if got := r.exec(nil, r.op("ZUNIONSTORE a 1 big"), r.op("ZRANGESTORE b big 0 -1")); got != "[:1, -"+commands.ErrOOM+"]" {

@@ -8,20 +8,34 @@ import "math"
 // Match reports whether pattern matches all of s.
 func Match(pattern, s []byte) bool {
 	steps := math.MaxInt
-	return match(pattern, s, false, &steps)
+	return match(pattern, s, false, &steps, nil)
 }
 
 // MatchFold is Match without regard to the case of ASCII letters.
 func MatchFold(pattern, s []byte) bool {
 	steps := math.MaxInt
-	return match(pattern, s, true, &steps)
+	return match(pattern, s, true, &steps, nil)
 }
 
 // MatchWithin is Match that takes its steps out of *steps. If that is negative
 // afterwards, the match was given up and the result means nothing.
-func MatchWithin(pattern, s []byte, steps *int) bool { return match(pattern, s, false, steps) }
+func MatchWithin(pattern, s []byte, steps *int) bool { return match(pattern, s, false, steps, nil) }
 
-func match(pattern, s []byte, fold bool, steps *int) bool {
+// MatchCounting is Match that tells spend of all its steps, some thousands at a
+// time. Once spend reports false, it gives up and reports false.
+func MatchCounting(pattern, s []byte, spend func(steps int) bool) bool {
+	const lot = 4096
+	steps, going := lot, true
+	settle := func() bool {
+		going, steps = going && spend(lot-steps), lot
+		return going
+	}
+	matched := match(pattern, s, false, &steps, settle)
+	return settle() && matched
+}
+
+// match asks more, unless that is nil, to refill *steps when they run out.
+func match(pattern, s []byte, fold bool, steps *int, more func() bool) bool {
 	if len(s) == 0 {
 		// Redis matches the empty string with no pattern but these two.
 		return len(pattern) == 0 || string(pattern) == "*"
@@ -31,7 +45,7 @@ func match(pattern, s []byte, fold bool, steps *int) bool {
 	afterStar, resume := -1, 0
 	p := 0
 	for i := 0; i < len(s); {
-		if *steps--; *steps < 0 {
+		if *steps--; *steps < 0 && (more == nil || !more()) {
 			return false
 		}
 		if p < len(pattern) {
@@ -54,7 +68,7 @@ func match(pattern, s []byte, fold bool, steps *int) bool {
 		resume++
 		p, i = afterStar, resume
 	}
-	for ; p < len(pattern) && pattern[p] == '*' && *steps >= 0; p++ {
+	for ; p < len(pattern) && pattern[p] == '*' && (*steps >= 0 || more != nil && more()); p++ {
 		*steps--
 	}
 	return p == len(pattern)

@@ -2,6 +2,7 @@ package commands
 
 import (
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/reply"
 	"hashkeep/internal/command"
 )
@@ -18,7 +19,7 @@ type Context struct {
 	// Audience counts a channel's subscribers. Only a rehearsal has it, since only its replies are logged.
 	Audience func(channel []byte, shard bool) int
 
-	effort
+	stock
 	spec   *command.Spec // of the running command
 	digits [20]byte
 }
@@ -28,8 +29,17 @@ func (x *Context) OutOfMemory() bool { return x.MaxMemory > 0 && uint64(x.Bytes(
 
 // Run runs one command in the selected database, and gives exactly one reply.
 // Without checkMemory, the caller has already decided that the data may grow.
+//
+// A command that the Meter stops gives no reply. If that was for an allowance,
+// it has changed nothing.
 func (x *Context) Run(args [][]byte, checkMemory bool) {
 	start := x.BeginReply()
+	defer func() {
+		if thrown := recover(); thrown != nil && meter.Catch(thrown) {
+			x.Refuse("")
+			x.Rewind(start)
+		}
+	}()
 	c, problem := resolve(args, x.Level)
 	switch {
 	case c == nil:
@@ -44,6 +54,22 @@ func (x *Context) Run(args [][]byte, checkMemory bool) {
 			x.Writes++
 		}
 	}
+}
+
+// Bulk answers a string, which counts as work, and reports whether the reply is still within the limit.
+func (x *Context) Bulk(b []byte) bool {
+	if len(b) <= x.Room() {
+		x.Meter.Charge(meter.Visit + len(b))
+	}
+	return x.Writer.Bulk(b)
+}
+
+// BulkOrNull is Bulk, or Null for a string that does not exist.
+func (x *Context) BulkOrNull(b []byte, exists bool) bool {
+	if exists {
+		return x.Bulk(b)
+	}
+	return x.Writer.BulkOrNull(nil, false)
 }
 
 // is reports whether v is of kind k or missing, and answers WRONGTYPE if not.

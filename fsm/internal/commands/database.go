@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/internal/batch"
 )
 
@@ -77,6 +78,7 @@ func swapdb(x *Context, args [][]byte) {
 	case first == second:
 		x.OK()
 	case x.afford(&x.visits, x.SwapCost(byte(first), byte(second)), cheapVisits):
+		x.Meter.Charge(int(x.SwapCost(byte(first), byte(second))) * meter.Lookup)
 		x.Swap(byte(first), byte(second))
 		x.OK()
 	}

@@ -9,14 +9,13 @@ const (
 )
 
 const (
-	errSyntax      = "ERR syntax error"
-	errWrongType   = "WRONGTYPE Operation against a key holding the wrong kind of value"
-	errNotInteger  = "ERR value is not an integer or out of range"
-	errNotFloat    = "ERR value is not a valid float"
-	errOverflow    = "ERR increment or decrement would overflow"
-	errNotFinite   = "ERR increment would produce NaN or Infinity"
-	errLongString  = "ERR string exceeds maximum allowed size (proto-max-bulk-len)"
-	errSlowPattern = "ERR the pattern takes too long to match"
+	errSyntax     = "ERR syntax error"
+	errWrongType  = "WRONGTYPE Operation against a key holding the wrong kind of value"
+	errNotInteger = "ERR value is not an integer or out of range"
+	errNotFloat   = "ERR value is not a valid float"
+	errOverflow   = "ERR increment or decrement would overflow"
+	errNotFinite  = "ERR increment would produce NaN or Infinity"
+	errLongString = "ERR string exceeds maximum allowed size (proto-max-bulk-len)"
 )
 
 const arityError = "ERR wrong number of arguments for '"

@@ -20,7 +20,7 @@ func (x *Context) take(h *keyspace.Hash, names [][]byte) {
 	x.Array(len(names))
 	for _, name := range names {
 		f, exists := h.Get(name)
-		x.BulkOrNull(f.Value, exists)
+		x.Writer.BulkOrNull(f.Value, exists) // it has been charged for
 		h.Delete(name)
 	}
 	h.Save("hdel")

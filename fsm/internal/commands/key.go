@@ -102,7 +102,8 @@ func copyKey(x *Context, args [][]byte) {
 		return
 	}
 	// Sharing a large value only defers the cost, to the next change or restart.
-	if !x.mayCopy(v.Size(args[2])) {
+	x.Meter.Hold(v.Size(args[2]))
+	if x.Meter.Charge(int(v.Size(args[2]))); !x.mayCopy(v.Size(args[2])) {
 		return
 	}
 	x.notifyReplaced(args[2], target.Exists())

@@ -9,8 +9,8 @@ import (
 const (
 	// maxLCSCells is Redis's bound on the product of the lengths, each plus one.
 	// It keeps the shorter string, and so any subsequence, below 2^16 bytes.
-	maxLCSCells   = keyspace.MaxString / 4
-	cellsPerVisit = 16
+	maxLCSCells = keyspace.MaxString / 4
+	cellWork    = 2
 	// minRunReply is the least that a run takes in a reply.
 	minRunReply = len("*2\r\n*2\r\n:0\r\n:0\r\n*2\r\n:0\r\n:0\r\n")
 )
@@ -63,7 +63,8 @@ func lcs(x *Context, args [][]byte) {
 	case cells > maxLCSCells:
 		x.Fail("ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len")
 	case x.afford(&x.visits, cells/cellsPerVisit, cheapVisits):
-		x.replyRuns(a, commonRuns(a, b), o)
+		x.Meter.Hold(cells/8 + 2*int64(len(b)))
+		x.replyRuns(a, x.commonRuns(a, b), o)
 	}
 }
 
@@ -111,13 +112,14 @@ type commonRun struct{ inA, inB, length int }
 
 // commonRuns returns a longest common subsequence, from its end backwards.
 // Where several are as long, it drops a byte of b rather than of a, as Redis does.
-func commonRuns(a, b []byte) (runs []commonRun) {
+func (x *Context) commonRuns(a, b []byte) (runs []commonRun) {
 	if len(a) == 0 {
 		return nil
 	}
 	// The way back needs only a bit for each pair of places, and the way there one row of lengths.
 	dropA, row := make([]uint64, (len(a)*len(b)+63)/64), make([]uint16, len(b))
 	for i, c := range a {
+		x.Meter.Charge(cellWork * (len(b) + 1))
 		var left, diagonal uint16
 		for j, above := range row {
 			if cell := i*len(b) + j; c == b[j] {

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 )
 
 var listSearchCommands = []row{
@@ -12,20 +13,15 @@ var listSearchCommands = []row{
 	{"lrem", level2, 4, writes, oneKey, byKeys, lrem, "key count element", "Deletes the items that equal a value."},
 }
 
-const (
-	// comparedPerVisit is the bytes of a comparison that cost as much as a visit.
-	comparedPerVisit = 128
+const errSymmetricRange = "ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807"
 
-	errSymmetricRange = "ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807"
-)
-
-// search is Find within the stock of effort. It charges only for the items that
-// it looked at. If it refuses the command, it finds nothing.
+// search is Find, charged for the items that it looks at. If it refuses the command, it finds nothing.
 func (x *Context) search(items *keyspace.Items, text []byte, limit int, backward bool, visit func(int) bool) {
 	cost := int64(1 + len(text)/comparedPerVisit)
 	most := int64(min(limit, items.Len())) * cost
 	if x.afford(&x.visits, most, cheapVisits) {
-		x.visits += most - int64(items.Find(text, limit, backward, visit))*cost
+		look := func() { x.Meter.Charge(meter.Visit/2 + len(text)/8) }
+		x.visits += most - int64(items.Find(text, limit, backward, look, visit))*cost
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/internal/glob"
 )
 
@@ -21,27 +22,20 @@ type scanOptions struct {
 	noValues bool
 }
 
-// Matching can take len(pattern) × len(name) steps, and in a write batch every
-// replica would spend them, again at each replay. So a read or an entry has a
-// stock of steps, which each name tops up by more than a sensible pattern needs.
-const (
-	matchStepsInStock = 1 << 27
-	matchStepsPerByte = 64
-)
-
-// matches reports whether name passes the pattern. Running out of steps
-// refuses the command.
+// matches reports whether name passes the pattern.
 func (x *Context) matches(o *scanOptions, name []byte) bool {
-	if !o.filtered {
+	if x.Meter.Charge(meter.Visit); !o.filtered {
 		return true
 	}
-	x.matchSteps = max(x.matchSteps, 0) + matchStepsPerByte*(len(name)+1)
-	matched := glob.MatchWithin(o.pattern, name, &x.matchSteps)
-	if x.matchSteps < 0 {
-		x.Refuse(errSlowPattern)
-	}
-	return matched
+	x.beginMatch(name)
+	return glob.MatchCounting(o.pattern, name, func(steps int) bool {
+		x.Meter.Charge(steps * matchStep)
+		return x.mayMatch(steps)
+	})
 }
+
+// matchStep is the work of one step of a pattern.
+const matchStep = 4
 
 // cursor reads a number the way that C's strtoul does, as Redis's are read.
 func (x *Context) cursor(arg []byte) (uint64, bool) {

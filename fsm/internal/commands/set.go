@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 )
 
 var setCommands = []row{
@@ -221,6 +222,7 @@ func (x *Context) popMembers(e *keyspace.SetEditor, n int) bool {
 	}
 	var picked [][]byte
 	x.SampleSet(s, n, true, func(member []byte) bool {
+		x.Meter.Charge(meter.Edit)
 		picked = append(picked, s.Keep(member))
 		return x.Bulk(member)
 	})
@@ -228,6 +230,7 @@ func (x *Context) popMembers(e *keyspace.SetEditor, n int) bool {
 		return false
 	}
 	for _, member := range picked {
+		x.Meter.Spend(meter.Visit)
 		e.Remove(member)
 	}
 	return true

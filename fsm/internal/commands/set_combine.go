@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 )
 
 var setCombineCommands = []row{
@@ -40,9 +41,7 @@ func (x *Context) setOperands(names [][]byte) (o setOperands, ok bool) {
 	return o, true
 }
 
-// bytesPerVisit is how many bytes of long members take as long as one short member.
-const bytesPerVisit = 256
-
+// visitsOf weighs sets by their members, of which long ones count as several.
 func visitsOf(sets ...keyspace.Set) (visits int64) {
 	for _, s := range sets {
 		visits += int64(s.Len()) + s.Bytes()/bytesPerVisit
@@ -50,8 +49,20 @@ func visitsOf(sets ...keyspace.Set) (visits int64) {
 	return visits
 }
 
-func inAny(sets []keyspace.Set, member []byte) bool {
-	return slices.ContainsFunc(sets, func(s keyspace.Set) bool { return s.Has(member) })
+func (x *Context) has(s keyspace.Set, member []byte) bool {
+	x.Meter.Charge(meter.Lookup + len(member))
+	return s.Has(member)
+}
+
+func (x *Context) inAny(sets []keyspace.Set, member []byte) bool {
+	return slices.ContainsFunc(sets, func(s keyspace.Set) bool { return x.has(s, member) })
+}
+
+// collect adds a member to a set that belongs to no key yet.
+func (x *Context) collect(result *keyspace.SetEditor, member []byte) {
+	x.Meter.Charge(meter.Edit + len(member))
+	x.Meter.Hold(result.Set().Bytes() + int64(len(member)))
+	result.Add(member)
 }
 
 // eachCommon visits the members that all sets have, in the order of the smallest.
@@ -61,12 +72,16 @@ func (x *Context) eachCommon(sets []keyspace.Set, visit func(member []byte) bool
 		return
 	}
 	for member := range sets[0].Each {
-		lacks := func(s keyspace.Set) bool { return !s.Has(member) }
+		x.Meter.Charge(meter.Visit)
+		lacks := func(s keyspace.Set) bool { return !x.has(s, member) }
 		if !slices.ContainsFunc(sets[1:], lacks) && !visit(member) {
 			return
 		}
 	}
 }
+
+// listedBytes is the memory that an element takes in a command's own list or map, beside its name.
+const listedBytes = 64
 
 // setOperation fills an empty set, unless it refuses the command.
 type setOperation func(x *Context, o setOperands, result *keyspace.SetEditor)
@@ -75,6 +90,7 @@ func intersect(x *Context, o setOperands, result *keyspace.SetEditor) {
 	var common [][]byte
 	allIntegers := true
 	x.eachCommon(o.sets, func(member []byte) bool {
+		x.Meter.Hold(int64(len(common)) * listedBytes)
 		_, isInteger := parseInt(member)
 		common, allIntegers = append(common, o.sets[0].Keep(member)), allIntegers && isInteger
 		return true
@@ -83,7 +99,7 @@ func intersect(x *Context, o setOperands, result *keyspace.SetEditor) {
 		result.KeepOrder()
 	}
 	for _, member := range common {
-		result.Add(member)
+		x.collect(result, member)
 	}
 	x.chargeAdditions(len(common))
 }
@@ -94,7 +110,7 @@ func unite(x *Context, o setOperands, result *keyspace.SetEditor) {
 	}
 	for _, s := range o.sets {
 		for member := range s.Each {
-			result.Add(member)
+			x.collect(result, member)
 		}
 	}
 	x.chargeAdditions(result.Set().Len())
@@ -112,13 +128,14 @@ func subtract(x *Context, o setOperands, result *keyspace.SetEditor) {
 		return
 	}
 	for member := range first.Each {
-		if !byLookup || !inAny(others, member) {
-			result.Add(member)
+		if !byLookup || !x.inAny(others, member) {
+			x.collect(result, member)
 		}
 	}
 	x.chargeAdditions(result.Set().Len())
 	for i := 0; !byLookup && i < len(others); i++ {
 		for member := range others[i].Each {
+			x.Meter.Charge(meter.Edit + len(member))
 			result.Remove(member)
 		}
 	}

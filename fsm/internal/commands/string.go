@@ -195,10 +195,6 @@ func appendString(x *Context, args [][]byte) {
 	if x.Open(&k, args[1]); !x.is(&k.Value, keyspace.KindString) {
 		return
 	}
-	// A fork copies the whole string.
-	if len(args[2]) > 0 && !x.mayHold(int64(len(k.Text())+len(args[2]))) {
-		return
-	}
 	existed := k.Exists()
 	if !x.AppendText(&k, args[2]) {
 		x.Fail(errLongString)

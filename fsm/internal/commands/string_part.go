@@ -28,7 +28,6 @@ func setrange(x *Context, args [][]byte) {
 		x.Fail(errLongString)
 	case padding > cheapCopyBytes && x.OutOfMemory(): // inside a transaction too, as for COPY
 		x.Fail(ErrOOM)
-	case !x.mayHold(max(int64(len(k.Text())), offset+int64(len(part)))): // a fork copies the whole string
 	case x.mayCopy(padding):
 		x.Overwrite(&k, int(offset), part)
 		k.MarkEdited()

@@ -5,6 +5,7 @@ import (
 
 	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 )
 
 var sortedSetCommands = []row{
@@ -76,6 +77,7 @@ func (x *Context) member(m keyspace.Scored, l layout) bool {
 		x.Array(2)
 	}
 	if x.Bulk(m.Name); l != namesOnly {
+		x.Meter.Charge(meter.Lookup) // printing a score takes as long
 		x.Double(m.Score)
 	}
 	return x.Fits(0)

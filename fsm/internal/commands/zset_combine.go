@@ -7,6 +7,7 @@ import (
 
 	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 )
 
 const (
@@ -35,6 +36,7 @@ const (
 
 // combination is a request to combine sets.
 type combination struct {
+	meter      *meter.Meter
 	op         combinator
 	operands   []operand
 	aggregate  func(total, score float64) float64
@@ -55,7 +57,7 @@ func (x *Context) parseCombination(op combinator, args [][]byte, stores bool) *c
 		x.Fail(errSyntax)
 		return nil
 	}
-	c := &combination{op: op, aggregate: sumScores}
+	c := &combination{meter: &x.Meter, op: op, aggregate: sumScores}
 	if c.operands, ok = x.findOperands(args[:n]); !ok {
 		return nil
 	}
@@ -67,7 +69,7 @@ func (x *Context) parseCombination(op combinator, args [][]byte, stores bool) *c
 		// Redis adds scores up in this order, which decides how they are rounded.
 		slices.SortStableFunc(c.operands, func(a, b operand) int { return cmp.Compare(a.len, b.len) })
 	}
-	if !x.mayCombine(c) {
+	if x.Meter.Hold(c.resultBytes()); !x.mayCombine(c) {
 		return nil
 	}
 	return c
@@ -138,7 +140,10 @@ func (c *combination) members() (members []keyspace.Scored) {
 	default:
 		members = slices.Collect(c.intersect)
 	}
-	slices.SortFunc(members, keyspace.Scored.Compare)
+	slices.SortFunc(members, func(a, b keyspace.Scored) int {
+		c.meter.Charge(meter.Visit + min(len(a.Name), len(b.Name))/16)
+		return a.Compare(b)
+	})
 	return members
 }
 
@@ -187,7 +192,10 @@ func (c *combination) difference() []keyspace.Scored {
 			taken[string(m.Name)] = true
 		}
 	}
-	return slices.DeleteFunc(members, func(m keyspace.Scored) bool { return taken[string(m.Name)] })
+	return slices.DeleteFunc(members, func(m keyspace.Scored) bool {
+		c.meter.Charge(meter.Visit)
+		return taken[string(m.Name)]
+	})
 }
 
 func zcombine(op combinator) handler {
@@ -237,6 +245,7 @@ func (x *Context) storeSorted(name []byte, members []keyspace.Scored) {
 	case !x.mayCopy(keyspace.SizeOfScored(members)):
 		return
 	default:
+		x.Meter.Hold(keyspace.SizeOfScored(members))
 		x.StoreSorted(name, members)
 		x.chargeAdditions(len(members))
 		x.Notify(EventSortedSet, x.spec.Name, name)

@@ -1,17 +1,14 @@
 package commands
 
-import "hashkeep/fsm/internal/keyspace"
-
-const (
-	// bytesPerLookup is charged for each member, since packed ones are tiny but slow to find.
-	bytesPerLookup = 256
-
-	errTooManyRepeats = "ERR the command names the same large keys too many times"
+import (
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 )
 
 // operand is a key that is combined with others: a sorted set, or else a set,
 // whose members all score 1.
 type operand struct {
+	meter    *meter.Meter
 	isSet    bool
 	set      keyspace.Set
 	ranking  keyspace.Ranking
@@ -27,7 +24,7 @@ func (x *Context) findOperands(names [][]byte) ([]operand, bool) {
 	for i, name := range names {
 		var v keyspace.Value
 		x.Find(&v, name)
-		o := operand{weight: 1, repeated: seen[string(name)]}
+		o := operand{meter: &x.Meter, weight: 1, repeated: seen[string(name)]}
 		switch {
 		case v.Kind() == keyspace.KindSet:
 			o.isSet, o.set, o.len = true, v.Set(), v.Set().Len()
@@ -43,15 +40,19 @@ func (x *Context) findOperands(names [][]byte) ([]operand, bool) {
 }
 
 func (o *operand) each(visit func(keyspace.Scored) bool) {
+	charged := func(m keyspace.Scored) bool {
+		o.meter.Charge(meter.Lookup + len(m.Name))
+		return visit(m)
+	}
 	if o.isSet {
-		o.set.Each(func(name []byte) bool { return visit(keyspace.Scored{Name: o.set.Keep(name), Score: 1}) })
+		o.set.Each(func(name []byte) bool { return charged(keyspace.Scored{Name: o.set.Keep(name), Score: 1}) })
 	} else {
-		o.ranking.Each(visit)
+		o.ranking.Each(charged)
 	}
 }
 
 func (o *operand) score(name []byte) (float64, bool) {
-	if o.isSet {
+	if o.meter.Charge(meter.Lookup + len(name)); o.isSet {
 		return 1, o.set.Has(name)
 	}
 	return o.ranking.Score(name)
@@ -60,40 +61,12 @@ func (o *operand) score(name []byte) (float64, bool) {
 // weigh rounds the product, which keeps a CPU from fusing it with a later sum.
 func (o *operand) weigh(score float64) float64 { return float64(score * o.weight) }
 
-// work is what reading the operand counts as, in bytes copied.
-func (o *operand) work() int64 { return o.bytes + int64(o.len)*bytesPerLookup }
-
-// resultBytes is the size of the inputs that can end up in c's result.
+// resultBytes is the memory that c's result can take.
 func (c *combination) resultBytes() (bytes int64) {
-	switch c.op {
-	case zInter, zDiff:
-		bytes = c.operands[0].bytes
-	case zUnion:
-		for i := range c.operands {
-			if !c.operands[i].repeated {
-				bytes += c.operands[i].bytes
-			}
+	for i := range c.operands {
+		if o := &c.operands[i]; c.op == zUnion && !o.repeated || i == 0 && c.op != zInterCard {
+			bytes += o.bytes + int64(o.len)*listedBytes
 		}
 	}
 	return bytes
-}
-
-// mayCombine charges for the bytes that c reads. The data's size bounds those,
-// except where keys are repeated, so that part has a bound of its own.
-func (x *Context) mayCombine(c *combination) bool {
-	var total, repeated int64
-	for i := range c.operands {
-		cost := c.operands[i].work()
-		if c.op != zUnion {
-			cost = min(cost, c.operands[0].work())
-		}
-		if total += cost; c.operands[i].repeated {
-			repeated += cost
-		}
-	}
-	if repeated > copyBytesInStock {
-		x.Fail(errTooManyRepeats)
-		return false
-	}
-	return x.mayHold(c.resultBytes()) && x.afford(&x.copyBytes, total, cheapCopyBytes)
 }

@@ -5,6 +5,7 @@ import (
 
 	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 )
 
 const (
@@ -211,8 +212,13 @@ func zrangestore(x *Context, args [][]byte) {
 		return
 	}
 	if from, to := q.ranks(r); x.mayVisit(int64(to-from), to-from) {
+		x.Meter.Hold(int64(to-from) * listedBytes)
 		members := make([]keyspace.Scored, 0, to-from)
-		r.Range(from, to, false, func(m keyspace.Scored) bool { members = append(members, m); return true })
+		r.Range(from, to, false, func(m keyspace.Scored) bool {
+			x.Meter.Charge(meter.Visit)
+			members = append(members, m)
+			return true
+		})
 		x.storeSorted(args[1], members)
 	}
 }

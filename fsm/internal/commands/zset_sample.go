@@ -3,6 +3,7 @@ package commands
 import (
 	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 )
 
 func zrandmember(x *Context, args [][]byte) {
@@ -56,6 +57,7 @@ func zscan(x *Context, args [][]byte) {
 			return !x.Refused()
 		}
 		count += 2
+		x.Meter.Charge(meter.Lookup)
 		return x.Bulk(m.Name) && x.Bulk(format(text, m.Score))
 	}
 	if r.Small() {

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
 	"hashkeep/internal/keyevent"
 )
@@ -30,6 +31,7 @@ type Access struct {
 	Sender, Client uint64            // of the running batch, for the Observer
 	Notes          map[string]string // the cluster's, which hold its settings
 	Counters
+	Meter meter.Meter
 
 	setDraft []byte // see SetEditor
 
@@ -179,6 +181,7 @@ func (a *Access) drop(k *Key) {
 // Flush empties the databases from one index up to, but not including, another.
 func (a *Access) Flush(from, to int) {
 	for i := from; i < to; i++ {
+		a.Meter.Spend(min(a.space.dbs[i].keys.Len(), MaxDeletions) * meter.Lookup)
 		a.space.versions.flushed(byte(i), &a.space.dbs[i])
 		a.space.dbs[i] = database{}
 	}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
 	"hashkeep/internal/backup"
 	"hashkeep/internal/keyevent"
@@ -121,7 +122,7 @@ func (h *Hash) StoredFields() int { return h.table().fields.Len() }
 // Each visits the fields until visit returns false.
 func (h *Hash) Each(visit func(Field) bool) {
 	if !h.Small() {
-		h.table().fields.Ascend(0, func(it *tableItem) bool { return h.a.expired(it.Val) || visit(fieldOf(it)) })
+		h.table().fields.Ascend(0, func(it *tableItem) bool { return h.skips(it) || visit(fieldOf(it)) })
 		return
 	}
 	for f, body := (Field{}), h.key.body; len(body) > 0; {
@@ -134,7 +135,16 @@ func (h *Hash) Each(visit func(Field) bool) {
 // Page is tree.Tree.Page over a hash that is not Small. Expired fields count,
 // but are not visited.
 func (h *Hash) Page(cursor uint64, count int64, visit func(Field) bool) (next uint64) {
-	return h.table().fields.Page(cursor, count, func(it *tableItem) bool { return h.a.expired(it.Val) || visit(fieldOf(it)) })
+	return h.table().fields.Page(cursor, count, func(it *tableItem) bool { return h.skips(it) || visit(fieldOf(it)) })
+}
+
+// skips reports whether a walk passes over a field, since it has expired.
+func (h *Hash) skips(it *tableItem) bool {
+	if !h.a.expired(it.Val) {
+		return false
+	}
+	h.a.Meter.Charge(meter.Visit)
+	return true
 }
 
 // edit prepares a packed hash for a change, and drops its expired fields.

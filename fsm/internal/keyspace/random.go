@@ -4,12 +4,16 @@ import (
 	"math/bits"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
 )
 
 // Seed sets the random choices that follow. Items are picked by rank, so
 // replicas with one seed pick the same.
 func (a *Access) Seed(n uint64, now clock.Time) { a.random.Seed(n, uint64(now)) }
+
+// sampledBytes is the memory that a sample needs for each element that it remembers.
+const sampledBytes = 56
 
 // draw returns a number below n.
 func (a *Access) draw(n int) int {
@@ -21,12 +25,14 @@ func (a *Access) draw(n int) int {
 func pick[V any](a *Access, t *tree.Tree[V], alive func(*tree.Item[V]) bool) *tree.Item[V] {
 	var picked *tree.Item[V]
 	for range 64 {
+		a.Meter.Charge(meter.Lookup)
 		if picked = t.At(a.draw(t.Len())); alive(picked) {
 			return picked
 		}
 	}
 	// Nearly all have expired, and wait to be reclaimed.
 	skip := func(it *tree.Item[V]) bool {
+		a.Meter.Charge(meter.Visit)
 		picked = it
 		return !alive(it)
 	}
@@ -49,6 +55,7 @@ func (h *Hash) Sample(n, size int, distinct bool, visit func(Field) bool) {
 	case distinct || n == 1:
 		// One pass, which takes each field with the chance that it has left.
 		h.Each(func(f Field) bool {
+			h.a.Meter.Charge(meter.Visit)
 			if size--; h.a.draw(size+1) >= n {
 				return true
 			}
@@ -56,6 +63,8 @@ func (h *Hash) Sample(n, size int, distinct bool, visit func(Field) bool) {
 			return visit(f) && n > 0
 		})
 	default:
+		h.a.Meter.Hold(int64(size) * sampledBytes)
+		h.a.Meter.Charge(size * meter.Visit)
 		all := make([]Field, 0, size)
 		h.Each(func(f Field) bool { all = append(all, f); return true })
 		for n > 0 && visit(all[h.a.draw(size)]) {

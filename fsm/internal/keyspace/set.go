@@ -3,6 +3,7 @@ package keyspace
 import (
 	"strconv"
 
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
 	"hashkeep/internal/backup"
 	"hashkeep/internal/codec"
@@ -122,6 +123,7 @@ func (a *Access) SampleSet(s Set, n int, distinct bool, visit func(member []byte
 	case !s.Small() && (n == 1 || n < size/8):
 		taken := map[int]bool{}
 		for n > 0 {
+			a.Meter.Charge(meter.Lookup)
 			rank := a.draw(size)
 			if taken[rank] {
 				continue
@@ -135,6 +137,7 @@ func (a *Access) SampleSet(s Set, n int, distinct bool, visit func(member []byte
 		}
 	case distinct || n == 1:
 		for member := range s.Each {
+			a.Meter.Charge(meter.Visit)
 			if size--; a.draw(size+1) >= n {
 				continue
 			}
@@ -143,6 +146,8 @@ func (a *Access) SampleSet(s Set, n int, distinct bool, visit func(member []byte
 			}
 		}
 	default:
+		a.Meter.Hold(int64(size) * sampledBytes)
+		a.Meter.Charge(size * meter.Visit)
 		all := make([][]byte, 0, size)
 		for member := range s.Each {
 			all = append(all, s.Keep(member))

@@ -45,7 +45,14 @@ func (v *Value) SetText(text []byte) {
 }
 
 // AppendText extends a string or a missing key, unless it would grow too long.
-func (a *Access) AppendText(k *Key, more []byte) bool { return k.appendText(more, a.space.owner) }
+func (a *Access) AppendText(k *Key, more []byte) bool {
+	text, o := k.Text(), a.space.owner
+	if k.big != nil && len(more) > 0 && len(text)+len(more) <= MaxString && o.isFork && (k.big.gen != o.gen || cap(text) == len(text)) {
+		a.Meter.Keep(int64(len(text))) // the fork needs a copy of its own
+		a.Meter.Spend(len(text))
+	}
+	return k.appendText(more, o)
+}
 
 // appendText takes amortised linear time. Forks are not disturbed, since their
 // text ends where the new bytes begin.

@@ -27,7 +27,13 @@ func (a *Access) Overwrite(k *Key, offset int, part []byte) {
 	if k.big != nil {
 		w = k.big.content.(*longString).workspace
 	}
-	if !a.space.mayOverwrite(w) {
+	inPlace := a.space.mayOverwrite(w)
+	if !inPlace {
+		a.Meter.Keep(int64(len(text)))
+		a.Meter.Spend(len(text))
+	}
+	a.Meter.Hold(int64(size - len(text)))
+	if a.Meter.Spend(size - len(text)); !inPlace {
 		text, w = chunked.Resize(text, size), &workspace{gen: a.space.gen}
 	}
 	var zeros [4 << 10]byte

@@ -3,6 +3,7 @@ package keyspace
 import (
 	"slices"
 
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/internal/packing"
 )
 
@@ -86,16 +87,31 @@ func (z *SortedSet) setPacked(m Scored) (fits bool) {
 func (z *SortedSet) Remove(name []byte) bool {
 	rank, _, ok := z.Ranking().Rank(name)
 	if ok {
-		z.RemoveRange(rank, rank+1)
+		z.remove(rank, rank+1)
 	}
 	return ok
 }
 
-// RemoveRange deletes the members in a range of ranks.
+// RemoveRange deletes the members in a range of ranks. It must be the command's
+// first change, since it may stop the command for its allowance.
 func (z *SortedSet) RemoveRange(from, to int) {
 	if from >= to {
 		return
 	}
+	if r, work := z.Ranking(), 0; !r.Small() && to-from < r.Len() {
+		r.Range(from, to, false, func(m Scored) bool {
+			z.a.Meter.Charge(meter.Visit)
+			work += removalWork(m.Name)
+			z.a.Meter.Need(int64(work))
+			return true
+		})
+	}
+	z.remove(from, to)
+}
+
+func removalWork(name []byte) int { return 2*meter.Edit + len(name) }
+
+func (z *SortedSet) remove(from, to int) {
 	k := &z.key
 	switch z.edit(); {
 	case k.big == nil:
@@ -107,7 +123,9 @@ func (z *SortedSet) RemoveRange(from, to int) {
 	default:
 		l := k.ownLadder(z.a.space.gen)
 		for range to - from {
-			l.remove(l.order.At(from).Name())
+			name := l.order.At(from).Name()
+			z.a.Meter.Spend(removalWork(name))
+			l.remove(name)
 		}
 	}
 }
@@ -117,7 +135,11 @@ func (z *SortedSet) RemoveRange(from, to int) {
 func (a *Access) StoreSorted(name []byte, members []Scored) {
 	v, maxName := Value{kind: KindSortedSet}, a.bound(&packing.SortedName)
 	if len(members) > a.bound(&packing.SortedMembers) || slices.ContainsFunc(members, func(m Scored) bool { return len(m.Name) > maxName }) {
-		v.big = newLadder(slices.Values(members), a.space.gen)
+		v.big = newLadder(func(add func(Scored) bool) {
+			for i := 0; i < len(members) && add(members[i]); i++ {
+				a.Meter.Charge(2*meter.Edit + len(members[i].Name))
+			}
+		}, a.space.gen)
 	} else {
 		for _, m := range members {
 			v.body = appendScored(v.body, m)

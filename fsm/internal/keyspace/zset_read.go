@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sort"
 
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
 )
 
@@ -140,6 +141,8 @@ func (a *Access) SampleScored(r Ranking, n int, distinct bool, visit func(Scored
 	moved := map[int]int{} // a shuffle of the ranks, of which only the changes are kept
 	shuffled := func(i int) int { return i + moved[i] }
 	for ; n > 0; n-- {
+		a.Meter.Charge(meter.Lookup)
+		a.Meter.Hold(int64(len(moved)) * sampledBytes)
 		i := a.draw(size)
 		if !visit(at(shuffled(i))) {
 			return

@@ -81,6 +81,13 @@ func (w *Writer) Mark() int { return len(w.Buf) }
 // Rewind drops what was written after a Mark.
 func (w *Writer) Rewind(mark int) { w.Buf = w.Buf[:mark] }
 
+// Unseal is Rewind for replies that may have been sealed.
+func (w *Writer) Unseal(mark int) {
+	for w.Rewind(mark); w.sealed > mark; w.Ends = w.Ends[:len(w.Ends)-1] {
+		w.sealed -= w.Ends[len(w.Ends)-1].Len
+	}
+}
+
 // Refuse has an error replace all of the running command's reply.
 func (w *Writer) Refuse(text string) { w.refusal = text }
 

@@ -56,7 +56,8 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 	x := &h.inner
 	x.RESP3 = resp3
 	x.Renew() // the script's time bounds its effort
-	x.LimitCopies(h.memory)
+	x.Meter.Free()
+	x.Meter.LimitMemory(int64(h.memory))
 	x.Start(dst, uint64(h.memory))
 	switch spec, known := commands.Resolve(args, x.Level); {
 	case !known:
@@ -72,6 +73,10 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 		x.Run(args, false)
 		h.track(spec, args)
 	}
+	if x.Meter.Stopped() != 0 {
+		x.Fail(reply.ErrTooLarge)
+	}
+	x.Meter.Free()
 	out := x.Finish()
 	if string(out[len(dst):]) == tooLargeReply {
 		h.halt("ERR Script needed more memory than --script-memory (%d bytes) for one of its commands", h.memory)

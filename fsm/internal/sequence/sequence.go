@@ -63,12 +63,14 @@ func (s *Sequence) Each(from, to int, backward bool, visit func(text []byte) boo
 
 // Find visits the indexes at which text is, among the first limit items from
 // the start or the end, until visit returns false. It returns how many items it looked at.
-func (s *Sequence) Find(text []byte, limit int, backward bool, visit func(index int) bool) (seen int) {
+// It calls look before each comparison.
+func (s *Sequence) Find(text []byte, limit int, backward bool, look func(), visit func(index int) bool) (seen int) {
 	wanted, from, to := itemOf(text), 0, min(limit, s.Len())
 	if backward {
 		from, to = s.Len()-to, s.Len()
 	}
 	s.root.each(from, to, backward, func(it item) bool {
+		look()
 		index := seen
 		if seen++; backward {
 			index = to - seen

@@ -76,7 +76,7 @@ func TestAgreesWithASliceWhileCopiesAreHeld(t *testing.T) {
 			backward := collect(&s, at/2, at, true)
 			slices.Reverse(backward)
 			found := -1
-			s.Find([]byte(text), len(model), false, func(i int) bool { found = i; return false })
+			s.Find([]byte(text), len(model), false, func() {}, func(i int) bool { found = i; return false })
 			if !slices.Equal(collect(&s, 0, s.Len(), false), model) || !slices.Equal(backward, model[at/2:at]) || found != slices.Index(model, text) {
 				t.Fatalf("seed %d, step %d: the sequence differs", seed, step)
 			}
