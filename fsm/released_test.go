@@ -14,6 +14,7 @@ import (
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/command"
 )
 
 // releasedStep is an entry, a read or a pair of digests; see testdata/released.
@@ -28,8 +29,15 @@ type releasedStep struct {
 	Digest, Backup string
 }
 
-func releasedLog(t *testing.T) (steps []releasedStep) {
-	file, err := os.ReadFile("testdata/released/log.jsonl.gz")
+// eachReleasedLog runs a test on the log of each level below the highest.
+func eachReleasedLog(t *testing.T, test func(t *testing.T, level uint64, steps []releasedStep)) {
+	for level := uint64(1); level < MaxLevel; level++ {
+		t.Run(fmt.Sprint("level ", level), func(t *testing.T) { test(t, level, releasedLog(t, level)) })
+	}
+}
+
+func releasedLog(t *testing.T, level uint64) (steps []releasedStep) {
+	file, err := os.ReadFile(fmt.Sprintf("testdata/released/level%d/log.jsonl.gz", level))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -47,9 +55,11 @@ func releasedLog(t *testing.T) (steps []releasedStep) {
 	return steps
 }
 
-func TestReleasedLog(t *testing.T) {
+func TestReleasedLog(t *testing.T) { eachReleasedLog(t, replayLog) }
+
+func replayLog(t *testing.T, level uint64, steps []releasedStep) {
 	s := New()
-	for i, step := range releasedLog(t) {
+	for i, step := range steps {
 		switch {
 		case step.Entry != nil:
 			replayReleased(t, s, &step)
@@ -66,6 +76,9 @@ func TestReleasedLog(t *testing.T) {
 			s = reloaded(t, s) // By its digest, this is a snapshot of the released version.
 		}
 	}
+	if s.Level() != level {
+		t.Errorf("the log ends at level %d", s.Level())
+	}
 }
 
 func replayReleased(t *testing.T, s *Store, step *releasedStep) {
@@ -78,10 +91,10 @@ func replayReleased(t *testing.T, s *Store, step *releasedStep) {
 		t.Fatalf("entry %d has %d results (%v)", s.Applied(), len(results), err)
 	}
 	for i, want := range step.Results {
-		if results[i].Refused != want.Refused {
-			t.Fatalf("entry %d, batch %d: refused is %v", s.Applied(), i, results[i].Refused)
+		if results[i].Refused != want.Refused || results[i].Stale != want.Stale {
+			t.Fatalf("entry %d, batch %d: refused is %v, and stale %v", s.Applied(), i, results[i].Refused, results[i].Stale)
 		}
-		if !bytes.Equal(results[i].RESP, want.RESP) {
+		if got := results[i].RESP; !bytes.Equal(got, want.RESP) && fmt.Sprintf("+%x\r\n", sha256.Sum256(got)) != string(want.RESP) {
 			now, then, n := append(renderEach(results[i].RESP), ""), append(renderEach(want.RESP), ""), 0
 			for n < min(len(now), len(then))-1 && now[n] == then[n] {
 				n++
@@ -91,18 +104,25 @@ func replayReleased(t *testing.T, s *Store, step *releasedStep) {
 	}
 }
 
-// What the log does not use could be added at level 1 unnoticed.
-func TestReleasedLogUsesAllOfLevel1(t *testing.T) {
+// What a log does not use could be added at its level unnoticed.
+func TestReleasedLogUsesAllOfItsLevel(t *testing.T) { eachReleasedLog(t, checkUses) }
+
+func checkUses(t *testing.T, level uint64, steps []releasedStep) {
 	type use struct {
 		command, word string
 		resp3         bool
 	}
 	used, kinds := map[use]bool{}, map[batch.Kind]bool{}
-	for _, step := range releasedLog(t) {
+	reached, rehearsed, stepped := uint64(1), false, false
+	for _, step := range steps {
 		var e batch.Entry
 		if step.Entry == nil || decodeEntry(&e, step.Entry) != nil {
 			continue
 		}
+		if reached = max(reached, e.Level); reached < level {
+			continue
+		}
+		rehearsed, stepped = rehearsed || e.Rehearsed != nil, stepped || e.StepBack
 		for _, b := range e.Batches {
 			var op batch.Op
 			for r := codec.NewReader(b.Ops); r.Len() > 0; {
@@ -118,15 +138,19 @@ func TestReleasedLogUsesAllOfLevel1(t *testing.T) {
 			}
 		}
 	}
-	if len(kinds) != 5 {
-		t.Errorf("the log has the kinds of op %v", kinds)
+	if len(kinds) != 5 || level >= level2 && (!rehearsed || !stepped) {
+		t.Errorf("the log has the kinds of op %v; scripts: %v; steps back: %v", kinds, rehearsed, stepped)
 	}
 	option := regexp.MustCompile(`[A-Z][A-Z-]+`)
 	for _, spec := range Commands() {
+		// What a script's command did is in a rehearsed part, and the command itself is not.
+		if spec.Level > level || spec.Flags&command.Script != 0 {
+			continue
+		}
 		names := strings.Split(strings.ToUpper(spec.Name), "|")
 		for _, word := range slices.Concat(names, option.FindAllString(spec.Syntax, -1)) {
-			if spec.Level <= 1 && (!used[use{names[0], word, false}] || !used[use{names[0], word, true}]) {
-				t.Errorf("%s is of level 1, but the released log lacks %s; see testdata/released/README.md", spec.Name, word)
+			if !used[use{names[0], word, false}] || !used[use{names[0], word, true}] {
+				t.Errorf("%s is of level %d, but the released log lacks %s; see testdata/released/README.md", spec.Name, spec.Level, word)
 			}
 		}
 	}

@@ -1,6 +1,6 @@
 package fsm
 
-// This file is compiled inside the released version's package fsm; see README.md.
+// This file is compiled inside the released version's package fsm; see ../README.md.
 
 import (
 	"bytes"
