@@ -2,6 +2,7 @@ package faults
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -88,14 +89,15 @@ func TestExpiryWorksAgainOnceAMajoritysLeapIsCorrected(t *testing.T) {
 	}
 }
 
-// The released version follows the leader's clock alone, and never steps back.
+// At level 1 the log's clock never steps back.
 func TestAnUpgradeMendsALogThatIsAYearAhead(t *testing.T) {
 	t.Parallel()
 	for _, size := range []int{1, 3} {
 		t.Run(fmt.Sprint("a cluster of ", size), func(t *testing.T) {
 			t.Parallel()
-			c := testcluster.Start(t, testcluster.Options{Nodes: size, Binary: testcluster.FaultyReleased(t), Args: steady})
-			leapAhead(t, c, c.Leader())
+			held := append([]string{"--max-level=1"}, steady...)
+			c := testcluster.Start(t, testcluster.Options{Nodes: size, Binary: testcluster.FaultyReleased(t), Args: held})
+			leapAhead(t, c, c.Nodes...)
 			correctClocks(c)
 			if lasts(c.Nodes[0], "during") == nil {
 				t.Fatal("the log is not ahead")
@@ -104,6 +106,7 @@ func TestAnUpgradeMendsALogThatIsAYearAhead(t *testing.T) {
 				c.AwaitConverged()
 				n.Terminate()
 				n.Binary = testcluster.Faulty(t)
+				n.Args = slices.DeleteFunc(slices.Clone(n.Args), func(arg string) bool { return arg == held[0] })
 				n.Start()
 			}
 			expectTimeMended(t, c)

@@ -214,7 +214,7 @@ func TestTheSentinelPortWaitsForTheLevel(t *testing.T) {
 			if holder == "flag" {
 				n3.Args = append(n3.Args, "--max-level", "1")
 			} else {
-				n3.Binary, n3.SentinelAddr = testcluster.Released(t), ""
+				n3.Binary, n3.SentinelAddr = testcluster.FirstReleased(t), ""
 			}
 			c.StartAll()
 			c.AwaitReady()

@@ -7,11 +7,34 @@ import (
 	"strings"
 	"testing"
 
+	"hashkeep/fsm"
 	"hashkeep/test/internal/load"
 	tc "hashkeep/test/internal/testcluster"
 )
 
-var holdLevel = []string{"--max-level", "1"}
+// release is an older program, and the highest level that it knows.
+type release struct {
+	binary func(testing.TB) string
+	level  uint64
+}
+
+var (
+	firstRelease = release{tc.FirstReleased, 1}
+	lastRelease  = release{tc.Released, 2}
+)
+
+// eachRelease runs a test with each older program.
+func eachRelease(t *testing.T, test func(*testing.T, release)) {
+	for _, old := range []release{firstRelease, lastRelease} {
+		t.Run(fmt.Sprint("from level ", old.level), func(t *testing.T) {
+			t.Parallel()
+			test(t, old)
+		})
+	}
+}
+
+// hold returns the flag that keeps today's program at the release's level.
+func (r release) hold() []string { return []string{"--max-level", fmt.Sprint(r.level)} }
 
 // restartAs replaces a node's program, and its flags beyond the cluster's own.
 func restartAs(t *testing.T, n *tc.Node, binary string, args ...string) {
@@ -19,8 +42,8 @@ func restartAs(t *testing.T, n *tc.Node, binary string, args ...string) {
 	if n.Running() && n.Terminate() != 0 {
 		t.Fatalf("%s did not stop cleanly", n.ID)
 	}
-	if i := slices.Index(n.Args, holdLevel[0]); i >= 0 {
-		n.Args = slices.Delete(n.Args, i, i+len(holdLevel))
+	if i := slices.Index(n.Args, "--max-level"); i >= 0 {
+		n.Args = slices.Delete(n.Args, i, i+2)
 	}
 	n.Binary, n.Args = binary, append(n.Args, args...)
 	n.Start()
@@ -42,28 +65,32 @@ func rollOver(t *testing.T, c *tc.Cluster, n *tc.Node, binary string, args ...st
 	c.AwaitConverged()
 }
 
-// expectHeld requires that the cluster is at level 1, that n blames exactly
-// these members, and that it refuses a command of level 2.
-func expectHeld(t *testing.T, n *tc.Node, holders ...string) {
+// expectHeld requires that the cluster is at the release's level, that n blames
+// exactly these members, and that it takes a command of level 2 only from there on.
+func (r release) expectHeld(t *testing.T, n *tc.Node, holders ...string) {
 	t.Helper()
 	eventually(t, fmt.Sprint("a level held by ", holders), func() error {
 		status, err := n.Status()
-		if slices.Sort(status.LevelHeldBy); err != nil || status.Level != 1 || !slices.Equal(status.LevelHeldBy, holders) {
+		if slices.Sort(status.LevelHeldBy); err != nil || status.Level != r.level || !slices.Equal(status.LevelHeldBy, holders) {
 			return fmt.Errorf("%s reports %+v (%w)", n.ID, status, err)
 		}
 		return nil
 	})
-	if level := n.Number("raft_level"); level != 1 {
+	if level := n.Number("raft_level"); uint64(level) != r.level {
 		t.Fatalf("%s is at level %d", n.ID, level)
 	}
-	contains(t, fmt.Sprint(n.Client().GetRange(t.Context(), "k", 0, 1).Err()), "ERR ", "level 2", "hashkeep status")
+	if r.level == 1 {
+		contains(t, fmt.Sprint(n.Client().GetRange(t.Context(), "k", 0, 1).Err()), "ERR ", "level 2", "hashkeep status")
+	} else {
+		expect(t, n, "va", "GETRANGE", "k", 0, 1)
+	}
 }
 
-func awaitLevel2(t *testing.T, c *tc.Cluster) {
+func awaitHighestLevel(t *testing.T, c *tc.Cluster) {
 	t.Helper()
 	for _, n := range c.Active() {
-		eventually(t, "level 2 at "+n.ID, func() error {
-			if status, err := n.Status(); err != nil || status.Level != 2 || len(status.LevelHeldBy) > 0 || n.Number("raft_level") != 2 {
+		eventually(t, "the highest level at "+n.ID, func() error {
+			if status, err := n.Status(); err != nil || status.Level != fsm.MaxLevel || len(status.LevelHeldBy) > 0 || n.Number("raft_level") != fsm.MaxLevel {
 				return fmt.Errorf("it reports %+v (%w)", status, err)
 			}
 			return nil
@@ -96,7 +123,7 @@ func TestANewClusterHasItsLevelBeforeItsFirstWrite(t *testing.T) {
 		}
 		c.AwaitConverged()
 		for _, n := range c.Nodes {
-			if level, supported := n.Number("raft_level"), n.Number("raft_supported_level"); level != 2 || supported != 2 {
+			if level, supported := n.Number("raft_level"), n.Number("raft_supported_level"); level != fsm.MaxLevel || supported != fsm.MaxLevel {
 				t.Fatalf("%s is at level %d, and supports %d", n.ID, level, supported)
 			}
 		}
@@ -112,7 +139,11 @@ func loading(n *tc.Node) error {
 
 func TestARollingUpgradeRaisesTheLevelAfterTheLastMember(t *testing.T) {
 	t.Parallel()
-	c := tc.Start(t, tc.Options{Binary: tc.Released(t), Args: append([]string{"--snapshot-entries", "100"}, patient...)})
+	eachRelease(t, upgradeInTurn)
+}
+
+func upgradeInTurn(t *testing.T, old release) {
+	c := tc.Start(t, tc.Options{Binary: old.binary(t), Args: append([]string{"--snapshot-entries", "100"}, patient...)})
 	n1, n2, n3 := c.Nodes[0], c.Nodes[1], c.Nodes[2]
 	replica := join(c, "r1", n1.Addr, "--non-voter")
 	awaitMembers(t, n1, "n1", "n2", "n3", "r1:replica")
@@ -120,7 +151,7 @@ func TestARollingUpgradeRaisesTheLevelAfterTheLastMember(t *testing.T) {
 	expect(t, n1, "OK", "SET", "k", "value")
 
 	rollOver(t, c, n1, tc.Binary())
-	expectHeld(t, n1, "n2", "n3", "r1")
+	old.expectHeld(t, n1, "n2", "n3", "r1")
 	// A released node takes a snapshot from a new leader, and the other way round.
 	for _, pair := range [][2]*tc.Node{{n1, n2}, {n2, n1}} {
 		leader, wiped := pair[0], pair[1]
@@ -132,23 +163,23 @@ func TestARollingUpgradeRaisesTheLevelAfterTheLastMember(t *testing.T) {
 		awaitMembers(t, n1, "n1", "n2", "n3", "r1:replica")
 	}
 	rollOver(t, c, n2, tc.Binary())
-	expectHeld(t, n2, "n3", "r1")
+	old.expectHeld(t, n2, "n3", "r1")
 
 	replica.Terminate()
 	rollOver(t, c, n3, tc.Binary())
-	expectHeld(t, n3, "r1")
-	_, summary, _ := strings.Cut(at(t, n3, "status").succeeds().stdout, "level 1")
+	old.expectHeld(t, n3, "r1")
+	_, summary, _ := strings.Cut(at(t, n3, "status").succeeds().stdout, fmt.Sprint("level ", old.level))
 	contains(t, summary, "r1")
 	replica.Start()
 	c.AwaitConverged()
-	expectHeld(t, c.Leader(), "r1")
+	old.expectHeld(t, c.Leader(), "r1")
 
 	rollOver(t, c, replica, tc.Binary())
-	awaitLevel2(t, c)
+	awaitHighestLevel(t, c)
 	c.KillAll()
 	c.StartAll()
 	c.AwaitConverged()
-	awaitLevel2(t, c)
+	awaitHighestLevel(t, c)
 }
 
 func TestRemovingTheMemberThatHoldsTheLevelRaisesIt(t *testing.T) {
@@ -161,9 +192,9 @@ func TestRemovingTheMemberThatHoldsTheLevelRaisesIt(t *testing.T) {
 	expect(t, n1, "OK", "SET", "k", "value")
 	n3.Kill()
 	c.AwaitReady()
-	expectHeld(t, n1, "n3")
+	lastRelease.expectHeld(t, n1, "n3")
 	at(t, n1, "member", "remove", "n3").succeeds()
-	awaitLevel2(t, c)
+	awaitHighestLevel(t, c)
 }
 
 // What a member reported in an earlier run must not count.
@@ -177,34 +208,34 @@ func TestAMemberThatWentBackHoldsTheLevelAgain(t *testing.T) {
 	c.AwaitReady()
 	at(t, n1, "leader", "transfer", "n1").succeeds()
 	expect(t, n1, "OK", "SET", "k", "value")
-	expectHeld(t, n1, "n3")
+	lastRelease.expectHeld(t, n1, "n3")
 
 	restartAs(t, n2, released)
 	c.AwaitConverged()
 	n2.Terminate()
 	restartAs(t, n3, tc.Binary())
 	c.AwaitConverged()
-	expectHeld(t, n1, "n2")
+	lastRelease.expectHeld(t, n1, "n2")
 	n2.Start()
 	c.AwaitConverged()
-	expectHeld(t, n1, "n2")
+	lastRelease.expectHeld(t, n1, "n2")
 }
 
 func TestAHeldUpgradeCanBeUndone(t *testing.T) {
 	t.Parallel()
-	for _, store := range tc.LogStores {
-		t.Run(store, func(t *testing.T) {
+	for store, old := range map[string]release{"bolt": lastRelease, "wal": lastRelease, "": firstRelease} {
+		t.Run(fmt.Sprint(store, " from level ", old.level), func(t *testing.T) {
 			t.Parallel()
-			released := tc.Released(t)
+			released := old.binary(t)
 			c := tc.Start(t, tc.Options{Binary: released, LogStore: store, Args: patient})
 			for _, n := range c.Nodes {
-				rollOver(t, c, n, tc.Binary(), holdLevel...)
+				rollOver(t, c, n, tc.Binary(), old.hold()...)
 			}
 			// The folders get a snapshot and a log that the new program wrote.
 			n1 := c.Nodes[0]
 			fillFixture(t, n1)
 			expect(t, n1, "OK", "SET", "k", "value", "EX", 3600)
-			expectHeld(t, n1, "n1", "n2", "n3")
+			old.expectHeld(t, n1, "n1", "n2", "n3")
 			file := filepath.Join(t.TempDir(), "backup")
 			at(t, n1, "backup", file).succeeds()
 			want := dump(t, n1.Client())

@@ -120,6 +120,6 @@ func TestImportBelowLevel2SkipsCollections(t *testing.T) {
 		expect(t, n, "2", "DBSIZE")
 		contains(t, at(t, n, "export").succeeds().stderr, "1 hash (1 field) and 1 string; 0 keys")
 	}
-	t.Run("held", func(t *testing.T) { skips(t, tc.Options{Nodes: 1, Args: slices.Concat(patient, holdLevel)}) })
-	t.Run("released", func(t *testing.T) { skips(t, tc.Options{Nodes: 1, Args: patient, Binary: tc.Released(t)}) })
+	t.Run("held", func(t *testing.T) { skips(t, tc.Options{Nodes: 1, Args: slices.Concat(patient, firstRelease.hold())}) })
+	t.Run("released", func(t *testing.T) { skips(t, tc.Options{Nodes: 1, Args: patient, Binary: tc.FirstReleased(t)}) })
 }

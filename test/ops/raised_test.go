@@ -7,22 +7,26 @@ import (
 	"strings"
 	"testing"
 
+	"hashkeep/fsm"
 	"hashkeep/internal/admin"
 	tc "hashkeep/test/internal/testcluster"
 )
 
-// older lists the ways to run a node that knows only level 1.
+// older lists the ways to run a node that does not know the highest level.
 func older(t *testing.T) map[string]func(*tc.Node) {
-	released := tc.Released(t)
+	first, last := tc.FirstReleased(t), tc.Released(t)
 	return map[string]func(*tc.Node){
-		"the released program": func(n *tc.Node) { n.Binary = released },
-		"--max-level 1":        func(n *tc.Node) { n.Args = append(n.Args, holdLevel...) },
+		"the first release": func(n *tc.Node) { n.Binary = first },
+		"the last release":  func(n *tc.Node) { n.Binary = last },
+		"--max-level":       func(n *tc.Node) { n.Args = append(n.Args, lastRelease.hold()...) },
 	}
 }
 
-func TestTheReleasedProgramCannotOpenAFolderAtLevel2(t *testing.T) {
+var highestLevel = fmt.Sprint("level ", fsm.MaxLevel)
+
+func TestOlderProgramsCannotOpenAFolderAtTheHighestLevel(t *testing.T) {
 	t.Parallel()
-	released := tc.Released(t)
+	reasons := map[string][2]string{tc.FirstReleased(t): {"version", "version"}, tc.Released(t): {highestLevel, "upgrade it"}}
 	c := tc.Start(t, tc.Options{Nodes: 2, Args: append([]string{"--snapshot-entries", "8"}, patient...)})
 	n1 := c.Nodes[0]
 	expect(t, n1, "OK", "SET", "k", "value")
@@ -35,17 +39,19 @@ func TestTheReleasedProgramCannotOpenAFolderAtLevel2(t *testing.T) {
 	c.AwaitConverged()
 	c.KillAll()
 	for _, n := range c.Nodes {
-		runAs(t, released, "serve", "--id", n.ID, "--dir", n.Dir, "--listen", n.Addr, "--peer-listen", n.PeerAddr).fails("version")
-		runAs(t, released, "recover", "--dir", n.Dir, "--yes").fails("version")
+		for released, reason := range reasons {
+			runAs(t, released, "serve", "--id", n.ID, "--dir", n.Dir, "--listen", n.Addr, "--peer-listen", n.PeerAddr).fails(reason[0])
+			runAs(t, released, "recover", "--dir", n.Dir, "--yes").fails(reason[1])
+		}
 	}
-	run(t, "serve", "--id", n1.ID, "--dir", n1.Dir, "--listen", n1.Addr, "--peer-listen", n1.PeerAddr, "--max-level", "1").fails("level 2")
+	run(t, "serve", "--id", n1.ID, "--dir", n1.Dir, "--listen", n1.Addr, "--peer-listen", n1.PeerAddr, "--max-level", "2").fails(highestLevel)
 	c.StartAll()
 	c.AwaitConverged()
-	awaitLevel2(t, c)
+	awaitHighestLevel(t, c)
 	expect(t, n1, "20", "HLEN", "h")
 }
 
-func TestANodeAtLevel1CannotJoinAClusterAtLevel2(t *testing.T) {
+func TestANodeCannotJoinAClusterAboveItsLevel(t *testing.T) {
 	t.Parallel()
 	for name, lower := range older(t) {
 		t.Run(name, func(t *testing.T) {
@@ -57,7 +63,7 @@ func TestANodeAtLevel1CannotJoinAClusterAtLevel2(t *testing.T) {
 			newcomer := c.NewNode("n4", "--join", n1.Addr)
 			lower(newcomer)
 			newcomer.Start()
-			awaitLog(t, newcomer, "level 2")
+			awaitLog(t, newcomer, highestLevel)
 			awaitMembers(t, n1, "n1", "n2", "n3")
 			newcomer.Kill()
 
@@ -69,7 +75,7 @@ func TestANodeAtLevel1CannotJoinAClusterAtLevel2(t *testing.T) {
 			eventually(t, "a reason in the status", func() error {
 				status, err := n1.Status()
 				said := slices.ContainsFunc(status.Members, func(m admin.Member) bool { return m.ID == "n3" && strings.Contains(m.Problem, "level") })
-				if err != nil || status.Tolerance != 0 || !said && (n3.Running() || !strings.Contains(n3.Log(), "level 2")) {
+				if err != nil || status.Tolerance != 0 || !said && (n3.Running() || !strings.Contains(n3.Log(), highestLevel)) {
 					return fmt.Errorf("it is %+v (%w)", status, err)
 				}
 				return nil
@@ -83,14 +89,18 @@ func TestANodeAtLevel1CannotJoinAClusterAtLevel2(t *testing.T) {
 			n3.Binary, n3.Args = tc.Binary(), args
 			n3.Start()
 			awaitMembers(t, n1, "n1", "n2", "n3")
-			awaitLevel2(t, c)
+			awaitHighestLevel(t, c)
 		})
 	}
 }
 
-func TestTheReleasedProgramNeverMisreadsABackupFromLevel2(t *testing.T) {
+func TestAnOlderProgramNeverMisreadsABackup(t *testing.T) {
 	t.Parallel()
-	released := tc.Released(t)
+	eachRelease(t, restoreIntoOlder)
+}
+
+func restoreIntoOlder(t *testing.T, old release) {
+	released := old.binary(t)
 	from := tc.Start(t, tc.Options{Nodes: 1, Args: patient}).Nodes[0]
 	fillFixture(t, from)
 	file := filepath.Join(t.TempDir(), "backup")
