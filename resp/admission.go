@@ -20,7 +20,7 @@ const (
 )
 
 func (s *Server) admit(nc net.Conn) {
-	sock, err := socket.New(nc, s.stall, &s.memory.replies)
+	sock, err := socket.New(nc, s.stall, &s.memory.Replies)
 	if err != nil {
 		s.cfg.Logger.Error("cannot serve a client", "err", err)
 		_ = nc.Close()
@@ -32,8 +32,7 @@ func (s *Server) admit(nc net.Conn) {
 	switch {
 	case s.draining.Load():
 	case len(s.conns) < s.cfg.MaxClients:
-		s.lastID++
-		c := newConn(s, s.lastID, sock)
+		c := newConn(s, s.admitted.Add(1), sock)
 		s.conns[c.id] = c
 		if s.cfg.TLS != nil || !c.authed() {
 			c.stranger, c.closed = s.strangers.PushBack(c), make(chan struct{})
@@ -41,7 +40,7 @@ func (s *Server) admit(nc net.Conn) {
 		s.running.Go(c.serve)
 		return
 	default:
-		s.rejected++
+		s.rejected.Add(1)
 		select {
 		case s.turnedAway <- struct{}{}:
 			go s.turnAway(sock)
@@ -65,7 +64,7 @@ func (s *Server) makeRoom() {
 	}
 	oldest := s.strangers.Front().Value.(*conn)
 	oldest.dismiss(errFull)
-	s.rejected++
+	s.rejected.Add(1)
 	s.mu.Unlock()
 	<-oldest.closed
 }

@@ -74,7 +74,7 @@ func (c *conn) runBatch(last bool) bool {
 	}
 	mark, began, wakes := len(c.out.Buf), c.srv.now(), c.wakesWaiters()
 	room, stepwise := max(c.replyRoom()-len(b.local), 1), false
-	if step := c.srv.memory.step(); !b.writes && room > step {
+	if step := c.srv.memory.Step(); !b.writes && room > step {
 		room, stepwise = step, true
 	}
 	var err error
@@ -98,8 +98,8 @@ func (c *conn) runBatch(last bool) bool {
 	}
 	if err != nil {
 		c.failBatch(err)
-	} else if c.record(b.slots, took); c.srv.isSlow(took) {
-		c.srv.logSlowBatch(b.ops, took, c.sock.RemoteAddr(), c.profile.name)
+	} else if c.record(b.slots, took); c.srv.slowlog.Wants(took) {
+		c.srv.slowlog.AddBatch(c.slow(took), b.ops)
 	}
 	if err == nil {
 		c.serveWaiters(wakes)
@@ -205,7 +205,7 @@ func (c *conn) record(slots []slot, took time.Duration) {
 			to++
 		}
 		if s := slots[from]; s.entry != nil && !s.rejected {
-			c.shard.record(s.entry, to-from, took, took/time.Duration(len(slots)))
+			c.shard.Record(s.entry.id, to-from, took, took/time.Duration(len(slots)))
 		}
 	}
 }

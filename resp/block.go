@@ -50,7 +50,7 @@ func (c *conn) block(e *entry, args [][]byte) {
 	}
 	if failure != nil {
 		c.out.Raw(failure)
-		c.shard.record(e, 1, 0, 0)
+		c.shard.Record(e.id, 1, 0, 0)
 		c.countIfError(slot{entry: e}, failure)
 		return
 	}
@@ -187,9 +187,9 @@ func (c *conn) answerBlocked(b *blockedPop) {
 		c.refuseWith(b.entry, c.beginRefusal(o.Err))
 		return
 	}
-	c.shard.record(b.entry, 1, o.Took, o.Took)
+	c.shard.Record(b.entry.id, 1, o.Took, o.Took)
 	c.countIfError(slot{entry: b.entry}, c.out.Buf[mark:])
-	if c.srv.isSlow(o.Took) {
-		c.srv.logSlowBatch(b.Op, o.Took, c.sock.RemoteAddr(), c.profile.name)
+	if c.srv.slowlog.Wants(o.Took) {
+		c.srv.slowlog.AddBatch(c.slow(o.Took), b.Op)
 	}
 }

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/guard"
 )
 
 func clientCommands() []entry {
@@ -112,7 +112,7 @@ func listFilter(args [][]byte) (f clientFilter, problem string) {
 	}
 	ids := map[uint64]bool{}
 	for _, arg := range args[1:] {
-		id, ok := guard.ParseInt(arg)
+		id, ok := codec.ParseInt(arg)
 		if !ok {
 			return nil, "ERR Invalid client ID"
 		}
@@ -140,7 +140,7 @@ func cmdClientList(c *conn, args [][]byte) {
 }
 
 func killFilter(c *conn, option string, value []byte) (f clientFilter, problem string) {
-	n, isInt := guard.ParseInt(value)
+	n, isInt := codec.ParseInt(value)
 	switch {
 	case option == "id" && (!isInt || n < 1):
 		return nil, "ERR client-id should be greater than 0"

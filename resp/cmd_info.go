@@ -84,11 +84,10 @@ func (r *report) server() {
 }
 
 func (r *report) clients() {
-	open, _, _ := r.srv.connections()
 	tracking, _, _ := r.srv.tracking.Size()
 	waiting := 0
 	r.srv.each(func(c *conn) { waiting = max(waiting, c.sock.Pending()) })
-	r.uint("connected_clients", open)
+	r.int("connected_clients", r.srv.openClients())
 	r.int("maxclients", int64(r.srv.cfg.MaxClients))
 	r.int("client_recent_max_output_buffer", int64(waiting))
 	blocked, awaited := r.srv.room.Size()
@@ -103,7 +102,7 @@ func (r *report) memory() {
 	if rss, ok := residentBytes(); ok {
 		r.size("used_memory_rss", rss)
 	}
-	r.int("mem_clients_normal", r.srv.memory.replies.Load()+r.srv.memory.requests.Load()+r.srv.hub.Held())
+	r.int("mem_clients_normal", r.srv.memory.Replies.Load()+r.srv.memory.Requests.Load()+r.srv.hub.Held())
 	r.int("used_memory_scripts", int64(r.data.ScriptBytes))
 	r.int("number_of_cached_scripts", int64(r.data.Scripts))
 	r.size("maxmemory", r.srv.cfg.MaxMemory)
@@ -137,7 +136,7 @@ func (r *report) persistence() {
 func (r *report) stats() {
 	_, keys, pairs := r.srv.tracking.Size()
 	r.counters("total_connections_received", "total_commands_processed")
-	r.uint("instantaneous_ops_per_sec", r.srv.stats.rate())
+	r.uint("instantaneous_ops_per_sec", r.srv.stats.Rate())
 	r.counters("rejected_connections", "expired_subkeys", "expired_keys")
 	r.int("evicted_keys", 0)
 	r.counters("evicted_clients", "keyspace_hits", "keyspace_misses")
@@ -191,10 +190,10 @@ func (r *report) cpu() {
 
 func (r *report) commandStats() {
 	for _, e := range r.srv.table.all {
-		if t := r.counted().commands[e.id]; t.calls+t.rejected > 0 {
-			usec := t.spent.Microseconds()
+		if t := r.counted().commands[e.id]; t.Calls+t.Rejected > 0 {
+			usec := t.Spent.Microseconds()
 			r.text("cmdstat_"+e.Name, fmt.Sprintf("calls=%d,usec=%d,usec_per_call=%.2f,rejected_calls=%d,failed_calls=%d",
-				t.calls, usec, float64(usec)/float64(max(t.calls, 1)), t.rejected, t.failed))
+				t.Calls, usec, float64(usec)/float64(max(t.Calls, 1)), t.Rejected, t.Failed))
 		}
 	}
 }

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"hashkeep/internal/admin"
+	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/guard"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -44,14 +44,14 @@ func parseWait(args [][]byte) (want copies, timeout time.Duration, problem strin
 	var ok bool
 	aof := len(args) == 4
 	if aof {
-		if want.local, ok = guard.ParseInt(args[1]); !ok {
+		if want.local, ok = codec.ParseInt(args[1]); !ok {
 			return want, 0, errNotInteger
 		} else if want.local < 0 || want.local > 1 {
 			return want, 0, "ERR value is out of range, value must between 0 and 1"
 		}
 	}
-	want.others, ok = guard.ParseInt(args[len(args)-2])
-	switch millis, valid := guard.ParseInt(args[len(args)-1]); {
+	want.others, ok = codec.ParseInt(args[len(args)-2])
+	switch millis, valid := codec.ParseInt(args[len(args)-1]); {
 	case aof && (!ok || want.others < 0):
 		problem = "ERR value is out of range, must be positive"
 	case !ok:

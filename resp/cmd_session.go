@@ -7,8 +7,8 @@ import (
 
 	"hashkeep/internal/acl"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/guard"
 )
 
 // redisVersion is the release whose replies Hashkeep gives. Clients choose
@@ -70,7 +70,7 @@ func cmdPing(c *conn, args [][]byte) {
 func cmdEcho(c *conn, args [][]byte) { c.out.Bulk(args[1]) }
 
 func parseDB(arg []byte) (db byte, problem string) {
-	switch n, ok := guard.ParseInt(arg); {
+	switch n, ok := codec.ParseInt(arg); {
 	case !ok:
 		return 0, errNotInteger
 	case n < math.MinInt32 || n > math.MaxInt32:
@@ -129,7 +129,7 @@ type greeting struct {
 func parseHello(c *conn, args [][]byte, resp3 bool) (g greeting, problem string) {
 	g.resp3 = resp3
 	if len(args) > 1 {
-		version, ok := guard.ParseInt(args[1])
+		version, ok := codec.ParseInt(args[1])
 		if !ok {
 			return g, "ERR Protocol version is not an integer or out of range"
 		}

@@ -3,8 +3,8 @@ package resp
 import (
 	"slices"
 
+	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/guard"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -38,13 +38,13 @@ func cmdSlowlogGet(s *Server, out *wire.Writer, args [][]byte) {
 		return
 	}
 	if len(args) == 3 {
-		count, ok = guard.ParseInt(args[2])
+		count, ok = codec.ParseInt(args[2])
 	}
 	if !ok || count < -1 {
 		out.Error("ERR count should be greater than or equal to -1")
 		return
 	}
-	commands := s.slowlog.all()
+	commands := s.slowlog.All()
 	slices.Reverse(commands)
 	if count >= 0 && count < int64(len(commands)) {
 		commands = commands[:count]
@@ -52,19 +52,19 @@ func cmdSlowlogGet(s *Server, out *wire.Writer, args [][]byte) {
 	out.Array(len(commands))
 	for _, slow := range commands {
 		out.Array(6)
-		out.Int(slow.id)
-		out.Int(slow.unixTime)
-		out.Int(slow.took.Microseconds())
-		out.Array(len(slow.args))
-		out.String(slow.args...)
-		out.String(slow.addr, slow.name)
+		out.Int(slow.ID)
+		out.Int(slow.UnixTime)
+		out.Int(slow.Took.Microseconds())
+		out.Array(len(slow.Args))
+		out.String(slow.Args...)
+		out.String(slow.Addr, slow.Name)
 	}
 }
 
-func cmdSlowlogLen(s *Server, out *wire.Writer, _ [][]byte) { out.Int(int64(len(s.slowlog.all()))) }
+func cmdSlowlogLen(s *Server, out *wire.Writer, _ [][]byte) { out.Int(int64(len(s.slowlog.All()))) }
 
 func cmdSlowlogReset(s *Server, out *wire.Writer, _ [][]byte) {
-	s.slowlog.reset()
+	s.slowlog.Reset()
 	out.OK()
 }
 
@@ -78,18 +78,18 @@ func cmdLatencyHistogram(s *Server, out *wire.Writer, args [][]byte) {
 			entries = append(append(entries, e), e.subs...)
 		}
 	}
-	entries = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return s.stats.of(e).calls == 0 })
+	entries = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return s.stats.Of(e.id).Calls == 0 })
 	out.Map(len(entries))
 	for _, e := range entries {
-		t := s.stats.of(e)
+		t := s.stats.Of(e.id)
 		out.String(e.Name)
 		out.Map(2)
 		out.String("calls")
-		out.Int(int64(t.calls))
+		out.Int(int64(t.Calls))
 		out.String("histogram_usec")
-		out.Map(len(slices.DeleteFunc(slices.Clone(t.latency[:]), func(n uint64) bool { return n == 0 })))
+		out.Map(len(slices.DeleteFunc(slices.Clone(t.Latency[:]), func(n uint64) bool { return n == 0 })))
 		var sum uint64
-		for i, n := range t.latency {
+		for i, n := range t.Latency {
 			if sum += n; n > 0 {
 				out.Int(1 << i)
 				out.Int(int64(sum))

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/guard"
 	"hashkeep/resp/internal/pubsub"
 )
 
@@ -56,7 +56,7 @@ func parseTracking(s *Server, options [][]byte) (want cacheOptions, prefixes []s
 }
 
 func (s *Server) findSubscriber(arg []byte) (target *pubsub.Subscriber, problem string) {
-	id, ok := guard.ParseInt(arg)
+	id, ok := codec.ParseInt(arg)
 	if !ok {
 		return nil, errNotInteger
 	}

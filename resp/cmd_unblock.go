@@ -1,8 +1,8 @@
 package resp
 
 import (
+	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/guard"
 )
 
 func unblockCommands() []entry {
@@ -12,7 +12,7 @@ func unblockCommands() []entry {
 }
 
 func cmdClientUnblock(c *conn, args [][]byte) {
-	id, isInt := guard.ParseInt(args[2])
+	id, isInt := codec.ParseInt(args[2])
 	reason := errTimedOut
 	switch {
 	case len(args) > 4:

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"hashkeep/resp/internal/budget"
 	"hashkeep/resp/internal/guard"
 	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/socket"
@@ -43,7 +44,6 @@ type conn struct {
 	leaving     bool          // it closes after the refusal; see stranded.go
 	kept        int           // the bytes of out that are sent even if replies are off
 	torn        bool          // a message was sent only in part, so nothing may follow
-	buildsLarge bool          // it has the turn that clientMemory.beginLarge gives
 	blocked     *blockedPop   // nil unless it waits for a blocking command
 	stranger    *list.Element // its place in Server.strangers, if it is one
 
@@ -51,6 +51,7 @@ type conn struct {
 	id         uint64
 	sock       *socket.Conn
 	subscriber pubsub.Subscriber
+	account    budget.Account
 	opened     time.Duration
 	closing    atomic.Bool            // no further request is taken
 	farewell   atomic.Pointer[string] // the error that dismiss was given
@@ -63,6 +64,7 @@ func newConn(s *Server, id uint64, sock *socket.Conn) *conn {
 	c := &conn{srv: s, id: id, sock: sock, opened: s.now()}
 	c.active = c.opened
 	c.subscriber.ID, c.subscriber.Wake, c.subscriber.Drop = id, sock.Interrupt, c.dropSubscriber
+	c.account.Budget, c.account.Sock, c.account.Drop = s.memory, sock, c.evict
 	c.resetSession()
 	c.publish()
 	return c
@@ -90,6 +92,12 @@ func (c *conn) dismiss(message string) {
 	c.sock.Abandon()
 }
 
+func (c *conn) evict(holding string, bytes int) {
+	c.dismiss("ERR clients hold too much of this node's memory, and this one held most (--max-client-memory)")
+	c.srv.cfg.Logger.Warn("dropped a client to stay within --max-client-memory", "client", c.sock.RemoteAddr().String(),
+		"name", c.profiled().name, "holding", holding, "bytes", bytes)
+}
+
 func (c *conn) serve() {
 	defer c.close()
 	defer func() {
@@ -115,7 +123,7 @@ func (c *conn) close() {
 	c.endBlock()
 	c.cache.stop()
 	c.endBackup()
-	c.endLargeReply()
+	c.account.EndLarge()
 	c.session, c.workspace, c.in.parser = session{}, nil, nil
 	c.publish()
 	if message := c.farewell.Load(); message != nil && c.stream != nil && !c.torn {
@@ -201,6 +209,6 @@ func (c *conn) endInput(err error) {
 func (c *conn) fail(message string) {
 	c.flush()
 	c.out.Error(message)
-	c.srv.stats.countError([]byte(message))
+	c.shard.CountError([]byte(message))
 	c.closing.Store(true)
 }

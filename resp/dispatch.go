@@ -135,10 +135,10 @@ func (c *conn) call(e *entry, args [][]byte) {
 		c.out.Error(c.replyLimitError())
 	}
 	took := c.active - began
-	c.shard.record(e, 1, took, took)
+	c.shard.Record(e.id, 1, took, took)
 	c.countIfError(slot{entry: e}, c.out.Buf[mark:])
-	if c.srv.isSlow(took) {
-		c.srv.logSlow(e, args, took, c.sock.RemoteAddr(), c.profile.name)
+	if c.srv.slowlog.Wants(took) {
+		c.srv.slowlog.Add(c.slow(took), args, e.secret)
 	}
 }
 
@@ -172,12 +172,7 @@ func (c *conn) countIfError(s slot, reply []byte) {
 	if !isError {
 		return
 	}
-	c.srv.stats.countError(message)
-	switch {
-	case s.entry == nil:
-	case s.rejected:
-		c.shard.commands[s.entry.id].rejected.Add(1)
-	default:
-		c.shard.commands[s.entry.id].failed.Add(1)
+	if c.shard.CountError(message); s.entry != nil {
+		c.shard.Fail(s.entry.id, s.rejected)
 	}
 }

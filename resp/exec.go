@@ -32,11 +32,11 @@ func (c *conn) exec(e *entry) {
 	case c.watches != nil && c.watches.incomplete():
 		c.endTransaction()
 		c.out.NullArray()
-		c.shard.record(e, 1, 0, 0)
+		c.shard.Record(e.id, 1, 0, 0)
 		return
 	case c.watches == nil && tx.count == 0:
 		c.endTransaction()
-		c.shard.record(e, 1, 0, 0)
+		c.shard.Record(e.id, 1, 0, 0)
 		c.completeExec(tx, nil)
 		return
 	}

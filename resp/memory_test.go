@@ -14,7 +14,7 @@ import (
 
 const mib = 1 << 20
 
-func impatient(f *fixture) { f.memory.patience = 600 * time.Millisecond }
+func impatient(f *fixture) { f.memory.Patience = 600 * time.Millisecond }
 
 func (f *fixture) set(key string, size int) (value string) {
 	f.t.Helper()
@@ -23,35 +23,6 @@ func (f *fixture) set(key string, size int) (value string) {
 	c.write(raw.Encode("SET", key, value))
 	c.expect("+OK")
 	return value
-}
-
-func TestOffendersAreTheLargestThatHaveStopped(t *testing.T) {
-	const long = time.Minute
-	m := newClientMemory(800)
-	for _, c := range []struct {
-		name    string
-		pick    func([]holder) []holder
-		holders []holder
-		want    []int
-	}{
-		{"within the easy level", m.replyOffenders, []holder{{bytes: 60, still: long}, {bytes: 40, still: long}, {bytes: 500}}, nil},
-		{"largest first", m.replyOffenders, []holder{{bytes: 60, still: long}, {bytes: 90, still: long}, {bytes: 70, still: long}}, []int{90, 70}},
-		{"never a reader", m.replyOffenders, []holder{{bytes: 5000}, {bytes: 10, still: long}}, []int{10}},
-		{"alone", m.replyOffenders, []holder{{bytes: 5000, still: long}, {bytes: 10}}, nil},
-		{"writers within the limit", m.replyOffenders, []holder{{nil, 400, long, true}, {nil, 300, long, true}}, nil},
-		{"writers beyond it", m.replyOffenders, []holder{{nil, 400, long, true}, {nil, 500, long, true}}, []int{500}},
-		{"fresh requests", m.requestOffenders, []holder{{bytes: 600}, {bytes: 500}}, nil},
-		{"old requests", m.requestOffenders, []holder{{bytes: 600}, {bytes: 200, still: long}, {bytes: 300, still: long}}, []int{300}},
-		{"a flood of requests", m.requestOffenders, []holder{{bytes: 600}, {bytes: 700}, {bytes: 500}}, []int{700}},
-	} {
-		var got []int
-		for _, h := range c.pick(c.holders) {
-			got = append(got, h.bytes)
-		}
-		if !slices.Equal(got, c.want) {
-			t.Errorf("%s: dropped %v, want %v", c.name, got, c.want)
-		}
-	}
 }
 
 func TestClientsThatNeverReadShareOneBound(t *testing.T) {
@@ -71,15 +42,15 @@ func TestClientsThatNeverReadShareOneBound(t *testing.T) {
 			}
 			peak := 0
 			f.eventually("most are dropped", func() bool {
-				peak = max(peak, f.memory.waiting())
-				return f.memory.evicted.Load() >= clients/2
+				peak = max(peak, int(f.memory.Replies.Load()))
+				return f.memory.Evicted.Load() >= clients/2
 			})
 			if peak > limit+20*mib {
 				t.Errorf("%d MiB waited", peak/mib)
 			}
 			f.dial().do("GET k", value)
 			f.each(func(c *conn) { c.dismiss("ERR the test is over") })
-			f.eventually("nothing is counted", func() bool { return f.memory.waiting() == 0 })
+			f.eventually("nothing is counted", func() bool { return int(f.memory.Replies.Load()) == 0 })
 		})
 	}
 }
@@ -100,7 +71,7 @@ func TestReaderOutlivesThoseThatStopped(t *testing.T) {
 		if _, err := io.ReadFull(reader, piece); err != nil {
 			t.Fatal(err)
 		}
-		if f.memory.evicted.Load() < 2 {
+		if f.memory.Evicted.Load() < 2 {
 			<-pace.C
 		}
 	}
@@ -133,7 +104,7 @@ func TestUnfinishedRequestsShareOneBound(t *testing.T) {
 			}
 			f.awaitClients(2)
 			f.each((*conn).kill)
-			f.eventually("nothing is counted", func() bool { return f.memory.requests.Load() == 0 })
+			f.eventually("nothing is counted", func() bool { return f.memory.Requests.Load() == 0 })
 		})
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hashkeep/resp/internal/pubsub"
+	"hashkeep/resp/internal/stats"
 )
 
 // profile is what other connections may see of this one. Its owner reads it
@@ -20,8 +21,6 @@ type profile struct {
 	queued                      int // -1 outside MULTI
 	watched, queuedBytes        int
 	input, inputFree            int // of a partial request's buffer
-	held                        int // bytes that count in clientMemory.requests
-	heldSince                   time.Duration
 	last                        *entry
 	active                      time.Duration
 }
@@ -54,16 +53,7 @@ func (c *conn) publish() {
 	if c.watches != nil {
 		p.watched, held = len(c.watches.tokens), held+c.watches.bytes
 	}
-	if held <= freeRequestBytes {
-		held = 0
-	}
-	if held != p.held {
-		c.srv.memory.requests.Add(int64(held - p.held))
-		if p.held == 0 || held < p.held {
-			p.heldSince = c.srv.now()
-		}
-		p.held = held
-	}
+	c.account.Hold(held)
 	if c.current != nil {
 		p.last, c.current = c.current, nil
 	}
@@ -124,4 +114,9 @@ func (c *conn) describe(now time.Duration) string {
 			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
 		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
 			last, p.user, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
+}
+
+// slow describes a command of this connection for the slow log.
+func (c *conn) slow(took time.Duration) stats.Slow {
+	return stats.Slow{UnixTime: c.srv.cfg.Clock.Now().Unix(), Took: took, Addr: c.sock.RemoteAddr().String(), Name: c.profile.name}
 }

@@ -118,7 +118,7 @@ func (c *conn) offer() {
 // dropSubscriber closes a connection that does not keep up. It is safe anywhere.
 func (c *conn) dropSubscriber() {
 	if !c.sock.Lost() {
-		c.srv.memory.evicted.Add(1)
+		c.srv.memory.Evicted.Add(1)
 		c.dismiss(errTooSlow)
 		c.logClosing(errTooSlow)
 	}

@@ -1,29 +1,31 @@
 package resp
 
-import "hashkeep/resp/internal/wire"
+import (
+	"hashkeep/resp/internal/stats"
+	"hashkeep/resp/internal/wire"
+)
 
 // counts are the figures of INFO that CONFIG RESETSTAT sets back to 0. The
 // counters behind them never go back, because metrics must not. INFO subtracts
 // their values at the last reset.
 type counts struct {
 	stats    map[string]uint64 // by INFO's name
-	commands []totals          // by entry.id
+	commands []stats.Totals    // by entry.id
 	errors   map[string]uint64 // by code
 }
 
 func (s *Server) count() *counts {
-	data, errors := s.store.Stats(), s.stats.errorCounts()
-	_, admitted, rejected := s.connections()
+	data, errors := s.store.Stats(), s.stats.Errors()
 	c := &counts{errors: errors, stats: map[string]uint64{
-		"total_connections_received": admitted, "total_commands_processed": s.Commands(), "rejected_connections": rejected,
-		"expired_subkeys": data.ExpiredFields, "expired_keys": data.ExpiredKeys, "evicted_clients": s.memory.evicted.Load(),
+		"total_connections_received": s.admitted.Load(), "total_commands_processed": s.Commands(), "rejected_connections": s.rejected.Load(),
+		"expired_subkeys": data.ExpiredFields, "expired_keys": data.ExpiredKeys, "evicted_clients": s.memory.Evicted.Load(),
 		"keyspace_hits": data.Hits, "keyspace_misses": data.Misses,
 	}}
 	for _, n := range errors {
 		c.stats["total_error_replies"] += n
 	}
 	for _, e := range s.table.all {
-		c.commands = append(c.commands, s.stats.of(e))
+		c.commands = append(c.commands, s.stats.Of(e.id))
 	}
 	return c
 }
@@ -45,7 +47,7 @@ func (s *Server) countSinceReset() *counts {
 	}
 	for i := range c.commands {
 		t, old := &c.commands[i], &base.commands[i]
-		t.calls, t.rejected, t.failed, t.spent = t.calls-old.calls, t.rejected-old.rejected, t.failed-old.failed, t.spent-old.spent
+		t.Calls, t.Rejected, t.Failed, t.Spent = t.Calls-old.Calls, t.Rejected-old.Rejected, t.Failed-old.Failed, t.Spent-old.Spent
 	}
 	return c
 }

@@ -3,6 +3,7 @@ package resp
 import (
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
+	"hashkeep/resp/internal/budget"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -65,7 +66,7 @@ func (c *conn) runScripts(room int) error {
 			c.countIfError(slots[0], one)
 		}
 		if len(ops) > 0 && c.sock.Lost() {
-			return errNoRoom
+			return budget.ErrNoRoom
 		}
 	}
 	return nil

@@ -47,7 +47,7 @@ func (c *conn) awaitReader(open func() bool) bool {
 	}
 	limit := c.replyLimit()
 	c.trimReplies()
-	c.srv.memory.pace(c.sock, false, open)
+	c.account.Pace(false, open)
 	c.sock.AwaitDrain(limit/4, readerPatience, open)
 	return c.sock.Pending() <= limit
 }
@@ -64,12 +64,5 @@ func (c *conn) transmit() {
 		}
 	}
 	c.out.Buf, c.kept = c.out.Buf[:0], 0
-	c.endLargeReply()
-}
-
-func (c *conn) endLargeReply() {
-	if c.buildsLarge {
-		c.buildsLarge = false
-		c.srv.memory.endLarge()
-	}
+	c.account.EndLarge()
 }

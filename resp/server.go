@@ -14,7 +14,9 @@ import (
 
 	"hashkeep/fsm"
 	"hashkeep/internal/acl"
+	"hashkeep/resp/internal/budget"
 	"hashkeep/resp/internal/pubsub"
+	"hashkeep/resp/internal/stats"
 	"hashkeep/resp/internal/tracking"
 	"hashkeep/resp/internal/waiting"
 )
@@ -39,10 +41,10 @@ type Server struct {
 	tracking  *tracking.Table
 	hub       *pubsub.Hub
 	room      *waiting.Room
-	memory    *clientMemory
-	stats     *stats
+	memory    *budget.Budget
+	stats     *stats.Stats
 	lastReset atomic.Pointer[counts] // nil before any CONFIG RESETSTAT
-	slowlog   slowlog
+	slowlog   stats.Slowlog
 	census    census
 	spaces    sync.Pool // of *workspace
 	started   time.Time
@@ -53,6 +55,8 @@ type Server struct {
 	sentinel *sentinel    // nil unless this is the Sentinel port's
 	quorum   *quorumWatch // nil unless the node has that port
 
+	admitted, rejected atomic.Uint64 // connections; the first gives their IDs
+
 	draining   atomic.Bool
 	backups    chan struct{} // semaphore
 	turnedAway chan struct{} // semaphore
@@ -62,8 +66,6 @@ type Server struct {
 	listeners []net.Listener
 	conns     map[uint64]*conn
 	strangers list.List // of *conn, oldest first; see admission.go
-	lastID    uint64
-	rejected  uint64
 }
 
 // NewServer returns a server for node, whose state machine is store.
@@ -73,7 +75,7 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	store.Observe(roomObserver{cacheObserver{s.tracking, s.hub}, s.room})
 	store.ObserveReads(s.tracking.KeyRead)
 	if cfg.Metrics != nil {
-		cfg.Metrics.MustRegister(collector{s})
+		s.registerMetrics(cfg.Metrics)
 	}
 	return s
 }
@@ -85,8 +87,8 @@ func newServer(cfg Config, node Node, store *fsm.Store, commands *table) *Server
 		table:      commands,
 		tracking:   tracking.New(node.Origin(), cfg.MaxTrackedKeys),
 		hub:        pubsub.New(node.Origin(), cfg.MaxClientMemory),
-		memory:     newClientMemory(cfg.MaxClientMemory),
-		slowlog:    slowlog{limit: cfg.SlowlogLen},
+		memory:     budget.New(cfg.MaxClientMemory),
+		slowlog:    stats.Slowlog{Limit: cfg.SlowlogLen, Threshold: cfg.SlowlogThreshold},
 		started:    time.Now(),
 		runID:      newRunID(),
 		stall:      stallTimeout,
@@ -95,8 +97,8 @@ func newServer(cfg Config, node Node, store *fsm.Store, commands *table) *Server
 		conns:      map[uint64]*conn{},
 	}
 	s.users.Store(cfg.Users)
-	s.stats = newStats(len(s.table.all))
-	s.spaces.New = func() any { return &workspace{shard: s.stats.nextShard()} }
+	s.stats = stats.New(commands.specs())
+	s.spaces.New = func() any { return &workspace{shard: s.stats.NextShard()} }
 	s.room, s.main = waiting.New(roomNode{s}), s
 	return s
 }
@@ -149,9 +151,9 @@ func (s *Server) tick(stop <-chan struct{}) {
 		}
 		s.each(func(c *conn) { c.sock.Sweep() })
 		s.dismissLateStrangers()
-		s.evict()
+		s.memory.Evict(func(visit func(*budget.Account)) { s.each(func(c *conn) { visit(&c.account) }) })
 		stranded = s.reviewQuorum(stranded)
-		s.stats.sample(s.now())
+		s.stats.Sample(s.now())
 		if clients, _, _ := s.tracking.Size(); clients == 0 || s.hearsOfWrites() {
 			led, flushed = time.Now(), false
 		} else if !flushed && time.Since(led) >= leaderlessFlush {
@@ -195,7 +197,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 }
 
 // Commands returns the number of commands served so far.
-func (s *Server) Commands() uint64 { return s.stats.commands() }
+func (s *Server) Commands() uint64 { return s.stats.Calls() }
 
 // now is a monotonic clock, at half the cost of time.Now.
 func (s *Server) now() time.Duration { return time.Since(s.started) }
@@ -218,14 +220,11 @@ func (s *Server) clients() []*conn {
 	return conns
 }
 
-// connections counts the open connections, and all those admitted and rejected.
-func (s *Server) connections() (open, admitted, rejected uint64) {
+func (s *Server) openClients() (open int64) {
 	s.each(func(c *conn) {
 		if !c.closing.Load() {
 			open++
 		}
 	})
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return open, s.lastID, s.rejected
+	return open
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
+	"hashkeep/resp/internal/budget"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -56,7 +57,7 @@ func (c *conn) finishInSteps(mark int, last bool) (took time.Duration, err error
 			if c.write(); c.sock.Pending() > 0 {
 				dropLarge(&c.out.Buf)
 			}
-			c.srv.memory.pace(c.sock, last, func() bool { return true })
+			c.account.Pace(last, func() bool { return true })
 		}
 		from, began := len(c.out.Buf), c.srv.now()
 		err = c.readStep(step, i == 0)
@@ -74,20 +75,17 @@ func (c *conn) finishInSteps(mark int, last bool) (took time.Duration, err error
 // readStep appends the reply to one command or transaction, which may be known to be large.
 func (c *conn) readStep(ops []byte, large bool) error {
 	if c.sock.Lost() {
-		return errNoRoom
+		return budget.ErrNoRoom
 	}
 	mark, room := len(c.out.Buf), c.replyRoom()
-	if step := c.srv.memory.step(); !large {
+	if step := c.srv.memory.Step(); !large {
 		if err := c.readAgain(ops, min(room, step)); err != nil || room <= step || !overflowed(c.out.Buf[mark:]) {
 			return err
 		}
 		c.out.Buf = c.out.Buf[:mark]
 	}
-	if !c.buildsLarge {
-		if err := c.srv.memory.beginLarge(c.sock, c.srv.stall); err != nil {
-			return err
-		}
-		c.buildsLarge = true
+	if err := c.account.BeginLarge(c.srv.stall); err != nil {
+		return err
 	}
 	return c.readAgain(ops, room)
 }

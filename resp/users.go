@@ -11,9 +11,10 @@ import (
 )
 
 // Commands returns every command and subcommand that a Server has.
-func Commands() []*command.Spec {
-	var specs []*command.Spec
-	for _, e := range newTable().all {
+func Commands() []*command.Spec { return newTable().specs() }
+
+func (t *table) specs() (specs []*command.Spec) {
+	for _, e := range t.all {
 		specs = append(specs, &e.Spec)
 	}
 	return specs

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"hashkeep/internal/batch"
-	"hashkeep/resp/internal/guard"
+	"hashkeep/internal/codec"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -82,7 +82,7 @@ func (w *watchSet) readTokens(db byte, keys [][]byte, read func(batch.Request) (
 		line, replies = wire.Cut(replies)
 		token, ok := int64(0), len(line) > 3 && line[0] == ':'
 		if ok {
-			token, ok = guard.ParseInt(line[1 : len(line)-2])
+			token, ok = codec.ParseInt(line[1 : len(line)-2])
 		}
 		if !ok {
 			return fmt.Errorf("cannot watch: the store answered %q", line)

@@ -2,6 +2,7 @@ package resp
 
 import (
 	"hashkeep/resp/internal/guard"
+	"hashkeep/resp/internal/stats"
 	"hashkeep/resp/internal/wire"
 )
 
@@ -16,7 +17,7 @@ type workspace struct {
 	parser guard.Parser
 	out    wire.Writer
 	batch  pendingBatch
-	shard  *shard // the pool keeps a workspace near one processor, and so its counters
+	shard  *stats.Shard // the pool keeps a workspace near one processor, and so its counters
 	recent recent
 }
 

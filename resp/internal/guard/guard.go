@@ -12,6 +12,7 @@ import (
 	"math"
 
 	"hashkeep/internal/chunked"
+	"hashkeep/internal/codec"
 )
 
 const (
@@ -214,29 +215,9 @@ func (p *Parser) header(in []byte, at int) (n int64, next int) {
 		return 0, 0
 	}
 	p.searched = 0
-	n, ok := ParseInt(in[at+1 : end])
+	n, ok := codec.ParseInt(in[at+1 : end])
 	if !ok || in[end+1] != '\n' || end-at > maxHeaderBytes {
 		n = notANumber
 	}
 	return n, end + 2
-}
-
-// ParseInt reads a decimal integer as strictly as Redis does: no plus sign,
-// no leading zero, no space.
-func ParseInt(b []byte) (int64, bool) {
-	digits, negative := bytes.CutPrefix(b, []byte("-"))
-	if len(digits) == 0 || len(digits) > 19 || digits[0] == '0' && len(b) > 1 {
-		return 0, false
-	}
-	var n uint64
-	for _, d := range digits {
-		if d-'0' > 9 {
-			return 0, false
-		}
-		n = n*10 + uint64(d-'0')
-	}
-	if negative {
-		return -int64(n), n <= 1<<63
-	}
-	return int64(n), n <= math.MaxInt64
 }
