@@ -1,5 +1,6 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
-BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+# The product is built from its own go.mod alone. "work" below is every module of go.work.
+BUILD = GOWORK=off CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
 LINT_VERSION = v2.15.0
@@ -9,12 +10,12 @@ APIDIFF ?= bin/tools/$(APIDIFF_VERSION)/apidiff
 
 # These stage faults among real servers and disks, and take minutes. make test has every other package.
 SLOW_TESTS = hashkeep/cluster/internal/storage hashkeep/test/chaos hashkeep/test/compat/apps hashkeep/test/compat/proxies hashkeep/test/faults hashkeep/test/ops
-QUICK_TESTS = $(filter-out $(SLOW_TESTS),$(shell go list ./...))
+QUICK_TESTS = $(filter-out $(SLOW_TESTS),$(shell go list work))
 # The servers that tests build inherit these flags, and .ci/run has the same, so
 # each package is compiled once. A debugger's tables would only slow the compiler.
 TEST_ENV = CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 GOFLAGS="$$(go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false"
 # Compiling comes first, on all cores, so that it starves no running test.
-PRECOMPILE = $(TEST_ENV) go list -race -export -test -deps ./... >/dev/null
+PRECOMPILE = $(TEST_ENV) go list -race -export -test -deps work >/dev/null
 # Tests spend most of their time waiting, so more run at once than a small machine has cores.
 TEST = $(TEST_ENV) go test -race -vet off -parallel 4 -timeout 15m
 
@@ -73,7 +74,7 @@ test-shipping: ## Test a release archive, and an install from a clone
 	go test -tags shipping -count 1 -timeout 15m -v -run Shipping ./test/ops/
 
 lint: $(LINTER) ## Run golangci-lint, building the pinned version first
-	$(LINTER) run ./...
+	$(LINTER) run ./... ./test/chaos/... ./test/compat/...
 
 lint-tool: $(LINTER)
 

@@ -66,7 +66,8 @@ func Root() (string, error) {
 		return "", err
 	}
 	for {
-		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+		// Some tests have a module of their own.
+		if text, err := os.ReadFile(filepath.Join(dir, "go.mod")); err == nil && !strings.HasPrefix(string(text), "module hashkeep/test/") {
 			return dir, nil
 		}
 		if dir == filepath.Dir(dir) {
@@ -156,7 +157,7 @@ func build(root, dir string, race bool, patches []Patch) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	cmd.Dir, cmd.Env = root, append(os.Environ(), cgo, "GOROOT="+goroot)
+	cmd.Dir, cmd.Env = root, append(os.Environ(), cgo, "GOWORK=off", "GOROOT="+goroot)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building hashkeep: %w\n%s", err, output)
 	}
