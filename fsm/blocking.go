@@ -41,10 +41,10 @@ func (s *Store) Stock(spec *command.Spec, db byte, key []byte, now int64) (count
 	x.Select(db)
 	var v keyspace.Value
 	switch exists := x.Peek(&v, key); {
-	case v.Kind() == keyspace.KindList && spec.Group == "list":
+	case v.Kind() == keyspace.KindList && spec.Flags&command.AwaitsList != 0:
 		items := v.Items()
 		count = items.Len()
-	case v.Kind() == keyspace.KindSortedSet && spec.Group == "sorted-set":
+	case v.Kind() == keyspace.KindSortedSet && spec.Flags&command.AwaitsSortedSet != 0:
 		count = v.Ranking().Len()
 	case exists:
 		count = -1

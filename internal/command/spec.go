@@ -7,7 +7,7 @@ import "strconv"
 // Flags are a command's properties.
 type Flags uint32
 
-// The flags, named as COMMAND reports them.
+// The flags. COMMAND reports those up to NoScript.
 const (
 	Write    Flags = 1 << iota // goes through the log
 	ReadOnly                   // reads the keyspace
@@ -18,11 +18,29 @@ const (
 	NoMulti // refused inside MULTI
 	Loading // answered while the node loads
 	Stale   // answered without a quorum
-	// Blocking commands wait, outside a transaction or script, for a key of their
-	// Group's type. The state machine answers a null, and package resp does the waiting.
-	Blocking
+	// A command that awaits a type waits, outside a transaction or script, for a key of
+	// that type. The state machine answers a null, and package resp does the waiting.
+	AwaitsList
+	AwaitsSortedSet
 	NoScript // refused inside a script
 	Script   // needs Lua, so the leader runs it and logs its effects
+	// Wakes says that a command can give elements to a key that a client awaits: to
+	// one of its own keys, or to any if it names none.
+	Wakes
+	// AllKeys says that a command names no key, but sees or changes any.
+	AllKeys
+
+	// A command's ACL categories follow from its Group and from the flags above. These add to them.
+	InKeyspace
+	InConnection
+	InAdmin
+	Dangerous
+	Plain // takes no category from its Group, nor from Write or ReadOnly
+
+	// Blocking has the bits of which a command that waits has one.
+	Blocking = AwaitsList | AwaitsSortedSet
+	// Session suits a command that needs neither the data nor a quorum.
+	Session = Loading | Stale
 )
 
 // Spec declares a command.
@@ -37,6 +55,7 @@ type Spec struct {
 	FirstKey, LastKey, KeyStep int
 	// CountAt, unless 0, is the argument that says how many further keys follow it.
 	CountAt int
+	Rights  Rights
 	// Cost holds unless Except, which may be nil, applies; see CostOf.
 	Cost   Cost
 	Except *Exception

@@ -8,11 +8,11 @@ import (
 )
 
 var counterCommands = []row{
-	{"incr", level1, 2, grows | fast, oneKey, byRequest, incr, "key", "Adds one to a counter."},
-	{"decr", level1, 2, grows | fast, oneKey, byRequest, decr, "key", "Takes one from a counter."},
-	{"incrby", level1, 3, grows | fast, oneKey, byRequest, incrby, "key increment", "Adds an integer to a counter."},
-	{"decrby", level1, 3, grows | fast, oneKey, byRequest, decrby, "key decrement", "Takes an integer from a counter."},
-	{"incrbyfloat", level1, 3, grows | fast, oneKey, byReply, incrbyfloat, "key increment", "Adds a decimal number to a counter."},
+	{"incr", level1, 2, grows | fast, oneKey, toChange, byRequest, incr, "key", "Adds one to a counter."},
+	{"decr", level1, 2, grows | fast, oneKey, toChange, byRequest, decr, "key", "Takes one from a counter."},
+	{"incrby", level1, 3, grows | fast, oneKey, toChange, byRequest, incrby, "key increment", "Adds an integer to a counter."},
+	{"decrby", level1, 3, grows | fast, oneKey, toChange, byRequest, decrby, "key decrement", "Takes an integer from a counter."},
+	{"incrbyfloat", level1, 3, grows | fast, oneKey, toChange, byReply, incrbyfloat, "key increment", "Adds a decimal number to a counter."},
 }
 
 func incr(x *Context, args [][]byte) { x.increment(args[1], 1) }

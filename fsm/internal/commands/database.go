@@ -9,11 +9,11 @@ import (
 )
 
 var moveCommands = []row{
-	{"move", level2, 3, writes | fast, oneKey, byRequest, moveKey, "key db", "Moves a key to another database, unless its name is taken there."},
+	{"move", level2, 3, writes | fast | wakes, oneKey, toChange, byRequest, moveKey, "key db", "Moves a key to another database, unless its name is taken there."},
 }
 
 var swapCommands = []row{
-	{"swapdb", level2, 3, writes | fast, noKeys, unbounded, swapdb, "index1 index2", "Exchanges the keys of two databases."},
+	{"swapdb", level2, 3, writes | fast | wakes | seesAll | dangerous, noKeys, toChange, unbounded, swapdb, "index1 index2", "Exchanges the keys of two databases."},
 }
 
 const (

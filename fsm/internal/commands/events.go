@@ -1,6 +1,7 @@
 package commands
 
 import (
+	"hashkeep/internal/command"
 	"hashkeep/internal/keyevent"
 )
 
@@ -17,8 +18,8 @@ const (
 
 // Messages count as writes, since the log gives them their order.
 var messageCommands = []row{
-	{"publish", level2, 3, writes | fast, noKeys, byRequest, publish(false), "channel message", "Sends a message to a channel's subscribers at all nodes."},
-	{"spublish", level2, 3, writes | fast, noKeys, byRequest, publish(true), "shardchannel message", "Sends a message to a shard channel's subscribers at all nodes."},
+	{"publish", level2, 3, writes | fast, noKeys, command.ToPublish, byRequest, publish(false), "channel message", "Sends a message to a channel's subscribers at all nodes."},
+	{"spublish", level2, 3, writes | fast, noKeys, command.ToPublish, byRequest, publish(true), "shardchannel message", "Sends a message to a shard channel's subscribers at all nodes."},
 }
 
 // publish answers 0, since replicas must agree on a reply and have different

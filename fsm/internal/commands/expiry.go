@@ -3,15 +3,15 @@ package commands
 import "hashkeep/fsm/internal/keyspace"
 
 var expiryCommands = []row{
-	{"expire", level1, -3, writes | fast, oneKey, byRequest, expire(inSeconds), "key seconds [NX|XX|GT|LT]", "Makes a key expire in some seconds."},
-	{"pexpire", level1, -3, writes | fast, oneKey, byRequest, expire(inMillis), "key milliseconds [NX|XX|GT|LT]", "Makes a key expire in some milliseconds."},
-	{"expireat", level1, -3, writes | fast, oneKey, byRequest, expire(atSeconds), "key unix-time-seconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in seconds."},
-	{"pexpireat", level1, -3, writes | fast, oneKey, byRequest, expire(atMillis), "key unix-time-milliseconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in milliseconds."},
-	{"ttl", level1, 2, reads | fast, oneKey, byRequest, ttl(inSeconds), "key", "Tells the seconds that a key has left."},
-	{"pttl", level1, 2, reads | fast, oneKey, byRequest, ttl(inMillis), "key", "Tells the milliseconds that a key has left."},
-	{"expiretime", level1, 2, reads | fast, oneKey, byRequest, ttl(atSeconds), "key", "Tells when a key expires, in Unix seconds."},
-	{"pexpiretime", level1, 2, reads | fast, oneKey, byRequest, ttl(atMillis), "key", "Tells when a key expires, in Unix milliseconds."},
-	{"persist", level1, 2, writes | fast, oneKey, byRequest, persist, "key", "Takes the deadline off a key."},
+	{"expire", level1, -3, writes | fast, oneKey, toWrite, byRequest, expire(inSeconds), "key seconds [NX|XX|GT|LT]", "Makes a key expire in some seconds."},
+	{"pexpire", level1, -3, writes | fast, oneKey, toWrite, byRequest, expire(inMillis), "key milliseconds [NX|XX|GT|LT]", "Makes a key expire in some milliseconds."},
+	{"expireat", level1, -3, writes | fast, oneKey, toWrite, byRequest, expire(atSeconds), "key unix-time-seconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in seconds."},
+	{"pexpireat", level1, -3, writes | fast, oneKey, toWrite, byRequest, expire(atMillis), "key unix-time-milliseconds [NX|XX|GT|LT]", "Makes a key expire at a Unix time in milliseconds."},
+	{"ttl", level1, 2, reads | fast, oneKey, toRead, byRequest, ttl(inSeconds), "key", "Tells the seconds that a key has left."},
+	{"pttl", level1, 2, reads | fast, oneKey, toRead, byRequest, ttl(inMillis), "key", "Tells the milliseconds that a key has left."},
+	{"expiretime", level1, 2, reads | fast, oneKey, toRead, byRequest, ttl(atSeconds), "key", "Tells when a key expires, in Unix seconds."},
+	{"pexpiretime", level1, 2, reads | fast, oneKey, toRead, byRequest, ttl(atMillis), "key", "Tells when a key expires, in Unix milliseconds."},
+	{"persist", level1, 2, writes | fast, oneKey, toWrite, byRequest, persist, "key", "Takes the deadline off a key."},
 }
 
 func (x *Context) conditions(args [][]byte) (all condition, ok bool) {

@@ -4,9 +4,9 @@ import "hashkeep/fsm/internal/keyspace"
 
 // These read or set fields, and delete them or change their deadlines in the same step.
 var fieldEditCommands = []row{
-	{"hgetdel", level1, -5, writes | fast, oneKey, byReply, hgetdel, "key " + fieldsSyntax, "Reads fields and deletes them."},
-	{"hgetex", level1, -5, writes | fast, oneKey, byReply, hgetex, "key [" + timeSyntax + "|PERSIST] " + fieldsSyntax, "Reads fields and changes their deadlines."},
-	{"hsetex", level1, -6, grows | fast, oneKey, byRequest, hsetex, "key [FNX|FXX] [" + timeSyntax + "|KEEPTTL] FIELDS numfields field value [field value ...]", "Sets fields together with their deadline."},
+	{"hgetdel", level1, -5, writes | fast, oneKey, toChange, byReply, hgetdel, "key " + fieldsSyntax, "Reads fields and deletes them."},
+	{"hgetex", level1, -5, writes | fast, oneKey, toChange, byReply, hgetex, "key [" + timeSyntax + "|PERSIST] " + fieldsSyntax, "Reads fields and changes their deadlines."},
+	{"hsetex", level1, -6, grows | fast, oneKey, toWrite, byRequest, hsetex, "key [FNX|FXX] [" + timeSyntax + "|KEEPTTL] FIELDS numfields field value [field value ...]", "Sets fields together with their deadline."},
 }
 
 // take answers the named fields and deletes them, so that one named twice is

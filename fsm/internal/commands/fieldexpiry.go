@@ -9,15 +9,15 @@ const (
 )
 
 var fieldExpiryCommands = []row{
-	{"hexpire", level1, -6, grows | fast, oneKey, byRequest, hexpire(inSeconds), "key seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some seconds."},
-	{"hpexpire", level1, -6, grows | fast, oneKey, byRequest, hexpire(inMillis), "key milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some milliseconds."},
-	{"hexpireat", level1, -6, grows | fast, oneKey, byRequest, hexpire(atSeconds), "key unix-time-seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in seconds."},
-	{"hpexpireat", level1, -6, grows | fast, oneKey, byRequest, hexpire(atMillis), "key unix-time-milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in milliseconds."},
-	{"httl", level1, -5, reads | fast, oneKey, byRequest, httl(inSeconds), "key " + fieldsSyntax, "Tells the seconds that fields have left."},
-	{"hpttl", level1, -5, reads | fast, oneKey, byRequest, httl(inMillis), "key " + fieldsSyntax, "Tells the milliseconds that fields have left."},
-	{"hexpiretime", level1, -5, reads | fast, oneKey, byRequest, httl(atSeconds), "key " + fieldsSyntax, "Tells when fields expire, in Unix seconds."},
-	{"hpexpiretime", level1, -5, reads | fast, oneKey, byRequest, httl(atMillis), "key " + fieldsSyntax, "Tells when fields expire, in Unix milliseconds."},
-	{"hpersist", level1, -5, writes | fast, oneKey, byRequest, hpersist, "key " + fieldsSyntax, "Takes the deadlines off fields."},
+	{"hexpire", level1, -6, grows | fast, oneKey, toWrite, byRequest, hexpire(inSeconds), "key seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some seconds."},
+	{"hpexpire", level1, -6, grows | fast, oneKey, toWrite, byRequest, hexpire(inMillis), "key milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire in some milliseconds."},
+	{"hexpireat", level1, -6, grows | fast, oneKey, toWrite, byRequest, hexpire(atSeconds), "key unix-time-seconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in seconds."},
+	{"hpexpireat", level1, -6, grows | fast, oneKey, toWrite, byRequest, hexpire(atMillis), "key unix-time-milliseconds" + conditionSyntax + fieldsSyntax, "Makes fields expire at a Unix time in milliseconds."},
+	{"httl", level1, -5, reads | fast, oneKey, toRead, byRequest, httl(inSeconds), "key " + fieldsSyntax, "Tells the seconds that fields have left."},
+	{"hpttl", level1, -5, reads | fast, oneKey, toRead, byRequest, httl(inMillis), "key " + fieldsSyntax, "Tells the milliseconds that fields have left."},
+	{"hexpiretime", level1, -5, reads | fast, oneKey, toRead, byRequest, httl(atSeconds), "key " + fieldsSyntax, "Tells when fields expire, in Unix seconds."},
+	{"hpexpiretime", level1, -5, reads | fast, oneKey, toRead, byRequest, httl(atMillis), "key " + fieldsSyntax, "Tells when fields expire, in Unix milliseconds."},
+	{"hpersist", level1, -5, writes | fast, oneKey, toWrite, byRequest, hpersist, "key " + fieldsSyntax, "Takes the deadlines off fields."},
 }
 
 // What the commands answer for each field.

@@ -7,22 +7,22 @@ import (
 )
 
 var hashCommands = []row{
-	{"hset", level1, -4, grows | fast, oneKey, byRequest, hset, "key field value [field value ...]", "Sets fields and counts the new ones."},
-	{"hmset", level1, -4, grows | fast, oneKey, byRequest, hmset, "key field value [field value ...]", "Sets fields."},
-	{"hsetnx", level1, 4, grows | fast, oneKey, byRequest, hsetnx, "key field value", "Sets a field unless it exists."},
-	{"hdel", level1, -3, writes | fast, oneKey, byRequest, hdel, "key field [field ...]", "Deletes fields, and the key with the last one."},
-	{"hincrby", level1, 4, grows | fast, oneKey, byRequest, hincrby, "key field increment", "Adds an integer to a field."},
-	{"hincrbyfloat", level1, 4, grows | fast, oneKey, byReply, hincrbyfloat, "key field increment", "Adds a decimal number to a field."},
-	{"hget", level1, 3, reads | fast, oneKey, byReply, hget, "key field", "Reads one field."},
-	{"hmget", level1, -3, reads | fast, oneKey, byReply, hmget, "key field [field ...]", "Reads the named fields."},
-	{"hgetall", level1, 2, reads, oneKey, byKeys, hgetall, "key", "Reads a whole hash."},
-	{"hkeys", level1, 2, reads, oneKey, byKeys, hkeys, "key", "Lists a hash's field names."},
-	{"hvals", level1, 2, reads, oneKey, byKeys, hvals, "key", "Lists a hash's values."},
-	{"hlen", level1, 2, reads | fast, oneKey, byRequest, hlen, "key", "Counts a hash's fields."},
-	{"hexists", level1, 3, reads | fast, oneKey, byRequest, hexists, "key field", "Tells whether a field exists."},
-	{"hstrlen", level1, 3, reads | fast, oneKey, byRequest, hstrlen, "key field", "Counts the bytes of a field's value."},
-	{"hscan", level1, -3, reads, oneKey, byKeys.unless(option("match"), unbounded), hscan, "key cursor [MATCH pattern] [COUNT count] [NOVALUES]", "Reads a hash a page at a time."},
-	{"hrandfield", level1, -2, reads, oneKey, byKeys.unless(negativeCount, unbounded), hrandfield, "key [count [WITHVALUES]]", "Picks fields at random."},
+	{"hset", level1, -4, grows | fast, oneKey, toWrite, byRequest, hset, "key field value [field value ...]", "Sets fields and counts the new ones."},
+	{"hmset", level1, -4, grows | fast, oneKey, toWrite, byRequest, hmset, "key field value [field value ...]", "Sets fields."},
+	{"hsetnx", level1, 4, grows | fast, oneKey, toWrite, byRequest, hsetnx, "key field value", "Sets a field unless it exists."},
+	{"hdel", level1, -3, writes | fast, oneKey, toWrite, byRequest, hdel, "key field [field ...]", "Deletes fields, and the key with the last one."},
+	{"hincrby", level1, 4, grows | fast, oneKey, toChange, byRequest, hincrby, "key field increment", "Adds an integer to a field."},
+	{"hincrbyfloat", level1, 4, grows | fast, oneKey, toChange, byReply, hincrbyfloat, "key field increment", "Adds a decimal number to a field."},
+	{"hget", level1, 3, reads | fast, oneKey, toRead, byReply, hget, "key field", "Reads one field."},
+	{"hmget", level1, -3, reads | fast, oneKey, toRead, byReply, hmget, "key field [field ...]", "Reads the named fields."},
+	{"hgetall", level1, 2, reads, oneKey, toRead, byKeys, hgetall, "key", "Reads a whole hash."},
+	{"hkeys", level1, 2, reads, oneKey, toRead, byKeys, hkeys, "key", "Lists a hash's field names."},
+	{"hvals", level1, 2, reads, oneKey, toRead, byKeys, hvals, "key", "Lists a hash's values."},
+	{"hlen", level1, 2, reads | fast, oneKey, toSee, byRequest, hlen, "key", "Counts a hash's fields."},
+	{"hexists", level1, 3, reads | fast, oneKey, toSee, byRequest, hexists, "key field", "Tells whether a field exists."},
+	{"hstrlen", level1, 3, reads | fast, oneKey, toSee, byRequest, hstrlen, "key field", "Counts the bytes of a field's value."},
+	{"hscan", level1, -3, reads, oneKey, toRead, byKeys.unless(option("match"), unbounded), hscan, "key cursor [MATCH pattern] [COUNT count] [NOVALUES]", "Reads a hash a page at a time."},
+	{"hrandfield", level1, -2, reads, oneKey, toRead, byKeys.unless(negativeCount, unbounded), hrandfield, "key [count [WITHVALUES]]", "Picks fields at random."},
 }
 
 // readHash returns the hash at name, or answers WRONGTYPE and returns nil.

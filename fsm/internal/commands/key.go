@@ -7,17 +7,17 @@ import (
 )
 
 var keyCommands = []row{
-	{"del", level1, -2, writes, allKeys, byRequest, del, "key [key ...]", "Deletes keys."},
-	{"unlink", level1, -2, writes | fast, allKeys, byRequest, del, "key [key ...]", "Deletes keys, as DEL does."},
-	{"exists", level1, -2, reads | fast, allKeys, byRequest, exists, "key [key ...]", "Counts the named keys that exist."},
-	{"touch", level1, -2, reads | fast, allKeys, byRequest, exists, "key [key ...]", "Counts the named keys that exist, as EXISTS does."},
-	{"type", level1, 2, reads | fast, oneKey, byRequest, typeOf, "key", "Tells what a key holds."},
-	{"rename", level1, 3, writes, twoKeys, byRequest, rename, "key newkey", "Moves a value to another name, replacing what is there."},
-	{"renamenx", level1, 3, writes | fast, twoKeys, byRequest, renamenx, "key newkey", "Moves a value to a name that is free."},
-	{"copy", level1, -3, grows, twoKeys, byKeys, copyKey, "source destination [DB destination-db] [REPLACE]", "Copies a value and its deadlines."},
-	{"keys", level1, 2, reads, noKeys, unbounded, keys, "pattern", "Lists the keys that match a pattern."},
-	{"scan", level1, -2, reads, noKeys, unbounded, scan, "cursor [MATCH pattern] [COUNT count] [TYPE type]", "Lists keys a page at a time."},
-	{"randomkey", level1, 1, reads, noKeys, unbounded, randomkey, "", "Picks a key at random."},
+	{"del", level1, -2, writes, allKeys, toWrite, byRequest, del, "key [key ...]", "Deletes keys."},
+	{"unlink", level1, -2, writes | fast, allKeys, toWrite, byRequest, del, "key [key ...]", "Deletes keys, as DEL does."},
+	{"exists", level1, -2, reads | fast, allKeys, toSee, byRequest, exists, "key [key ...]", "Counts the named keys that exist."},
+	{"touch", level1, -2, reads | fast, allKeys, toSee, byRequest, exists, "key [key ...]", "Counts the named keys that exist, as EXISTS does."},
+	{"type", level1, 2, reads | fast, oneKey, toSee, byRequest, typeOf, "key", "Tells what a key holds."},
+	{"rename", level1, 3, writes | wakes, twoKeys, toMove, byRequest, rename, "key newkey", "Moves a value to another name, replacing what is there."},
+	{"renamenx", level1, 3, writes | fast | wakes, twoKeys, toMove, byRequest, renamenx, "key newkey", "Moves a value to a name that is free."},
+	{"copy", level1, -3, grows | wakes, twoKeys, toCopy, byKeys, copyKey, "source destination [DB destination-db] [REPLACE]", "Copies a value and its deadlines."},
+	{"keys", level1, 2, reads | seesAll | dangerous, noKeys, toRead, unbounded, keys, "pattern", "Lists the keys that match a pattern."},
+	{"scan", level1, -2, reads | seesAll, noKeys, toRead, unbounded, scan, "cursor [MATCH pattern] [COUNT count] [TYPE type]", "Lists keys a page at a time."},
+	{"randomkey", level1, 1, reads | seesAll, noKeys, toRead, unbounded, randomkey, "", "Picks a key at random."},
 }
 
 func del(x *Context, args [][]byte) {

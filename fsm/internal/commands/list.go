@@ -5,15 +5,15 @@ import "hashkeep/fsm/internal/keyspace"
 const pushed = "key element [element ...]"
 
 var listCommands = []row{
-	{"lpush", level2, -3, grows | fast, oneKey, byRequest, push(left, true), pushed, "Adds items at the head of a list."},
-	{"rpush", level2, -3, grows | fast, oneKey, byRequest, push(right, true), pushed, "Adds items at the tail of a list."},
-	{"lpushx", level2, -3, grows | fast, oneKey, byRequest, push(left, false), pushed, "Adds items at the head of a list that exists."},
-	{"rpushx", level2, -3, grows | fast, oneKey, byRequest, push(right, false), pushed, "Adds items at the tail of a list that exists."},
-	{"llen", level2, 2, reads | fast, oneKey, byRequest, llen, "key", "Counts a list's items."},
-	{"lindex", level2, 3, reads, oneKey, byReply, lindex, "key index", "Reads the item at an index."},
-	{"lrange", level2, 4, reads, oneKey, byReply, lrange, "key start stop", "Reads the items in a range of indexes."},
-	{"lset", level2, 4, grows, oneKey, byRequest, lset, "key index element", "Replaces the item at an index."},
-	{"ltrim", level2, 4, writes, oneKey, byRequest, ltrim, "key start stop", "Deletes the items outside a range of indexes."},
+	{"lpush", level2, -3, grows | fast | wakes, oneKey, toWrite, byRequest, push(left, true), pushed, "Adds items at the head of a list."},
+	{"rpush", level2, -3, grows | fast | wakes, oneKey, toWrite, byRequest, push(right, true), pushed, "Adds items at the tail of a list."},
+	{"lpushx", level2, -3, grows | fast | wakes, oneKey, toWrite, byRequest, push(left, false), pushed, "Adds items at the head of a list that exists."},
+	{"rpushx", level2, -3, grows | fast | wakes, oneKey, toWrite, byRequest, push(right, false), pushed, "Adds items at the tail of a list that exists."},
+	{"llen", level2, 2, reads | fast, oneKey, toSee, byRequest, llen, "key", "Counts a list's items."},
+	{"lindex", level2, 3, reads, oneKey, toRead, byReply, lindex, "key index", "Reads the item at an index."},
+	{"lrange", level2, 4, reads, oneKey, toRead, byReply, lrange, "key start stop", "Reads the items in a range of indexes."},
+	{"lset", level2, 4, grows, oneKey, toWrite, byRequest, lset, "key index element", "Replaces the item at an index."},
+	{"ltrim", level2, 4, writes, oneKey, toWrite, byRequest, ltrim, "key start stop", "Deletes the items outside a range of indexes."},
 }
 
 // listEnd is the head or the tail of a list.

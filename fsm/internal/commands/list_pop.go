@@ -13,16 +13,16 @@ const (
 var keysBeforeTimeout = keyRange{1, -2, 1}
 
 var listPopCommands = []row{
-	{"lpop", level2, -2, writes | fast, oneKey, byReply, pop(left), "key [count]", "Takes items from the head of a list."},
-	{"rpop", level2, -2, writes | fast, oneKey, byReply, pop(right), "key [count]", "Takes items from the tail of a list."},
-	{"lmpop", level2, -4, writes, counted(1), byReply, lmpop, poppedFrom, "Takes items from the first of the lists that has any."},
-	{"lmove", level2, 5, grows, twoKeys, byReply, lmove, movedFrom, "Moves an item from one end of a list to one end of another."},
-	{"rpoplpush", level2, 3, grows, twoKeys, byReply, rpoplpush, "source destination", "Moves the tail of a list to the head of another."},
-	{"blpop", level2, -3, writes | blocks, keysBeforeTimeout, byReply, blockingPop(left), "key [key ...] timeout", "Waits for an item at the head of any of the lists."},
-	{"brpop", level2, -3, writes | blocks, keysBeforeTimeout, byReply, blockingPop(right), "key [key ...] timeout", "Waits for an item at the tail of any of the lists."},
-	{"blmpop", level2, -5, writes | blocks, counted(2), byReply, lmpop, "timeout " + poppedFrom, "Waits to do what LMPOP does."},
-	{"blmove", level2, 6, grows | blocks, twoKeys, byReply, lmove, movedFrom + " timeout", "Waits to do what LMOVE does."},
-	{"brpoplpush", level2, 4, grows | blocks, twoKeys, byReply, rpoplpush, "source destination timeout", "Waits to do what RPOPLPUSH does."},
+	{"lpop", level2, -2, writes | fast, oneKey, toChange, byReply, pop(left), "key [count]", "Takes items from the head of a list."},
+	{"rpop", level2, -2, writes | fast, oneKey, toChange, byReply, pop(right), "key [count]", "Takes items from the tail of a list."},
+	{"lmpop", level2, -4, writes, counted(1), toChange, byReply, lmpop, poppedFrom, "Takes items from the first of the lists that has any."},
+	{"lmove", level2, 5, grows | wakes, twoKeys, toMove, byReply, lmove, movedFrom, "Moves an item from one end of a list to one end of another."},
+	{"rpoplpush", level2, 3, grows | wakes, twoKeys, toMove, byReply, rpoplpush, "source destination", "Moves the tail of a list to the head of another."},
+	{"blpop", level2, -3, writes | awaitsList, keysBeforeTimeout, toChange, byReply, blockingPop(left), "key [key ...] timeout", "Waits for an item at the head of any of the lists."},
+	{"brpop", level2, -3, writes | awaitsList, keysBeforeTimeout, toChange, byReply, blockingPop(right), "key [key ...] timeout", "Waits for an item at the tail of any of the lists."},
+	{"blmpop", level2, -5, writes | awaitsList, counted(2), toChange, byReply, lmpop, "timeout " + poppedFrom, "Waits to do what LMPOP does."},
+	{"blmove", level2, 6, grows | awaitsList | wakes, twoKeys, toMove, byReply, lmove, movedFrom + " timeout", "Waits to do what LMOVE does."},
+	{"brpoplpush", level2, 4, grows | awaitsList | wakes, twoKeys, toMove, byReply, rpoplpush, "source destination timeout", "Waits to do what RPOPLPUSH does."},
 }
 
 // popItems answers n items, which l has, and deletes them unless the reply is refused.
@@ -100,7 +100,7 @@ func blockingPop(end *listEnd) handler {
 
 // timeoutAllows is validTimeout for a handler that also serves a command without one.
 func (x *Context) timeoutAllows(args [][]byte) bool {
-	return x.spec.Flags&blocks == 0 || x.validTimeout(args)
+	return x.spec.Flags&awaitsList == 0 || x.validTimeout(args)
 }
 
 func lmpop(x *Context, args [][]byte) {

@@ -8,9 +8,9 @@ import (
 )
 
 var listSearchCommands = []row{
-	{"lpos", level2, -3, reads, oneKey, byKeys, lpos, "key element [RANK rank] [COUNT num-matches] [MAXLEN len]", "Finds the indexes of an item."},
-	{"linsert", level2, 5, grows, oneKey, byKeys, linsert, "key BEFORE|AFTER pivot element", "Adds an item beside another."},
-	{"lrem", level2, 4, writes, oneKey, byKeys, lrem, "key count element", "Deletes the items that equal a value."},
+	{"lpos", level2, -3, reads, oneKey, toRead, byKeys, lpos, "key element [RANK rank] [COUNT num-matches] [MAXLEN len]", "Finds the indexes of an item."},
+	{"linsert", level2, 5, grows | wakes, oneKey, toWrite, byKeys, linsert, "key BEFORE|AFTER pivot element", "Adds an item beside another."},
+	{"lrem", level2, 4, writes, oneKey, toWrite, byKeys, lrem, "key count element", "Deletes the items that equal a value."},
 }
 
 const errSymmetricRange = "ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807"

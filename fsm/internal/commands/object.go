@@ -1,16 +1,19 @@
 package commands
 
-import "hashkeep/fsm/internal/keyspace"
+import (
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/command"
+)
 
 var subcommandKey = keyRange{2, 2, 1}
 
 var objectCommands = []row{
-	{"object", level2, -2, reads, subcommandKey, byRequest, nil, "subcommand [key]", "Reports on a value."},
-	{"object|encoding", level2, 3, reads, subcommandKey, byKeys, object(objectEncoding), "key", "Names the form in which Redis would keep a value."},
-	{"object|refcount", level2, 3, reads, subcommandKey, byRequest, object(objectRefcount), "key", "Answers 1, since each key has a value of its own."},
-	{"object|idletime", level2, 3, reads, subcommandKey, byRequest, object(objectIdletime), "key", "Answers an error, since reads leave no trace."},
-	{"object|freq", level2, 3, reads, subcommandKey, byRequest, object(objectFreq), "key", "Answers an error, since reads leave no trace."},
-	{"object|help", level2, 2, reads, noKeys, byRequest, objectHelp, "", "Lists the subcommands of OBJECT."},
+	{"object", level2, -2, reads | plain, subcommandKey, toRead, byRequest, nil, "subcommand [key]", "Reports on a value."},
+	{"object|encoding", level2, 3, reads, subcommandKey, toSee, byKeys, object(objectEncoding), "key", "Names the form in which Redis would keep a value."},
+	{"object|refcount", level2, 3, reads, subcommandKey, toSee, byRequest, object(objectRefcount), "key", "Answers 1, since each key has a value of its own."},
+	{"object|idletime", level2, 3, reads, subcommandKey, toSee, byRequest, object(objectIdletime), "key", "Answers an error, since reads leave no trace."},
+	{"object|freq", level2, 3, reads, subcommandKey, toSee, byRequest, object(objectFreq), "key", "Answers an error, since reads leave no trace."},
+	{"object|help", level2, 2, reads | plain | command.InKeyspace, noKeys, toRead, byRequest, objectHelp, "", "Lists the subcommands of OBJECT."},
 }
 
 // object makes a subcommand, which answers null for a missing key.

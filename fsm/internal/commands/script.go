@@ -16,15 +16,15 @@ const (
 )
 
 var scriptCommands = []row{
-	{"eval", level2, -3, needsLua, counted(2), unbounded, unrehearsed, "script" + evalSyntax, "Runs a Lua script as one atomic step."},
-	{"evalsha", level2, -3, needsLua, counted(2), unbounded, unrehearsed, "sha1" + evalSyntax, "Runs a stored script."},
-	{"eval_ro", level2, -3, needsLua | reads, counted(2), unbounded, unrehearsed, "script" + evalSyntax, "Runs a Lua script that may not write."},
-	{"evalsha_ro", level2, -3, needsLua | reads, counted(2), unbounded, unrehearsed, "sha1" + evalSyntax, "Runs a stored script that may not write."},
-	{"script", level2, -2, command.NoScript, noKeys, byRequest, nil, "subcommand [argument ...]", "Manages Lua scripts."},
-	{"script|load", level2, 3, needsLua, noKeys, unbounded, unrehearsed, "script", "Stores a script at every node, and answers its SHA-1."},
-	{"script|exists", level2, -3, reads | command.NoScript, noKeys, byRequest, scriptExists, "sha1 [sha1 ...]", "Tells which scripts are stored."},
-	{"script|flush", level2, -2, writes | command.NoScript, noKeys, byRequest, scriptFlush, "[ASYNC|SYNC]", "Drops all stored scripts."},
-	{"script|help", level2, 2, reads | command.NoScript, noKeys, byRequest, scriptHelp, "", "Lists the subcommands of SCRIPT."},
+	{"eval", level2, -3, needsLua | wakes, counted(2), toChange, unbounded, unrehearsed, "script" + evalSyntax, "Runs a Lua script as one atomic step."},
+	{"evalsha", level2, -3, needsLua | wakes, counted(2), toChange, unbounded, unrehearsed, "sha1" + evalSyntax, "Runs a stored script."},
+	{"eval_ro", level2, -3, needsLua | reads, counted(2), toRead, unbounded, unrehearsed, "script" + evalSyntax, "Runs a Lua script that may not write."},
+	{"evalsha_ro", level2, -3, needsLua | reads, counted(2), toRead, unbounded, unrehearsed, "sha1" + evalSyntax, "Runs a stored script that may not write."},
+	{"script", level2, -2, command.NoScript | plain, noKeys, toChange, byRequest, nil, "subcommand [argument ...]", "Manages Lua scripts."},
+	{"script|load", level2, 3, needsLua, noKeys, toChange, unbounded, unrehearsed, "script", "Stores a script at every node, and answers its SHA-1."},
+	{"script|exists", level2, -3, reads | command.NoScript, noKeys, toRead, byRequest, scriptExists, "sha1 [sha1 ...]", "Tells which scripts are stored."},
+	{"script|flush", level2, -2, writes | command.NoScript, noKeys, toChange, byRequest, scriptFlush, "[ASYNC|SYNC]", "Drops all stored scripts."},
+	{"script|help", level2, 2, reads | command.NoScript, noKeys, toRead, byRequest, scriptHelp, "", "Lists the subcommands of SCRIPT."},
 }
 
 func unrehearsed(x *Context, _ [][]byte) { x.Fail("ERR a script can run only at the leader") }

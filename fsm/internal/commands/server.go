@@ -7,14 +7,14 @@ import (
 )
 
 var serverCommands = []row{
-	{"dbsize", level1, 1, reads | fast, noKeys, byRequest, dbsize, "", "Counts the keys of the selected database."},
-	{"flushdb", level1, -1, writes, noKeys, unbounded, flushdb, "[ASYNC|SYNC]", "Empties the selected database."},
-	{"flushall", level1, -1, writes, noKeys, unbounded, flushall, "[ASYNC|SYNC]", "Empties every database."},
-	{"memory", level1, -2, reads, keyRange{2, 2, 1}, byRequest, nil, "subcommand [argument ...]", "Reports on memory."},
-	{"memory|usage", level1, -3, reads, keyRange{2, 2, 1}, byRequest, memoryUsage, "key [SAMPLES count]", "Tells the bytes that a key counts toward --max-memory."},
-	{"memory|help", level1, 2, reads, noKeys, byRequest, memoryHelp, "", "Lists the subcommands of MEMORY."},
+	{"dbsize", level1, 1, reads | fast | seesAll, noKeys, toRead, byRequest, dbsize, "", "Counts the keys of the selected database."},
+	{"flushdb", level1, -1, writes | seesAll | dangerous, noKeys, toChange, byRequest, flushdb, "[ASYNC|SYNC]", "Empties the selected database."},
+	{"flushall", level1, -1, writes | seesAll | dangerous, noKeys, toChange, byRequest, flushall, "[ASYNC|SYNC]", "Empties every database."},
+	{"memory", level1, -2, reads | plain, keyRange{2, 2, 1}, toRead, byRequest, nil, "subcommand [argument ...]", "Reports on memory."},
+	{"memory|usage", level1, -3, reads, keyRange{2, 2, 1}, toSee, byRequest, memoryUsage, "key [SAMPLES count]", "Tells the bytes that a key counts toward --max-memory."},
+	{"memory|help", level1, 2, reads | plain, noKeys, toRead, byRequest, memoryHelp, "", "Lists the subcommands of MEMORY."},
 	{
-		"hashkeep.restore", level1, -3, writes | command.Admin | command.NoMulti, noKeys, byRequest, restore,
+		"hashkeep.restore", level1, -3, writes | command.Admin | command.NoMulti | command.AllKeys, noKeys, command.ToWriteAll, byRequest, restore,
 		"BEGIN token [FORCE]|DATA token offset bytes|COMMIT token|ABORT token", "Loads a backup, for hashkeep restore.",
 	},
 }

@@ -8,16 +8,16 @@ import (
 )
 
 var setCommands = []row{
-	{"sadd", level2, -3, grows | fast, oneKey, byRequest, sadd, "key member [member ...]", "Adds members to a set."},
-	{"srem", level2, -3, writes | fast, oneKey, byRequest, srem, "key member [member ...]", "Removes members, and the key with the last one."},
-	{"smove", level2, 4, writes | fast, twoKeys, byRequest, smove, "source destination member", "Moves a member to another set."},
-	{"scard", level2, 2, reads | fast, oneKey, byRequest, scard, "key", "Counts the members."},
-	{"sismember", level2, 3, reads | fast, oneKey, byRequest, sismember, "key member", "Tells whether a set has a member."},
-	{"smismember", level2, -3, reads | fast, oneKey, byRequest, smismember, "key member [member ...]", "Tells which of some members a set has."},
-	{"smembers", level2, 2, reads, oneKey, byKeys, smembers, "key", "Lists the members."},
-	{"sscan", level2, -3, reads, oneKey, byKeys.unless(option("match"), unbounded), sscan, "key cursor [MATCH pattern] [COUNT count]", "Lists members a page at a time."},
-	{"srandmember", level2, -2, reads, oneKey, byReply.unless(negativeCount, unbounded), srandmember, "key [count]", "Picks members at random."},
-	{"spop", level2, -2, writes | fast, oneKey, byReply, spop, "key [count]", "Removes members at random, and answers them."},
+	{"sadd", level2, -3, grows | fast, oneKey, toWrite, byRequest, sadd, "key member [member ...]", "Adds members to a set."},
+	{"srem", level2, -3, writes | fast, oneKey, toWrite, byRequest, srem, "key member [member ...]", "Removes members, and the key with the last one."},
+	{"smove", level2, 4, writes | fast, twoKeys, toMove, byRequest, smove, "source destination member", "Moves a member to another set."},
+	{"scard", level2, 2, reads | fast, oneKey, toSee, byRequest, scard, "key", "Counts the members."},
+	{"sismember", level2, 3, reads | fast, oneKey, toSee, byRequest, sismember, "key member", "Tells whether a set has a member."},
+	{"smismember", level2, -3, reads | fast, oneKey, toRead, byRequest, smismember, "key member [member ...]", "Tells which of some members a set has."},
+	{"smembers", level2, 2, reads, oneKey, toRead, byKeys, smembers, "key", "Lists the members."},
+	{"sscan", level2, -3, reads, oneKey, toRead, byKeys.unless(option("match"), unbounded), sscan, "key cursor [MATCH pattern] [COUNT count]", "Lists members a page at a time."},
+	{"srandmember", level2, -2, reads, oneKey, toRead, byReply.unless(negativeCount, unbounded), srandmember, "key [count]", "Picks members at random."},
+	{"spop", level2, -2, writes | fast, oneKey, toChange, byReply, spop, "key [count]", "Removes members at random, and answers them."},
 }
 
 // readSet returns a set, which is empty for a missing key, or answers WRONGTYPE.

@@ -9,13 +9,13 @@ import (
 )
 
 var setCombineCommands = []row{
-	{"sinter", level2, -2, reads, allKeys, byKeys, sinter, "key [key ...]", "Lists the members that all the sets have."},
-	{"sunion", level2, -2, reads, allKeys, byKeys, answerSet(unite), "key [key ...]", "Lists the members that any of the sets has."},
-	{"sdiff", level2, -2, reads, allKeys, byKeys, answerSet(subtract), "key [key ...]", "Lists the members that only the first set has."},
-	{"sinterstore", level2, -3, grows, allKeys, unbounded, storeSet(intersect), "destination key [key ...]", "Stores what SINTER would list."},
-	{"sunionstore", level2, -3, grows, allKeys, unbounded, storeSet(unite), "destination key [key ...]", "Stores what SUNION would list."},
-	{"sdiffstore", level2, -3, grows, allKeys, unbounded, storeSet(subtract), "destination key [key ...]", "Stores what SDIFF would list."},
-	{"sintercard", level2, -3, reads, counted(1), byKeys, sintercard, "numkeys key [key ...] [LIMIT limit]", "Counts the members that all the sets have."},
+	{"sinter", level2, -2, reads, allKeys, toRead, byKeys, sinter, "key [key ...]", "Lists the members that all the sets have."},
+	{"sunion", level2, -2, reads, allKeys, toRead, byKeys, answerSet(unite), "key [key ...]", "Lists the members that any of the sets has."},
+	{"sdiff", level2, -2, reads, allKeys, toRead, byKeys, answerSet(subtract), "key [key ...]", "Lists the members that only the first set has."},
+	{"sinterstore", level2, -3, grows, allKeys, toStore, unbounded, storeSet(intersect), "destination key [key ...]", "Stores what SINTER would list."},
+	{"sunionstore", level2, -3, grows, allKeys, toStore, unbounded, storeSet(unite), "destination key [key ...]", "Stores what SUNION would list."},
+	{"sdiffstore", level2, -3, grows, allKeys, toStore, unbounded, storeSet(subtract), "destination key [key ...]", "Stores what SDIFF would list."},
+	{"sintercard", level2, -3, reads, counted(1), toRead, byKeys, sintercard, "numkeys key [key ...] [LIMIT limit]", "Counts the members that all the sets have."},
 }
 
 // setOperands are the sets that a command names. Each is there once, so that no

@@ -1,21 +1,24 @@
 package commands
 
-import "hashkeep/fsm/internal/keyspace"
+import (
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/command"
+)
 
 var stringCommands = []row{
-	{"set", level1, -3, grows, oneKey, byRequest.unless(option("get"), byKeys), set, "key value [NX|XX] [GET] [" + timeSyntax + "|KEEPTTL]", "Sets a string, whatever the key held."},
-	{"setnx", level1, 3, grows | fast, oneKey, byRequest, msetnx, "key value", "Sets a string unless the key exists."},
-	{"setex", level1, 4, grows, oneKey, byRequest, setex(inSeconds), "key seconds value", "Sets a string that expires in some seconds."},
-	{"psetex", level1, 4, grows, oneKey, byRequest, setex(inMillis), "key milliseconds value", "Sets a string that expires in some milliseconds."},
-	{"get", level1, 2, reads | fast, oneKey, byKeys, get, "key", "Reads a string."},
-	{"getset", level1, 3, grows | fast, oneKey, byKeys, getset, "key value", "Sets a string and answers the old one."},
-	{"getdel", level1, 2, writes | fast, oneKey, byKeys, getdel, "key", "Reads a string and deletes it."},
-	{"getex", level1, -2, writes | fast, oneKey, byKeys, getex, "key [" + timeSyntax + "|PERSIST]", "Reads a string and changes its deadline."},
-	{"mget", level1, -2, reads | fast, allKeys, byKeys, mget, "key [key ...]", "Reads several strings."},
-	{"mset", level1, -3, grows, keyRange{1, -1, 2}, byRequest, mset, "key value [key value ...]", "Sets several strings at once."},
-	{"msetnx", level1, -3, grows, keyRange{1, -1, 2}, byRequest, msetnx, "key value [key value ...]", "Sets several strings if none of the keys exists."},
-	{"append", level1, 3, grows | fast, oneKey, byRequest, appendString, "key value", "Adds bytes to the end of a string."},
-	{"strlen", level1, 2, reads | fast, oneKey, byRequest, strlen, "key", "Counts the bytes of a string."},
+	{"set", level1, -3, grows, oneKey, command.ToSet, byRequest.unless(option("get"), byKeys), set, "key value [NX|XX] [GET] [" + timeSyntax + "|KEEPTTL]", "Sets a string, whatever the key held."},
+	{"setnx", level1, 3, grows | fast, oneKey, toWrite, byRequest, msetnx, "key value", "Sets a string unless the key exists."},
+	{"setex", level1, 4, grows, oneKey, toWrite, byRequest, setex(inSeconds), "key seconds value", "Sets a string that expires in some seconds."},
+	{"psetex", level1, 4, grows, oneKey, toWrite, byRequest, setex(inMillis), "key milliseconds value", "Sets a string that expires in some milliseconds."},
+	{"get", level1, 2, reads | fast, oneKey, toRead, byKeys, get, "key", "Reads a string."},
+	{"getset", level1, 3, grows | fast, oneKey, toChange, byKeys, getset, "key value", "Sets a string and answers the old one."},
+	{"getdel", level1, 2, writes | fast, oneKey, toChange, byKeys, getdel, "key", "Reads a string and deletes it."},
+	{"getex", level1, -2, writes | fast, oneKey, toChange, byKeys, getex, "key [" + timeSyntax + "|PERSIST]", "Reads a string and changes its deadline."},
+	{"mget", level1, -2, reads | fast, allKeys, toRead, byKeys, mget, "key [key ...]", "Reads several strings."},
+	{"mset", level1, -3, grows, keyRange{1, -1, 2}, toWrite, byRequest, mset, "key value [key value ...]", "Sets several strings at once."},
+	{"msetnx", level1, -3, grows, keyRange{1, -1, 2}, toWrite, byRequest, msetnx, "key value [key value ...]", "Sets several strings if none of the keys exists."},
+	{"append", level1, 3, grows | fast, oneKey, toWrite, byRequest, appendString, "key value", "Adds bytes to the end of a string."},
+	{"strlen", level1, 2, reads | fast, oneKey, toSee, byRequest, strlen, "key", "Counts the bytes of a string."},
 }
 
 // stringOptions are the options of SET and GETEX.

@@ -3,10 +3,10 @@ package commands
 import "hashkeep/fsm/internal/keyspace"
 
 var stringPartCommands = []row{
-	{"getrange", level2, 4, reads, oneKey, byReply, getrange, "key start end", "Reads a part of a string."},
-	{"substr", level2, 4, reads, oneKey, byReply, getrange, "key start end", "Reads a part of a string, as GETRANGE does."},
-	{"setrange", level2, 4, grows, oneKey, unbounded, setrange, "key offset value", "Overwrites a part of a string, and pads it with zeros if need be."},
-	{"lcs", level2, -3, reads, twoKeys, unbounded, lcs, "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]", "Finds the longest common subsequence of two strings."},
+	{"getrange", level2, 4, reads, oneKey, toRead, byReply, getrange, "key start end", "Reads a part of a string."},
+	{"substr", level2, 4, reads, oneKey, toRead, byReply, getrange, "key start end", "Reads a part of a string, as GETRANGE does."},
+	{"setrange", level2, 4, grows, oneKey, toWrite, unbounded, setrange, "key offset value", "Overwrites a part of a string, and pads it with zeros if need be."},
+	{"lcs", level2, -3, reads, twoKeys, toRead, unbounded, lcs, "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]", "Finds the longest common subsequence of two strings."},
 }
 
 func setrange(x *Context, args [][]byte) {

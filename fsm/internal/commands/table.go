@@ -32,10 +32,22 @@ var (
 func counted(i int) keyRange { return keyRange{3: i} }
 
 const (
-	reads  = command.ReadOnly
-	writes = command.Write
-	grows  = command.Write | command.DenyOOM
-	fast   = command.Fast
+	reads     = command.ReadOnly
+	writes    = command.Write
+	grows     = command.Write | command.DenyOOM
+	fast      = command.Fast
+	wakes     = command.Wakes
+	seesAll   = command.AllKeys | command.InKeyspace
+	dangerous = command.Dangerous
+	plain     = command.Plain
+
+	toChange = command.ToChange
+	toRead   = command.ToRead
+	toWrite  = command.ToWrite
+	toSee    = command.ToSee
+	toStore  = command.ToStore
+	toCopy   = command.ToCopy
+	toMove   = command.ToMove
 )
 
 // The level from which a command exists. A new command takes a level that no
@@ -53,6 +65,7 @@ type row struct {
 	arity           int
 	flags           command.Flags
 	keys            keyRange
+	rights          command.Rights
 	cost            cost
 	run             handler
 	syntax, summary string
@@ -63,7 +76,7 @@ func group(name string, rows []row) []*definition {
 	for i, r := range rows {
 		defs[i] = &definition{run: r.run, Spec: command.Spec{
 			Name: r.name, Arity: r.arity, Flags: r.flags, Level: r.level, Cost: r.cost.usual, Except: r.cost.except,
-			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2], CountAt: r.keys[3],
+			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2], CountAt: r.keys[3], Rights: r.rights,
 			Group: name, Syntax: r.syntax, Summary: r.summary,
 		}}
 	}

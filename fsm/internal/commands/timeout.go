@@ -7,9 +7,12 @@ import (
 	"hashkeep/internal/command"
 )
 
-// blocks marks a command that waits for one of its keys to exist. Here it never
+// These mark a command that waits for one of its keys to exist. Here it never
 // does: it checks its timeout, and answers a null if there is nothing to take.
-const blocks = command.Blocking
+const (
+	awaitsList   = command.AwaitsList
+	awaitsSorted = command.AwaitsSortedSet
+)
 
 const errTimeoutRange = "ERR timeout is out of range"
 

@@ -9,16 +9,16 @@ import (
 )
 
 var sortedSetCommands = []row{
-	{"zadd", level2, -4, grows | fast, oneKey, byRequest, zadd, "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]", "Adds members or changes their scores."},
-	{"zincrby", level2, 4, grows | fast, oneKey, byRequest, zincrby, "key increment member", "Adds a number to a member's score."},
-	{"zrem", level2, -3, writes | fast, oneKey, byRequest, zrem, "key member [member ...]", "Deletes members, and the key with the last one."},
-	{"zcard", level2, 2, reads | fast, oneKey, byRequest, zcard, "key", "Counts a sorted set's members."},
-	{"zscore", level2, 3, reads | fast, oneKey, byRequest, zscore, "key member", "Reads a member's score."},
-	{"zmscore", level2, -3, reads | fast, oneKey, byRequest, zmscore, "key member [member ...]", "Reads the scores of the named members."},
-	{"zrank", level2, -3, reads | fast, oneKey, byRequest, zrank, "key member [WITHSCORE]", "Tells a member's place, counted from the lowest score."},
-	{"zrevrank", level2, -3, reads | fast, oneKey, byRequest, zrevrank, "key member [WITHSCORE]", "Tells a member's place, counted from the highest score."},
-	{"zrandmember", level2, -2, reads, oneKey, byReply.unless(negativeCount, unbounded), zrandmember, "key [count [WITHSCORES]]", "Picks members at random."},
-	{"zscan", level2, -3, reads, oneKey, byKeys.unless(option("match"), unbounded), zscan, "key cursor [MATCH pattern] [COUNT count]", "Reads a sorted set a page at a time."},
+	{"zadd", level2, -4, grows | fast | wakes, oneKey, toWrite, byRequest, zadd, "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]", "Adds members or changes their scores."},
+	{"zincrby", level2, 4, grows | fast | wakes, oneKey, toChange, byRequest, zincrby, "key increment member", "Adds a number to a member's score."},
+	{"zrem", level2, -3, writes | fast, oneKey, toWrite, byRequest, zrem, "key member [member ...]", "Deletes members, and the key with the last one."},
+	{"zcard", level2, 2, reads | fast, oneKey, toSee, byRequest, zcard, "key", "Counts a sorted set's members."},
+	{"zscore", level2, 3, reads | fast, oneKey, toRead, byRequest, zscore, "key member", "Reads a member's score."},
+	{"zmscore", level2, -3, reads | fast, oneKey, toRead, byRequest, zmscore, "key member [member ...]", "Reads the scores of the named members."},
+	{"zrank", level2, -3, reads | fast, oneKey, toRead, byRequest, zrank, "key member [WITHSCORE]", "Tells a member's place, counted from the lowest score."},
+	{"zrevrank", level2, -3, reads | fast, oneKey, toRead, byRequest, zrevrank, "key member [WITHSCORE]", "Tells a member's place, counted from the highest score."},
+	{"zrandmember", level2, -2, reads, oneKey, toRead, byReply.unless(negativeCount, unbounded), zrandmember, "key [count [WITHSCORES]]", "Picks members at random."},
+	{"zscan", level2, -3, reads, oneKey, toRead, byKeys.unless(option("match"), unbounded), zscan, "key cursor [MATCH pattern] [COUNT count]", "Reads a sorted set a page at a time."},
 }
 
 // readRanking returns the sorted set at name, or answers WRONGTYPE.

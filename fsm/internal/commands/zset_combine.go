@@ -16,13 +16,13 @@ const (
 )
 
 var sortedCombineCommands = []row{
-	{"zunion", level2, -3, reads, counted(1), byKeys, zcombine(zUnion), combineOptions + " [WITHSCORES]", "Lists the members that any of the sets has."},
-	{"zinter", level2, -3, reads, counted(1), byKeys, zcombine(zInter), combineOptions + " [WITHSCORES]", "Lists the members that all of the sets have."},
-	{"zdiff", level2, -3, reads, counted(1), byKeys, zcombine(zDiff), countedKeys + " [WITHSCORES]", "Lists the members that only the first set has."},
-	{"zunionstore", level2, -4, grows, storeCounted, unbounded, zcombineStore(zUnion), "destination " + combineOptions, "Stores what ZUNION lists."},
-	{"zinterstore", level2, -4, grows, storeCounted, unbounded, zcombineStore(zInter), "destination " + combineOptions, "Stores what ZINTER lists."},
-	{"zdiffstore", level2, -4, grows, storeCounted, unbounded, zcombineStore(zDiff), "destination " + countedKeys, "Stores what ZDIFF lists."},
-	{"zintercard", level2, -3, reads, counted(1), byKeys, zintercard, countedKeys + " [LIMIT limit]", "Counts the members that all of the sets have."},
+	{"zunion", level2, -3, reads, counted(1), toRead, byKeys, zcombine(zUnion), combineOptions + " [WITHSCORES]", "Lists the members that any of the sets has."},
+	{"zinter", level2, -3, reads, counted(1), toRead, byKeys, zcombine(zInter), combineOptions + " [WITHSCORES]", "Lists the members that all of the sets have."},
+	{"zdiff", level2, -3, reads, counted(1), toRead, byKeys, zcombine(zDiff), countedKeys + " [WITHSCORES]", "Lists the members that only the first set has."},
+	{"zunionstore", level2, -4, grows | wakes, storeCounted, toStore, unbounded, zcombineStore(zUnion), "destination " + combineOptions, "Stores what ZUNION lists."},
+	{"zinterstore", level2, -4, grows | wakes, storeCounted, toStore, unbounded, zcombineStore(zInter), "destination " + combineOptions, "Stores what ZINTER lists."},
+	{"zdiffstore", level2, -4, grows | wakes, storeCounted, toStore, unbounded, zcombineStore(zDiff), "destination " + countedKeys, "Stores what ZDIFF lists."},
+	{"zintercard", level2, -3, reads, counted(1), toRead, byKeys, zintercard, countedKeys + " [LIMIT limit]", "Counts the members that all of the sets have."},
 }
 
 type combinator byte

@@ -3,12 +3,12 @@ package commands
 import "hashkeep/fsm/internal/keyspace"
 
 var sortedPopCommands = []row{
-	{"zpopmin", level2, -2, writes | fast, oneKey, byReply, zpop(false), "key [count]", "Takes the members with the lowest scores."},
-	{"zpopmax", level2, -2, writes | fast, oneKey, byReply, zpop(true), "key [count]", "Takes the members with the highest scores."},
-	{"zmpop", level2, -4, writes, counted(1), byReply, zmpop, countedKeys + " MIN|MAX [COUNT count]", "Takes members from the first of the sets that has any."},
-	{"bzpopmin", level2, -3, writes | fast | blocks, keyRange{1, -2, 1}, byReply, bzpop(false), "key [key ...] timeout", "Takes the member with the lowest score, or waits for one."},
-	{"bzpopmax", level2, -3, writes | fast | blocks, keyRange{1, -2, 1}, byReply, bzpop(true), "key [key ...] timeout", "Takes the member with the highest score, or waits for one."},
-	{"bzmpop", level2, -5, writes | blocks, counted(2), byReply, bzmpop, "timeout " + countedKeys + " MIN|MAX [COUNT count]", "Does what ZMPOP does, or waits until it can."},
+	{"zpopmin", level2, -2, writes | fast, oneKey, toChange, byReply, zpop(false), "key [count]", "Takes the members with the lowest scores."},
+	{"zpopmax", level2, -2, writes | fast, oneKey, toChange, byReply, zpop(true), "key [count]", "Takes the members with the highest scores."},
+	{"zmpop", level2, -4, writes, counted(1), toChange, byReply, zmpop, countedKeys + " MIN|MAX [COUNT count]", "Takes members from the first of the sets that has any."},
+	{"bzpopmin", level2, -3, writes | fast | awaitsSorted, keyRange{1, -2, 1}, toChange, byReply, bzpop(false), "key [key ...] timeout", "Takes the member with the lowest score, or waits for one."},
+	{"bzpopmax", level2, -3, writes | fast | awaitsSorted, keyRange{1, -2, 1}, toChange, byReply, bzpop(true), "key [key ...] timeout", "Takes the member with the highest score, or waits for one."},
+	{"bzmpop", level2, -5, writes | awaitsSorted, counted(2), toChange, byReply, bzmpop, "timeout " + countedKeys + " MIN|MAX [COUNT count]", "Does what ZMPOP does, or waits until it can."},
 }
 
 // sortedPop is a request to take members from one end of a set.

@@ -14,18 +14,18 @@ const (
 )
 
 var sortedRangeCommands = []row{
-	{"zrange", level2, -4, reads, oneKey, byReply, zrange(query{open: true}), "key start stop " + rangeOptions + " [WITHSCORES]", "Reads a range of ranks, scores or names."},
-	{"zrangestore", level2, -5, grows, twoKeys, unbounded, zrangestore, "destination source start stop " + rangeOptions, "Stores a range of ranks, scores or names."},
-	{"zrevrange", level2, -4, reads, oneKey, byReply, zrange(query{backward: true}), "key start stop [WITHSCORES]", "Reads a range of ranks, highest first."},
-	{"zrangebyscore", level2, -4, reads, oneKey, byReply, zrange(query{by: byScore}), "key min max " + scoreOptions, "Reads a range of scores."},
-	{"zrevrangebyscore", level2, -4, reads, oneKey, byReply, zrange(query{by: byScore, backward: true}), "key max min " + scoreOptions, "Reads a range of scores, highest first."},
-	{"zrangebylex", level2, -4, reads, oneKey, byReply, zrange(query{by: byLex}), "key min max [LIMIT offset count]", "Reads a range of names."},
-	{"zrevrangebylex", level2, -4, reads, oneKey, byReply, zrange(query{by: byLex, backward: true}), "key max min [LIMIT offset count]", "Reads a range of names, highest first."},
-	{"zcount", level2, 4, reads | fast, oneKey, byRequest, zcount(byScore), "key min max", "Counts the members in a range of scores."},
-	{"zlexcount", level2, 4, reads | fast, oneKey, byRequest, zcount(byLex), "key min max", "Counts the members in a range of names."},
-	{"zremrangebyrank", level2, 4, writes, oneKey, byKeys, zremrange(byRank), "key start stop", "Deletes a range of ranks."},
-	{"zremrangebyscore", level2, 4, writes, oneKey, byKeys, zremrange(byScore), "key min max", "Deletes a range of scores."},
-	{"zremrangebylex", level2, 4, writes, oneKey, byKeys, zremrange(byLex), "key min max", "Deletes a range of names."},
+	{"zrange", level2, -4, reads, oneKey, toRead, byReply, zrange(query{open: true}), "key start stop " + rangeOptions + " [WITHSCORES]", "Reads a range of ranks, scores or names."},
+	{"zrangestore", level2, -5, grows | wakes, twoKeys, toStore, unbounded, zrangestore, "destination source start stop " + rangeOptions, "Stores a range of ranks, scores or names."},
+	{"zrevrange", level2, -4, reads, oneKey, toRead, byReply, zrange(query{backward: true}), "key start stop [WITHSCORES]", "Reads a range of ranks, highest first."},
+	{"zrangebyscore", level2, -4, reads, oneKey, toRead, byReply, zrange(query{by: byScore}), "key min max " + scoreOptions, "Reads a range of scores."},
+	{"zrevrangebyscore", level2, -4, reads, oneKey, toRead, byReply, zrange(query{by: byScore, backward: true}), "key max min " + scoreOptions, "Reads a range of scores, highest first."},
+	{"zrangebylex", level2, -4, reads, oneKey, toRead, byReply, zrange(query{by: byLex}), "key min max [LIMIT offset count]", "Reads a range of names."},
+	{"zrevrangebylex", level2, -4, reads, oneKey, toRead, byReply, zrange(query{by: byLex, backward: true}), "key max min [LIMIT offset count]", "Reads a range of names, highest first."},
+	{"zcount", level2, 4, reads | fast, oneKey, toRead, byRequest, zcount(byScore), "key min max", "Counts the members in a range of scores."},
+	{"zlexcount", level2, 4, reads | fast, oneKey, toRead, byRequest, zcount(byLex), "key min max", "Counts the members in a range of names."},
+	{"zremrangebyrank", level2, 4, writes, oneKey, toWrite, byKeys, zremrange(byRank), "key start stop", "Deletes a range of ranks."},
+	{"zremrangebyscore", level2, 4, writes, oneKey, toWrite, byKeys, zremrange(byScore), "key min max", "Deletes a range of scores."},
+	{"zremrangebylex", level2, 4, writes, oneKey, toWrite, byKeys, zremrange(byLex), "key min max", "Deletes a range of names."},
 }
 
 // axis is what the ends of a range are given in.
