@@ -138,22 +138,27 @@ func (t *Raft) ballot(kind byte, q *request) raft.RPC {
 
 // candidate returns the header under which Raft is to judge q.
 //
-// hashicorp/raft refuses a candidate that is no voter in the local
+// hashicorp/raft records a vote under the candidate's address, and grants it
+// again to that address without looking at the log. Two members may advertise
+// one address, so here it gains the ID. A vote that an older program stored
+// under a bare address equals no such name, and so binds for the rest of its term.
+//
+// The library also refuses a candidate that is no voter in the local
 // configuration. A voter that missed a change of members would then never elect
 // the newcomer, whose log is the only one that could tell it of the change. So
-// a stranger's request goes in under a known voter's ID.
+// such a request goes in under a known voter's ID.
 //
 // That is safe. Raft's proof asks only that a node votes once in a term, and
 // for a log no older than its own; whose votes count is for the candidate's
 // configuration to say (Ongaro's thesis, 4.1). The library uses the ID for
-// nothing but its check. It records a vote under the address, which here gains
-// the real ID, so a stranger at a former member's address is not taken for it.
-// A removed node disrupts nothing: it meets the promise while there is a
-// leader, and a quorum that has its removal in the log refuses its pre-vote.
+// nothing but its check. A removed node disrupts nothing: it meets the promise
+// while there is a leader, and a quorum that has its removal in the log refuses
+// its pre-vote.
 func (t *Raft) candidate(q *request) raft.RPCHeader {
 	h := q.header()
+	h.Addr = fmt.Appendf(nil, "%s=%s", q.id, q.addr)
 	if voters := t.voter.Voters(); len(voters) > 0 && !slices.Contains(voters, raft.ServerID(q.id)) {
-		h.ID, h.Addr = []byte(voters[0]), fmt.Appendf(nil, "%s=%s", q.id, q.addr)
+		h.ID = []byte(voters[0])
 	}
 	return h
 }

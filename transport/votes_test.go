@@ -113,9 +113,9 @@ func TestHandOverLiftsPromisesForTheNextTermOnly(t *testing.T) {
 	}
 }
 
-func TestStrangerIsJudgedUnderAVotersIDButRecordedUnderItsOwn(t *testing.T) {
+func TestCandidateIsJudgedUnderAVotersIDButRecordedUnderItsOwn(t *testing.T) {
 	voter := newEnd(t, "b")
-	for id, want := range map[string][2]string{"a": {"a", "host:1"}, "b": {"b", "host:1"}, "new": {"a", "new=host:1"}} {
+	for id, want := range map[string][2]string{"a": {"a", "a=host:1"}, "b": {"b", "b=host:1"}, "new": {"a", "new=host:1"}} {
 		h := voter.candidate(&request{id: []byte(id), addr: []byte("host:1")})
 		if got := [2]string{string(h.ID), string(h.Addr)}; got != want {
 			t.Errorf("%s became %v, want %v", id, got, want)
@@ -190,7 +190,7 @@ func TestLostLeaderLiftsRaftsRefusalButNoPromise(t *testing.T) {
 		if vote.LeadershipTransfer != lost || (string(pre.Addr) == "leader:1") != lost {
 			t.Errorf("lost %v: %+v and %+v", lost, vote, pre)
 		}
-		if string(vote.Addr) != string(candidate.addr) {
+		if string(vote.Addr) != string(candidate.id)+"="+string(candidate.addr) {
 			t.Errorf("the vote would be recorded for %s", vote.Addr)
 		}
 	}
