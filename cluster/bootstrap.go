@@ -2,12 +2,14 @@ package cluster
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/founding"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
+	"hashkeep/internal/incarnation"
 )
 
 // findCluster returns once the folder belongs to a cluster.
@@ -21,7 +23,7 @@ func (n *Node) findCluster() error {
 	}
 	finder := founding.Finder{
 		ID: n.cfg.ID, Run: n.run, Founders: n.cfg.Peers, Join: n.cfg.Join, MaxLevel: n.cfg.MaxLevel,
-		Listen: n.cfg.HeartbeatTimeout, Peers: n.control, Log: n.logOnce, Waiting: n.setWaiting,
+		Listen: n.cfg.HeartbeatTimeout, Peers: n.control, Book: n.book, Log: n.logOnce, Waiting: n.setWaiting,
 	}
 	found, err := finder.Find(n.stopped)
 	switch {
@@ -40,13 +42,34 @@ func (n *Node) findCluster() error {
 	return err
 }
 
+func (n *Node) openBook() *incarnation.Book {
+	id := n.folder.Identity()
+	return incarnation.NewBook(incarnation.Node{
+		ID:       n.cfg.ID,
+		MemberAt: func() uint64 { return n.folder.Identity().MemberAt },
+		IsMember: func(id string) bool { return n.members().Has(id) },
+		Expel:    func() { n.network.Expel() },
+		Save: func(r incarnation.Record) error {
+			return n.folder.Update(func(id *storage.Identity) { id.Incarnations = r })
+		},
+	}, incarnation.Record{Cluster: id.Cluster}.Merge(id.Incarnations))
+}
+
+// replaced ends a node that the member by no longer takes for the owner of its ID.
+func (n *Node) replaced(by string) {
+	n.fail(fmt.Errorf("this node has been replaced: %s knows that an empty folder has since been started as %q, and two folders cannot share a vote. "+
+		"To use this machine again, empty %s and start it with --join, under an ID that no other node has", by, n.cfg.ID, n.cfg.Dir))
+}
+
 func (n *Node) setWaiting(reason string) { n.waiting.Store(&reason) }
 
 func enter(folder *storage.Folder, found founding.Result) error {
 	if err := folder.Stable.RaiseTerm(found.Term); err != nil {
 		return err
 	}
-	return folder.Update(func(id *storage.Identity) { id.Cluster, id.CatchingUp = found.Cluster, true })
+	return folder.Update(func(id *storage.Identity) {
+		id.Cluster, id.Incarnations, id.CatchingUp = found.Cluster, found.Incarnations, true
+	})
 }
 
 // bootstrap does what raft.BootstrapCluster does, but can be repeated after a crash.
@@ -58,5 +81,7 @@ func bootstrap(folder *storage.Folder, found founding.Result, founders roster.Ro
 	if err := folder.Log.StoreLog(first); err != nil {
 		return err
 	}
-	return folder.Update(func(id *storage.Identity) { id.Cluster, id.FoundingLevel = found.Cluster, found.Level })
+	return folder.Update(func(id *storage.Identity) {
+		id.Cluster, id.Incarnations, id.FoundingLevel = found.Cluster, found.Incarnations, found.Level
+	})
 }

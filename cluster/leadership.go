@@ -47,7 +47,7 @@ func lead(n *Node, term uint64) {
 		lease: lease.New(n.cfg.ID, n.members), followers: progress.New(n.members, n.store.Applied(), clock.Now),
 	}
 	l.changes = &membership.Changes{
-		ID: n.cfg.ID, Raft: n.raft.Load(), Leader: l, Peers: n.control,
+		ID: n.cfg.ID, Raft: n.raft.Load(), Leader: l, Peers: n.control, Book: n.book,
 		Wait: n.cfg.RequestTimeout, Done: l.done, Log: n.log, Turn: notify.NewTurn(),
 	}
 	way.leader, way.leadership = admin.Peer{ID: n.cfg.ID, Addr: n.cfg.Advertise}, l

@@ -22,6 +22,7 @@ import (
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
+	"hashkeep/internal/incarnation"
 	"hashkeep/internal/logonce"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
@@ -52,6 +53,7 @@ type Node struct {
 	time      *timekeeper.Keeper
 	census    lastCensus
 	claims    *membership.Claims
+	book      *incarnation.Book
 	flags     *membership.Flags
 
 	// A node starts in two steps. The folder's stores may be used once loaded
@@ -134,16 +136,18 @@ func (n *Node) wire() (err error) {
 	if err := n.metrics.register(n); err != nil {
 		return err
 	}
+	n.book = n.openBook()
 	n.network, err = transport.Listen(transport.Config{
 		ID: n.cfg.ID, Advertise: n.cfg.Advertise, Listener: n.cfg.Listener, Secret: n.cfg.PeerSecret, OtherSecrets: n.cfg.OtherPeerSecrets,
 		Cluster: id.Cluster, Seeds: control.Addresses(n.cfg.Peers), Heartbeat: n.cfg.HeartbeatTimeout, Logger: n.log,
 		MaxInbound: n.cfg.MaxPeerConns, MaxLevel: n.cfg.MaxLevel, Level: n.level, ClockRead: n.time.Read, Claimed: n.claims.Note,
+		Incarnation: n.book.Of, Replaced: n.replaced,
 	})
 	if err != nil {
 		return err
 	}
 	n.transport = transport.NewRaft(n.network, local{n})
-	n.control = &control.Port{ID: n.cfg.ID, Network: n.network, Silence: n.cfg.silence(), Self: n.describe, Change: n.serveChange}
+	n.control = &control.Port{ID: n.cfg.ID, Network: n.network, Silence: n.cfg.silence(), Self: n.describe, Change: n.serveChange, Book: n.book}
 	n.network.Handle(transport.Control, n.control.Serve)
 	return nil
 }
@@ -165,6 +169,7 @@ func (n *Node) start() error {
 			return err
 		}
 	}
+	n.workers.Go(func() { n.book.Keep(n.stopped) })
 	r, err := n.startRaft()
 	if err != nil {
 		return fmt.Errorf("cannot start Raft on %s: %w", n.cfg.Dir, err)
@@ -185,7 +190,7 @@ func (n *Node) start() error {
 func (n *Node) takePart(r *raft.Raft) error {
 	standing := membership.Standing{
 		Founders: n.cfg.Peers, Join: n.cfg.Join, Folder: n.folder, Peers: n.control, Self: n.describe,
-		Claims: n.claims, Changed: &n.changed, Stop: n.stopped, Log: n.log, LogOnce: n.logOnce, Waiting: n.setWaiting,
+		Claims: n.claims, Book: n.book, Changed: &n.changed, Stop: n.stopped, Log: n.log, LogOnce: n.logOnce, Waiting: n.setWaiting,
 		Barrier: func() (uint64, error) {
 			reply, err := n.Write(batch.Request{})
 			return reply.Index, err

@@ -14,14 +14,15 @@ import (
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/incarnation"
 )
 
 // Inspect describes the folder of a stopped node, and leaves its data as it is.
 func Inspect(dir string) (s admin.Survivor, err error) {
 	err = withWholeLog(dir, func(m *machine, committed uint64) error {
-		id, stats := m.folder.Identity(), m.store.Stats()
+		id, stats, members := m.folder.Identity(), m.store.Stats(), m.committedMembers().Servers
 		s = admin.Survivor{
-			ID: id.ID, Members: m.committedMembers().Servers.Peers(), CatchingUp: id.CatchingUp,
+			ID: id.ID, ClusterID: id.Cluster, Members: members.Peers(), Voters: members.Voters().Peers(), CatchingUp: id.CatchingUp,
 			LastIndex: m.store.Applied(), CommittedIndex: min(committed, m.store.Applied()), LastWrite: stats.Clock,
 		}
 		for _, db := range stats.DBs {
@@ -34,7 +35,7 @@ func Inspect(dir string) (s admin.Survivor, err error) {
 
 // Recover makes the folder of a stopped node the only member of a new cluster,
 // with every entry in its log applied. Writes that never reached it are lost.
-// If it is interrupted, run it again.
+// It calls no other node: see CallOthers. If it is interrupted, run it again.
 func Recover(dir string) error {
 	return withWholeLog(dir, func(m *machine, _ uint64) error {
 		id := m.folder.Identity().ID
@@ -49,6 +50,7 @@ func Recover(dir string) error {
 		index := max(m.store.Applied(), m.folder.Log.Last()) + 1
 		err := m.folder.Update(func(id *storage.Identity) {
 			id.Cluster, id.CatchingUp, id.Removed, id.Disputed, id.MemberAt = founding.NewClusterID(), false, false, "", index
+			id.Incarnations = incarnation.Record{}
 		})
 		if err != nil {
 			return err

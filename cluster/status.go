@@ -60,11 +60,13 @@ func (n *Node) stall() string {
 
 func (n *Node) describe() *control.Description {
 	last, now := n.census.Load(), clock.Now()
+	// Read first, so that the term below is no older than the refusal of a replaced folder.
+	saved := n.folder.Identity().Incarnations
 	d := &control.Description{
 		Node: n.Status(), Run: n.run, NonVoter: n.cfg.NonVoter, Founders: founding.IDs(n.cfg.Peers),
 		Servers: n.members(), Committed: n.machine.committedMembers(), MaxLevel: n.cfg.MaxLevel, Warnings: n.warnings(now),
 		Unreached: last.unreached, SurveyAge: time.Duration(now - last.began), Uptime: time.Duration(now - n.started),
-		SentinelAddr: n.cfg.SentinelAddr, SentinelName: n.cfg.SentinelName, Retiring: n.retiring.Load(),
+		SentinelAddr: n.cfg.SentinelAddr, SentinelName: n.cfg.SentinelName, Retiring: n.retiring.Load(), Incarnations: saved,
 	}
 	if l := n.router.current().leadership; l != nil {
 		d.Followers = l.followers.Problems(n.cfg.ID)

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -92,9 +93,9 @@ func (n *Network) welcome(c *Conn) (func(*Conn), error) {
 		return nil, err
 	}
 	answer := n.greeting()
-	serve, refusal := n.admit(&hello, answer.Cluster)
+	serve, refusal := n.admit(c, &hello, answer.Cluster)
 	if refusal != nil {
-		answer.Refusal = refusal.Error()
+		answer.Refusal, answer.Replaced = refusal.Error(), errors.Is(refusal, errReplaced)
 	}
 	if err := answer.write(c.stream); err != nil {
 		return nil, err
@@ -103,7 +104,7 @@ func (n *Network) welcome(c *Conn) (func(*Conn), error) {
 	return serve, refusal
 }
 
-func (n *Network) admit(hello *greeting, cluster string) (func(*Conn), error) {
+func (n *Network) admit(c *Conn, hello *greeting, cluster string) (func(*Conn), error) {
 	if hello.To != "" && hello.To != n.cfg.ID {
 		return nil, fmt.Errorf("node %q was expected at this address, but it is %q", hello.To, n.cfg.ID)
 	}
@@ -114,7 +115,7 @@ func (n *Network) admit(hello *greeting, cluster string) (func(*Conn), error) {
 		return nil, fmt.Errorf("node %q belongs to a different cluster (%q) than node %q (%q); start the stray one with an empty folder",
 			hello.From, hello.Cluster, n.cfg.ID, cluster)
 	}
-	if err := n.checkLevel(hello); err != nil {
+	if err := cmp.Or(n.checkLevel(hello), n.identify(c, hello)); err != nil {
 		return nil, err
 	}
 	if hello.Cluster != "" {

@@ -40,6 +40,7 @@ type Conn struct {
 	// stall is how long a frame that has begun to arrive may pause.
 	stall   time.Duration
 	onClose func(*Conn)
+	peer    *greeting // guarded by the Network's lock
 
 	// See receipts.go.
 	wantsReceipts bool

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"hashkeep/internal/incarnation"
 )
 
 // Channel says what a connection is for.
@@ -42,6 +44,10 @@ type greeting struct {
 	Level    uint64 `json:"level,omitempty"` // the highest that From takes part in
 	Time     int64  `json:"time,omitempty"`  // From's wall clock, in Unix microseconds
 	Receipts bool   `json:"receipts,omitempty"`
+
+	// A program of level 2 sends none of these.
+	Incarnation *incarnation.Incarnation `json:"incarnation,omitempty"`
+	Replaced    bool                     `json:"replaced,omitempty"` // the refusal is for the caller's incarnation
 }
 
 func (g *greeting) write(w io.Writer) error {
@@ -104,7 +110,7 @@ func (n *Network) noteClock(answer *greeting, roundTrip time.Duration) {
 	if answer.Time != 0 {
 		r.Time = time.UnixMicro(answer.Time)
 	}
-	if n.cfg.ClockRead != nil {
+	if n.cfg.ClockRead != nil && r.Peer != n.cfg.ID {
 		n.cfg.ClockRead(r)
 	}
 }

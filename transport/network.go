@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"hashkeep/internal/incarnation"
 	"hashkeep/internal/logonce"
 )
 
@@ -19,9 +20,9 @@ import (
 type Config struct {
 	ID        string
 	Advertise string
-	Listener  net.Listener
-	Cluster   string // empty until SetCluster
-	Secret    string // empty for plain TCP
+	Listener  net.Listener // nil for a network that only dials
+	Cluster   string       // empty until SetCluster
+	Secret    string       // empty for plain TCP
 	// OtherSecrets are accepted from peers too, while Secret is being changed.
 	OtherSecrets []string
 	Seeds        map[string]string // further addresses to try, by ID
@@ -40,6 +41,10 @@ type Config struct {
 	ClockRead func(Reading)
 	// Claimed hears of a node of another cluster that calls this one as its member.
 	Claimed func(id, addr string)
+	// Incarnation returns this node's own, or the latest that it knows of another
+	// ID. An earlier one is refused. Replaced hears of a node that refuses this one so.
+	Incarnation func(id string) incarnation.Incarnation
+	Replaced    func(by string)
 }
 
 // Network owns the peer port and every connection to other nodes.
@@ -72,7 +77,9 @@ func Listen(cfg Config) (*Network, error) {
 		}
 		n.keyring.Store(k)
 	}
-	go n.accept()
+	if cfg.Listener != nil {
+		go n.accept()
+	}
 	return n, nil
 }
 
@@ -100,7 +107,9 @@ func (n *Network) Close() {
 		return
 	}
 	close(n.closed)
-	_ = n.cfg.Listener.Close()
+	if n.cfg.Listener != nil {
+		_ = n.cfg.Listener.Close()
+	}
 	for c := range conns {
 		c.Close()
 	}
@@ -155,8 +164,14 @@ func (n *Network) greet(c *Conn, id string, ch Channel) error {
 	if answer.Refusal != "" && id == "" && hello.Cluster != "" && answer.Cluster != "" && answer.Cluster != hello.Cluster {
 		return ErrOtherCluster
 	}
+	if answer.Replaced && n.cfg.Replaced != nil {
+		n.cfg.Replaced(answer.From)
+	}
 	if answer.Refusal != "" {
 		return errors.New(answer.Refusal)
+	}
+	if err := n.identify(c, &answer); err != nil {
+		return err
 	}
 	if err := n.checkLevel(&answer); err != nil {
 		return err
@@ -176,7 +191,7 @@ func (n *Network) greeting() greeting {
 	defer n.mu.Unlock()
 	return greeting{
 		From: n.cfg.ID, Cluster: n.cluster, Addr: n.cfg.Advertise,
-		Level: n.cfg.MaxLevel, Time: time.Now().UnixMicro(), Receipts: true,
+		Level: n.cfg.MaxLevel, Time: time.Now().UnixMicro(), Receipts: true, Incarnation: n.ownIncarnation(),
 	}
 }
 

@@ -90,10 +90,19 @@ type Cluster struct {
 // Survivor describes a stopped node's folder, for recovery.
 type Survivor struct {
 	ID             string `json:"id"`
+	ClusterID      string `json:"cluster_id"`
 	Members        []Peer `json:"members"`
+	Voters         []Peer `json:"voters"`
 	LastIndex      uint64 `json:"last_index"`
 	CommittedIndex uint64 `json:"committed_index"` // entries above it may never have been acknowledged
 	LastWrite      int64  `json:"last_write"`      // Unix milliseconds; 0 if unknown
 	Keys           int64  `json:"keys"`
 	CatchingUp     bool   `json:"catching_up"` // the folder never held the whole data
+}
+
+// RollCall is what a survivor's other members say.
+type RollCall struct {
+	Running []string `json:"running"`
+	Quorum  bool     `json:"quorum"` // they have one without the survivor
+	Locked  bool     `json:"locked"` // some want another peer secret, and are taken to be well
 }

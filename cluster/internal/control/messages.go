@@ -12,6 +12,7 @@ import (
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/incarnation"
 )
 
 // The operations of a Request.
@@ -41,6 +42,8 @@ type Request struct {
 	Replica bool       `json:"replica,omitempty"`
 	// Repeat is set if the change may have been made already.
 	Repeat bool `json:"repeat,omitempty"`
+	// Incarnations is what the asker knows.
+	Incarnations incarnation.Record `json:"incarnations,omitzero"`
 }
 
 // Response answers a Request.
@@ -76,6 +79,9 @@ type Description struct {
 	SentinelAddr string `json:"sentinel_addr,omitempty"`
 	SentinelName string `json:"sentinel_name,omitempty"` // it counts only with that port
 	Retiring     bool   `json:"retiring,omitempty"`      // it is about to stop
+
+	// Incarnations is what the node has on disk. A program of level 2 sends none.
+	Incarnations incarnation.Record `json:"incarnations,omitzero"`
 }
 
 // Report is a peer's description, or why there is none.

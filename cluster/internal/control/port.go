@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"hashkeep/internal/admin"
+	"hashkeep/internal/incarnation"
 	"hashkeep/transport"
 )
 
@@ -25,6 +26,8 @@ type Port struct {
 	Self    func() *Description
 	// Change carries out a member's request for anything but a description.
 	Change func(Request) error
+	// Book goes out with every request, and learns from requests and descriptions.
+	Book *incarnation.Book
 }
 
 // Serve answers one connection.
@@ -34,6 +37,7 @@ func (p *Port) Serve(conn *transport.Conn) {
 	if err != nil || json.Unmarshal(payload, &req) != nil {
 		return
 	}
+	p.Book.Learn(req.Incarnations)
 	var resp Response
 	switch {
 	case req.Op == OpDescribe:
@@ -55,6 +59,7 @@ func (p *Port) Serve(conn *transport.Conn) {
 
 // Ask returns an error only if there was no response.
 func (p *Port) Ask(to admin.Peer, req Request, wait time.Duration) (resp Response, err error) {
+	req.Incarnations = p.Book.Known()
 	body, err := json.Marshal(req)
 	if err != nil {
 		return resp, err
@@ -86,6 +91,7 @@ func (p *Port) Describe(peer admin.Peer) Report {
 	if err != nil {
 		return Report{Peer: peer, Err: err}
 	}
+	p.Book.Learn(resp.Self.Incarnations)
 	return Report{Description: resp.Self, Peer: peer}
 }
 

@@ -9,6 +9,10 @@
 //     any quorum that it was in.
 //   - If every founder answers that it has seen none, nothing was ever
 //     acknowledged. The first founder draws the cluster's ID, and the rest copy it.
+//
+// The ID's earlier folder may still exist. So the node then claims the ID (see
+// package incarnation) and asks again, counting only the answers of those that
+// have recorded the claim. After those answers, the earlier folder has no quorum.
 package founding
 
 import (
@@ -23,8 +27,10 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/clock"
+	"hashkeep/internal/incarnation"
 	"hashkeep/transport"
 )
 
@@ -42,7 +48,7 @@ type Peers interface {
 	Describe(admin.Peer) control.Report
 }
 
-// Finder looks for a cluster. It changes nothing itself.
+// Finder looks for a cluster, once. It changes nothing in the folder.
 type Finder struct {
 	ID       string
 	Run      uint64       // tells this node from another with its ID
@@ -52,9 +58,13 @@ type Finder struct {
 	// Listen is how long a lone founder waits for calls from a cluster that it may have had.
 	Listen time.Duration
 	Peers  Peers
+	Book   *incarnation.Book
 	Log    *slog.Logger
 	// Waiting is told what Find waits for, and "" at its end.
 	Waiting func(reason string)
+
+	drawn string             // the cluster's ID, if this node is to found it first
+	claim incarnation.Record // this node's incarnation alone, while it has a claim
 }
 
 // Result is the cluster that the node belongs to.
@@ -65,7 +75,8 @@ type Result struct {
 	Running bool
 	Term    uint64
 	// Level is the highest that all founders take part in, if the node is one.
-	Level uint64
+	Level        uint64
+	Incarnations incarnation.Record
 }
 
 // IDs returns the founders' IDs.
@@ -87,8 +98,14 @@ func (f *Finder) Find(stop <-chan struct{}) (Result, error) {
 		reports := f.Peers.Explore(f.Join, known)
 		result, waiting, err := f.settle(reports, time.Since(began))
 		f.Waiting(waiting)
-		if err != nil || waiting == "" {
+		if err != nil {
 			return result, err
+		}
+		if waiting == "" {
+			if f.enter(&result, reports) {
+				return result, nil
+			}
+			continue
 		}
 		if time.Since(began) > quietWaiting && waiting != logged {
 			logged = waiting
@@ -98,6 +115,44 @@ func (f *Finder) Find(stop <-chan struct{}) (Result, error) {
 			return Result{}, ErrStopped
 		}
 	}
+}
+
+// enter reports whether the node may enter the cluster, or else claims its ID there first.
+func (f *Finder) enter(found *Result, reports []control.Report) bool {
+	if f.claim.Cluster != found.Cluster {
+		known, level := recorded(reports, found.Cluster), found.Level
+		for _, r := range reports {
+			if r.Description != nil && r.ClusterID == found.Cluster {
+				level = max(level, r.Level)
+			}
+		}
+		if level >= incarnation.Level || len(known.Of) > 0 {
+			known = known.Claim(f.ID)
+			f.Book.Enter(known)
+			f.claim = incarnation.Record{Cluster: found.Cluster, Of: map[string]incarnation.Incarnation{f.ID: known.Of[f.ID]}}
+			return false
+		}
+		f.Book.Enter(known)
+	}
+	found.Incarnations = f.Book.Known()
+	return true
+}
+
+// recorded merges what the reports know of cluster.
+func recorded(reports []control.Report, cluster string) incarnation.Record {
+	known := incarnation.Record{Cluster: cluster}
+	for _, r := range reports {
+		if r.Description != nil {
+			known = known.Merge(r.Incarnations)
+		}
+	}
+	return known
+}
+
+// counts leaves out the answer of a folder that has been replaced, and of a member that has yet to record the claim.
+func (f *Finder) counts(d *control.Description, reports []control.Report) bool {
+	return d.ClusterID == "" || !d.Incarnations.Of[d.ID].Before(recorded(reports, d.ClusterID).Of[d.ID]) &&
+		(d.ClusterID != f.claim.Cluster || d.Incarnations.Covers(f.claim))
 }
 
 // severity tells a wait that only the operator can end from one for a node that is still to start.
@@ -122,12 +177,15 @@ func failures(reports []control.Report) string {
 
 // settle founds or enters a cluster if the reports allow, or says what it waits for.
 func (f *Finder) settle(reports []control.Report, waited time.Duration) (_ Result, waiting string, err error) {
+	if f.claim.Of[f.ID].Before(recorded(reports, f.claim.Cluster).Of[f.ID]) {
+		f.claim = incarnation.Record{} // another claim came between
+	}
 	answers := map[string]*control.Description{}
 	for _, r := range reports {
 		switch {
 		case r.Peer.ID == "" && errors.Is(r.Err, transport.ErrWrongSecret):
 			return Result{}, "", fmt.Errorf("cannot join through %s: %w", f.Join, transport.ErrWrongSecret)
-		case r.Description != nil && !r.Loading && r.Run != f.Run:
+		case r.Description != nil && !r.Loading && r.Run != f.Run && f.counts(r.Description, reports):
 			answers[r.ID] = r.Description
 		}
 	}
@@ -137,7 +195,7 @@ func (f *Finder) settle(reports []control.Report, waited time.Duration) (_ Resul
 		}
 		newest, term, missing := witnesses(answers, r.ClusterID, f.ID)
 		if missing == nil {
-			return Result{Cluster: newest.ClusterID, Running: true, Term: term}, "", f.checkTwin(newest)
+			return Result{Cluster: newest.ClusterID, Running: true, Term: term}, "", f.checkTwin(newest.Servers)
 		}
 		waiting = "this node is empty and the cluster is not: waiting for " + strings.Join(missing, ", ") +
 			" to answer; if half of the voters' folders or more are lost for good, use hashkeep recover"
@@ -151,7 +209,10 @@ func (f *Finder) settle(reports []control.Report, waited time.Duration) (_ Resul
 		return Result{}, "waiting for the nodes that have called this one", nil
 	}
 	result, waiting := f.found(answers)
-	return result, waiting, nil
+	if waiting == "" && len(f.Founders) > 1 {
+		err = f.checkTwin(roster.Of(f.Founders))
+	}
+	return result, waiting, err
 }
 
 // witnesses returns the most advanced member of cluster and the highest term,
@@ -187,8 +248,9 @@ func witnesses(answers map[string]*control.Description, cluster, self string) (n
 	return nil, 0, missing
 }
 
-func (f *Finder) checkTwin(member *control.Description) error {
-	if s, listed := member.Servers.Find(f.ID); listed {
+// checkTwin keeps a claim from ending a member that is alive and well.
+func (f *Finder) checkTwin(members roster.Roster) error {
+	if s, listed := members.Find(f.ID); listed && f.claim.Cluster == "" {
 		twin := f.Peers.Describe(admin.Peer{Addr: string(s.Address)})
 		if twin.Description != nil && twin.ID == f.ID && twin.Run != f.Run {
 			return fmt.Errorf("a node with the ID %q is already running at %s: choose another --id", f.ID, s.Address)
@@ -225,7 +287,8 @@ func (f *Finder) found(answers map[string]*control.Description) (r Result, waiti
 		if f.ID != founders[0] {
 			return r, "waiting for " + founders[0] + " to reach every founder"
 		}
-		r.Cluster = NewClusterID()
+		f.drawn = cmp.Or(f.drawn, NewClusterID())
+		r.Cluster = f.drawn
 	}
 	return r, ""
 }

@@ -1,6 +1,7 @@
 package founding
 
 import (
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -92,7 +93,7 @@ func TestWhatAnEmptyNodeMakesOfItsPeersAnswers(t *testing.T) {
 		if len(got.Cluster) == len(NewClusterID()) {
 			got.Cluster = "drawn"
 		}
-		if !strings.Contains(says, c.says) || c.says == "" && (says != "" || got != c.want) {
+		if !strings.Contains(says, c.says) || c.says == "" && (says != "" || !reflect.DeepEqual(got, c.want)) {
 			t.Errorf("%s: %+v, %q", name, got, says)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/incarnation"
 	"hashkeep/internal/notify"
 )
 
@@ -54,6 +55,7 @@ type Changes struct {
 	Raft   Raft
 	Leader Leader
 	Peers  Surveyor
+	Book   *incarnation.Book
 	Wait   time.Duration   // for the turn, and for a change to be applied
 	Done   <-chan struct{} // closed when the leadership ends
 	Log    *slog.Logger
@@ -205,7 +207,8 @@ func (c *Changes) deservesVote(s raft.Server) bool {
 		return false
 	}
 	r := c.Peers.Survey([]admin.Peer{roster.Peer(s)})[0]
-	return r.Problem() == "" && !r.NonVoter
+	// A voter that knew nothing of a replacement could help the replaced folder to a quorum.
+	return r.Problem() == "" && !r.NonVoter && r.Incarnations.Covers(c.Book.Known())
 }
 
 // change is one of Raft's methods.

@@ -14,6 +14,7 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/incarnation"
 	"hashkeep/internal/notify"
 )
 
@@ -99,7 +100,7 @@ func TestChanges(t *testing.T) {
 		"a replica, and a voter's move": {stage{replica: "d", moved: "b"}, nil, "list b b:2", ""},
 	} {
 		s := &c.stage
-		changes := &Changes{ID: "a", Raft: s, Leader: s, Peers: s, Wait: time.Minute, Log: slog.New(slog.DiscardHandler), Turn: notify.NewTurn()}
+		changes := &Changes{ID: "a", Raft: s, Leader: s, Peers: s, Book: incarnation.NewBook(incarnation.Node{}, incarnation.Record{}), Wait: time.Minute, Log: slog.New(slog.DiscardHandler), Turn: notify.NewTurn()}
 		act := changes.Tend
 		if c.request != nil {
 			act = func() error { return changes.Do(*c.request) }

@@ -10,6 +10,7 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/incarnation"
 	"hashkeep/internal/notify"
 )
 
@@ -41,6 +42,7 @@ type Standing struct {
 	Folder   Folder
 	Peers    Peers
 	Claims   *Claims
+	Book     *incarnation.Book
 	Self     func() *control.Description
 	// Barrier writes an empty batch, and returns its index.
 	Barrier func() (uint64, error)
@@ -95,6 +97,9 @@ func (s *Standing) CatchUp() error {
 func (s *Standing) seekLeader(self *control.Description) error {
 	reports := s.Peers.Explore(s.Join, control.Addresses(append(self.Servers.Peers(), s.Founders...)))
 	id := s.Folder.Identity()
+	if err := s.yieldToOriginal(self, reports); err != nil {
+		return err
+	}
 	if id.MemberAt > 0 {
 		return s.leaveIfRemoved(self, reports)
 	}
@@ -132,11 +137,17 @@ func (s *Standing) Watch() error {
 		if err := s.yieldIfClaimed(self); err != nil {
 			return err
 		}
+		if self.Level >= incarnation.Level {
+			s.Book.Declare()
+		}
 		var reports []control.Report
 		if self.Leader == "" {
 			// The leader stops replicating to a member before its removal commits,
 			// so the node must ask. That also tells the others its address.
 			reports = s.Peers.Survey(self.Servers.Peers())
+			if err := s.yieldToOriginal(self, reports); err != nil {
+				return err
+			}
 		}
 		for _, r := range reports {
 			if r.Err != nil {
@@ -156,15 +167,36 @@ func (s *Standing) Watch() error {
 	}
 }
 
-// leaveIfRemoved goes by the most advanced of the nodes. A state from before
-// MemberAt says nothing: it may be from before this node was added.
-func (s *Standing) leaveIfRemoved(newest *control.Description, reports []control.Report) error {
-	id := s.Folder.Identity()
+// mostAdvanced picks among a node and the members of its cluster that have reported.
+func mostAdvanced(newest *control.Description, reports []control.Report) *control.Description {
 	for _, r := range reports {
-		if r.Description != nil && r.ClusterID == id.Cluster && r.AppliedIndex > newest.AppliedIndex {
+		if r.Description != nil && r.ClusterID == newest.ClusterID && r.AppliedIndex > newest.AppliedIndex {
 			newest = r.Description
 		}
 	}
+	return newest
+}
+
+// yieldToOriginal stops a node that runs on a copy of a running member's folder.
+// Both have one incarnation, so the one at the member's address is the member.
+// No leader calls the other, which therefore comes here before it may vote.
+func (s *Standing) yieldToOriginal(self *control.Description, reports []control.Report) error {
+	member, listed := mostAdvanced(self, reports).Servers.Find(self.ID)
+	if !listed {
+		return nil
+	}
+	there := s.Peers.Survey([]admin.Peer{{Addr: string(member.Address)}})[0]
+	if there.Description == nil || there.ID != self.ID || there.ClusterID != self.ClusterID || there.Run == self.Run {
+		return nil
+	}
+	return fmt.Errorf("member %q is already running at %s, so this folder is a copy of its folder, and two folders cannot share a vote. "+
+		"To add this machine, empty its data folder and start it with --join and another --id", self.ID, member.Address)
+}
+
+// leaveIfRemoved goes by the most advanced of the nodes. A state from before
+// MemberAt says nothing: it may be from before this node was added.
+func (s *Standing) leaveIfRemoved(self *control.Description, reports []control.Report) error {
+	id, newest := s.Folder.Identity(), mostAdvanced(self, reports)
 	if newest.AppliedIndex < id.MemberAt || newest.Committed.Index == 0 || newest.Committed.Servers.Has(id.ID) {
 		return nil
 	}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+
+	"hashkeep/internal/incarnation"
 )
 
 // A folder keeps the lowest format that describes it, so that it stays readable
@@ -38,6 +40,8 @@ type Identity struct {
 	FoundingLevel uint64 `json:"founding_level,omitempty"`
 	// Disputed is set once the node's peers turn out to belong to another cluster.
 	Disputed string `json:"disputed,omitempty"`
+	// Incarnations names this folder, and the latest known one of each other ID.
+	Incarnations incarnation.Record `json:"incarnations,omitzero"`
 }
 
 func (f *Folder) claim() error {

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -23,7 +24,8 @@ func recoverCommand() *cli.Command {
 		Name:  "recover",
 		Usage: "turn one surviving folder into a working cluster, when the majority is gone for good",
 		Description: `Stop the node first. The command says what may be lost and asks before it changes
-anything. With several survivors, pick the one whose log goes furthest.
+anything. With several survivors, pick the one whose log goes furthest. It calls the other
+members first, and refuses while they have a quorum.
 
 Examples:
    hashkeep recover --dir data/n1 --dry-run
@@ -33,6 +35,9 @@ Examples:
 			&cli.StringFlag{Name: "id", Sources: option.Env("id"), Value: "n1", Usage: "the survivor's `NAME`, to find its folder without --dir"},
 			&cli.BoolFlag{Name: "dry-run", Usage: "only say what the folder holds and what may be lost"},
 			&cli.BoolFlag{Name: "yes", Usage: "do not ask"},
+			&cli.BoolFlag{Name: "split", Usage: "go on although the other members have a quorum, and so make a second cluster"},
+			&cli.StringFlag{Name: "peer-secret", Sources: option.Env("peer-secret"), Usage: "the nodes' `SECRET`, to ask the other members how they are"},
+			&cli.StringFlag{Name: "peer-secret-file", Sources: option.Env("peer-secret-file"), Usage: "read the peer secret from `FILE`"},
 			option.JSON(),
 		},
 		Action: recoverFolder,
@@ -44,6 +49,10 @@ func recoverFolder(ctx context.Context, cmd *cli.Command) error {
 		return err
 	}
 	dir := cmp.Or(cmd.String("dir"), config.DefaultDir(cmd.String("id")))
+	secrets, err := option.Secrets("peer-secret", cmd.String("peer-secret"), cmd.String("peer-secret-file"))
+	if err != nil {
+		return err
+	}
 	line := progress.New()
 	line.Show("Reading " + dir)
 	survivor, err := cluster.Inspect(dir)
@@ -51,19 +60,30 @@ func recoverFolder(ctx context.Context, cmd *cli.Command) error {
 	if err != nil {
 		return err
 	}
+	line.Show("Calling the other members")
+	others, err := cluster.CallOthers(survivor, secrets)
+	line.Clear()
+	if err != nil {
+		return err
+	}
 	result := struct {
 		admin.Survivor
+		admin.RollCall
 		Recovered bool `json:"recovered"`
-	}{Survivor: survivor}
+	}{Survivor: survivor, RollCall: others}
+	findings := describeLoss(dir, survivor) + "\n\n" + describeOthers(others)
 	if cmd.Bool("dry-run") {
-		return report(cmd, result, describeLoss(dir, survivor))
+		return report(cmd, result, findings)
+	}
+	if others.Quorum && !cmd.Bool("split") {
+		return errors.New("nothing was changed. " + describeOthers(others))
 	}
 
 	out := cmd.Root().Writer
 	if cmd.Bool("json") {
 		out = cmd.Root().ErrWriter
 	}
-	fmt.Fprintf(out, "%s\n\n", describeLoss(dir, survivor))
+	fmt.Fprintf(out, "%s\n\n", findings)
 	if !cmd.Bool("yes") {
 		fmt.Fprintf(out, "Type %s to go on: ", survivor.ID)
 		if answer := readLine(ctx, cmd.Root().Reader); answer != survivor.ID {
@@ -103,6 +123,21 @@ func describeLoss(dir string, s admin.Survivor) string {
 	}
 	out.WriteString("The other members' folders can never rejoin. If a majority can still come back, start it instead.")
 	return out.String()
+}
+
+func describeOthers(c admin.RollCall) string {
+	running := "Still running: " + strings.Join(c.Running, ", ") + ". "
+	if c.Locked {
+		running += "Give --peer-secret-file to learn how they are. "
+	}
+	switch {
+	case c.Quorum:
+		return running + "They have a quorum, so recovering would make a second cluster beside theirs. " +
+			"To bring this node back, just start it, or empty its folder first if that is damaged. If you do mean a second cluster, pass --split"
+	case len(c.Running) > 0:
+		return running + "They have no quorum without this node, but starting it may give them one. Otherwise stop them before you go on."
+	}
+	return "No other member answers."
 }
 
 // readLine returns "" if the input or ctx ends first.
