@@ -38,7 +38,7 @@ func (c *testCluster) join(id string) *Node {
 // spareAddr returns an address at which nothing answers.
 func (c *testCluster) spareAddr() string { return c.listen("127.0.0.1:0").Addr().String() }
 
-func startCluster(t *testing.T, size int) *testCluster {
+func startCluster(t *testing.T, size int, adjust ...func(*Config)) *testCluster {
 	t.Helper()
 	c := &testCluster{t: t}
 	var peers []admin.Peer
@@ -48,7 +48,11 @@ func startCluster(t *testing.T, size int) *testCluster {
 		peers = append(peers, admin.Peer{ID: fmt.Sprint("n", i+1), Addr: listeners[i].Addr().String()})
 	}
 	for i, p := range peers {
-		c.nodes = append(c.nodes, c.open(Config{ID: p.ID, Dir: t.TempDir(), Listener: listeners[i], Peers: peers}))
+		cfg := Config{ID: p.ID, Dir: t.TempDir(), Listener: listeners[i], Peers: peers}
+		for _, change := range adjust {
+			change(&cfg)
+		}
+		c.nodes = append(c.nodes, c.open(cfg))
 	}
 	for _, n := range c.nodes {
 		c.eventually(n.cfg.ID+" is ready", func() bool { return n.Ready() == nil })

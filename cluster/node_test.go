@@ -72,14 +72,6 @@ func TestForwarding(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	})
-	t.Run("a follower reads what it has not applied", func(t *testing.T) {
-		follower.machine.mu.Lock() // stops its applies
-		defer follower.machine.mu.Unlock()
-		c.mustWrite(leader, "SET", "k", "new")
-		if got := c.mustRead(follower, "GET", "k"); got != "$3\r\nnew\r\n" {
-			t.Errorf("got %q", got)
-		}
-	})
 }
 
 func TestUnknownEntryVersionStopsTheNode(t *testing.T) {

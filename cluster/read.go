@@ -3,19 +3,25 @@ package cluster
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/delegate"
+	"hashkeep/fsm"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/chunked"
 	"hashkeep/internal/clock"
+	"hashkeep/internal/notify"
 )
 
 const (
 	// A follower that is further behind than this, or needs longer to catch
-	// up, sends a read through the log instead.
+	// up, has the leader run a read instead.
 	maxReadLag  = 256
 	catchUpWait = 100 * time.Millisecond
+	// delegateLevel is the first whose programs do that.
+	delegateLevel = 3
 
 	readyWait = 500 * time.Millisecond
 	// recheckPause bounds what probes of a node that is not ready cost its peers.
@@ -25,34 +31,79 @@ const (
 var errBehind = fmt.Errorf("%w: it is catching up with the leader", batch.ErrLoading)
 
 // Read runs req, which must not write, linearizably, and appends its replies to dst.
+// It never puts req in the log.
 func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
+	return n.read(dst, req, true)
+}
+
+// readForFollower does not delegate again: the follower finds the next leader itself.
+func (n *Node) readForFollower(req batch.Request) (batch.Reply, error) {
+	return n.read(nil, req, false)
+}
+
+func (n *Node) read(dst []byte, req batch.Request, mayDelegate bool) (reply batch.Reply, err error) {
 	now := clock.Now()
-	l := n.router.current().leadership
-	leased := l != nil && l.leased(now)
-	if leased {
-		if reply, ok := n.store.Read(dst, req, n.time.At(now).UnixMilli(), true); ok {
-			return reply, nil
+	if l := n.router.current().leadership; l != nil && l.leased(now) {
+		reply, err = n.store.Query(dst, req, n.time.At(now).UnixMilli(), true)
+	} else {
+		w := attempt.NewWait(n.cfg.RequestTimeout)
+		defer w.Release()
+		var index uint64
+		if index, err = n.readIndex(w); err == nil {
+			reply, err = n.readAt(dst, req, moment{index, n.Now().UnixMilli()}, w.Left(), mayDelegate)
 		}
 	}
-	w := attempt.NewWait(n.cfg.RequestTimeout)
-	defer w.Release()
-	if !leased {
-		index, err := n.readIndex(w)
-		if err != nil {
-			return batch.Reply{}, err
-		}
-		if n.CatchUp(index) {
-			if reply, ok := n.store.Read(dst, req, n.Now().UnixMilli(), true); ok {
-				return reply, nil
+	if err == nil || !errors.Is(err, fsm.ErrEarly) {
+		return reply, err
+	}
+	// An empty batch is a tick, stamped after the read came. So from there on the
+	// log's clock is late enough for this read, and no further deadline can hold it up.
+	tick, err := n.Write(batch.Request{})
+	if err != nil {
+		return batch.Reply{}, n.unavailable() // a tick changes nothing, whatever became of it
+	}
+	return n.readAt(dst, req, moment{index: tick.Index}, n.cfg.RequestTimeout, mayDelegate)
+}
+
+// moment is the least index that a read must see, and its time in Unix
+// milliseconds, in which 0 stands for the log's clock.
+type moment struct {
+	index uint64
+	now   int64
+}
+
+// readAt waits up to patience for this node to catch up, or for the leader to take the read.
+func (n *Node) readAt(dst []byte, req batch.Request, at moment, patience time.Duration, mayDelegate bool) (batch.Reply, error) {
+	deadline, delegated := clock.Now().Add(patience), false
+	for !n.CatchUp(at.index) {
+		if r := n.router.current(); mayDelegate && r.delegate != nil && n.takesReads(r.leader.ID) {
+			reply, err := r.delegate.Read(dst, req)
+			if !errors.Is(err, delegate.ErrUnanswered) {
+				return reply, err
+			}
+			if !delegated { // it may have run for long before its leader was lost
+				deadline, delegated = clock.Now().Add(patience), true
 			}
 		}
+		if n.reach(at.index, catchUpWait) {
+			break
+		}
+		if notify.Closed(n.stopped) || clock.Now() >= deadline {
+			if notify.Closed(n.stopped) || n.folder.Trouble() != nil || n.leader() == "" {
+				return batch.Reply{}, n.unavailable()
+			}
+			return batch.Reply{}, errBehind
+		}
 	}
-	reply, err := n.write(w, req, nil)
-	if errors.Is(err, batch.ErrUnknown) {
-		err = n.unavailable() // a read changes nothing, whatever became of it
-	}
-	reply.RESP = chunked.Append(dst, reply.RESP)
-	return reply, err
+	return n.store.Query(dst, req, at.now, true)
+}
+
+// takesReads reports whether the leader is known to run reads for followers. A
+// node that is far behind may not know the cluster's level, but it has asked the leader for its own.
+func (n *Node) takesReads(leader string) bool {
+	return n.level() >= delegateLevel || slices.ContainsFunc(n.census.Load().reports, func(r control.Report) bool {
+		return r.Peer.ID == leader && r.Highest() >= delegateLevel
+	})
 }
 
 // readIndex returns an index that covers every write acknowledged before the call.

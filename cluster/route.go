@@ -7,6 +7,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/delegate"
 	"hashkeep/cluster/internal/forward"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
@@ -24,11 +25,12 @@ type route struct {
 	leader     admin.Peer  // empty if there is none
 	leadership *leadership // set if the leader is this node
 
-	writes, reads *attempt.Queue // nil without a leader
-	scripts       *attempt.Queue // the writes that have scripts; only a leader keeps them apart
-	done          chan struct{}  // closed when the route is replaced
-	heard         atomic.Int64   // the clock.Instant of a remote leader's last message
-	shut          atomic.Bool    // that leader's port has closed
+	writes, reads *attempt.Queue   // nil without a leader
+	scripts       *attempt.Queue   // the writes that have scripts; only a leader keeps them apart
+	delegate      *delegate.Client // set if the leader is another node
+	done          chan struct{}    // closed when the route is replaced
+	heard         atomic.Int64     // the clock.Instant of a remote leader's last message
+	shut          atomic.Bool      // that leader's port has closed
 }
 
 // newRoute returns a route that has no leader yet.
@@ -115,19 +117,23 @@ func (n *Node) follow(term uint64, leader admin.Peer) {
 	r, q := newRoute(term), attempt.NewQueue()
 	r.leader, r.writes, r.reads = leader, q, q
 	r.heard.Store(int64(clock.Now()))
+	dial := func(ch transport.Channel) func() (*transport.Conn, error) {
+		return func() (*transport.Conn, error) { return n.network.Dial(leader.ID, leader.Addr, ch) }
+	}
+	r.delegate = delegate.NewClient(dial(delegate.Channel), n.cfg.silence(), r.done)
 	if n.router.set(r) {
-		dial := func() (*transport.Conn, error) { return n.network.Dial(leader.ID, leader.Addr, transport.Forward) }
 		shut := func(shut bool) {
 			if r.shut.Swap(shut) != shut {
 				notify.Wake(n.suspicion)
 			}
 		}
-		go forward.Sender{Queue: q, Dial: dial, Timing: forward.Timing(n.cfg.HeartbeatTimeout), Shut: shut}.Run(r.done)
+		go forward.Sender{Queue: q, Dial: dial(transport.Forward), Timing: forward.Timing(n.cfg.HeartbeatTimeout), Shut: shut}.Run(r.done)
 	}
 }
 
 // followLeadership starts and ends this node's leaderships.
 func (n *Node) followLeadership(r *raft.Raft) {
+	n.network.Handle(delegate.Channel, delegate.NewServer(n.readForFollower, n.cfg.silence()).Serve)
 	for {
 		select {
 		case <-r.LeaderCh(): // it drops all but the last change, so look for ourselves

@@ -1,13 +1,29 @@
 package fsm
 
-import "hashkeep/internal/batch"
+import (
+	"errors"
+
+	"hashkeep/internal/batch"
+)
+
+// ErrEarly ends a strict read that has met a deadline which the log has yet to reach.
+var ErrEarly = errors.New("the read met a deadline that the log has yet to reach")
+
+// Query is Read, with ErrEarly in place of false.
+func (s *Store) Query(dst []byte, req batch.Request, now int64, strict bool) (batch.Reply, error) {
+	reply, ok := s.Read(dst, req, now, strict)
+	if !ok {
+		return reply, ErrEarly
+	}
+	return reply, nil
+}
 
 // Read runs a request that changes nothing, and appends its replies to dst.
 // now is the wall clock in Unix milliseconds.
 //
 // What has expired by now but not by the log's clock could come back under a
 // leader whose clock is behind. A strict read that meets such a deadline
-// returns false, and must go through the log. Any other read hides the data.
+// returns false, and must wait for a tick. Any other read hides the data.
 func (s *Store) Read(dst []byte, req batch.Request, now int64, strict bool) (reply batch.Reply, ok bool) {
 	x := s.readers.Get().(*executor)
 	s.mu.RLock()

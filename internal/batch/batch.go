@@ -30,6 +30,8 @@ type Request struct {
 	Ops      []byte // Ops, one after another
 	// Ends, unless nil, is room for Reply.Ends. It does not leave the node.
 	Ends []End
+	// Asker, unless nil, can stop a long read. It does not leave the node either.
+	Asker Asker
 }
 
 // Batch is a Request with an identity.
