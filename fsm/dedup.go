@@ -106,11 +106,11 @@ func (l *ledger) forgetBelow(from *sender, lowest uint64) {
 }
 
 // remember records that the admitted batch seq has run.
-func (l *ledger) remember(from *sender, seq uint64, resp []byte) {
+func (l *ledger) remember(from *sender, seq uint64, resp []byte, level uint64) {
 	r := outcome{seq: seq}
 	if len(resp) <= maxKeptReply {
 		if l.bytes+len(resp) > maxKeptBytes {
-			l.shed()
+			l.shed(level)
 		}
 		r.resp, r.kept = resp, true
 		l.bytes += len(resp)
@@ -122,13 +122,24 @@ func (l *ledger) remember(from *sender, seq uint64, resp []byte) {
 	}
 }
 
-// shed drops the oldest replies, but not their numbers, until any reply fits.
-func (l *ledger) shed() {
+// shed drops replies, but not their numbers, until any reply fits. The largest go
+// first, so a reply stays unless those no larger than it fill half the ledger.
+// Among equals, and below level 3 among all, the oldest go first.
+func (l *ledger) shed(level uint64) {
+	var kept []*outcome
 	for _, from := range l.byLastUse() {
-		for i := 0; i < len(from.replies) && l.bytes > maxKeptBytes-maxKeptReply; i++ {
-			l.bytes -= len(from.replies[i].resp)
-			from.replies[i].resp, from.replies[i].kept = nil, false
+		for i := range from.replies {
+			if from.replies[i].kept {
+				kept = append(kept, &from.replies[i])
+			}
 		}
+	}
+	if level >= level3 {
+		slices.SortStableFunc(kept, func(a, b *outcome) int { return cmp.Compare(len(b.resp), len(a.resp)) })
+	}
+	for i := 0; i < len(kept) && l.bytes > maxKeptBytes-maxKeptReply; i++ {
+		l.bytes -= len(kept[i].resp)
+		kept[i].resp, kept[i].kept = nil, false
 	}
 }
 

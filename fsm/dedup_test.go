@@ -60,7 +60,7 @@ func TestLedgerIsBounded(t *testing.T) {
 	big := []byte(strings.Repeat("x", maxKeptReply+1))
 	for i, resp := range [][]byte{big, big[1:], big[1:], big[:5]} {
 		o, _ := admit(uint64(i + 1))
-		if l.remember(o, uint64(i+1), resp); l.bytes > maxKeptBytes {
+		if l.remember(o, uint64(i+1), resp, MaxLevel); l.bytes > maxKeptBytes {
 			t.Fatalf("%d bytes are kept", l.bytes)
 		}
 	}
@@ -71,9 +71,27 @@ func TestLedgerIsBounded(t *testing.T) {
 	}
 	for seq := uint64(5); seq < maxSenderReplies+10; seq++ {
 		o, _ := admit(seq)
-		l.remember(o, seq, nil)
+		l.remember(o, seq, nil, MaxLevel)
 	}
 	if o, result := admit(4); o != nil || !result.Refused || l.bytes != 0 || len(l.senders[1].replies) != maxSenderReplies {
 		t.Errorf("an origin that never raises its floor has %d replies of %d bytes", len(l.senders[1].replies), l.bytes)
+	}
+}
+
+func TestLargeRepliesPushOutNoSmallOne(t *testing.T) {
+	// A log that was written at level 2 must replay as it did.
+	for level, want := range map[uint64]string{2: "refused", level3: `"job"`} {
+		r := newReplica(t)
+		r.applyEntry(batch.Entry{Level: level})
+		r.do("RPUSH jobs later job")
+		r.do("SETRANGE large %d x", 6<<20)
+		r.send(2, 1, 1, 0, "BRPOPLPUSH jobs taken 0")
+		for seq := range uint64(8) {
+			r.apply(batch.Batch{Origin: 3 + seq%2, Seq: 1 + seq, Floor: 1, Request: batch.Request{Ops: encode(r.op("GETEX large"))}})
+		}
+		r.reload()
+		if got := r.send(2, 1, 1, 0, "BRPOPLPUSH jobs taken 0"); got != want || r.state.ledger.bytes > maxKeptBytes {
+			t.Errorf("at level %d the repeat got %q, want %q; %d bytes are kept", level, got, want, r.state.ledger.bytes)
+		}
 	}
 }

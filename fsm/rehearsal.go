@@ -86,7 +86,7 @@ func (r *Rehearser) Play(b batch.Batch) {
 	// The ledger will decide the same on apply, where it has the entry's true index.
 	if from, _ := r.state.ledger.admit(&b, r.state.index+1); from != nil {
 		played.RESP = r.playSteps(b.Request)
-		r.state.ledger.remember(from, b.Seq, nil)
+		r.state.ledger.remember(from, b.Seq, nil, r.state.level)
 	}
 	r.part.Batches, r.ends = append(r.part.Batches, played), append(r.ends, len(r.runner.Effects()))
 	r.bytes += playedOverhead + len(played.RESP)

@@ -65,7 +65,7 @@ func (s *Store) applyRehearsed(index uint64, part *batch.Rehearsed, results []ba
 			x.Sender, x.Client = b.Origin, b.Client
 			s.effects.Apply(&x.Context, b.Ops, seed)
 			results[i].RESP = chunked.Append(nil, b.RESP)
-			st.ledger.remember(from, b.Seq, results[i].RESP)
+			st.ledger.remember(from, b.Seq, results[i].RESP, st.level)
 		}
 		seed += uint64(len(b.Ops))
 	}

@@ -130,7 +130,7 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 	if cap(resp) <= maxScratch || len(resp) < cap(resp)/2 {
 		resp = chunked.Append(nil, resp)
 	}
-	s.state.ledger.remember(from, b.Seq, resp)
+	s.state.ledger.remember(from, b.Seq, resp, s.state.level)
 	return batch.Result{RESP: resp}
 }
 
