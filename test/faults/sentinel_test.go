@@ -188,6 +188,8 @@ func TestACutOffNodeSendsItsClientsAway(t *testing.T) {
 	successor := c.Named(named)
 	awaitServedBy(t, client, successor)
 	call(t, named.SentinelAddr, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", "mymaster").isHungUpOn()
+	call(t, named.SentinelAddr, "HELLO", "3").isHungUpOn()
+	call(t, named.SentinelAddr, "PING").isHungUpOn()
 	watcher.isHungUpOn()
 	subscriber.isHungUpOn()
 	worker.hears("CLUSTERDOWN").isHungUpOn()
@@ -242,8 +244,8 @@ func TestClientsAreGivenTheAdvertisedAddresses(t *testing.T) {
 	n1 := c.Nodes[0]
 	n1.Args = append(n1.Args, "--sentinel-name", "orders", "--advertise", "n1.example:6379", "--sentinel-advertise", "[::1]:26379")
 	c.StartAll()
-	call(t, n1.SentinelAddr, "PING").hears("PONG")
 	c.AwaitReady()
+	call(t, n1.SentinelAddr, "PING").hears("PONG")
 	call(t, n1.SentinelAddr, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", "orders").hears("n1.example 6379")
 
 	n2 := c.NewNode("n2", "--join", n1.Addr, "--sentinel-name", "orders")
