@@ -13,10 +13,10 @@ func backupCommands() []entry {
 	return []entry{
 		{Spec: command.Spec{Name: "hashkeep.backup", Arity: -2, Group: group, Summary: "Streams a backup."}},
 		{run: cmdBackupStart, Spec: command.Spec{
-			Name: "hashkeep.backup|start", Arity: 2, Flags: flags, Group: group,
+			Name: "hashkeep.backup|start", Arity: 2, Flags: flags, Rights: command.ToReadAll, Group: group,
 			Summary: "Begins a backup on this connection, with every write acknowledged so far."}},
 		{run: cmdBackupRead, Spec: command.Spec{
-			Name: "hashkeep.backup|read", Arity: 2, Flags: flags | command.Stale, Group: group,
+			Name: "hashkeep.backup|read", Arity: 2, Flags: flags | command.Stale, Rights: command.ToReadAll, Group: group,
 			Summary: "Returns the next piece of the backup, or nil after the last."}},
 	}
 }

@@ -13,7 +13,7 @@ import (
 func clientCommands() []entry {
 	const group, flags = "connection", sessionFlags
 	return []entry{
-		{Spec: command.Spec{Name: "client", Arity: -2, Group: group, Summary: "Inspects and sets up this node's connections."}},
+		{keepsCaching: true, Spec: command.Spec{Name: "client", Arity: -2, Flags: command.Plain, Group: group, Summary: "Inspects and sets up this node's connections."}},
 		{run: cmdClientID, Spec: command.Spec{
 			Name: "client|id", Arity: 2, Flags: flags, Group: group,
 			Summary: "Returns the connection's number on this node."}},

@@ -11,9 +11,9 @@ import (
 )
 
 func introspectionCommands() []entry {
-	const group, flags = "server", sessionFlags
+	const group, flags = "server", sessionFlags | command.InConnection
 	return []entry{
-		{run: onServer(cmdCommandInfo), Spec: command.Spec{
+		{run: onServer(cmdCommandInfo), help: command.InConnection, Spec: command.Spec{
 			Name: "command", Arity: -1, Flags: flags, Group: group,
 			Summary: "Describes every command."}},
 		{run: onServer(cmdCommandCount), Spec: command.Spec{
@@ -34,7 +34,7 @@ func introspectionCommands() []entry {
 	}
 }
 
-func helpCommand(parent command.Spec) entry {
+func helpCommand(parent entry) entry {
 	help := func(s *Server, out *wire.Writer, _ [][]byte) {
 		subs := s.table.byName[parent.Name].subs
 		out.Array(1 + 2*len(subs))
@@ -45,7 +45,7 @@ func helpCommand(parent command.Spec) entry {
 		}
 	}
 	return entry{run: onServer(help), Spec: command.Spec{
-		Name: parent.Name + "|help", Arity: 2, Flags: sessionFlags, Group: parent.Group, Summary: "Lists the subcommands."}}
+		Name: parent.Name + "|help", Arity: 2, Flags: sessionFlags | parent.help, Group: parent.Group, Summary: "Lists the subcommands."}}
 }
 
 // named returns the known commands among names, each once.
@@ -123,7 +123,7 @@ func cmdCommandGetKeys(s *Server, out *wire.Writer, args [][]byte) {
 		out.Error("ERR Invalid number of arguments specified for command")
 	default:
 		keys := appendKeys(nil, e, args[2:])
-		if len(keys) == 0 && e.Group != "scripting" { // Only a script may have none.
+		if len(keys) == 0 && e.Flags&command.Script == 0 { // Only a script may have none.
 			out.Error("ERR Invalid arguments specified for command")
 			return
 		}

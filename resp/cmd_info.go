@@ -16,9 +16,7 @@ import (
 )
 
 func infoCommands() []entry {
-	return []entry{{run: cmdInfo, Spec: command.Spec{
-		Name: "info", Arity: -1, Flags: sessionFlags, Group: "server", Syntax: "[section ...]",
-		Summary: "Reports on this node. It needs no quorum."}}}
+	return []entry{{run: cmdInfo, Spec: command.Info}}
 }
 
 var infoSections = []struct {

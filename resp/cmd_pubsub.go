@@ -14,23 +14,24 @@ func pubsubCommands() []entry {
 	var entries []entry
 	for _, k := range []struct {
 		kind               pubsub.Kind
+		rights             command.Rights
 		prefix, word, what string
 	}{
-		{pubsub.Channel, "", "channel", "channels"},
-		{pubsub.Pattern, "p", "pattern", "the channels that match patterns"},
-		{pubsub.Shard, "s", "shardchannel", "shard channels"},
+		{pubsub.Channel, command.ToSubscribe, "", "channel", "channels"},
+		{pubsub.Pattern, command.ToSubscribeBy, "p", "pattern", "the channels that match patterns"},
+		{pubsub.Shard, command.ToSubscribe, "s", "shardchannel", "shard channels"},
 	} {
 		list := k.word + " [" + k.word + " ...]"
 		entries = append(entries,
 			entry{run: subscribe(k.kind, k.prefix+"subscribe"), subscription: begins, Spec: command.Spec{
-				Name: k.prefix + "subscribe", Arity: -2, Level: 2, Flags: command.NoScript, Group: group, Syntax: list,
+				Name: k.prefix + "subscribe", Arity: -2, Level: 2, Flags: command.NoScript, Rights: k.rights, Group: group, Syntax: list,
 				Summary: "Listens to " + k.what + "."}},
 			entry{run: unsubscribe(k.kind, k.prefix+"unsubscribe"), subscription: ends, Spec: command.Spec{
 				Name: k.prefix + "unsubscribe", Arity: -1, Flags: sessionFlags | command.NoScript, Group: group, Syntax: "[" + list + "]",
 				Summary: "Stops listening to " + k.what + "."}})
 	}
 	return append(entries, []entry{
-		{Spec: command.Spec{Name: "pubsub", Arity: -2, Group: group, Summary: "Describes the subscriptions at this node."}},
+		{help: command.Plain, Spec: command.Spec{Name: "pubsub", Arity: -2, Flags: command.Plain, Group: group, Summary: "Describes the subscriptions at this node."}},
 		{run: onServer(listChannels(pubsub.Channel)), Spec: command.Spec{
 			Name: "pubsub|channels", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[pattern]",
 			Summary: "Lists the channels that have subscribers at this node."}},
@@ -62,9 +63,7 @@ const (
 // where a reply could not be told from a message.
 func (c *conn) listensOnly() bool { return !c.resp3 && c.subscriber.Subscribed() }
 
-func (e *entry) suitsListener() bool {
-	return e.subscription != 0 || e.Name == "ping" || e.Name == "quit" || e.Name == "reset"
-}
+func (e *entry) suitsListener() bool { return e.subscription != 0 || e.whileListening }
 
 func texts(args [][]byte) []string {
 	names := make([]string, len(args))

@@ -14,14 +14,10 @@ import (
 func replicationCommands() []entry {
 	return []entry{
 		{run: onServer(cmdRole), Spec: command.Spec{
-			Name: "role", Arity: 1, Flags: sessionFlags | command.Fast | command.NoScript, Group: "server",
+			Name: "role", Arity: 1, Flags: sessionFlags | command.Fast | command.NoScript | command.InAdmin, Group: "server",
 			Summary: "Answers master, since every node takes writes, with the index that the node has applied."}},
-		{run: cmdWait, await: awaitCopies, Spec: command.Spec{
-			Name: "wait", Arity: 3, Flags: sessionFlags, Group: "generic", Syntax: "numreplicas timeout",
-			Summary: "Waits until so many other nodes have the connection's writes on disk."}},
-		{run: cmdWait, await: awaitCopies, Spec: command.Spec{
-			Name: "waitaof", Arity: 4, Flags: sessionFlags, Group: "generic", Syntax: "numlocal numreplicas timeout",
-			Summary: "Waits until this node, and so many others, have the connection's writes on disk."}},
+		{run: cmdWait, await: awaitCopies, Spec: command.Wait},
+		{run: cmdWait, await: awaitCopies, Spec: command.WaitAOF},
 	}
 }
 

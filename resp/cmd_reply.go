@@ -14,7 +14,7 @@ const (
 )
 
 func replyCommands() []entry {
-	return []entry{{run: cmdClientReply, Spec: command.Spec{
+	return []entry{{run: cmdClientReply, refused: closeRefused, Spec: command.Spec{
 		Name: "client|reply", Arity: 3, Flags: sessionFlags | command.NoMulti, Group: "connection", Syntax: "ON|OFF|SKIP",
 		Summary: "Turns the connection's replies on or off, or skips the next."}}}
 }

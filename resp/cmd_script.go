@@ -13,7 +13,7 @@ func scriptCommands() []entry {
 			Name: "script|debug", Arity: -2, Flags: flags, Group: group, Syntax: "YES|SYNC|NO",
 			Summary: "Answers an error, since there is no debugger."}},
 		{run: cmdFunction, mode: spliced, Spec: command.Spec{
-			Name: "function", Arity: -2, Flags: flags, Group: group, Syntax: "subcommand [argument ...]",
+			Name: "function", Arity: -2, Flags: flags | command.Plain, Group: group, Syntax: "subcommand [argument ...]",
 			Summary: "Answers an error, since there are no functions."}},
 		{run: cmdFunction, mode: spliced, Spec: command.Spec{
 			Name: "fcall", Arity: -3, Flags: flags, Group: group, Syntax: "function numkeys [argument ...]",

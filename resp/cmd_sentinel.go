@@ -44,16 +44,16 @@ func sentinelCommands() []entry {
 			Name: "sentinel|myid", Arity: 2, Flags: flags, Group: group,
 			Summary: "Returns the ID by which the other Sentinel ports list this one."}},
 		{run: onServer(cmdSentinelRole), Spec: command.Spec{
-			Name: "role", Arity: 1, Flags: flags | command.Fast, Group: "server",
+			Name: "role", Arity: 1, Flags: flags | command.Fast | command.InAdmin, Group: "server",
 			Summary: "Answers sentinel, with the name by which clients ask for the cluster."}},
 		{run: onServer(cmdSentinelInfo), Spec: command.Spec{
-			Name: "info", Arity: -1, Flags: flags, Group: "server", Syntax: "[section ...]",
+			Name: "info", Arity: -1, Flags: flags | command.Dangerous, Group: "server", Syntax: "[section ...]",
 			Summary: "Reports on this port. It needs no quorum."}},
 		{run: subscribeToSentinel(pubsub.Channel, "subscribe"), subscription: begins, Spec: command.Spec{
-			Name: "subscribe", Arity: -2, Group: "pubsub", Syntax: "channel [channel ...]",
+			Name: "subscribe", Arity: -2, Rights: command.ToSubscribe, Group: "pubsub", Syntax: "channel [channel ...]",
 			Summary: "Listens to channels, of which +switch-master and +sdown have messages."}},
 		{run: subscribeToSentinel(pubsub.Pattern, "psubscribe"), subscription: begins, Spec: command.Spec{
-			Name: "psubscribe", Arity: -2, Group: "pubsub", Syntax: "pattern [pattern ...]",
+			Name: "psubscribe", Arity: -2, Rights: command.ToSubscribeBy, Group: "pubsub", Syntax: "pattern [pattern ...]",
 			Summary: "Listens to the channels that match patterns."}},
 	}
 	for _, name := range []string{"config", "debug", "failover", "flushconfig", "monitor", "remove", "reset", "set", "simulate-failure"} {

@@ -18,15 +18,9 @@ const redisVersion = "7.4.1"
 func sessionCommands() []entry {
 	const group, flags = "connection", sessionFlags | command.Fast
 	return []entry{
-		{run: cmdPing, mode: spliced, Spec: command.Spec{
-			Name: "ping", Arity: -1, Flags: flags, Group: group, Syntax: "[message]",
-			Summary: "Answers PONG, or the message."}},
-		{run: cmdEcho, mode: spliced, Spec: command.Spec{
-			Name: "echo", Arity: 2, Flags: flags, Group: group, Syntax: "message",
-			Summary: "Answers with the message."}},
-		{run: cmdSelect, foresee: foreseeSelect, mode: spliced, Spec: command.Spec{
-			Name: "select", Arity: 2, Flags: flags, Group: group, Syntax: "index",
-			Summary: "Switches to one of the 16 databases."}},
+		{run: cmdPing, mode: spliced, whileListening: true, Spec: command.Ping},
+		{run: cmdEcho, mode: spliced, Spec: command.Echo},
+		{run: cmdSelect, foresee: foreseeSelect, mode: spliced, refused: selectRefused, Spec: command.Select},
 		{run: cmdAuth, secret: true, Spec: command.Spec{
 			Name: "auth", Arity: -2, Flags: flags | command.NoAuth, Group: group, Syntax: "[username] password",
 			Summary: "Logs in as a user, which is default if none is named."}},
@@ -34,10 +28,10 @@ func sessionCommands() []entry {
 			Name: "hello", Arity: -1, Flags: flags | command.NoAuth, Group: group,
 			Syntax:  "[protover [AUTH username password] [SETNAME name]]",
 			Summary: "Chooses RESP2 or RESP3, and describes the server."}},
-		{run: cmdReset, control: true, Spec: command.Spec{
+		{run: cmdReset, control: true, whileListening: true, Spec: command.Spec{
 			Name: "reset", Arity: 1, Flags: flags | command.NoAuth, Group: group,
 			Summary: "Returns the connection to its first state."}},
-		{run: cmdQuit, control: true, Spec: command.Spec{
+		{run: cmdQuit, control: true, whileListening: true, refused: closeRefused, Spec: command.Spec{
 			Name: "quit", Arity: -1, Flags: flags | command.NoAuth, Group: group,
 			Summary: "Closes the connection after its replies."}},
 		{run: cmdReadOnly, Spec: command.Spec{
@@ -46,9 +40,7 @@ func sessionCommands() []entry {
 		{run: cmdReadWrite, Spec: command.Spec{
 			Name: "readwrite", Arity: 1, Flags: flags, Group: group,
 			Summary: "Makes reads linearizable again."}},
-		{run: cmdTime, Spec: command.Spec{
-			Name: "time", Arity: 1, Flags: flags, Group: "server",
-			Summary: "Returns the cluster's time, as seconds and microseconds."}},
+		{run: cmdTime, Spec: command.Time},
 	}
 }
 

@@ -17,7 +17,7 @@ func trackingCommands() []entry {
 		{run: cmdClientTracking, Spec: command.Spec{
 			Name: "client|tracking", Arity: -3, Flags: flags | command.NoMulti, Group: group, Syntax: "ON|OFF [REDIRECT id] [PREFIX prefix [PREFIX prefix ...]] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
 			Summary: "Has the node say when a key changes that the connection has read, or that has one of its prefixes."}},
-		{run: cmdClientCaching, foresee: foreseeCaching, mode: spliced, Spec: command.Spec{
+		{run: cmdClientCaching, foresee: foreseeCaching, mode: spliced, refused: cachingRefused, Spec: command.Spec{
 			Name: "client|caching", Arity: 3, Flags: flags, Group: group, Syntax: "YES|NO",
 			Summary: "Opts the next command or transaction in to tracking, or out of it."}},
 		{run: cmdClientTrackingInfo, Spec: command.Spec{

@@ -10,17 +10,18 @@ import (
 func transactionCommands() []entry {
 	const group, flags = "transactions", sessionFlags | command.Fast
 	return []entry{
-		{run: cmdMulti, mode: spliced, control: true, Spec: command.Spec{
+		{run: cmdMulti, mode: spliced, control: true, refused: multiRefused, Spec: command.Spec{
 			Name: "multi", Arity: 1, Flags: flags, Group: group,
 			Summary: "Queues the commands that follow, up to EXEC."}},
-		{run: cmdExecUnsound, mode: spliced, control: true, Spec: command.Spec{
+		{run: cmdExecUnsound, mode: spliced, control: true, commits: true, refused: endRefused, Spec: command.Spec{
 			Name: "exec", Arity: 1, Flags: sessionFlags, Group: group,
 			Summary: "Runs the queued commands as one atomic step."}},
-		{run: cmdDiscard, mode: spliced, control: true, Spec: command.Spec{
+		{run: cmdDiscard, mode: spliced, control: true, refused: endRefused, Spec: command.Spec{
 			Name: "discard", Arity: 1, Flags: flags, Group: group,
 			Summary: "Drops the queued commands and the watched keys."}},
-		{run: cmdWatch, control: true, Spec: command.Spec{
-			Name: "watch", Arity: -2, Flags: command.Fast, FirstKey: 1, LastKey: -1, KeyStep: 1, Group: group, Syntax: "key [key ...]",
+		{run: cmdWatch, control: true, refused: watchRefused, Spec: command.Spec{
+			Name: "watch", Arity: -2, Flags: command.Fast, FirstKey: 1, LastKey: -1, KeyStep: 1, Rights: command.ToSee,
+			Group: group, Syntax: "key [key ...]",
 			Summary: "Makes the next EXEC abort if one of the keys changes first."}},
 		{run: cmdUnwatch, mode: spliced, Spec: command.Spec{
 			Name: "unwatch", Arity: 1, Flags: flags, Group: group,

@@ -48,7 +48,7 @@ func (c *conn) dispatch(args [][]byte) {
 	if c.muted() && c.blocked == nil {
 		c.advanceSkip()
 	}
-	if c.cache.marked && c.tx == nil && (e == nil || !strings.HasPrefix(e.Name, "client|")) {
+	if c.cache.marked && c.tx == nil && (e == nil || e.parent == nil || !e.parent.keepsCaching) {
 		c.cache.marked = false
 	}
 }
@@ -60,7 +60,7 @@ func (c *conn) forbids(e *entry) string {
 		return "NOAUTH Authentication required."
 	case c.listensOnly() && !e.suitsListener():
 		return "ERR Can't execute '" + e.Name + "': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context"
-	case c.dbInDoubt && (e.mode == data || e.Name == "watch"):
+	case c.dbInDoubt && (e.mode == data || e.HasKeys()):
 		return "ERR the SELECT before this command was refused; send SELECT again"
 	case c.tx == nil:
 		return ""
@@ -75,7 +75,7 @@ func (c *conn) forbids(e *entry) string {
 // mustFlushBefore reports whether the command cannot join the open batch.
 func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 	switch {
-	case c.tx != nil && e.Name == "exec":
+	case c.tx != nil && e.commits:
 		return c.watches != nil || !c.tx.joins(&c.batch)
 	case c.tx != nil && !e.control:
 		return false
@@ -100,7 +100,7 @@ func (c *conn) addCommand(e *entry, args [][]byte) {
 }
 
 func (c *conn) runLocal(e *entry, args [][]byte) {
-	if e.Name == "exec" && c.tx != nil && c.tx.sound() {
+	if e.commits && c.tx != nil && c.tx.sound() {
 		c.exec(e)
 		return
 	}
@@ -144,7 +144,7 @@ func (c *conn) call(e *entry, args [][]byte) {
 
 // reject answers a command that does not run. That dooms an open transaction.
 func (c *conn) reject(e *entry, problem string) {
-	if e != nil && e.Name == "exec" {
+	if e != nil && e.commits {
 		problem = "EXECABORT Transaction discarded because of: " + strings.TrimPrefix(problem, "ERR ")
 		c.endTransaction()
 	} else if c.tx != nil {

@@ -73,24 +73,22 @@ func (c *conn) failBatch(err error) {
 // refuse answers a request that arrived behind a failed one.
 func (c *conn) refuse(e *entry, args [][]byte) {
 	c.refuseWith(e, c.refusal)
-	if e == nil {
-		return
-	}
-	switch e.Name {
-	case "multi":
-		c.tx = &transaction{refused: true}
-	case "exec", "discard":
-		c.tx = nil
-	case "select":
-		c.dbInDoubt = len(args) != 2 || string(args[1]) != strconv.Itoa(int(c.db))
-	case "watch":
-		c.watches, _ = c.watches.add(c.db, args[1:], &c.srv.cfg)
-	case "client|caching":
-		c.cache.marked = c.cache.optIn
-	case "quit", "client|reply": // after the second, the client could not match replies to requests
-		c.closing.Store(true)
+	if e != nil && e.refused != nil {
+		e.refused(c, args)
 	}
 }
+
+func multiRefused(c *conn, _ [][]byte)    { c.tx = &transaction{refused: true} }
+func endRefused(c *conn, _ [][]byte)      { c.tx = nil }
+func cachingRefused(c *conn, _ [][]byte)  { c.cache.marked = c.cache.optIn }
+func watchRefused(c *conn, args [][]byte) { c.watches, _ = c.watches.add(c.db, args[1:], &c.srv.cfg) }
+
+func selectRefused(c *conn, args [][]byte) {
+	c.dbInDoubt = len(args) != 2 || string(args[1]) != strconv.Itoa(int(c.db))
+}
+
+// closeRefused is for QUIT, and for CLIENT REPLY, after which the client could not match replies to requests.
+func closeRefused(c *conn, _ [][]byte) { c.closing.Store(true) }
 
 func (c *conn) refuseWith(e *entry, message string) {
 	mark := len(c.out.Buf)

@@ -74,7 +74,7 @@ func TestScriptsKnowEveryCommand(t *testing.T) {
 	c := startScripts(t).dial()
 	for _, e := range newTable().top {
 		if reply := c.ask(fmt.Sprintf(`EVAL_RO "return redis.pcall('%s')" 0`, e.Name)); strings.Contains(reply, "Unknown Redis command") {
-			t.Errorf("add %s to sessionCommands in package script", e.Name)
+			t.Errorf("scripts do not know %s", e.Name)
 		}
 	}
 }

@@ -32,6 +32,14 @@ type entry struct {
 	mode mode
 	// control commands run inside MULTI instead of being queued.
 	control bool
+	// commits marks EXEC, which sends the open transaction.
+	commits bool
+	// whileListening commands run in RESP2's subscribed mode too.
+	whileListening bool
+	// keepsCaching says that the command's subcommands do not use up a CLIENT CACHING.
+	keepsCaching bool
+	// help has flags for the HELP subcommand, and gives one to a command that has a handler too.
+	help command.Flags
 	// secret commands have arguments that must not be shown.
 	secret bool
 	// publishes says that the reply is a count of subscribers; see publish.go.
@@ -42,9 +50,12 @@ type entry struct {
 	// foresee is for a command that changes how later ones are encoded. It is
 	// called when the command is queued.
 	foresee func(c *conn, args [][]byte)
+	// refused is called in place of run behind a request that failed; see refusal.go.
+	refused func(c *conn, args [][]byte)
 
-	id   int // its place in table.all
-	subs []*entry
+	id     int // its place in table.all
+	parent *entry
+	subs   []*entry
 }
 
 // onServer makes a handler of one that needs no connection.
@@ -61,8 +72,7 @@ func onNode(run func(s *Server, out *wire.Writer, args [][]byte) error) func(*co
 	}
 }
 
-// sessionFlags suit a command that needs neither the data nor a quorum.
-const sessionFlags = command.Loading | command.Stale
+const sessionFlags = command.Session
 
 type table struct {
 	all    []*entry // by name, with subcommands
@@ -72,21 +82,29 @@ type table struct {
 	unknown func(args [][]byte) string
 }
 
+func init() {
+	for _, e := range newTable().all {
+		if name, _, _ := strings.Cut(e.Name, "|"); e.mode != data {
+			command.OfConnection[name] = true
+		}
+	}
+}
+
 func newTable() *table {
 	declared := slices.Concat(sessionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
 		pubsubCommands(), replyCommands(), replicationCommands(),
 		introspectionCommands(), infoCommands(), configCommands(), slowlogCommands(), raftCommands(), backupCommands())
 	declared = slices.Concat(declared, scriptCommands(), unblockCommands(), aclCommands())
 	for _, spec := range fsm.Commands() {
-		declared = append(declared, entry{Spec: *spec, mode: data, publishes: publishes([]byte(spec.Name))})
+		declared = append(declared, entry{Spec: *spec, mode: data, publishes: spec.Rights == command.ToPublish})
 	}
 	return tableOf(declared)
 }
 
 func tableOf(declared []entry) *table {
 	for _, e := range declared {
-		if e.mode != data && e.Arity == -2 && e.run == nil || e.Name == "command" {
-			declared = append(declared, helpCommand(e.Spec))
+		if e.mode != data && e.Arity == -2 && e.run == nil || e.help != 0 {
+			declared = append(declared, helpCommand(e))
 		}
 	}
 	slices.SortFunc(declared, func(a, b entry) int { return strings.Compare(a.Name, b.Name) })
@@ -97,7 +115,8 @@ func tableOf(declared []entry) *table {
 		e.id = i
 		t.all, t.byName[e.Name] = append(t.all, e), e
 		if parent, _, isSub := strings.Cut(e.Name, "|"); isSub {
-			t.byName[parent].subs = append(t.byName[parent].subs, e)
+			e.parent = t.byName[parent]
+			e.parent.subs = append(e.parent.subs, e)
 		} else {
 			t.top = append(t.top, e)
 		}
@@ -132,7 +151,7 @@ type recent struct {
 // none or the arguments do not fit it.
 func (t *table) resolve(args [][]byte, last *recent) (e *entry, problem string) {
 	if e = last.entry; e == nil || !bytes.Equal(args[0], last.name) {
-		if e = t.find(args[0]); e == nil || strings.Contains(e.Name, "|") {
+		if e = t.find(args[0]); e == nil || e.parent != nil {
 			return nil, t.unknown(args)
 		}
 		last.name, last.entry = append(last.name[:0], args[0]...), e

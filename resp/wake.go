@@ -59,9 +59,7 @@ func (o roomObserver) AllChanged() {
 const settleLimit = time.Second
 
 // mayWake reports whether a command can give a key elements.
-func mayWake(e *entry) bool {
-	return e != nil && e.mode == data && e.Flags&command.ReadOnly == 0 && e.Group != "hash" && e.Group != "string" && e.Group != "set"
-}
+func mayWake(e *entry) bool { return e != nil && e.Flags&command.Wakes != 0 }
 
 // namesAwaited reports whether a client is blocked on one of a command's keys.
 func (s *Server) namesAwaited(e *entry, args [][]byte) bool {
@@ -80,7 +78,7 @@ func (c *conn) wakesWaiters() bool {
 		if op.Decode(&ops); op.Kind != batch.Command {
 			continue
 		}
-		if e := s.table.find(op.Args[0]); mayWake(e) && (e.Name == "swapdb" || s.namesAwaited(e, op.Args)) {
+		if e := s.table.find(op.Args[0]); mayWake(e) && (!e.HasKeys() || s.namesAwaited(e, op.Args)) {
 			return true
 		}
 	}
@@ -102,6 +100,5 @@ func (c *conn) overtakesWaiters(e *entry, args [][]byte) bool {
 	if !b.writes || !c.srv.room.Occupied() || e.Flags&command.DenyOOM != 0 || e == b.slots[len(b.slots)-1].entry {
 		return false
 	}
-	wholeDatabase := !e.HasKeys() && (e.Group == "generic" || e.Group == "server")
-	return wholeDatabase || c.srv.namesAwaited(e, args)
+	return e.Flags&command.AllKeys != 0 || c.srv.namesAwaited(e, args)
 }

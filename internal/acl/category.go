@@ -42,42 +42,35 @@ var groupCategories = map[string]categorySet{
 	"pubsub": pubsub, "connection": connection, "transactions": transaction, "scripting": scripting,
 }
 
-// fixedCategories are those that do not follow from a command's group and flags.
-// The last row is for the commands that a script knows by name alone.
-var fixedCategories = map[string]categorySet{
-	"dbsize": keyspace | read | fast, "keys": keyspace | read | slow | dangerous, "swapdb": keyspace | write | fast | dangerous,
-	"flushdb": keyspace | write | slow | dangerous, "flushall": keyspace | write | slow | dangerous, "role": admin | fast | dangerous,
-	"object": slow, "object|help": keyspace | slow, "memory": slow, "memory|help": slow,
-	"client": slow, "script": slow, "function": slow, "pubsub": slow, "pubsub|help": slow,
-
-	"ping": fast | connection, "echo": fast | connection, "select": fast | connection, "time": fast, "info": slow | dangerous,
-	"wait": slow | connection, "waitaof": slow | connection,
+var flagCategories = [...]struct {
+	flags command.Flags
+	adds  categorySet
+}{
+	{command.Blocking, blocking}, {command.InKeyspace, keyspace}, {command.InConnection, connection},
+	{command.Admin | command.InAdmin, admin | dangerous}, {command.Dangerous, dangerous},
 }
 
 func categoriesOf(spec *command.Spec) categorySet {
-	if fixed, ok := fixedCategories[spec.Name]; ok {
-		return fixed
-	}
-	all := groupCategories[spec.Group] | slow
+	all, group := slow, groupCategories[spec.Group]
 	if spec.Flags&command.Fast != 0 {
-		all ^= slow | fast
+		all = fast
 	}
-	if spec.Flags&command.Blocking != 0 {
-		all |= blocking
+	for _, f := range flagCategories {
+		if spec.Flags&f.flags != 0 {
+			all |= f.adds
+		}
 	}
 	switch {
-	case spec.Flags&command.Admin != 0: // so +@write allows no restore
-		return all | admin | dangerous
-	case all&(pubsub|scripting) != 0: // their flags only say how they reach the log
+	case spec.Flags&command.Plain != 0:
 		return all
+	case spec.Flags&command.Admin != 0: // so +@write allows no restore
+	case group&(pubsub|scripting) != 0: // their flags only say how they reach the log
 	case spec.Flags&command.Write != 0:
-		return all | write
+		all |= write
 	case spec.Flags&command.ReadOnly != 0:
-		return all | read
-	case strings.HasPrefix(spec.Name, "command"):
-		return all | connection
+		all |= read
 	}
-	return all
+	return all | group
 }
 
 // CategoryNames returns the names of all categories, in Redis's order.

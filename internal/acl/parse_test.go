@@ -8,7 +8,7 @@ import (
 )
 
 var (
-	getSpec = &command.Spec{Name: "get", Flags: command.ReadOnly, Group: "string", FirstKey: 1, LastKey: 1, KeyStep: 1}
+	getSpec = &command.Spec{Name: "get", Flags: command.ReadOnly, Rights: command.ToRead, Group: "string", FirstKey: 1, LastKey: 1, KeyStep: 1}
 	known   = []*command.Spec{getSpec, {Name: "select", Group: "connection"}}
 )
 

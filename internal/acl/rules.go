@@ -66,7 +66,7 @@ func (r *Rules) Check(spec *command.Spec, args [][]byte) Verdict {
 	case !r.allowsKeys(spec, args):
 		return DeniedKey
 	}
-	channels, patterns := channelsOf(spec, args)
+	channels, patterns := channelsOf(spec.Rights, args)
 	if slices.ContainsFunc(channels, func(name []byte) bool { return !r.AllowsChannel(name, patterns) }) {
 		return DeniedChannel
 	}
@@ -85,18 +85,20 @@ func (r *Rules) allowsCommand(spec *command.Spec) bool {
 }
 
 func (r *Rules) allowsKeys(spec *command.Spec, args [][]byte) bool {
-	if needs := needsOfAllKeys(spec); needs != 0 {
-		return r.allowsAllKeys(needs)
+	switch spec.Rights {
+	case command.ToReadAll:
+		return r.allowsAllKeys(reads)
+	case command.ToWriteAll:
+		return r.allowsAllKeys(writes)
 	}
 	var room [8][]byte
-	needs := needsOf(spec, args)
-	need := needs.first
+	need, others := needsOf(spec.Rights, args)
 	for _, key := range spec.AppendKeys(room[:0], args) {
 		// As in Redis, one pattern must give all that the command needs.
 		if !slices.ContainsFunc(r.keys, func(k keyRule) bool { return k.allows&need == need && glob.Match(k.pattern, key) }) {
 			return false
 		}
-		need = needs.others
+		need = others
 	}
 	return true
 }

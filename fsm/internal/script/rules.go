@@ -1,8 +1,6 @@
 package script
 
 import (
-	"strings"
-
 	"hashkeep/fsm/internal/commands"
 	"hashkeep/internal/acl"
 	"hashkeep/internal/command"
@@ -19,10 +17,10 @@ func (r *Runner) Restrict(encoded []byte) {
 // Allowed implements lua.Host.
 func (h *host) Allowed(args [][]byte) (known, allowed bool) {
 	spec, known := commands.Resolve(args, h.inner.Level)
-	if c := findSessionCommand(args[0]); !known && c != nil {
-		if known = true; c.run != nil {
-			spec = sessionSpec(args)
-		}
+	if !known {
+		var c sessionCommand
+		c, known = findSessionCommand(args[0])
+		spec = c.spec
 	}
 	if spec == nil {
 		return known, h.rules.Unlimited()
@@ -44,9 +42,4 @@ func (h *host) denies(spec *command.Spec, args [][]byte) bool {
 		h.inner.Fail(prefix + "publish to the channel mentioned in the command")
 	}
 	return true
-}
-
-// sessionSpec is enough for package acl, which knows these commands by name.
-func sessionSpec(args [][]byte) *command.Spec {
-	return &command.Spec{Name: strings.ToLower(string(args[0]))}
 }

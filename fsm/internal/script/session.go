@@ -11,46 +11,44 @@ import (
 	"hashkeep/internal/lua"
 )
 
-// sessionCommand is a command that a connection answers by itself, as a script
-// meets it. One without a handler is not allowed there.
+// sessionCommand is a command that a connection answers by itself, as a script meets it.
 type sessionCommand struct {
-	arity int
-	run   func(x *commands.Context, args [][]byte)
+	spec *command.Spec
+	run  func(x *commands.Context, args [][]byte)
 }
 
-var sessionCommands = func() map[string]*sessionCommand {
-	all := map[string]*sessionCommand{
-		"ping": {-1, ping}, "echo": {2, echo}, "time": {1, tellTime}, "select": {2, selectDB}, "info": {-1, info},
-		"wait": {3, wait}, "waitaof": {4, waitAOF},
-	}
-	for name := range strings.FieldsSeq(`acl auth client cluster command config discard exec fcall fcall_ro function hashkeep.backup
-		hello latency multi psubscribe pubsub punsubscribe quit raft readonly readwrite reset role script slowlog ssubscribe subscribe
-		sunsubscribe unsubscribe unwatch watch`) {
-		all[name] = &sessionCommand{arity: -1}
-	}
-	return all
-}()
+var sessionCommands = []sessionCommand{
+	{&command.Ping, ping}, {&command.Echo, echo}, {&command.Time, tellTime}, {&command.Select, selectDB},
+	{&command.Info, info}, {&command.Wait, wait}, {&command.WaitAOF, waitAOF},
+}
 
 const maxNameBytes = 32
 
-func findSessionCommand(name []byte) *sessionCommand {
+// findSessionCommand returns the zero value for a known command that a script may not call.
+func findSessionCommand(name []byte) (c sessionCommand, known bool) {
 	if len(name) > maxNameBytes {
-		return nil
+		return c, false
 	}
-	return sessionCommands[strings.ToLower(string(name))]
+	lower := strings.ToLower(string(name))
+	for _, c := range sessionCommands {
+		if c.spec.Name == lower {
+			return c, true
+		}
+	}
+	return c, command.OfConnection[lower]
 }
 
 func (h *host) runSessionCommand(args [][]byte) {
 	x := &h.inner
 	start := x.BeginReply()
-	switch c := findSessionCommand(args[0]); {
-	case c == nil:
+	switch c, known := findSessionCommand(args[0]); {
+	case !known:
 		x.Fail(errUnknown)
-	case !(&command.Spec{Arity: c.arity}).Accepts(len(args)):
-		x.Fail(errArity)
 	case c.run == nil:
 		x.Fail(errNotAllowed)
-	case h.denies(sessionSpec(args), args):
+	case !c.spec.Accepts(len(args)):
+		x.Fail(errArity)
+	case h.denies(c.spec, args):
 	default:
 		c.run(x, args)
 	}
