@@ -50,7 +50,10 @@ func rollCall(s admin.Survivor, reports []control.Report) (call admin.RollCall) 
 		switch {
 		case errors.Is(r.Err, transport.ErrWrongSecret):
 			fit[r.Peer.ID], call.Locked = true, true
-		case r.Description != nil && r.ClusterID == s.ClusterID:
+		case r.Description == nil || r.ClusterID == "":
+		case r.ClusterID != s.ClusterID: // it has been recovered already
+			fit[r.ID], call.Quorum = false, true
+		default:
 			fit[r.ID] = !r.CatchingUp
 			call.Quorum = call.Quorum || r.Leader != "" && r.Leader != s.ID
 			if r.AppliedIndex >= applied && len(r.Servers) > 0 {

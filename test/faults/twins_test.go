@@ -231,3 +231,24 @@ func TestRecoverFindsTheQuorumOfMembersThatCameLater(t *testing.T) {
 		t.Errorf("%v\n%s", err, output)
 	}
 }
+
+func TestASecondSurvivorIsNotRecoveredUnnoticed(t *testing.T) {
+	t.Parallel()
+	c := testcluster.Start(t, testcluster.Options{Args: patient})
+	first, second := c.Nodes[0], c.Nodes[1]
+	c.AwaitConverged()
+	c.KillAll()
+	recoverFolder(t, first)
+	first.Start()
+	c.AwaitReady()
+	output, err := exec.Command(second.Binary, "recover", "--dir", second.Dir, "--yes").CombinedOutput()
+	if err == nil || !strings.Contains(string(output), "n1. They have a quorum") {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	first.Kill()
+	recoverFolder(t, second)
+	first.Start()
+	c.AwaitReady()
+	second.Start()
+	awaitMember(t, second, func(m admin.Member) bool { return strings.Contains(m.Warning, "n1, which runs a different cluster") })
+}

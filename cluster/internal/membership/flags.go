@@ -30,12 +30,13 @@ type Flags struct {
 	Join     string
 	NonVoter bool
 
-	joinsOther atomic.Bool // Join has answered for another cluster
+	joinsOther atomic.Bool            // Join has answered for another cluster
+	apart      atomic.Pointer[string] // so has this founder
 }
 
 // Warning names a flag that asks for another place than the node has, or returns "".
 func (f *Flags) Warning(self *control.Description, id storage.Identity) string {
-	strangers := f.strangers(self.Servers)
+	strangers, apart := f.strangers(self.Servers), f.apart.Load()
 	switch alone := foundedAlone(self, id); {
 	case alone && len(strangers) > 0:
 		return fmt.Sprintf("--peers is ignored, because its folder already holds a cluster of one node. "+
@@ -46,6 +47,9 @@ func (f *Flags) Warning(self *control.Description, id storage.Identity) string {
 	case f.joinsOther.Load():
 		return "--join is ignored, because its folder belongs to another cluster than the one at " + f.Join + ". " +
 			"To join that one, start it on an empty --dir; to stay, name a member of its own cluster"
+	case apart != nil && !self.Servers.Has(*apart):
+		return "--peers lists " + *apart + ", which runs a different cluster, as it does if both were recovered. " +
+			"To make them one, start one of them on an empty --dir with --join; to stay apart, drop --peers"
 	case f.NonVoter && self.Servers.Voters().Has(self.ID):
 		return "--non-voter is ignored, because it is a voter already. " +
 			"To make it a replica, run hashkeep member remove " + self.ID + " and start it on an empty --dir; to keep its vote, drop --non-voter"
@@ -76,6 +80,11 @@ func (f *Flags) Review(self func() *control.Description, folder Folder, peers Su
 	if f.Join != "" {
 		// With an ID, the call would claim that node for this cluster.
 		f.joinsOther.Store(errors.Is(peers.Survey([]admin.Peer{{Addr: f.Join}})[0].Err, transport.ErrOtherCluster))
+	}
+	for _, p := range f.strangers(self().Servers) {
+		if errors.Is(peers.Survey([]admin.Peer{{Addr: p.Addr}})[0].Err, transport.ErrOtherCluster) {
+			f.apart.Store(&p.ID)
+		}
 	}
 	for began, warned := time.Now(), false; clock.Sleep(watchPause, stop); {
 		d := self()
