@@ -86,6 +86,7 @@ func checkConfinement(t *testing.T) {
 			}
 			return nil
 		})
+		must[string](t)(Run("docker", "exec", id, "hashkeep", "status"))
 	}
 }
 
