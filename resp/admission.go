@@ -9,8 +9,8 @@ import (
 )
 
 // A connection counts against MaxClients until its descriptor is closed. It is
-// a stranger until it has finished its TLS handshake and given the password,
-// where the node has those. A stranger has a limited time, and gives up its
+// a newcomer until it has finished its TLS handshake and given the password,
+// where the node has those. A newcomer has a limited time, and gives up its
 // place to a newer connection when the node is full.
 
 const (
@@ -35,7 +35,7 @@ func (s *Server) admit(nc net.Conn) {
 		c := newConn(s, s.admitted.Add(1), sock)
 		s.conns[c.id] = c
 		if s.cfg.TLS != nil || !c.authed() {
-			c.stranger, c.closed = s.strangers.PushBack(c), make(chan struct{})
+			c.newcomer, c.closed = s.newcomers.PushBack(c), make(chan struct{})
 		}
 		s.running.Go(c.serve)
 		return
@@ -54,28 +54,28 @@ func (s *Server) admit(nc net.Conn) {
 	_ = nc.Close()
 }
 
-// makeRoom closes the oldest stranger if the node is full. The wait is short,
-// since a stranger can run nothing that waits for the node.
+// makeRoom closes the oldest newcomer if the node is full. The wait is short,
+// since a newcomer can run nothing that waits for the node.
 func (s *Server) makeRoom() {
 	s.mu.Lock()
-	if len(s.conns) < s.cfg.MaxClients || s.strangers.Len() == 0 {
+	if len(s.conns) < s.cfg.MaxClients || s.newcomers.Len() == 0 {
 		s.mu.Unlock()
 		return
 	}
-	oldest := s.strangers.Front().Value.(*conn)
+	oldest := s.newcomers.Front().Value.(*conn)
 	oldest.dismiss(errFull)
 	s.rejected.Add(1)
 	s.mu.Unlock()
 	<-oldest.closed
 }
 
-func (s *Server) dismissLateStrangers() {
+func (s *Server) dismissLateNewcomers() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.anonymous().authed() || s.cfg.AuthTimeout < 0 {
 		return
 	}
-	for place := s.strangers.Front(); place != nil; place = place.Next() {
+	for place := s.newcomers.Front(); place != nil; place = place.Next() {
 		c := place.Value.(*conn)
 		if s.now()-c.opened < s.cfg.AuthTimeout {
 			return
@@ -84,13 +84,13 @@ func (s *Server) dismissLateStrangers() {
 	}
 }
 
-// recognize makes c a stranger no more. Only c's goroutine calls it.
+// recognize makes c a newcomer no more. Only c's goroutine calls it.
 func (s *Server) recognize(c *conn) {
-	if c.stranger != nil {
+	if c.newcomer != nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.strangers.Remove(c.stranger)
-		c.stranger = nil
+		s.newcomers.Remove(c.newcomer)
+		c.newcomer = nil
 	}
 }
 

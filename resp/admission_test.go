@@ -8,13 +8,13 @@ import (
 	"time"
 )
 
-func TestStrangersGiveWayToNewcomers(t *testing.T) {
+func TestNewcomersGiveWayToNewcomers(t *testing.T) {
 	f := start(t, Config{Password: password, MaxClients: 3, AuthTimeout: -1})
 	known := f.dial()
 	known.do("AUTH "+password+"; RESET", "+OK", "+RESET")
 	oldest, flooder := f.dial(), f.dial()
 	go func() { _, _ = io.WriteString(flooder, strings.Repeat("PING\r\n", 1<<20)) }()
-	f.eventually("replies wait for a stranger", func() bool { return f.pending() > 0 })
+	f.eventually("replies wait for a newcomer", func() bool { return f.pending() > 0 })
 	for range 2 {
 		f.dial().do("AUTH "+password, "+OK")
 	}

@@ -16,32 +16,33 @@ const (
 	backupChunkBytes = 1 << 20
 )
 
+// backupStream is a connection's backup. The zero value is none.
 type backupStream struct {
 	pipe    *io.PipeReader
 	abandon *time.Timer
 	done    chan struct{}
 }
 
-// startBackup returns nil if the semaphore slots is full.
-func startBackup(store *fsm.Store, slots chan struct{}) *backupStream {
+// start reports false if the semaphore slots is full.
+func (s *backupStream) start(store *fsm.Store, slots chan struct{}) bool {
 	select {
 	case slots <- struct{}{}:
 	default:
-		return nil
+		return false
 	}
 	view := store.View()
 	r, w := io.Pipe()
-	stream := &backupStream{pipe: r, done: make(chan struct{})}
-	stream.abandon = time.AfterFunc(backupPatience, func() {
+	s.pipe, s.done = r, make(chan struct{})
+	s.abandon = time.AfterFunc(backupPatience, func() {
 		w.CloseWithError(fmt.Errorf("it was not read for %v", backupPatience))
 	})
 	go func() {
 		w.CloseWithError(view.WriteBackup(w))
 		view.Release()
 		<-slots
-		close(stream.done)
+		close(s.done)
 	}()
-	return stream
+	return true
 }
 
 // read is io.ReadFull.
@@ -50,12 +51,11 @@ func (s *backupStream) read(chunk []byte) (int, error) {
 	return io.ReadFull(s.pipe, chunk)
 }
 
-func (s *session) endBackup() {
-	if s.backup == nil {
-		return
+func (s *backupStream) end() {
+	if s.pipe != nil {
+		s.abandon.Stop()
+		_ = s.pipe.Close()
+		<-s.done
+		*s = backupStream{}
 	}
-	s.backup.abandon.Stop()
-	_ = s.backup.pipe.Close()
-	<-s.backup.done
-	s.backup = nil
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
+	"hashkeep/resp/internal/pipeline"
 	"hashkeep/resp/internal/waiting"
 )
 
@@ -42,24 +43,24 @@ func (b *blockedPop) heldBytes() int {
 // block begins a blocking command outside MULTI, while no batch is open.
 func (c *conn) block(e *entry, args [][]byte) {
 	s, began := c.srv, c.srv.now()
-	c.active = began
+	c.pipe.Active = began
 	timeout, failure := s.store.CheckBlocking(&e.Spec, args, s.cfg.Clock.Now().UnixMilli())
-	keys := appendKeys(nil, e, args)
+	keys := pipeline.AppendKeys(nil, &e.Spec, args)
 	if failure == nil && len(keys) > maxBlockingKeys {
 		failure = fmt.Appendf(nil, "-ERR a blocking command waits for at most %d keys\r\n", maxBlockingKeys)
 	}
 	if failure != nil {
+		mark := len(c.out.Buf)
 		c.out.Raw(failure)
-		c.shard.Record(e.id, 1, 0, 0)
-		c.countIfError(slot{entry: e}, failure)
+		c.pipe.Ran(e.command(), mark, 0)
 		return
 	}
 	if c.mustStopListening() {
-		c.refuseWith(e, c.beginRefusal(batch.ErrNoQuorum))
+		c.pipe.Reject(e.command(), c.beginRefusal(batch.ErrNoQuorum))
 		return
 	}
-	op := batch.Op{DB: c.db, RESP3: c.resp3, Args: args}
-	req := waiting.Request{Client: c.id, Spec: &e.Spec, DB: c.db, Sources: keys, Op: op.Append(nil), Gone: c.gone, Wake: c.sock.Interrupt}
+	op := batch.Op{DB: c.pipe.DB, RESP3: c.resp3, Args: args}
+	req := waiting.Request{Client: c.id, Spec: &e.Spec, DB: c.pipe.DB, Sources: keys, Op: op.Append(nil), Gone: c.gone, Wake: c.sock.Interrupt}
 	if e.LastKey > e.FirstKey { // a source and a destination
 		req.Sources, req.Targets = keys[:1], keys[1:]
 	}
@@ -67,7 +68,7 @@ func (c *conn) block(e *entry, args [][]byte) {
 	w := s.room.Join(req)
 	c.blocked = &blockedPop{Waiter: w, entry: e}
 	if !s.room.Claim(w) {
-		c.publish()
+		c.updateProfile()
 		c.send()
 		c.confirmWait(w)
 	}
@@ -84,7 +85,7 @@ func (c *conn) confirmWait(w *waiting.Waiter) {
 	err := s.node.Sync()
 	switch {
 	case err != nil:
-	case s.firstStock(w) < 0:
+	case s.firstAvailable(w) < 0:
 		err = errWrongType
 	case c.gone():
 		err = waiting.ErrGone
@@ -98,8 +99,8 @@ func (c *conn) confirmWait(w *waiting.Waiter) {
 	}
 }
 
-// firstStock returns the Stock of the first of w's sources that exists, or 0.
-func (s *Server) firstStock(w *waiting.Waiter) int {
+// firstAvailable returns what is available at the first of w's sources that exists, or 0.
+func (s *backend) firstAvailable(w *waiting.Waiter) int {
 	now := s.cfg.Clock.Now().UnixMilli()
 	for _, key := range w.Sources {
 		if count, _ := s.store.Stock(w.Spec, w.DB, []byte(key), now); count != 0 {
@@ -108,9 +109,6 @@ func (s *Server) firstStock(w *waiting.Waiter) int {
 	}
 	return 0
 }
-
-// gone reports whether the client has hung up or was killed. It is safe anywhere.
-func (c *conn) gone() bool { return c.closing.Load() || c.sock.HungUp() }
 
 // resume answers the blocking command, if there is one and it has ended. It
 // reports whether the connection can take requests.
@@ -164,7 +162,7 @@ func (c *conn) endBlock() {
 
 func (c *conn) answerBlocked(b *blockedPop) {
 	o, mark := b.Outcome(), len(c.out.Buf)
-	c.active, c.seenIndex = c.srv.now(), max(c.seenIndex, o.Index)
+	c.pipe.Active, c.seenIndex = c.srv.now(), max(c.seenIndex, o.Index)
 	switch {
 	case o.Err == nil:
 		c.out.Raw(o.Reply)
@@ -184,11 +182,10 @@ func (c *conn) answerBlocked(b *blockedPop) {
 	case slices.Contains([]error{errUnblocked, errWrongType}, o.Err):
 		c.out.Error(o.Err.Error())
 	default:
-		c.refuseWith(b.entry, c.beginRefusal(o.Err))
+		c.pipe.Reject(b.entry.command(), c.beginRefusal(o.Err))
 		return
 	}
-	c.shard.Record(b.entry.id, 1, o.Took, o.Took)
-	c.countIfError(slot{entry: b.entry}, c.out.Buf[mark:])
+	c.pipe.Ran(b.entry.command(), mark, o.Took)
 	if c.srv.slowlog.Wants(o.Took) {
 		c.srv.slowlog.AddBatch(c.slow(o.Took), b.Op)
 	}

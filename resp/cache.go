@@ -1,7 +1,6 @@
 package resp
 
 import (
-	"hashkeep/internal/command"
 	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/tracking"
 )
@@ -55,11 +54,6 @@ func (s *clientCache) stop() {
 	*s = clientCache{}
 }
 
-// tracks reports whether the keys of a command are to be tracked.
-func (s *clientCache) tracks(e *entry, marked bool) bool {
-	return s.tracksReads(marked) && e.Flags&(command.ReadOnly|command.Script) == command.ReadOnly && e.HasKeys()
-}
-
 // tracksReads reports whether a command's reads are tracked, given its CLIENT CACHING.
 func (s *clientCache) tracksReads(marked bool) bool {
 	return s.on() && !s.broadcast && marked == s.optIn
@@ -104,12 +98,4 @@ func (s *clientCache) checkCaching(choice []byte) string {
 		return errSyntax
 	}
 	return ""
-}
-
-func appendKeys(dst []string, e *entry, args [][]byte) []string {
-	var room [4][]byte
-	for _, key := range e.AppendKeys(room[:0], args) {
-		dst = append(dst, string(key))
-	}
-	return dst
 }

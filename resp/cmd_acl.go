@@ -6,7 +6,7 @@ import (
 
 	"hashkeep/internal/acl"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
 )
 
 func aclCommands() []entry {

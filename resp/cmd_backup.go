@@ -22,12 +22,12 @@ func backupCommands() []entry {
 }
 
 func cmdBackupStart(c *conn, _ [][]byte) {
-	c.endBackup()
+	c.backup.end()
 	if err := c.srv.node.Sync(); err != nil {
 		c.answer(err)
 		return
 	}
-	if c.backup = startBackup(c.srv.store, c.srv.backups); c.backup == nil {
+	if !c.backup.start(c.srv.store, c.srv.backups) {
 		c.out.Error(fmt.Sprintf("ERR this node is already streaming %d backups", maxBackups))
 		return
 	}
@@ -35,19 +35,19 @@ func cmdBackupStart(c *conn, _ [][]byte) {
 }
 
 func cmdBackupRead(c *conn, _ [][]byte) {
-	if c.backup == nil {
+	if c.backup.pipe == nil {
 		c.out.Error("ERR no backup is in progress on this connection")
 		return
 	}
-	chunk := make([]byte, min(backupChunkBytes, c.replyLimit()/2))
+	chunk := make([]byte, min(backupChunkBytes, c.replyLimit/2))
 	switch n, err := c.backup.read(chunk); {
 	case err == nil || errors.Is(err, io.ErrUnexpectedEOF):
 		c.out.Bulk(chunk[:n])
 	case errors.Is(err, io.EOF):
-		c.endBackup()
+		c.backup.end()
 		c.out.Null()
 	default:
-		c.endBackup()
+		c.backup.end()
 		c.out.Error("ERR the backup failed: " + err.Error())
 	}
 }

@@ -85,7 +85,7 @@ func cmdClientSetInfo(c *conn, args [][]byte) {
 }
 
 func cmdClientInfo(c *conn, _ [][]byte) {
-	c.publish()
+	c.updateProfile()
 	c.out.Text(c.describe(c.srv.now()))
 }
 
@@ -127,7 +127,7 @@ func cmdClientList(c *conn, args [][]byte) {
 		c.out.Error(problem)
 		return
 	}
-	c.publish()
+	c.updateProfile()
 	var lines strings.Builder
 	clients := c.srv.clients()
 	now := c.srv.now()

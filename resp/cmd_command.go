@@ -7,7 +7,8 @@ import (
 	"hashkeep/internal/acl"
 	"hashkeep/internal/command"
 	"hashkeep/internal/glob"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
+	"hashkeep/resp/internal/pipeline"
 )
 
 func introspectionCommands() []entry {
@@ -122,7 +123,7 @@ func cmdCommandGetKeys(s *Server, out *wire.Writer, args [][]byte) {
 	case problem != "":
 		out.Error("ERR Invalid number of arguments specified for command")
 	default:
-		keys := appendKeys(nil, e, args[2:])
+		keys := pipeline.AppendKeys(nil, &e.Spec, args[2:])
 		if len(keys) == 0 && e.Flags&command.Script == 0 { // Only a script may have none.
 			out.Error("ERR Invalid arguments specified for command")
 			return

@@ -11,7 +11,7 @@ import (
 	"hashkeep/internal/glob"
 	"hashkeep/internal/keyevent"
 	"hashkeep/internal/packing"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
 )
 
 func configCommands() []entry {

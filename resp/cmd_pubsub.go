@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"hashkeep/internal/command"
+	"hashkeep/internal/wire"
 	"hashkeep/resp/internal/pubsub"
-	"hashkeep/resp/internal/wire"
 )
 
 func pubsubCommands() []entry {
@@ -59,10 +59,6 @@ const (
 	ends
 )
 
-// listensOnly reports whether the connection is in RESP2's subscribed mode,
-// where a reply could not be told from a message.
-func (c *conn) listensOnly() bool { return !c.resp3 && c.subscriber.Subscribed() }
-
 func (e *entry) suitsListener() bool { return e.subscription != 0 || e.whileListening }
 
 func texts(args [][]byte) []string {
@@ -74,23 +70,23 @@ func texts(args [][]byte) []string {
 }
 
 // confirm writes the push that answers for one name, or for none if that is nil.
-func (c *conn) confirm(kind pubsub.Kind, word string, name *string) {
-	c.out.Push(3)
-	if c.out.String(word); name == nil {
-		c.out.Null()
+func (p *pusher) confirm(kind pubsub.Kind, word string, name *string) {
+	p.out.Push(3)
+	if p.out.String(word); name == nil {
+		p.out.Null()
 	} else {
-		c.out.String(*name)
+		p.out.String(*name)
 	}
-	if s := &c.subscriber; kind == pubsub.Shard {
-		c.out.Int(int64(s.Len(kind)))
+	if s := &p.subscriber; kind == pubsub.Shard {
+		p.out.Int(int64(s.Len(kind)))
 	} else {
-		c.out.Int(int64(s.Len(pubsub.Channel) + s.Len(pubsub.Pattern)))
+		p.out.Int(int64(s.Len(pubsub.Channel) + s.Len(pubsub.Pattern)))
 	}
 }
 
 // checkSubscriptions returns the error, if any, for adding names.
-func (c *conn) checkSubscriptions(kind pubsub.Kind, names []string) string {
-	if limit := c.srv.cfg.MaxRequestBytes; c.subscriber.BytesWith(kind, names) > limit {
+func (p *pusher) checkSubscriptions(kind pubsub.Kind, names []string) string {
+	if limit := p.at.cfg.MaxRequestBytes; p.subscriber.BytesWith(kind, names) > limit {
 		return fmt.Sprintf("ERR a connection's subscriptions take at most %d bytes (--max-request-bytes)", limit)
 	}
 	return ""

@@ -5,7 +5,7 @@ import (
 
 	"hashkeep/internal/admin"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
 )
 
 func raftCommands() []entry {

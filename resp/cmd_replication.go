@@ -8,7 +8,7 @@ import (
 	"hashkeep/internal/admin"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
 )
 
 func replicationCommands() []entry {
@@ -67,7 +67,7 @@ func parseWait(args [][]byte) (want copies, timeout time.Duration, problem strin
 // knownCopies may count too few, but never too many. What a connection has seen
 // is committed, and so on the disks of a majority, of which this node may be one.
 // Beyond that, a node syncs an entry before it applies it.
-func (c *conn) knownCopies() (have copies) {
+func knownCopies(c *conn) (have copies) {
 	s := c.srv
 	if c.unconfirmed {
 		return have
@@ -79,7 +79,7 @@ func (c *conn) knownCopies() (have copies) {
 	if c.seenIndex > 0 {
 		have.others = int64(status.Voters / 2)
 	}
-	have.others = max(have.others, s.census.count(status.ID, c.seenIndex))
+	have.others = max(have.others, s.memberPoll.count(status.ID, c.seenIndex))
 	return have
 }
 
@@ -88,7 +88,7 @@ func cmdWait(c *conn, args [][]byte) {
 		c.out.Error(problem)
 		return
 	}
-	have := c.knownCopies()
+	have := knownCopies(c)
 	if len(args) == 4 {
 		c.out.Array(2)
 		c.out.Int(have.local)
@@ -109,7 +109,7 @@ func awaitCopies(c *conn, args [][]byte) {
 		return
 	}
 	s, began := c.srv, c.srv.now()
-	for pause := firstWaitPause; !c.knownCopies().reach(want); pause = min(2*pause, lastWaitPause) {
+	for pause := firstWaitPause; !knownCopies(c).reach(want); pause = min(2*pause, lastWaitPause) {
 		left := timeout - (s.now() - began)
 		if timeout == 0 {
 			left = pause
@@ -117,19 +117,19 @@ func awaitCopies(c *conn, args [][]byte) {
 		if left <= 0 || c.gone() || s.draining.Load() {
 			return
 		}
-		s.census.refresh(s.node, pause)
-		c.publish()
+		s.memberPoll.refresh(s.node, pause)
+		c.updateProfile()
 		c.send()
 		time.Sleep(min(pause, left))
 	}
 }
 
-// censusLife is how long a member's word holds. It may have been wiped since.
-const censusLife = time.Second
+// pollLife is how long a member's word holds. It may have been wiped since.
+const pollLife = time.Second
 
-// census is how far the members have applied the log. All who wait share one
+// memberPoll finds how far the members have applied the log. All who wait share one
 // round of questions, which runs in the background since a member may be silent.
-type census struct {
+type memberPoll struct {
 	mu      sync.Mutex
 	members []admin.Member
 	ended   time.Time
@@ -137,7 +137,7 @@ type census struct {
 }
 
 // refresh begins a round, unless one is running or has ended within age.
-func (c *census) refresh(node Node, age time.Duration) {
+func (c *memberPoll) refresh(node Node, age time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.running || time.Since(c.ended) < age {
@@ -153,10 +153,10 @@ func (c *census) refresh(node Node, age time.Duration) {
 }
 
 // count returns the members other than self that have applied index.
-func (c *census) count(self string, index uint64) (n int64) {
+func (c *memberPoll) count(self string, index uint64) (n int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if time.Since(c.ended) > censusLife {
+	if time.Since(c.ended) > pollLife {
 		return 0
 	}
 	for _, m := range c.members {

@@ -24,17 +24,10 @@ func scriptCommands() []entry {
 	}
 }
 
-// scriptKiller is a Node that can stop scripts.
-type scriptKiller interface {
-	// KillScript reports whether a script was running.
-	KillScript() (bool, error)
-}
-
 func cmdScriptKill(c *conn, _ [][]byte) {
-	node, ok := c.srv.node.(scriptKiller)
-	if !ok {
+	if c.srv.killer == nil {
 		c.out.Error("ERR this node cannot stop scripts")
-	} else if killed, err := node.KillScript(); killed || err != nil {
+	} else if killed, err := c.srv.killer.KillScript(); killed || err != nil {
 		c.answer(err)
 	} else {
 		c.out.Error("NOTBUSY No scripts in execution right now.")

@@ -10,8 +10,8 @@ import (
 
 	"hashkeep/internal/admin"
 	"hashkeep/internal/command"
+	"hashkeep/internal/wire"
 	"hashkeep/resp/internal/pubsub"
-	"hashkeep/resp/internal/wire"
 )
 
 // sentinelCommands are the Sentinel port's own. The client port has none of them.
@@ -69,7 +69,7 @@ func refuseSentinelChange(c *conn, args [][]byte) {
 }
 
 func cmdSentinelAddr(c *conn, args [][]byte) {
-	switch d, ok := c.consult(); {
+	switch d, ok := consult(c); {
 	case !ok:
 	case string(args[2]) != c.srv.sentinel.Name:
 		c.out.NullArray()
@@ -80,7 +80,7 @@ func cmdSentinelAddr(c *conn, args [][]byte) {
 }
 
 func cmdSentinelMasters(c *conn, _ [][]byte) {
-	if d, ok := c.consult(); ok {
+	if d, ok := consult(c); ok {
 		c.out.Array(1)
 		describeNamed(c.srv, &c.out, d)
 	}
@@ -89,7 +89,7 @@ func cmdSentinelMasters(c *conn, _ [][]byte) {
 // byName makes the handler of a subcommand whose argument is the cluster's name.
 func byName(answer func(*Server, *wire.Writer, admin.Directory)) func(*conn, [][]byte) {
 	return func(c *conn, args [][]byte) {
-		switch d, ok := c.consult(); {
+		switch d, ok := consult(c); {
 		case !ok:
 		case string(args[2]) != c.srv.sentinel.Name:
 			c.out.Error("ERR No such master with that name")
@@ -188,7 +188,7 @@ func subscribeToSentinel(kind pubsub.Kind, word string) func(*conn, [][]byte) {
 		names := texts(args[1:])
 		if problem := c.checkSubscriptions(kind, names); problem != "" {
 			c.out.Error(problem)
-		} else if c.confirmQuorum() {
+		} else if confirmQuorum(c) {
 			c.srv.hub.Subscribe(&c.subscriber, kind, names, func(name string) { c.confirm(kind, word, &name) })
 		}
 	}

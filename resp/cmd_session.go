@@ -80,13 +80,13 @@ func cmdSelect(c *conn, args [][]byte) {
 		c.out.Error(problem)
 		return
 	}
-	c.db, c.dbInDoubt = db, false
+	c.pipe.DB, c.pipe.DBInDoubt = db, false
 	c.out.OK()
 }
 
 func foreseeSelect(c *conn, args [][]byte) {
 	if db, problem := parseDB(args[1]); problem == "" {
-		c.tx.db = db
+		c.pipe.Tx.DB = db
 	}
 }
 
@@ -190,13 +190,13 @@ func protocolVersion(resp3 bool) int64 {
 }
 
 func foreseeHello(c *conn, args [][]byte) {
-	if g, problem := parseHello(c, args, c.tx.resp3); problem == "" {
-		c.tx.resp3 = g.resp3
+	if g, problem := parseHello(c, args, c.pipe.Tx.RESP3); problem == "" {
+		c.pipe.Tx.RESP3 = g.resp3
 	}
 }
 
 func cmdReset(c *conn, _ [][]byte) {
-	c.resetSession()
+	c.reset()
 	c.setLabel(&c.profile.name, "")
 	c.out.RESP3 = false
 	c.out.Status("RESET")

@@ -5,7 +5,7 @@ import (
 
 	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
 )
 
 func slowlogCommands() []entry {

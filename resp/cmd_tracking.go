@@ -79,8 +79,8 @@ func cmdClientTracking(c *conn, args [][]byte) {
 	case !is(args[2], "on"):
 		problem = errSyntax
 	default:
-		if problem = c.checkTracking(want, prefixes); problem == "" {
-			c.startTracking(want, prefixes)
+		if problem = checkTracking(c, want, prefixes); problem == "" {
+			startTracking(c, want, prefixes)
 		}
 	}
 	if problem != "" {
@@ -90,7 +90,7 @@ func cmdClientTracking(c *conn, args [][]byte) {
 	}
 }
 
-func (c *conn) checkTracking(want cacheOptions, prefixes []string) (problem string) {
+func checkTracking(c *conn, want cacheOptions, prefixes []string) (problem string) {
 	const switching = " before disabling tracking for this client, and then re-enabling it with a different mode."
 	switch {
 	case !want.broadcast && len(prefixes) > 0:
@@ -134,7 +134,7 @@ func checkOverlap(existing, added []string) (problem string) {
 	return ""
 }
 
-func (c *conn) startTracking(want cacheOptions, prefixes []string) {
+func startTracking(c *conn, want cacheOptions, prefixes []string) {
 	// Without catching up, a follower would report a flush that was acknowledged
 	// before tracking began. That is harmless, so it begins without a quorum too.
 	if !c.cache.on() && c.srv.hearsOfWrites() {
@@ -161,7 +161,7 @@ func cmdClientCaching(c *conn, args [][]byte) {
 }
 
 func foreseeCaching(c *conn, args [][]byte) {
-	c.tx.marked = c.tx.marked || c.cache.checkCaching(args[2]) == ""
+	c.pipe.Tx.Marked = c.pipe.Tx.Marked || c.cache.checkCaching(args[2]) == ""
 }
 
 func cmdClientGetRedir(c *conn, _ [][]byte) { c.out.Int(c.cache.redirectID()) }

@@ -1,10 +1,8 @@
 package resp
 
 import (
-	"fmt"
-
-	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
+	"hashkeep/resp/internal/pipeline"
 )
 
 func transactionCommands() []entry {
@@ -30,57 +28,42 @@ func transactionCommands() []entry {
 }
 
 func cmdMulti(c *conn, _ [][]byte) {
-	if c.tx != nil && !c.tx.refused {
+	if c.pipe.Tx != nil && !c.pipe.Tx.Refused {
 		c.out.Error("ERR MULTI calls can not be nested")
 		return
 	}
-	c.tx = &transaction{db: c.db, resp3: c.resp3, marked: c.cache.marked}
+	c.pipe.Tx = &pipeline.Transaction{DB: c.pipe.DB, RESP3: c.resp3, Marked: c.cache.marked}
 	c.out.OK()
 }
 
 func cmdDiscard(c *conn, _ [][]byte) {
-	if c.tx == nil {
+	if c.pipe.Tx == nil {
 		c.out.Error("ERR DISCARD without MULTI")
 		return
 	}
-	c.endTransaction()
+	c.pipe.EndTransaction()
 	c.out.OK()
 }
 
 // cmdExecUnsound answers an EXEC that has nothing to run.
 func cmdExecUnsound(c *conn, _ [][]byte) {
-	if c.tx == nil {
+	if c.pipe.Tx == nil {
 		c.out.Error("ERR EXEC without MULTI")
 		return
 	}
-	c.endTransaction()
+	c.pipe.EndTransaction()
 	c.out.Error("EXECABORT Transaction discarded because of previous errors.")
 }
 
 func cmdWatch(c *conn, args [][]byte) {
-	if c.tx != nil && !c.tx.refused {
+	if c.pipe.Tx != nil && !c.pipe.Tx.Refused {
 		c.out.Error("ERR WATCH inside MULTI is not allowed")
 		return
 	}
-	var fit bool
-	if c.watches, fit = c.watches.add(c.db, args[1:], &c.srv.cfg); !fit {
-		c.out.Error(fmt.Sprintf("ERR a connection watches at most %d keys and %d bytes (--max-request-args, --max-request-bytes)",
-			c.srv.cfg.MaxRequestArgs, c.srv.cfg.MaxRequestBytes))
-		return
-	}
-	// This read is linearizable even under READONLY, and later local reads are at
-	// least as new: otherwise EXEC could pass on a value that was already stale.
-	c.answer(c.watches.readTokens(c.db, args[1:], func(req batch.Request) ([]byte, error) {
-		req.Client = c.id
-		reply, err := c.srv.node.Read(nil, req)
-		if err == nil {
-			c.seenIndex = max(c.seenIndex, reply.Index)
-		}
-		return reply.RESP, err
-	}))
+	c.answer(c.pipe.Watch(args[1:]))
 }
 
 func cmdUnwatch(c *conn, _ [][]byte) {
-	c.watches = nil
+	c.pipe.Unwatch()
 	c.out.OK()
 }

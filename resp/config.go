@@ -37,6 +37,20 @@ type Node interface {
 	TransferLeader(id string) error
 }
 
+// scriptKiller is a Node that can stop scripts.
+type scriptKiller interface {
+	// KillScript reports whether a script was running.
+	KillScript() (bool, error)
+}
+
+// PatientNode is a Node that can pursue a write for longer than Write does.
+// With one, a blocked pop that is in flight outlives any spell without a leader.
+type PatientNode interface {
+	// WritePatiently is Write, but while req may have been applied it goes on
+	// until it knows, or until giveUp, which it asks now and then, reports true.
+	WritePatiently(req batch.Request, giveUp func() bool) (batch.Reply, error)
+}
+
 // Clock tells the time. A function in its place would keep a Config from being compared.
 type Clock interface{ Now() time.Time }
 

@@ -4,98 +4,49 @@ import (
 	"container/list"
 	"crypto/tls"
 	"errors"
-	"net"
 	"runtime/debug"
-	"sync"
-	"sync/atomic"
-	"time"
 
-	"hashkeep/resp/internal/budget"
 	"hashkeep/resp/internal/guard"
+	"hashkeep/resp/internal/pipeline"
 	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/socket"
 )
 
-// session is the state that RESET clears.
-type session struct {
-	login
-	db         byte
-	dbInDoubt  bool // a SELECT was refused; see refusal.go
-	resp3      bool
-	localReads bool
-	replies    replyMode
-	tx         *transaction // nil outside MULTI
-	watches    *watchSet    // nil if no key is watched
-	cache      clientCache
-	backup     *backupStream
-}
-
-// conn is one client. All but the last group of fields are its goroutine's.
+// conn is one client. Its parts own their state, and know no conn. All but its
+// handle and its subscriber is for its own goroutine.
 type conn struct {
-	*workspace
-	session
-	stream      net.Conn
-	in          reader
-	seenIndex   uint64 // local reads wait for it, so that the client sees its own writes
-	refusal     string // the error for the rest of what has arrived; see refusal.go
-	current     *entry // the last command
-	active      time.Duration
-	unconfirmed bool          // its last write ended in -TIMEOUT
-	leaving     bool          // it closes after the refusal; see stranded.go
-	kept        int           // the bytes of out that are sent even if replies are off
-	torn        bool          // a message was sent only in part, so nothing may follow
-	blocked     *blockedPop   // nil unless it waits for a blocking command
-	stranger    *list.Element // its place in Server.strangers, if it is one
+	pusher
+	route
+	login
+	srv     *Server
+	in      reader
+	pipe    pipeline.Pipeline
+	current *entry      // the last command
+	blocked *blockedPop // nil unless it waits for a blocking command
+	backup  backupStream
 
-	srv        *Server
-	id         uint64
-	sock       *socket.Conn
-	subscriber pubsub.Subscriber
-	account    budget.Account
-	opened     time.Duration
-	closing    atomic.Bool            // no further request is taken
-	farewell   atomic.Pointer[string] // the error that dismiss was given
-	closed     chan struct{}          // nil unless it began as a stranger
-	mu         sync.Mutex
-	profile    profile // guarded by mu
+	newcomer *list.Element // its place in Server.newcomers, if it is one
+	closed   chan struct{} // nil unless it began as a newcomer
 }
 
 func newConn(s *Server, id uint64, sock *socket.Conn) *conn {
-	c := &conn{srv: s, id: id, sock: sock, opened: s.now()}
-	c.active = c.opened
+	c := &conn{srv: s, route: route{at: &s.backend}}
+	c.handle, c.owed = handle{at: &s.backend, id: id, sock: sock, opened: s.now()}, &c.cache
+	c.pipe = pipeline.Pipeline{Config: &s.pipes, Node: &c.route, Client: c, ID: id, Active: c.opened}
 	c.subscriber.ID, c.subscriber.Wake, c.subscriber.Drop = id, sock.Interrupt, c.dropSubscriber
 	c.account.Budget, c.account.Sock, c.account.Drop = s.memory, sock, c.evict
-	c.resetSession()
-	c.publish()
+	c.reset()
+	c.updateProfile()
 	return c
 }
 
-func (c *conn) resetSession() {
+// reset clears what RESET does.
+func (c *conn) reset() {
 	c.srv.hub.Clear(&c.subscriber)
 	c.cache.stop()
-	c.endBackup()
-	c.session = session{localReads: c.srv.cfg.LocalReads}
+	c.backup.end()
+	c.pipe.Session, c.resp3, c.replies, c.localReads = pipeline.Session{}, false, repliesOn, c.srv.cfg.LocalReads
 	c.logIn(c.srv.anonymous())
-}
-
-// kill closes c once its batch in flight is answered. It is safe anywhere.
-func (c *conn) kill() {
-	c.closing.Store(true)
-	c.sock.Interrupt()
-}
-
-// dismiss is kill without patience: replies that still wait are given up. If
-// there are none, the client gets message as an error.
-func (c *conn) dismiss(message string) {
-	c.farewell.CompareAndSwap(nil, &message)
-	c.closing.Store(true)
-	c.sock.Abandon()
-}
-
-func (c *conn) evict(holding string, bytes int) {
-	c.dismiss("ERR clients hold too much of this node's memory, and this one held most (--max-client-memory)")
-	c.srv.cfg.Logger.Warn("dropped a client to stay within --max-client-memory", "client", c.sock.RemoteAddr().String(),
-		"name", c.profiled().name, "holding", holding, "bytes", bytes)
 }
 
 func (c *conn) serve() {
@@ -122,10 +73,10 @@ func (c *conn) close() {
 	c.srv.hub.Leave(&c.subscriber)
 	c.endBlock()
 	c.cache.stop()
-	c.endBackup()
+	c.backup.end()
 	c.account.EndLarge()
-	c.session, c.workspace, c.in.parser = session{}, nil, nil
-	c.publish()
+	c.pipe.Session, c.pipe.Buffers, c.workspace, c.in.parser = pipeline.Session{}, nil, nil, nil
+	c.updateProfile()
 	if message := c.farewell.Load(); message != nil && c.stream != nil && !c.torn {
 		_, _ = c.stream.Write([]byte("-" + *message + "\r\n"))
 	}
@@ -140,14 +91,14 @@ func (c *conn) close() {
 func (c *conn) round() bool {
 	if c.workspace == nil {
 		c.workspace = c.srv.spaces.Get().(*workspace)
-		c.in.parser, c.out.RESP3 = &c.parser, c.resp3
+		c.in.parser, c.pipe.Buffers, c.out.RESP3 = &c.parser, &c.buffers, c.resp3
 	}
 	draining := c.srv.draining.Load()
 	if c.followUsers() {
 		c.push()
 	}
 	c.receive()
-	c.runBatch(!c.in.partial())
+	c.pipe.Flush(!c.in.partial())
 	if c.refusal != "" {
 		c.refuseArrived()
 	}
@@ -155,17 +106,18 @@ func (c *conn) round() bool {
 		c.push()
 		c.closing.Store(true)
 	}
-	c.publish()
+	c.updateProfile()
 	c.send()
 
 	partial := c.in.partial()
 	if c.closing.Load() && partial {
 		return false // the workspace is dropped, with the input that it holds
 	}
-	c.trim()
+	c.parser.Trim()
+	c.pipe.Trim()
 	if !partial {
 		c.srv.spaces.Put(c.workspace)
-		c.workspace, c.in.parser = nil, nil
+		c.workspace, c.in.parser, c.pipe.Buffers = nil, nil, nil
 	}
 	return !c.closing.Load() && (partial || !draining)
 }
@@ -184,10 +136,10 @@ func (c *conn) receive() bool {
 			break
 		}
 		c.dispatch(args)
-		if c.batch.full() {
-			c.flush()
+		if c.pipe.Full() {
+			c.pipe.Flush(false)
 		}
-		if len(c.out.Buf) >= sendBytes && c.batch.empty() {
+		if len(c.out.Buf) >= sendBytes && c.pipe.Empty() {
 			c.send()
 		}
 	}
@@ -207,8 +159,41 @@ func (c *conn) endInput(err error) {
 // fail answers the requests so far, sends one last error, and closes. The
 // requests that follow are never run.
 func (c *conn) fail(message string) {
-	c.flush()
-	c.out.Error(message)
-	c.shard.CountError([]byte(message))
+	c.pipe.Flush(false)
+	c.pipe.Reject(pipeline.Command{}, message)
 	c.closing.Store(true)
+}
+
+// send writes the replies so far. A client that reads them slowly is served at
+// its own pace; one that does not read is served up to the limit.
+func (c *conn) send() {
+	c.push()
+	c.write()
+	if !c.awaitReader(func() bool { return !c.closing.Load() }) && !c.closing.Load() {
+		c.fail(c.replyLimitError())
+		c.write()
+	}
+}
+
+// updateProfile shows the connection's state to others, and counts the memory that it holds.
+func (c *conn) updateProfile() {
+	if c.current != nil && (c.current.mode != data || c.pipe.Tx != nil) {
+		c.pipe.Active = c.srv.now() // a batch reads the clock itself
+	}
+	c.mu.Lock()
+	p := &c.profile
+	p.db, p.resp3, p.localReads, p.tracking = c.pipe.DB, c.resp3, c.localReads, c.cache.on()
+	p.broadcast, p.brokenRedirect, p.redirect = c.cache.broadcast, c.cache.broken, c.cache.redirectID()
+	s := &c.subscriber
+	p.channels, p.patterns, p.shards = s.Len(pubsub.Channel), s.Len(pubsub.Pattern), s.Len(pubsub.Shard)
+	p.active = c.pipe.Active
+	p.queued, p.queuedBytes = c.pipe.Tx.Size()
+	p.input, p.inputFree = c.in.held()
+	watched, watchedBytes := c.pipe.Watched()
+	p.watched = watched
+	c.account.Hold(p.input + p.inputFree + p.queuedBytes + watchedBytes + s.Bytes() + c.blocked.heldBytes())
+	if c.current != nil {
+		p.last, c.current = c.current.Name, nil
+	}
+	c.mu.Unlock()
 }

@@ -5,7 +5,7 @@ import (
 
 	"hashkeep/internal/acl"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
 )
 
 func describeCommands(out *wire.Writer, entries []*entry) {
@@ -63,7 +63,7 @@ func flagNames(flags command.Flags) (names []string) {
 // describeKeys gives the key positions once more, as key specifications.
 func describeKeys(out *wire.Writer, e *entry) {
 	out.Set(min(e.FirstKey, 1) + min(e.CountAt, 1))
-	writes := e.Flags&logged != 0 && e.Flags&command.ReadOnly == 0
+	writes := e.Flags&(command.Write|command.Script) != 0 && e.Flags&command.ReadOnly == 0
 	if e.FirstKey != 0 {
 		last := e.LastKey
 		if last >= 0 {

@@ -2,11 +2,13 @@ package resp
 
 import (
 	"bytes"
+	"fmt"
 	"strings"
+	"time"
 
 	"hashkeep/internal/batch"
-	"hashkeep/internal/chunked"
 	"hashkeep/internal/command"
+	"hashkeep/resp/internal/pipeline"
 )
 
 // dispatch deals with one request: it answers it, queues it in the
@@ -27,8 +29,8 @@ func (c *conn) dispatch(args [][]byte) {
 	if problem == "" && e.Level > 1 {
 		problem = c.checkLevel(e)
 	}
-	if problem == "" && !c.batch.empty() && c.mustFlushBefore(e, args) {
-		c.flush()
+	if problem == "" && !c.pipe.Empty() && c.mustFlushBefore(e, args) {
+		c.pipe.Flush(false)
 	}
 	c.current = e
 	switch {
@@ -36,19 +38,21 @@ func (c *conn) dispatch(args [][]byte) {
 		c.refuse(e, args)
 	case problem != "":
 		c.reject(e, problem)
-	case c.tx != nil && !e.control:
-		c.queue(e, args)
+	case c.pipe.Tx != nil && !e.control:
+		if c.pipe.Queue(e.command(), args, c.in.size(), e.mode == data, c.cache.tracksReads(c.pipe.Tx.Marked)) && e.foresee != nil {
+			e.foresee(c, args)
+		}
 	case e.Flags&command.Blocking != 0:
 		c.block(e, args)
 	case e.mode == data:
-		c.addCommand(e, args)
+		c.pipe.Add(e.command(), args, c.cache.tracksReads(c.cache.marked))
 	default:
 		c.runLocal(e, args)
 	}
 	if c.muted() && c.blocked == nil {
 		c.advanceSkip()
 	}
-	if c.cache.marked && c.tx == nil && (e == nil || e.parent == nil || !e.parent.keepsCaching) {
+	if c.cache.marked && c.pipe.Tx == nil && (e == nil || e.parent == nil || !e.parent.keepsCaching) {
 		c.cache.marked = false
 	}
 }
@@ -60,119 +64,151 @@ func (c *conn) forbids(e *entry) string {
 		return "NOAUTH Authentication required."
 	case c.listensOnly() && !e.suitsListener():
 		return "ERR Can't execute '" + e.Name + "': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context"
-	case c.dbInDoubt && (e.mode == data || e.HasKeys()):
+	case c.pipe.DBInDoubt && (e.mode == data || e.HasKeys()):
 		return "ERR the SELECT before this command was refused; send SELECT again"
-	case c.tx == nil:
+	case c.pipe.Tx == nil:
 		return ""
 	case e.Flags&command.NoMulti != 0:
 		return "ERR Command not allowed inside a transaction"
-	case c.tx.refused && !e.control:
+	case c.pipe.Tx.Refused && !e.control:
 		return "ERR the MULTI before this command was refused; send DISCARD, or MULTI again"
 	}
 	return ""
 }
 
+// checkLevel returns the error for a command that the cluster's level does not
+// allow yet. A level never falls, so a command that passes here is known to the
+// state machine wherever it runs.
+func (c *conn) checkLevel(e *entry) (problem string) {
+	store := c.srv.store
+	if store.Level() >= e.Level {
+		return ""
+	}
+	// This node may merely not have applied the raise. The commands before this one
+	// are answered first, so that a failure to find out does not refuse them.
+	if c.pipe.Flush(false); c.refusal != "" {
+		return c.refusal
+	}
+	if err := c.srv.node.Sync(); err != nil {
+		c.pipe.Tx.Abort()
+		return c.beginRefusal(err)
+	}
+	if level := store.Level(); level < e.Level {
+		return levelError(e.Name, e.Level, level)
+	}
+	return ""
+}
+
+func levelError(name string, needed, level uint64) string {
+	return fmt.Sprintf("ERR '%s' needs cluster level %d, and the cluster is at level %d: upgrade every member and lift --max-level; "+
+		"'hashkeep status' names who holds the level back", name, needed, level)
+}
+
 // mustFlushBefore reports whether the command cannot join the open batch.
 func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 	switch {
-	case c.tx != nil && e.commits:
-		return c.watches != nil || !c.tx.joins(&c.batch)
-	case c.tx != nil && !e.control:
+	case c.pipe.Tx != nil && e.commits:
+		return !c.pipe.ExecJoins()
+	case c.pipe.Tx != nil && !e.control:
 		return false
 	case e.mode != data:
 		return e.mode == barrier
-	case len(args) > 1 && c.in.size() > batchBytes, e.Flags&command.Blocking != 0, c.overtakesWaiters(e, args):
-		return true
 	}
-	return c.cache.on() && c.batch.mixes(e.Flags&logged != 0, c.cache.tracks(e, c.cache.marked))
-}
-
-func (c *conn) addCommand(e *entry, args [][]byte) {
-	b := c.openBatch()
-	op := batch.Op{DB: c.db, RESP3: c.resp3, Args: args}
-	b.ops = op.Append(b.ops)
-	b.slots = append(b.slots, slot{entry: e})
-	b.writes = b.writes || e.Flags&logged != 0
-	b.scripts = max(b.scripts, c.cache.scriptUse(e, c.cache.marked))
-	if c.cache.tracks(e, c.cache.marked) {
-		b.tracked = appendKeys(b.tracked, e, args)
-	}
+	return e.Flags&command.Blocking != 0 || c.srv.overtakesWaiters(&c.pipe.Batch, &e.Spec, args) ||
+		!c.pipe.Joins(e.command(), c.in.size(), c.cache.tracksReads(c.cache.marked))
 }
 
 func (c *conn) runLocal(e *entry, args [][]byte) {
-	if e.commits && c.tx != nil && c.tx.sound() {
-		c.exec(e)
+	if e.commits && c.pipe.Tx != nil && c.pipe.Tx.Sound() {
+		c.pipe.Exec(e.command(), func(cmd pipeline.Command, args [][]byte) {
+			if c.replyRoom() > 1 {
+				c.call(c.srv.table.all[cmd.ID], args)
+			} else {
+				c.out.Error(c.replyLimitError())
+			}
+		})
 		return
 	}
 	if e.await != nil {
 		e.await(c, args)
 	}
-	if c.batch.empty() && (c.muted() || c.subscriber.Subscribed()) {
+	if c.pipe.Empty() && (c.muted() || c.subscriber.Subscribed()) {
 		c.callAmidPushes(e, args)
 		return
 	}
-	if c.batch.empty() {
+	if c.pipe.Empty() {
 		c.call(e, args)
 		return
 	}
 	mark := len(c.out.Buf)
 	e.run(c, args)
-	c.splice(slot{entry: e}, mark)
+	c.pipe.Splice(e.command(), mark)
 }
 
 // call runs a connection command while no batch is open, and accounts for it.
 func (c *conn) call(e *entry, args [][]byte) {
-	mark, began := len(c.out.Buf), c.active
+	mark, began := len(c.out.Buf), c.pipe.Active
 	if e.mode == barrier {
 		began = c.srv.now()
 	}
 	e.run(c, args)
 	if e.mode == barrier {
-		c.active = c.srv.now()
+		c.pipe.Active = c.srv.now()
 	}
-	if len(c.out.Buf)-mark > c.replyLimit() {
+	if len(c.out.Buf)-mark > c.replyLimit {
 		c.out.Buf = c.out.Buf[:mark]
 		c.out.Error(c.replyLimitError())
 	}
-	took := c.active - began
-	c.shard.Record(e.id, 1, took, took)
-	c.countIfError(slot{entry: e}, c.out.Buf[mark:])
+	took := c.pipe.Active - began
+	c.pipe.Ran(e.command(), mark, took)
 	if c.srv.slowlog.Wants(took) {
 		c.srv.slowlog.Add(c.slow(took), args, e.secret)
 	}
+}
+
+// callAmidPushes is call for a connection that is subscribed or muted. The reply
+// comes after the messages that came before it.
+func (c *conn) callAmidPushes(e *entry, args [][]byte) {
+	c.push()
+	mark := len(c.out.Buf)
+	if c.call(e, args); e.subscription == 0 || batch.OutcomeOf(c.out.Buf[mark:]).IsError() {
+		return
+	}
+	if e.subscription == ends {
+		confirmations := bytes.Clone(c.out.Buf[mark:])
+		c.out.Buf = c.out.Buf[:mark]
+		c.pushMessages(true)
+		c.out.Raw(confirmations)
+	}
+	c.keepOutput()
 }
 
 // reject answers a command that does not run. That dooms an open transaction.
 func (c *conn) reject(e *entry, problem string) {
 	if e != nil && e.commits {
 		problem = "EXECABORT Transaction discarded because of: " + strings.TrimPrefix(problem, "ERR ")
-		c.endTransaction()
-	} else if c.tx != nil {
-		c.tx.abort()
+		c.pipe.EndTransaction()
 	}
-	mark := len(c.out.Buf)
-	c.out.Error(problem)
-	c.splice(slot{entry: e, rejected: true}, mark)
+	c.pipe.Tx.Abort()
+	c.pipe.Reject(e.command(), problem)
 }
 
-// splice moves the reply at c.out.Buf[mark:] behind those of the open batch.
-func (c *conn) splice(s slot, mark int) {
-	b, reply := &c.batch, c.out.Buf[mark:]
-	if b.empty() {
-		c.countIfError(s, reply)
-		return
+// advanceSkip follows each command of a muted connection.
+func (c *conn) advanceSkip() {
+	switch c.replies {
+	case skipsNext:
+		c.replies = skipsThis
+	case skipsThis:
+		c.pipe.Flush(false)
+		c.dropMuted()
+		c.replies = repliesOn
 	}
-	s.local = len(reply)
-	b.slots, b.local = append(b.slots, s), chunked.Append(b.local, reply)
-	c.out.Buf = c.out.Buf[:mark]
 }
 
-func (c *conn) countIfError(s slot, reply []byte) {
-	message, isError := bytes.CutPrefix(reply, []byte("-"))
-	if !isError {
-		return
+// Answered follows each batch that the node has answered.
+func (c *conn) Answered(b *pipeline.Batch, took time.Duration) {
+	if c.srv.slowlog.Wants(took) {
+		c.srv.slowlog.AddBatch(c.slow(took), b.Ops)
 	}
-	if c.shard.CountError(message); s.entry != nil {
-		c.shard.Fail(s.entry.id, s.rejected)
-	}
+	c.serveWaiters(b)
 }

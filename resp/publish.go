@@ -1,64 +1,44 @@
 package resp
 
 import (
-	"slices"
-
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
-	"hashkeep/resp/internal/pubsub"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
 )
 
-// The state machine answers PUBLISH with 0, since it knows no subscribers. The
-// client's node delivers the message too, and puts its count in that place.
-
-func publishes(name []byte) bool { return is(name, "publish") || is(name, "spublish") }
-
-// writeBatch is Node.Write, with the replies to PUBLISH filled in.
-func (c *conn) writeBatch(req batch.Request) (batch.Reply, error) {
-	node, hub := c.srv.node, c.srv.hub
-	if !slices.ContainsFunc(c.batch.slots, func(s slot) bool { return s.entry != nil && s.entry.publishes }) {
-		return node.Write(req)
+// publish is Node.Write for a request with PUBLISH. The state machine answers
+// that with 0, since it knows no subscribers. The client's node delivers the
+// message too, and puts its count in that place.
+func (s *backend) publish(req batch.Request) (batch.Reply, error) {
+	tally := s.hub.BeginTally(req.Client)
+	reply, err := s.node.Write(req)
+	if tally.End(err == nil && s.hub.Listening() && !s.node.CatchUp(reply.Index)); err != nil {
+		return reply, err
 	}
-	tally := hub.BeginTally(c.id)
-	reply, err := node.Write(req)
-	tally.End(err == nil && hub.Listening() && !node.CatchUp(reply.Index))
-	if err == nil {
-		reply.RESP = withCounts(req, reply.RESP, tally)
-	}
-	return reply, err
-}
-
-// withCounts returns the replies, which may be to only the first of req's ops, with each message's receivers.
-func withCounts(req batch.Request, replies []byte, tally *pubsub.Tally) []byte {
 	ops := req.Ops
 	if req.HasScripts() {
 		ops, _ = req.Scripts()
 	}
-	out := wire.Writer{Buf: make([]byte, 0, len(replies))}
+	out := wire.Writer{Buf: make([]byte, 0, len(reply.RESP))}
 	var op batch.Op
-	for r := codec.NewReader(ops); r.Len() > 0 && len(replies) > 0; {
-		if op.Decode(&r); op.Kind == batch.Guard {
-			continue
-		}
-		kind, n, rest := wire.Header(replies)
-		if op.Kind == batch.Exec && kind == '*' && n >= 0 {
-			// Its commands follow, each with an element of the array.
-			out.Array(n)
-			replies = rest
-			continue
-		}
-		var reply []byte
-		reply, replies = wire.Cut(replies)
-		if op.Kind == batch.Exec {
-			for range op.N {
+	for r := codec.NewReader(ops); r.Len() > 0 && len(reply.RESP) > 0; {
+		switch op.Decode(&r); op.Kind {
+		case batch.Guard:
+		case batch.Exec:
+			one, outcome := reply.NextExec()
+			for n := op.N; n > 0 && outcome != batch.OK; n-- { // its commands have no replies
 				op.Decode(&r)
 			}
-		} else if kind == ':' && publishes(op.Args[0]) {
-			out.Int(int64(tally.Next(op.Args[1], op.Args[2], is(op.Args[0], "spublish"))))
-			continue
+			out.Raw(one)
+		default:
+			one, outcome := reply.Next()
+			if shard := is(op.Args[0], "spublish"); outcome == batch.OK && (shard || is(op.Args[0], "publish")) {
+				out.Int(int64(tally.Next(op.Args[1], op.Args[2], shard)))
+			} else {
+				out.Raw(one)
+			}
 		}
-		out.Raw(reply)
 	}
-	return out.Buf
+	reply.RESP, reply.Ends = out.Buf, nil
+	return reply, nil
 }

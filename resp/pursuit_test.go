@@ -25,11 +25,12 @@ func (n *doubtfulNode) WritePatiently(req batch.Request, giveUp func() bool) (ba
 	return reply, err
 }
 
-// startDoubtful runs a node that is stranded a millisecond after it loses its leader.
+// startDoubtful runs a node that is cut off a millisecond after it loses its leader.
 func startDoubtful(t *testing.T) (*fixture, *doubtfulNode) {
 	node := new(doubtfulNode)
 	f := start(t, Config{}, func(f *fixture) {
-		node.memoryNode, f.Server.node = f.node, node
+		node.memoryNode = f.node
+		f.Server = NewServer(f.cfg, node, f.store)
 		f.Sentinel(SentinelConfig{RequestTimeout: time.Millisecond})
 	})
 	if err := f.node.raiseLevel(); err != nil {
@@ -69,7 +70,7 @@ func TestAPopInDoubtOutlastsItsOwnTimeout(t *testing.T) {
 	}
 }
 
-func TestAStrandedNodeKeepsOnlyTheWorkerWhosePopIsInDoubt(t *testing.T) {
+func TestACutOffNodeKeepsOnlyTheWorkerWhosePopIsInDoubt(t *testing.T) {
 	f, node := startDoubtful(t)
 	worker, idle := f.blockOn("HELLO 3; SUBSCRIBE news; BRPOP q 0"), f.blockOn("BRPOP other 0")
 	worker.expect("%[…", ">[subscribe news :1]")

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
+	"hashkeep/resp/internal/pipeline"
 )
 
 // When the node fails a request with -CLUSTERDOWN, -LOADING or -TIMEOUT, the
@@ -20,28 +21,25 @@ import (
 //   - after a refused WATCH, the next EXEC aborts;
 //   - after a refused EXEC the keys stay watched, in case it is sent again.
 
-// nodeError words err for the client, and says if it is one of the three.
-func nodeError(err error) (message string, sticky bool) {
-	switch {
-	case errors.Is(err, batch.ErrUnknown):
-		return "TIMEOUT " + err.Error(), true
-	case errors.Is(err, batch.ErrNoQuorum):
-		return "CLUSTERDOWN " + err.Error(), true
-	case errors.Is(err, batch.ErrLoading):
-		return "LOADING " + err.Error(), true
-	}
-	return "ERR " + err.Error(), false
-}
-
 // beginRefusal returns the error to answer with, now that the node has failed.
 func (c *conn) beginRefusal(err error) string {
-	message, sticky := nodeError(err)
-	c.unconfirmed = c.unconfirmed || errors.Is(err, batch.ErrUnknown)
-	c.leaving = c.leaving || !c.localReads && c.srv.quorum.failed(err)
-	if sticky {
-		c.refusal = message
+	switch c.failed(err); {
+	case errors.Is(err, batch.ErrUnknown):
+		c.refusal = "TIMEOUT " + err.Error()
+	case errors.Is(err, batch.ErrNoQuorum):
+		c.refusal = "CLUSTERDOWN " + err.Error()
+	case errors.Is(err, batch.ErrLoading):
+		c.refusal = "LOADING " + err.Error()
+	default:
+		return "ERR " + err.Error()
 	}
-	return message
+	return c.refusal
+}
+
+// Failed is beginRefusal for a batch, which may have used up a CLIENT CACHING.
+func (c *conn) Failed(err error) string {
+	c.cache.marked = c.cache.marked && c.cache.optIn
+	return c.beginRefusal(err)
 }
 
 // answer replies +OK, or with the node's failure.
@@ -53,48 +51,25 @@ func (c *conn) answer(err error) {
 	}
 }
 
-// failBatch answers every command of the batch with err, and undoes those
-// that had run ahead of it.
-func (c *conn) failBatch(err error) {
-	message := c.beginRefusal(err)
-	for _, s := range c.batch.slots {
-		if !s.nested {
-			c.refuseWith(s.entry, message)
-		}
-	}
-	c.dbInDoubt = c.dbInDoubt || c.db != c.batch.db
-	c.db, c.watches = c.batch.db, c.batch.watches
-	c.cache.marked = c.cache.marked && c.cache.optIn
-	if c.tx != nil {
-		c.tx = &transaction{refused: true}
-	}
-}
-
 // refuse answers a request that arrived behind a failed one.
 func (c *conn) refuse(e *entry, args [][]byte) {
-	c.refuseWith(e, c.refusal)
+	c.pipe.Reject(e.command(), c.refusal)
 	if e != nil && e.refused != nil {
 		e.refused(c, args)
 	}
 }
 
-func multiRefused(c *conn, _ [][]byte)    { c.tx = &transaction{refused: true} }
-func endRefused(c *conn, _ [][]byte)      { c.tx = nil }
+func multiRefused(c *conn, _ [][]byte)    { c.pipe.Tx = &pipeline.Transaction{Refused: true} }
+func endRefused(c *conn, _ [][]byte)      { c.pipe.Tx = nil }
 func cachingRefused(c *conn, _ [][]byte)  { c.cache.marked = c.cache.optIn }
-func watchRefused(c *conn, args [][]byte) { c.watches, _ = c.watches.add(c.db, args[1:], &c.srv.cfg) }
+func watchRefused(c *conn, args [][]byte) { _ = c.pipe.AddWatches(args[1:]) }
 
 func selectRefused(c *conn, args [][]byte) {
-	c.dbInDoubt = len(args) != 2 || string(args[1]) != strconv.Itoa(int(c.db))
+	c.pipe.DBInDoubt = len(args) != 2 || string(args[1]) != strconv.Itoa(int(c.pipe.DB))
 }
 
 // closeRefused is for QUIT, and for CLIENT REPLY, after which the client could not match replies to requests.
 func closeRefused(c *conn, _ [][]byte) { c.closing.Store(true) }
-
-func (c *conn) refuseWith(e *entry, message string) {
-	mark := len(c.out.Buf)
-	c.out.Error(message)
-	c.countIfError(slot{entry: e, rejected: true}, c.out.Buf[mark:])
-}
 
 // A pipeline is taken to be over once the client pauses, or after so many looks.
 const (

@@ -1,8 +1,8 @@
 package resp
 
 import (
+	"hashkeep/internal/wire"
 	"hashkeep/resp/internal/stats"
-	"hashkeep/resp/internal/wire"
 )
 
 // counts are the figures of INFO that CONFIG RESETSTAT sets back to 0. The

@@ -48,6 +48,7 @@ type SentinelConfig struct {
 type sentinel struct {
 	SentinelConfig
 	srv     *Server
+	witness Witness // nil if the guide is none
 	lookout lookout
 
 	mu        sync.Mutex
@@ -56,15 +57,16 @@ type sentinel struct {
 
 // Sentinel returns the server of the node's Sentinel port, which has the limits
 // and the TLS of s. From then on, s sends its clients away while the node is
-// stranded. Call it once, before Serve.
+// cut off. Call it once, before Serve.
 func (s *Server) Sentinel(cfg SentinelConfig) *Server {
 	open := s.cfg
-	// Anyone may ask, so all have a stranger's limits.
+	// Anyone may ask, so all have a newcomer's limits.
 	open.MaxRequestBytes, open.MaxReplyBytes = open.MaxInlineBytes, min(open.MaxReplyBytes, unauthenticatedReplyBytes)
 	open.Users, open.LocalReads, open.SlowlogThreshold = acl.WithPasswords(), false, -1
 
 	port := newServer(open, s.node, s.store, sentinelTable(s.table))
 	port.main, port.sentinel = s, &sentinel{SentinelConfig: cfg, srv: port}
+	port.sentinel.witness, _ = cfg.Guide.(Witness)
 	s.quorum = &quorumWatch{node: s.node, patience: cfg.RequestTimeout, led: time.Now(), sound: time.Now()}
 	port.quorum = s.quorum
 	return port
@@ -99,7 +101,7 @@ func sentinelTable(main *table) *table {
 // withQuorum makes a handler fail whenever a question would.
 func withQuorum(run func(*conn, [][]byte)) func(*conn, [][]byte) {
 	return func(c *conn, args [][]byte) {
-		if c.confirmQuorum() {
+		if confirmQuorum(c) {
 			run(c, args)
 		}
 	}
@@ -152,10 +154,10 @@ func spaced(addr string) string { return strings.Join(hostPort(addr), " ") }
 
 // confirmQuorum reports whether the node holds every acknowledged write. If not,
 // it closes the connection without a reply. It outlasts an election.
-func (c *conn) confirmQuorum() bool {
+func confirmQuorum(c *conn) bool {
 	s := c.srv
 	for status := s.node.Status(); status.Leader == ""; status = s.node.Status() {
-		if status.Loading || s.quorum.stranded() || s.draining.Load() || c.gone() {
+		if status.Loading || s.quorum.cutOff() || s.draining.Load() || c.gone() {
 			c.hangUp()
 			return false
 		}
@@ -169,25 +171,16 @@ func (c *conn) confirmQuorum() bool {
 	return true
 }
 
-// hangUp closes the connection without a reply.
-func (c *conn) hangUp() {
-	if !c.gone() {
-		time.Sleep(hangUpPause)
-	}
-	c.closing.Store(true)
-}
-
 // alive reports whether a member has answered since a time. It waits only briefly.
 func (p *sentinel) alive(id string, since time.Time) bool {
-	w, ok := p.Guide.(Witness)
-	return !ok || p.lookout.seenSince(w, id, since, consultPause)
+	return p.witness == nil || p.lookout.seenSince(p.witness, id, since, consultPause)
 }
 
 // consult returns the directory of this moment, once the node that it names is
 // known to be alive. Otherwise it has answered with an error, or hung up.
-func (c *conn) consult() (d admin.Directory, ok bool) {
+func consult(c *conn) (d admin.Directory, ok bool) {
 	s, began := c.srv, time.Now()
-	for c.confirmQuorum() {
+	for confirmQuorum(c) {
 		if level := s.store.Level(); level < admin.DirectoryLevel {
 			c.out.Error(levelError("sentinel", admin.DirectoryLevel, level))
 			break

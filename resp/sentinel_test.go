@@ -148,7 +148,7 @@ func TestSentinelOutlastsAnElection(t *testing.T) {
 	c.expect("*[c 3]")
 }
 
-func TestStrandedNodeSendsClientsAway(t *testing.T) {
+func TestCutOffNodeSendsClientsAway(t *testing.T) {
 	clients, port, _ := startSentinel(t, Config{}, time.Millisecond)
 	writer, queued, reader, watcher := clients.dial(), clients.dial(), clients.dial(), port.dial()
 	reader.do("SET k v; READONLY", "+OK", "+OK")

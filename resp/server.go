@@ -15,6 +15,7 @@ import (
 	"hashkeep/fsm"
 	"hashkeep/internal/acl"
 	"hashkeep/resp/internal/budget"
+	"hashkeep/resp/internal/pipeline"
 	"hashkeep/resp/internal/pubsub"
 	"hashkeep/resp/internal/stats"
 	"hashkeep/resp/internal/tracking"
@@ -33,27 +34,20 @@ const (
 
 // Server serves the Redis protocol for one node.
 type Server struct {
-	cfg       Config
-	node      Node
-	store     *fsm.Store
-	table     *table
-	users     atomic.Pointer[acl.Users]
-	tracking  *tracking.Table
-	hub       *pubsub.Hub
-	room      *waiting.Room
-	memory    *budget.Budget
-	stats     *stats.Stats
-	lastReset atomic.Pointer[counts] // nil before any CONFIG RESETSTAT
-	slowlog   stats.Slowlog
-	census    census
-	spaces    sync.Pool // of *workspace
-	started   time.Time
-	runID     string
-	stall     time.Duration
+	backend
+	killer     scriptKiller // nil if the node is none
+	pipes      pipeline.Config
+	table      *table
+	users      atomic.Pointer[acl.Users]
+	stats      *stats.Stats
+	lastReset  atomic.Pointer[counts] // nil before any CONFIG RESETSTAT
+	slowlog    stats.Slowlog
+	memberPoll memberPoll
+	spaces     sync.Pool // of *workspace
+	runID      string
 
-	main     *Server      // the client port's, whose users count; often this one
-	sentinel *sentinel    // nil unless this is the Sentinel port's
-	quorum   *quorumWatch // nil unless the node has that port
+	main     *Server   // the client port's, whose users count; often this one
+	sentinel *sentinel // nil unless this is the Sentinel port's
 
 	admitted, rejected atomic.Uint64 // connections; the first gives their IDs
 
@@ -65,7 +59,7 @@ type Server struct {
 	mu        sync.Mutex
 	listeners []net.Listener
 	conns     map[uint64]*conn
-	strangers list.List // of *conn, oldest first; see admission.go
+	newcomers list.List // of *conn, oldest first; see admission.go
 }
 
 // NewServer returns a server for node, whose state machine is store.
@@ -83,23 +77,30 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 // newServer returns a server that hears nothing from the store.
 func newServer(cfg Config, node Node, store *fsm.Store, commands *table) *Server {
 	s := &Server{
-		cfg: cfg, node: node, store: store,
+		backend: backend{
+			cfg: cfg, node: node, store: store, started: time.Now(), stall: stallTimeout,
+			tracking: tracking.New(node.Origin(), cfg.MaxTrackedKeys),
+			hub:      pubsub.New(node.Origin(), cfg.MaxClientMemory),
+			memory:   budget.New(cfg.MaxClientMemory),
+		},
 		table:      commands,
-		tracking:   tracking.New(node.Origin(), cfg.MaxTrackedKeys),
-		hub:        pubsub.New(node.Origin(), cfg.MaxClientMemory),
-		memory:     budget.New(cfg.MaxClientMemory),
 		slowlog:    stats.Slowlog{Limit: cfg.SlowlogLen, Threshold: cfg.SlowlogThreshold},
-		started:    time.Now(),
 		runID:      newRunID(),
-		stall:      stallTimeout,
 		backups:    make(chan struct{}, maxBackups),
 		turnedAway: make(chan struct{}, cfg.MaxRefusals),
 		conns:      map[uint64]*conn{},
 	}
 	s.users.Store(cfg.Users)
 	s.stats = stats.New(commands.specs())
-	s.spaces.New = func() any { return &workspace{shard: s.stats.NextShard()} }
-	s.room, s.main = waiting.New(roomNode{s}), s
+	s.pipes = pipeline.Config{MaxBytes: cfg.MaxRequestBytes, MaxArgs: cfg.MaxRequestArgs, Epoch: s.started}
+	s.spaces.New = func() any {
+		w := &workspace{}
+		w.buffers.Out, w.buffers.Stats = &w.out, s.stats.NextShard()
+		return w
+	}
+	s.killer, _ = node.(scriptKiller)
+	patient, _ := node.(PatientNode)
+	s.room, s.main = waiting.New(roomNode{&s.backend, patient}), s
 	return s
 }
 
@@ -142,7 +143,7 @@ func (s *Server) Serve(ln net.Listener) error {
 func (s *Server) tick(stop <-chan struct{}) {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
-	led, flushed, stranded := time.Now(), false, false
+	led, flushed, deaf := time.Now(), false, false
 	for {
 		select {
 		case <-stop:
@@ -150,9 +151,12 @@ func (s *Server) tick(stop <-chan struct{}) {
 		case <-ticker.C:
 		}
 		s.each(func(c *conn) { c.sock.Sweep() })
-		s.dismissLateStrangers()
+		s.dismissLateNewcomers()
 		s.memory.Evict(func(visit func(*budget.Account)) { s.each(func(c *conn) { visit(&c.account) }) })
-		stranded = s.reviewQuorum(stranded)
+		was := deaf
+		if deaf = s.quorum.review(); deaf && !was { // The subscribers and the blocked clients must leave.
+			s.each(func(c *conn) { c.sock.Interrupt() })
+		}
 		s.stats.Sample(s.now())
 		if clients, _, _ := s.tracking.Size(); clients == 0 || s.hearsOfWrites() {
 			led, flushed = time.Now(), false
@@ -161,12 +165,6 @@ func (s *Server) tick(stop <-chan struct{}) {
 			flushed = true
 		}
 	}
-}
-
-// hearsOfWrites reports whether the log, and so invalidations, can reach this node.
-func (s *Server) hearsOfWrites() bool {
-	status := s.node.Status()
-	return status.Leader != "" && status.DiskError == ""
 }
 
 // Shutdown stops accepting, answers the requests that have arrived, and closes
@@ -198,9 +196,6 @@ func (s *Server) Shutdown(ctx context.Context) error {
 
 // Commands returns the number of commands served so far.
 func (s *Server) Commands() uint64 { return s.stats.Calls() }
-
-// now is a monotonic clock, at half the cost of time.Now.
-func (s *Server) now() time.Duration { return time.Since(s.started) }
 
 func (s *Server) each(visit func(*conn)) {
 	s.mu.Lock()

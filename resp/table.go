@@ -8,7 +8,8 @@ import (
 
 	"hashkeep/fsm"
 	"hashkeep/internal/command"
-	"hashkeep/resp/internal/wire"
+	"hashkeep/internal/wire"
+	"hashkeep/resp/internal/pipeline"
 )
 
 // mode says how a command fits into a pipeline and a transaction.
@@ -41,9 +42,7 @@ type entry struct {
 	// help has flags for the HELP subcommand, and gives one to a command that has a handler too.
 	help command.Flags
 	// secret commands have arguments that must not be shown.
-	secret bool
-	// publishes says that the reply is a count of subscribers; see publish.go.
-	publishes    bool
+	secret       bool
 	subscription subscriptionChange
 	// await waits before run is called, except inside MULTI. It may send, but writes no reply.
 	await func(c *conn, args [][]byte)
@@ -56,6 +55,14 @@ type entry struct {
 	id     int // its place in table.all
 	parent *entry
 	subs   []*entry
+}
+
+// command is the entry, which may be nil, as the pipeline knows it.
+func (e *entry) command() pipeline.Command {
+	if e == nil {
+		return pipeline.Command{}
+	}
+	return pipeline.Command{Spec: &e.Spec, ID: e.id}
 }
 
 // onServer makes a handler of one that needs no connection.
@@ -96,7 +103,7 @@ func newTable() *table {
 		introspectionCommands(), infoCommands(), configCommands(), slowlogCommands(), raftCommands(), backupCommands())
 	declared = slices.Concat(declared, scriptCommands(), unblockCommands(), aclCommands())
 	for _, spec := range fsm.Commands() {
-		declared = append(declared, entry{Spec: *spec, mode: data, publishes: spec.Rights == command.ToPublish})
+		declared = append(declared, entry{Spec: *spec, mode: data})
 	}
 	return tableOf(declared)
 }

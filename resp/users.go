@@ -60,10 +60,11 @@ func (s *Server) authenticate(name, password []byte) login {
 }
 
 func (c *conn) logIn(l login) {
-	c.login = l
+	c.login, c.pipe.Rules, c.replyLimit = l, "", min(c.srv.cfg.MaxReplyBytes, unauthenticatedReplyBytes)
 	c.in.limit(&c.srv.cfg, l.authed())
 	c.setLabel(&c.profile.user, l.userName())
 	if l.authed() {
+		c.pipe.Rules, c.replyLimit = l.user.Encoded(), c.srv.cfg.MaxReplyBytes
 		c.srv.recognize(c)
 	}
 }
@@ -73,9 +74,9 @@ func (c *conn) logIn(l login) {
 func (l login) limited() bool { return l.user != nil && !l.user.Unlimited() }
 
 // checkRules returns the error for a command that the user may not run.
-func (c *conn) checkRules(e *entry, args [][]byte) (problem string) {
+func (l login) checkRules(e *entry, args [][]byte) (problem string) {
 	const prefix = "NOPERM this user has no permissions to "
-	switch c.user.Check(&e.Spec, args) {
+	switch l.user.Check(&e.Spec, args) {
 	case acl.Allowed:
 	case acl.DeniedCommand:
 		return prefix + "run the '" + e.Name + "' command"
@@ -102,10 +103,8 @@ func (c *conn) adoptUsers() bool {
 		c.closing.Store(true)
 		return false
 	}
-	c.login = login{user, users}
-	if tx := c.tx; tx != nil && (!c.srv.allows(user, tx.ops) || !c.srv.allows(user, tx.local)) {
-		tx.abort()
-	}
+	c.logIn(login{user, users})
+	c.pipe.Tx.AbortUnless(func(spec *command.Spec, args [][]byte) bool { return user.Check(spec, args) == acl.Allowed })
 	return true
 }
 
@@ -115,18 +114,10 @@ func (c *conn) mayKeepWaiting(user *acl.User) bool {
 			return false
 		}
 	}
-	return c.blocked == nil || c.srv.allows(user, c.blocked.Op)
-}
-
-// allows reports whether user may run all of ops, which are commands that dispatch has accepted.
-func (s *Server) allows(user *acl.User, ops []byte) bool {
-	var op batch.Op
-	var last recent
-	for r := codec.NewReader(ops); r.Len() > 0; {
-		op.Decode(&r)
-		if e, _ := s.table.resolve(op.Args, &last); user.Check(&e.Spec, op.Args) != acl.Allowed {
-			return false
-		}
+	if c.blocked == nil {
+		return true
 	}
-	return true
+	var op batch.Op
+	op.Decode(new(codec.NewReader(c.blocked.Op)))
+	return user.Check(c.blocked.Spec, op.Args) == acl.Allowed
 }

@@ -1,7 +1,6 @@
 package waiting
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"math"
@@ -10,7 +9,6 @@ import (
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
-	"hashkeep/resp/internal/wire"
 )
 
 const (
@@ -21,8 +19,6 @@ const (
 	// under the 16 MiB that the store keeps for a batch that is sent again after a
 	// failover: beyond that, the elements would be taken and their replies lost.
 	sharedReplyBytes = 4 << 20
-	// noRoom begins the reply of a command that has done nothing, as its reply did not fit.
-	noRoom = "-ERR reply would exceed"
 	// retryPause follows a pass that failed, or found only a store that lags.
 	retryPause = 10 * time.Millisecond
 )
@@ -72,7 +68,7 @@ func (r *Room) run() {
 func (r *Room) choose(p *pass, lines []*line) (lagging bool) {
 	weight := 0
 	for _, l := range lines {
-		count, index := r.node.Stock(l.spec, l.db, l.key)
+		count, index := r.node.Available(l.spec, l.db, l.key)
 		r.mu.Lock()
 		switch {
 		case weight >= passWeight:
@@ -137,7 +133,7 @@ func (r *Room) markLines(w *Waiter, poppedAt uint64) {
 
 func (r *Room) meetsOtherType(w *Waiter) bool {
 	return slices.ContainsFunc(slices.Concat(w.Sources, w.Targets), func(key string) bool {
-		count, _ := r.node.Stock(w.Spec, w.DB, key)
+		count, _ := r.node.Available(w.Spec, w.DB, key)
 		return count < 0
 	})
 }
@@ -157,15 +153,15 @@ func (r *Room) send(p *pass) bool {
 	began := time.Now()
 	reply, err := r.node.Write(client, ops, maxReply, func() bool { return r.giveUp(p) })
 	o := Outcome{Index: reply.Index, Took: time.Since(began), Err: err}
-	oversized := err == nil && shared && bytes.HasPrefix(reply.RESP, []byte(noRoom))
+	oversized := false
 
 	r.mu.Lock()
 	for i, a := range p.attempts {
-		if err == nil {
-			o.Reply, reply.RESP = wire.Cut(reply.RESP)
-		}
-		if i > 0 || !oversized {
-			r.land(p, a, o, i == 0)
+		var how batch.Outcome
+		if o.Reply, how = reply.Next(); i == 0 && shared && how == batch.TooLarge {
+			oversized = true
+		} else {
+			r.land(p, a, o, how, i == 0)
 		}
 	}
 	if unavailable(err) {
@@ -187,18 +183,18 @@ func unavailable(err error) bool {
 }
 
 // land deals with the outcome of an attempt.
-func (r *Room) land(p *pass, a attempt, o Outcome, first bool) {
-	w, is := a.Waiter, func(prefix string) bool { return bytes.HasPrefix(o.Reply, []byte(prefix)) }
+func (r *Room) land(p *pass, a attempt, o Outcome, how batch.Outcome, first bool) {
+	w := a.Waiter
 	w.flying = false
-	p.more = p.more || is("-") || slices.ContainsFunc(w.Targets, r.awaited)
+	p.more = p.more || how.IsError() || slices.ContainsFunc(w.Targets, r.awaited)
 	defer r.markLines(w, o.Index)
 	switch {
-	case is(noRoom) && !first:
+	case how == batch.TooLarge && !first:
 		// The replies before it took the room, and it has done nothing.
 		if w.dueIn != nil {
 			return
 		}
-	case unavailable(o.Err) && w.dueIn == nil, is("-WRONGTYPE") && !a.mayFail, is("*-1"), is("$-1"), is("_"):
+	case unavailable(o.Err) && w.dueIn == nil, how == batch.WrongType && !a.mayFail, how == batch.Null:
 	default:
 		r.finish(w, o)
 		return

@@ -15,9 +15,9 @@ var ErrGone = errors.New("the client has gone")
 
 // Node is what a Room needs of its node.
 type Node interface {
-	// Stock counts what a command could take from a key of the local store, or
+	// Available counts what a command could take from a key of the local store, or
 	// returns -1 for a key of another type. index is the log's.
-	Stock(spec *command.Spec, db byte, key string) (count int, index uint64)
+	Available(spec *command.Spec, db byte, key string) (count int, index uint64)
 	// Write runs ops through the log, exactly once. While the outcome is in doubt,
 	// it asks giveUp from time to time. The replies may take maxReply bytes, or
 	// the node's own limit if that is less.
@@ -125,7 +125,7 @@ func (r *Room) lineFor(w *Waiter, key string) *line {
 // It reports whether w is due or has ended.
 func (r *Room) Claim(w *Waiter) bool {
 	for _, s := range w.spots {
-		if count, _ := r.node.Stock(w.Spec, w.DB, s.line.key); count > 0 && r.claim(w, s.line, count) {
+		if count, _ := r.node.Available(w.Spec, w.DB, s.line.key); count > 0 && r.claim(w, s.line, count) {
 			return true
 		}
 	}

@@ -1,0 +1,34 @@
+package resp
+
+import (
+	"time"
+
+	"hashkeep/fsm"
+	"hashkeep/resp/internal/budget"
+	"hashkeep/resp/internal/pubsub"
+	"hashkeep/resp/internal/tracking"
+	"hashkeep/resp/internal/waiting"
+)
+
+// backend is what a server's connections share, apart from the server's knowledge of them.
+type backend struct {
+	cfg      Config
+	node     Node
+	store    *fsm.Store
+	tracking *tracking.Table
+	hub      *pubsub.Hub
+	room     *waiting.Room
+	memory   *budget.Budget
+	quorum   *quorumWatch // nil unless the node has a Sentinel port
+	started  time.Time
+	stall    time.Duration
+}
+
+// now is a monotonic clock, at half the cost of time.Now.
+func (s *backend) now() time.Duration { return time.Since(s.started) }
+
+// hearsOfWrites reports whether the log, and so invalidations, can reach this node.
+func (s *backend) hearsOfWrites() bool {
+	status := s.node.Status()
+	return status.Leader != "" && status.DiskError == ""
+}

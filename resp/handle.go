@@ -1,0 +1,152 @@
+package resp
+
+import (
+	"cmp"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"hashkeep/resp/internal/socket"
+	"hashkeep/resp/internal/stats"
+)
+
+// handle is the part of a connection that is safe to use from any goroutine.
+type handle struct {
+	at       *backend
+	id       uint64
+	sock     *socket.Conn
+	opened   time.Duration
+	closing  atomic.Bool            // no further request is taken
+	farewell atomic.Pointer[string] // the error that dismiss was given
+	mu       sync.Mutex
+	profile  profile // guarded by mu
+}
+
+// profile is what other connections may see of this one. Its owner reads it
+// without the lock.
+type profile struct {
+	name, libName, libVersion, user string
+
+	db                          byte
+	resp3, localReads, tracking bool
+	broadcast, brokenRedirect   bool
+	redirect                    int64
+	channels, patterns, shards  int
+	queued                      int // -1 outside MULTI
+	watched, queuedBytes        int
+	input, inputFree            int    // of a partial request's buffer
+	last                        string // the command's name
+	active                      time.Duration
+}
+
+func (p profile) subscribed() bool { return p.channels+p.patterns+p.shards > 0 }
+
+func (p profile) clientType() string {
+	if p.subscribed() {
+		return "pubsub"
+	}
+	return "normal"
+}
+
+// kill closes the connection once its batch in flight is answered.
+func (h *handle) kill() {
+	h.closing.Store(true)
+	h.sock.Interrupt()
+}
+
+// dismiss is kill without patience: replies that still wait are given up. If
+// there are none, the client gets message as an error.
+func (h *handle) dismiss(message string) {
+	h.farewell.CompareAndSwap(nil, &message)
+	h.closing.Store(true)
+	h.sock.Abandon()
+}
+
+func (h *handle) evict(holding string, bytes int) {
+	h.dismiss("ERR clients hold too much of this node's memory, and this one held most (--max-client-memory)")
+	h.at.cfg.Logger.Warn("dropped a client to stay within --max-client-memory", "client", h.sock.RemoteAddr().String(),
+		"name", h.profiled().name, "holding", holding, "bytes", bytes)
+}
+
+// gone reports whether the client has hung up or was killed.
+func (h *handle) gone() bool { return h.closing.Load() || h.sock.HungUp() }
+
+// dropSubscriber closes a connection that does not keep up.
+func (h *handle) dropSubscriber() {
+	if !h.sock.Lost() {
+		h.at.memory.Evicted.Add(1)
+		h.dismiss(errTooSlow)
+		h.logClosing(errTooSlow)
+	}
+}
+
+func (h *handle) logClosing(message string) {
+	h.at.cfg.Logger.Warn("closed a subscriber", "client", h.sock.RemoteAddr().String(), "name", h.profiled().name, "err", message)
+}
+
+// hangUp closes the connection without a reply.
+func (h *handle) hangUp() {
+	if !h.gone() {
+		time.Sleep(hangUpPause)
+	}
+	h.closing.Store(true)
+}
+
+// profiled returns what was last put in the profile.
+func (h *handle) profiled() profile {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.profile
+}
+
+func (h *handle) setLabel(label *string, value string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	*label = value
+}
+
+// describe returns the connection's line of CLIENT LIST.
+func (h *handle) describe(now time.Duration) string {
+	p := h.profiled()
+	flags := ""
+	if p.subscribed() {
+		flags += "P"
+	}
+	if p.queued >= 0 {
+		flags += "x"
+	}
+	if h.at.room.Blocked(h.id) {
+		flags += "b"
+	}
+	if p.tracking {
+		flags += "t"
+	}
+	if p.brokenRedirect {
+		flags += "R"
+	}
+	if p.broadcast {
+		flags += "B"
+	}
+	if p.localReads {
+		flags += "r"
+	}
+	if flags == "" {
+		flags = "N"
+	}
+	// Libraries insist on the buffer fields. Arguments lie in the query buffer, and
+	// the replies that wait are one list.
+	output := h.sock.Pending()
+	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d watch=%d ",
+		h.id, h.sock.RemoteAddr(), h.sock.LocalAddr(), h.sock.FD(), p.name, (now-h.opened)/time.Second, (now-p.active)/time.Second,
+		flags, p.db, p.channels, p.patterns, p.shards, p.queued, p.watched) +
+		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
+			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
+		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
+			cmp.Or(p.last, "NULL"), p.user, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
+}
+
+// slow describes a command of this connection for the slow log.
+func (h *handle) slow(took time.Duration) stats.Slow {
+	return stats.Slow{UnixTime: h.at.cfg.Clock.Now().Unix(), Took: took, Addr: h.sock.RemoteAddr().String(), Name: h.profiled().name}
+}

@@ -1,0 +1,215 @@
+package pipeline
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"hashkeep/internal/batch"
+	"hashkeep/internal/command"
+)
+
+// Flush runs the open batch, appends its replies to Out, and reports whether the
+// node answered all of it. last says that no request has arrived behind it.
+func (p *Pipeline) Flush(last bool) bool {
+	if p.Empty() {
+		return true
+	}
+	b, began := &p.Batch, p.now()
+	var err error
+	switch {
+	case len(b.Ops) > batch.MaxBytes:
+		err = fmt.Errorf("a transaction with its watched keys takes at most %d bytes", batch.MaxBytes)
+	case b.Writes():
+		err = p.write()
+	default:
+		err = p.read(last)
+	}
+	p.Active = p.now()
+	took := p.Active - began - p.paced
+	p.record(b.slots[:p.answered], took)
+	unanswered := b.slots[p.answered:]
+	if err == nil {
+		p.Client.Answered(b, took)
+	}
+	*b, p.local = Batch{Ops: b.Ops[:0], slots: b.slots[:0]}, p.local[:0]
+	if err != nil {
+		p.fail(unanswered, p.Client.Failed(err))
+	}
+	p.position = position{}
+	return err == nil
+}
+
+// write sends the batch, and then whatever the node has left unanswered. The
+// leader answers as much at a time as it can without holding up other clients.
+func (p *Pipeline) write() error {
+	b := &p.Batch
+	room, _ := p.Client.Room()
+	for room -= len(p.local); ; {
+		req := p.request(b.Ops[p.sent:], room)
+		if b.Flags&command.Script != 0 {
+			req.Ops = batch.MarkScripts(p.Rules, p.scratch, req.Ops, b.tracksScripts)
+			p.scratch = req.Ops[:0]
+		}
+		reply, err := p.Node.Write(req, b)
+		if err == nil {
+			err = p.take(reply, false, false)
+		}
+		if err != nil || p.sent == len(b.Ops) {
+			return err
+		}
+		if err := p.Client.Lost(); err != nil {
+			return err
+		}
+		room -= len(reply.RESP)
+	}
+}
+
+// read runs a batch without writes. A few bytes of reads can ask for any amount
+// of replies, so it first gets room for one step only. From the first command
+// whose reply did not fit, it is run again, a command or a transaction at a time,
+// at the pace at which the client reads.
+func (p *Pipeline) read(last bool) error {
+	room, step := p.Client.Room()
+	room -= len(p.local)
+	err := p.readOps(p.Batch.Ops, min(room, step), room > step, false)
+	for err == nil && p.sent < len(p.Batch.Ops) {
+		p.scratch = nil
+		if p.sent > 0 { // An EXEC that goes alone looks for its reply where it left Out.
+			began := p.now()
+			p.Client.Pace(last)
+			p.paced += p.now() - began
+		}
+		err = p.readStep()
+	}
+	return err
+}
+
+// readStep answers the next slot, which is known to be large if it is the first.
+func (p *Pipeline) readStep() error {
+	if err := p.Client.Lost(); err != nil {
+		return err
+	}
+	sent, ops := p.sent, p.Batch.Ops[p.sent:][:p.Batch.slots[p.answered].size]
+	room, step := p.Client.Room()
+	if sent > 0 {
+		if err := p.readOps(ops, min(room, step), room > step, true); err != nil || p.sent > sent {
+			return err
+		}
+	}
+	if err := p.Client.BeginLarge(); err != nil {
+		return err
+	}
+	return p.readOps(ops, room, false, true)
+}
+
+// readOps has the replies written straight to Out, unless local ones come between them.
+func (p *Pipeline) readOps(ops []byte, room int, hasMore, again bool) error {
+	dst, inPlace := &p.scratch, again || len(p.local) == 0
+	if inPlace {
+		dst = &p.Out.Buf
+	}
+	if p.ends == nil {
+		p.ends = []batch.End{}
+	}
+	req := p.request(ops, room)
+	req.Ends = p.ends
+	reply, err := p.Node.Read(*dst, req, &p.Batch, again)
+	if err != nil {
+		return err
+	}
+	*dst, reply.RESP = reply.RESP[:len(*dst)], reply.RESP[len(*dst):]
+	return p.take(reply, inPlace, hasMore)
+}
+
+func (p *Pipeline) request(ops []byte, room int) batch.Request {
+	return batch.Request{Client: p.ID, MaxReply: uint64(max(room, 1)), Ops: ops}
+}
+
+// take answers slots as far as reply goes. If the client has more room than the
+// request had, it stops at the first reply that was too large. inPlace says that
+// the bytes already lie at the end of Out.
+func (p *Pipeline) take(reply batch.Reply, inPlace, hasMore bool) error {
+	if len(reply.RESP) == 0 {
+		return errors.New("the node gave no reply")
+	}
+	p.ends = append(p.ends[:0], reply.Ends...)
+	unwritten, taken := reply.RESP, 0
+	write := func() {
+		if inPlace {
+			p.Out.Buf = p.Out.Buf[:len(p.Out.Buf)+taken]
+		} else {
+			p.Out.Raw(unwritten[:taken])
+		}
+		unwritten, taken = unwritten[taken:], 0
+	}
+	for slots := p.Batch.slots; p.answered < len(slots); {
+		s := &slots[p.answered]
+		// Local replies behind a part of a write share the fate of the next part.
+		if len(reply.RESP) == 0 && (!s.local || p.Batch.Writes() && p.sent < len(p.Batch.Ops)) {
+			break
+		}
+		if s.local {
+			write()
+			p.takeLocal(s)
+			continue
+		}
+		first, outcome, fits := s.cut(&reply)
+		if hasMore && !fits {
+			break
+		}
+		if outcome.IsError() {
+			p.countIfError(s, first)
+		}
+		taken = len(unwritten) - len(reply.RESP)
+		p.answered, p.sent = p.answered+1+s.queued, p.sent+s.size
+	}
+	write()
+	return nil
+}
+
+// cut takes the reply to s off r. Of an EXEC that ran, it returns only the header.
+func (s *slot) cut(r *batch.Reply) (reply []byte, outcome batch.Outcome, fits bool) {
+	if s.queued == 0 {
+		reply, outcome = r.Next()
+		return reply, outcome, outcome != batch.TooLarge
+	}
+	reply, outcome = r.NextExec()
+	fits = true
+	for i := 0; i < s.queued && outcome == batch.OK; i++ {
+		_, inner := r.Next()
+		fits = fits && inner != batch.TooLarge
+	}
+	return reply, outcome, fits
+}
+
+func (p *Pipeline) takeLocal(s *slot) {
+	reply := p.local[p.spliced:][:s.size]
+	p.Out.Raw(reply)
+	p.countIfError(s, reply)
+	p.answered, p.spliced, p.db = p.answered+1, p.spliced+s.size, s.db
+}
+
+// record counts the commands of a batch that took so long.
+func (p *Pipeline) record(slots []slot, took time.Duration) {
+	for from, to := 0, 0; from < len(slots); from = to {
+		for to < len(slots) && slots[to].Spec == slots[from].Spec && slots[to].rejected == slots[from].rejected {
+			to++
+		}
+		if s := &slots[from]; s.Spec != nil && !s.rejected {
+			p.Stats.Record(s.ID, to-from, took, took/time.Duration(len(slots)))
+		}
+	}
+}
+
+// fail answers the rest of a batch with an error, and undoes the commands that had run ahead of it.
+func (p *Pipeline) fail(slots []slot, message string) {
+	for ; len(slots) > 0; slots = slots[1+slots[0].queued:] {
+		p.Reject(slots[0].Command, message)
+	}
+	p.DBInDoubt = p.DBInDoubt || p.DB != p.db
+	p.DB, p.watches = p.db, p.watched
+	if p.Tx != nil {
+		p.Tx = &Transaction{Refused: true}
+	}
+}
