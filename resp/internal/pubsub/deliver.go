@@ -13,6 +13,7 @@ const (
 	// A match may take so many steps, and so many more for each byte of the channel.
 	matchSteps        = 1 << 16
 	matchStepsPerByte = 16
+	audienceSteps     = 1 << 25
 	// A large entry wakes its subscribers after so many messages, and not only at its end.
 	messagesPerWake = 256
 )
@@ -20,12 +21,19 @@ const (
 // Match is glob.Match in a time that is linear in the channel's length. ok is
 // false if that was not enough.
 func Match(pattern, channel []byte) (matches, ok bool) {
+	matches, steps := match(pattern, channel)
+	return matches, steps <= allowedSteps(channel)
+}
+
+func allowedSteps(channel []byte) int { return matchSteps + matchStepsPerByte*len(channel) }
+
+func match(pattern, channel []byte) (matches bool, steps int) {
 	if len(channel) == 0 {
-		return len(pattern) == 0, true // in Redis not even * matches, unlike with keys
+		return len(pattern) == 0, 0 // in Redis not even * matches, unlike with keys
 	}
-	steps := matchSteps + matchStepsPerByte*len(channel)
-	matches = glob.MatchWithin(pattern, channel, &steps)
-	return matches && steps >= 0, steps >= 0
+	left := allowedSteps(channel)
+	matches = glob.MatchWithin(pattern, channel, &left)
+	return matches && left >= 0, allowedSteps(channel) - left
 }
 
 func (h *Hub) deliverEntry(e entry) {
@@ -190,14 +198,29 @@ func (t *Tally) Next(channel, payload []byte, shard bool) (receivers int) {
 	return t.hub.Audience(channel, shard)
 }
 
-// Audience counts those who would get a message now.
+// Audience counts those who would get a message now. All writes wait for a script
+// that asks, so it leaves out the patterns that audienceSteps do not reach.
 func (h *Hub) Audience(channel []byte, shard bool) (receivers int) {
 	if !h.Listening() {
 		return 0
 	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	defer h.wake()
-	h.eachTopic(kindOf(shard), channel, func(t *topic) { receivers += len(t.subscribers) })
+	h.topicsMu.RLock()
+	defer h.topicsMu.RUnlock()
+	if t := h.topics[kindOf(shard)][string(channel)]; t != nil {
+		receivers = len(t.subscribers)
+	}
+	if shard {
+		return receivers
+	}
+	spent := 0
+	for _, t := range h.topics[Pattern] {
+		matches, steps := match(t.pattern, channel)
+		if matches {
+			receivers += len(t.subscribers)
+		}
+		if spent += steps; spent > audienceSteps {
+			break
+		}
+	}
 	return receivers
 }

@@ -13,6 +13,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"hashkeep/resp/internal/lean"
 )
 
 // Kind says what a subscription's name stands for.
@@ -40,6 +42,7 @@ type topic struct {
 	name        string
 	pattern     []byte
 	subscribers map[*Subscriber]struct{}
+	peak        lean.Peak
 }
 
 // Hub is one node's subscriptions. It is the store's listener.
@@ -48,8 +51,13 @@ type Hub struct {
 	limit int
 	held  atomic.Int64 // by the subscribers' queues
 
+	// A change of the topics takes topicsMu after mu. Either is enough to read
+	// them, so a script that counts its audience does not wait for a delivery.
+	topicsMu sync.RWMutex
+	topics   [kinds]map[string]*topic
+	peaks    [kinds]lean.Peak
+
 	mu      sync.Mutex
-	topics  [kinds]map[string]*topic
 	members map[*Subscriber]struct{}
 	tallies map[uint64]*Tally // by client
 	asleep  []*Subscriber     // those that have news, and are yet to be woken
@@ -111,6 +119,8 @@ func (h *Hub) Subscribe(s *Subscriber, kind Kind, names []string, confirm func(n
 }
 
 func (h *Hub) add(s *Subscriber, kind Kind, name string) {
+	h.topicsMu.Lock()
+	defer h.topicsMu.Unlock()
 	t := h.topics[kind][name]
 	if t == nil {
 		t = &topic{kind: kind, name: name, subscribers: map[*Subscriber]struct{}{}}
@@ -137,9 +147,11 @@ func (h *Hub) Unsubscribe(s *Subscriber, kind Kind, names []string, confirm func
 }
 
 func (h *Hub) remove(s *Subscriber, t *topic) {
-	delete(s.topics[t.kind], t.name)
-	if delete(t.subscribers, s); len(t.subscribers) == 0 {
-		delete(h.topics[t.kind], t.name)
+	h.topicsMu.Lock()
+	defer h.topicsMu.Unlock()
+	s.topics[t.kind] = lean.Delete(s.topics[t.kind], &s.peaks[t.kind], t.name)
+	if t.subscribers = lean.Delete(t.subscribers, &t.peak, s); len(t.subscribers) == 0 {
+		h.topics[t.kind] = lean.Delete(h.topics[t.kind], &h.peaks[t.kind], t.name)
 	}
 	s.bytes -= len(t.name) + subscriptionBytes
 	h.counter(t.kind).Add(-1)
@@ -180,8 +192,8 @@ func (h *Hub) Names(kind Kind) []string {
 
 // Len counts the names of that kind that have subscribers.
 func (h *Hub) Len(kind Kind) int {
-	h.mu.Lock()
-	defer h.mu.Unlock()
+	h.topicsMu.RLock()
+	defer h.topicsMu.RUnlock()
 	return len(h.topics[kind])
 }
 

@@ -6,11 +6,14 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"hashkeep/resp/internal/lean"
 )
 
 // About what the hub keeps for each, beside its text.
 const (
 	subscriptionBytes = 128
+	topicBytes        = 256 // more, if the subscription is its topic's only one
 	deliveryBytes     = 16
 	keyBytes          = 32
 )
@@ -36,6 +39,7 @@ type Subscriber struct {
 
 	// Only its own goroutine changes these, under the hub's lock.
 	topics [kinds]map[string]*topic
+	peaks  [kinds]lean.Peak
 	bytes  int
 
 	used atomic.Bool // the hub has known it
@@ -70,7 +74,7 @@ func (s *Subscriber) Len(kind Kind) int { return len(s.topics[kind]) }
 // Names returns the subscriptions of one kind, in order.
 func (s *Subscriber) Names(kind Kind) []string { return slices.Sorted(maps.Keys(s.topics[kind])) }
 
-// BytesWith returns what Bytes would after subscribing to names, or a little more.
+// BytesWith returns the size of the subscriptions, without their topics, after subscribing to names, or a little more.
 func (s *Subscriber) BytesWith(kind Kind, names []string) int {
 	bytes := s.bytes
 	for _, name := range names {
@@ -82,7 +86,9 @@ func (s *Subscriber) BytesWith(kind Kind, names []string) int {
 }
 
 // Bytes returns the memory that the subscriptions take.
-func (s *Subscriber) Bytes() int { return s.bytes }
+func (s *Subscriber) Bytes() int {
+	return s.bytes + topicBytes*(s.Len(Channel)+s.Len(Pattern)+s.Len(Shard)+s.Len(Prefix))
+}
 
 // Subscribed reports whether s has a subscription, prefixes aside.
 func (s *Subscriber) Subscribed() bool {

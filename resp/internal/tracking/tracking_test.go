@@ -31,7 +31,7 @@ func TestLeaveForgetsOnlyThatClient(t *testing.T) {
 	table := New(1, 10_000)
 	stays, leaves := table.Join(1, func() {}), table.Join(2, func() {})
 	table.Track(stays, []string{"0"})
-	for i := range 3 * keysPerLock {
+	for i := range 3 * pairsPerLock {
 		table.Track(leaves, []string{strconv.Itoa(i)})
 	}
 	table.Leave(leaves)
