@@ -74,6 +74,10 @@ func Decode(r io.Reader) (*Decoded, error) {
 func (s *Store) Install(d *Decoded) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.install(d)
+}
+
+func (s *Store) install(d *Decoded) {
 	s.state = d.state
 	if o := s.writer.Observer; o != nil {
 		o.AllChanged()

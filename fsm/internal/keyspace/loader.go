@@ -20,6 +20,8 @@ type loader struct {
 	last   []byte
 	slot   slot
 	isOpen bool
+	// joiner is set for a snapshot, whose keys are not looked at before they are whole.
+	joiner *stringJoiner
 }
 
 // decoders says which type decodes a record, and whether that begins a key.
@@ -53,7 +55,9 @@ func (l *loader) load(rec *backup.Record) error {
 	case d.first:
 		return l.loadKey(d.valueType, rec)
 	case d.valueType != nil:
-		l.openKey()
+		if l.openKey(); rec.Tag == backup.Piece && l.joiner != nil {
+			return l.joiner.add(&l.slot.Value, rec.Value)
+		}
 		return d.decode(l, rec)
 	case rec.Tag == backup.Database:
 		l.closeKey()
@@ -103,6 +107,11 @@ func (l *loader) add(key *Prepared) error {
 	}
 	db.account(key.name, l.gen, &footprint{}, &key.footprint)
 	l.last = key.name
+	if big := key.item.Val.big; big != nil && l.joiner != nil {
+		if s, ok := big.content.(*longString); ok && len(s.text) >= minSharedString {
+			l.openKey() // for closeKey to finish
+		}
+	}
 	return nil
 }
 
@@ -117,6 +126,9 @@ func (l *loader) openKey() {
 func (l *loader) closeKey() {
 	if !l.isOpen {
 		return
+	}
+	if l.joiner != nil && l.slot.kind == KindString {
+		l.joiner.finish(&l.slot.Value)
 	}
 	if l.slot.Exists() {
 		l.dbs[l.db].store(&l.slot, l.gen, true)

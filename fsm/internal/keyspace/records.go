@@ -43,11 +43,13 @@ var ErrMisplaced = errors.New("a misplaced record")
 type Reader struct {
 	Into   *Keyspace
 	loader loader
+	joiner stringJoiner
 }
 
 // Load takes what WriteVersions and WriteKeys wrote, and then the End record.
 func (in *Reader) Load(rec *backup.Record) error {
 	ks := in.Into
+	in.loader.joiner = &in.joiner
 	r := codec.NewReader(rec.Value)
 	switch rec.Tag {
 	case backup.Versions:
@@ -94,7 +96,10 @@ func NewPreparer() func(*backup.Record, *Prepared) bool {
 }
 
 // Add takes the place of Load for a record that has been prepared.
-func (in *Reader) Add(key *Prepared) error { return in.loader.add(key) }
+func (in *Reader) Add(key *Prepared) error {
+	in.loader.joiner = &in.joiner
+	return in.loader.add(key)
+}
 
 // endKeys hands over the keys read so far: first the live ones, then the staged.
 func (in *Reader) endKeys() {
