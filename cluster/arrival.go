@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"io"
+	"runtime"
 
 	"github.com/hashicorp/raft"
 
@@ -18,11 +19,27 @@ func (n *Node) Loading() int64 { return max(n.machine.loading.Load(), n.transpor
 // Snapshots counts the snapshots that the node has finished writing or loading. Each may leave old data to collect.
 func (n *Node) Snapshots() uint64 { return n.machine.ended.Load() }
 
+// replaceData loads the leader's snapshot in the place of the data. Until it
+// has, the node is loading, as at a start.
+func (n *Node) replaceData(source io.Reader) error {
+	// A snapshot that is being written holds on to the data.
+	if !n.compactor.turn.Take(snapshotWait, n.stopped) {
+		return errStopping
+	}
+	defer n.compactor.turn.End()
+	n.loaded.Store(false)
+	err := n.machine.restoreWith(func(r io.Reader) error { return n.store.Replace(r, runtime.GC) }, source)
+	n.loaded.Store(err == nil)
+	return err
+}
+
 // arrivals is the snapshot store as Raft sees it. Raft writes only what a leader
 // sends, and that is decoded on its way to the disk, so that Restore need not read it back.
+// One that does not fit beside the data only goes to the disk.
 type arrivals struct {
 	raft.SnapshotStore
 	machine *machine
+	size    func() int64 // of the snapshot that is arriving
 }
 
 // Create implements raft.SnapshotStore.
@@ -31,6 +48,9 @@ func (a arrivals) Create(version raft.SnapshotVersion, index, term uint64, membe
 	file, err := a.SnapshotStore.Create(version, index, term, members, membersIndex, t)
 	if err != nil {
 		return nil, err
+	}
+	if !a.machine.holdsBoth(a.size()) {
+		return file, nil
 	}
 	sink := &arrival{SnapshotSink: file, machine: a.machine, chunks: newChunkQueue(), decoded: make(chan *fsm.Decoded, 1)}
 	go func() {

@@ -49,7 +49,7 @@ func TestSnapshotIsDecodedAsItArrives(t *testing.T) {
 	c.eventually("it has loaded", n.loaded.Load)
 	receive := func(index uint64, content []byte, end func(raft.SnapshotSink) error) {
 		t.Helper()
-		sink, err := arrivals{n.folder.Snapshots, n.machine}.Create(raft.SnapshotVersionMax, index, 1, raft.Configuration{}, 1, nil)
+		sink, err := arrivals{n.folder.Snapshots, n.machine, n.transport.Arriving}.Create(raft.SnapshotVersionMax, index, 1, raft.Configuration{}, 1, nil)
 		if err != nil {
 			t.Fatal(err)
 		}

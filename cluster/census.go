@@ -65,6 +65,7 @@ func (n *Node) takeCensus() *census {
 func (n *Node) keepCensus() {
 	for {
 		c := n.takeCensus()
+		n.reviewMemory(c)
 		if l := n.router.current().leadership; l != nil {
 			l.raiseLevel(c)
 		}

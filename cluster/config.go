@@ -39,7 +39,13 @@ type Config struct {
 	// A snapshot is due after this much log, and a quarter of it stays behind.
 	SnapshotBytes   int64
 	SnapshotEntries uint64
-	MaxMemory       uint64
+	// MemoryLimit is the memory that the process has, or 0 if that is unknown.
+	// MaxMemory and ScriptMemory default to parts of the smallest voter's.
+	MemoryLimit uint64
+	MaxMemory   uint64
+	NoMaxMemory bool // sets no limit on the data
+	// MemoryFull, if set, reports that the process has no room for more data. It must be quick.
+	MemoryFull func() bool
 	// ScriptTimeout and ScriptMemory are a script's budget while this node leads.
 	ScriptTimeout time.Duration
 	ScriptMemory  int

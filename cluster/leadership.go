@@ -52,7 +52,7 @@ func lead(n *Node, term uint64) {
 	}
 	way.leader, way.leadership = admin.Peer{ID: n.cfg.ID, Addr: n.cfg.Advertise}, l
 	way.writes, way.reads = attempt.NewQueue(), attempt.NewQueue()
-	way.scripts, l.rehearser = attempt.NewQueue(), n.store.NewRehearser(n.cfg.ScriptTimeout, n.cfg.ScriptMemory, n.log)
+	way.scripts, l.rehearser = attempt.NewQueue(), n.store.NewRehearser(n.cfg.ScriptTimeout, n.scriptMemory(), n.log)
 	l.namer = newNamer(l, way.writes)
 	gatherer := attempt.NewGatherer(way.writes, way.scripts)
 	if n.router.set(way) {
@@ -61,6 +61,7 @@ func lead(n *Node, term uint64) {
 		go l.confirmReads(way.reads)
 		go l.tend()
 		go l.review()
+		go l.keepMemories()
 		go l.namer.run()
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
+	"hashkeep/internal/limits"
 )
 
 // applied is what the proposer of an entry gets back.
@@ -32,6 +33,8 @@ type machine struct {
 	applied      func()
 	reconfigured func()
 	failed       func(error)
+	replace      func(io.Reader) error // loads a snapshot that does not fit beside the data
+	memory       limits.Memory
 	maxLevel     uint64
 	level        uint64 // as keepLevel last saw it
 
@@ -132,7 +135,9 @@ func (m *machine) apply(e *raft.Log) (results []batch.Result, err error) {
 func (m *machine) Restore(source io.ReadCloser) error {
 	s := m.folder.Snapshots.Latest()
 	err := m.folder.Log.Follow(s.Index, s.Term)
-	if err == nil {
+	if err == nil && m.arrived.Load() == nil && !m.holdsBoth(s.Size) {
+		err = m.replace(source)
+	} else if err == nil {
 		err = m.restore(source)
 	}
 	if err == nil {
@@ -147,7 +152,14 @@ func (m *machine) Restore(source io.ReadCloser) error {
 }
 
 // restore reads source, which is the newest snapshot, unless that was decoded as it arrived.
-func (m *machine) restore(source io.Reader) error {
+func (m *machine) restore(source io.Reader) error { return m.restoreWith(m.store.Restore, source) }
+
+// holdsBoth reports whether a snapshot of that size can be loaded beside the data.
+func (m *machine) holdsBoth(size int64) bool {
+	return m.memory.HoldsBoth(m.store.Stats().UsedMemory, uint64(size))
+}
+
+func (m *machine) restoreWith(read func(io.Reader) error, source io.Reader) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s := m.folder.Snapshots.Latest()
@@ -157,7 +169,7 @@ func (m *machine) restore(source io.Reader) error {
 	defer m.loading.Store(0)
 	if state := m.arrived.Swap(nil); state != nil && state.Index() == s.Index {
 		m.store.Install(state)
-	} else if err := m.store.Restore(source); err != nil {
+	} else if err := read(source); err != nil {
 		return storage.Damaged(s.Path, err)
 	}
 	if index := m.store.Applied(); index != s.Index {

@@ -74,7 +74,10 @@ func (m *metrics) register(n *Node) error {
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "hashkeep_cluster_time_seconds", Help: "The Unix time that a majority's clocks support. Deadlines go by it.",
 		}, func() float64 { return float64(n.Now().UnixMilli()) / 1000 }),
-		memberCollector{n},
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "hashkeep_memory_limit_bytes", Help: "This node's --memory-limit; 0 if unknown.",
+		}, func() float64 { return float64(n.cfg.MemoryLimit) }),
+		memberCollector{n}, n.stops,
 	} {
 		errs = append(errs, n.cfg.Metrics.Register(c))
 	}

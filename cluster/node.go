@@ -23,6 +23,7 @@ import (
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
 	"hashkeep/internal/incarnation"
+	"hashkeep/internal/limits"
 	"hashkeep/internal/logonce"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
@@ -52,6 +53,8 @@ type Node struct {
 	compactor *compactor
 	time      *timekeeper.Keeper
 	census    lastCensus
+	memory    memoryWatch
+	stops     *limits.Stops
 	claims    *membership.Claims
 	book      *incarnation.Book
 	flags     *membership.Flags
@@ -99,6 +102,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 		metrics: newMetrics(), failed: make(chan error, 1), stopped: make(chan struct{}), suspicion: make(chan struct{}, 1),
 	}
 	n.flags = &membership.Flags{Founders: cfg.Peers, Join: cfg.Join, NonVoter: cfg.NonVoter}
+	n.stops = limits.NewStops(cfg.Logger)
 	n.router = newRouter(n.rerouted)
 	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.presentMembers, LogClock: store.Clock, Own: timekeeper.System})
 	n.census.Store(&census{status: admin.Cluster{Tolerance: -1}})
@@ -127,6 +131,7 @@ func (n *Node) wire() (err error) {
 	}
 	n.catchingUp.Store(id.CatchingUp)
 	n.machine = &machine{store: n.store, folder: n.folder, applied: n.changed.Broadcast, reconfigured: n.reconfigured, failed: n.fail, maxLevel: n.cfg.MaxLevel}
+	n.machine.memory, n.machine.replace = limits.Memory(n.cfg.MemoryLimit), n.replaceData
 	n.compactor = &compactor{
 		maxBytes: n.cfg.SnapshotBytes, maxEntries: n.cfg.SnapshotEntries, machine: n.machine, metrics: n.metrics,
 		log: n.logOnce, stop: n.stopped, turn: notify.NewTurn(),

@@ -175,7 +175,7 @@ func (p *proposer) encode(rehearsed *batch.Rehearsed, attempts []*attempt.Attemp
 // head returns the entry that is due now, without its batches.
 func (p *proposer) head() batch.Entry {
 	n, now := p.node, clock.Now()
-	e := batch.Entry{Time: n.time.At(now).UnixMilli(), MaxMemory: n.cfg.MaxMemory, Level: p.dueLevel()}
+	e := batch.Entry{Time: n.time.At(now).UnixMilli(), MaxMemory: n.entryMaxMemory(), Level: p.dueLevel()}
 	// Only a leader that has applied the whole log knows its clock.
 	e.StepBack = p.lease.Ready() && n.store.Level() >= stepBackLevel && e.Time > 0 && n.time.FarBehind(n.store.Clock(), now)
 	return e

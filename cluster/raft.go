@@ -40,7 +40,7 @@ func (n *Node) startRaft() (*raft.Raft, error) {
 	// Raft must start from the real snapshot, although load has replayed beyond
 	// it: a leader that sends a snapshot goes on from that snapshot's last entry,
 	// which only Raft's own record of it can name if the log does not hold it.
-	r, err := raft.NewRaft(c, n.machine, n.folder.Log, n.folder.Stable, arrivals{n.folder.Snapshots, n.machine}, n.transport)
+	r, err := raft.NewRaft(c, n.machine, n.folder.Log, n.folder.Stable, arrivals{n.folder.Snapshots, n.machine, n.transport.Arriving}, n.transport)
 	if err != nil {
 		return nil, err
 	}

@@ -67,6 +67,7 @@ func (n *Node) describe() *control.Description {
 		Servers: n.members(), Committed: n.machine.committedMembers(), MaxLevel: n.cfg.MaxLevel, Warnings: n.warnings(now),
 		Unreached: last.unreached, SurveyAge: time.Duration(now - last.began), Uptime: time.Duration(now - n.started),
 		SentinelAddr: n.cfg.SentinelAddr, SentinelName: n.cfg.SentinelName, Retiring: n.retiring.Load(), Incarnations: saved,
+		MemoryLimit: n.cfg.MemoryLimit, MemoryFull: n.memoryFull(),
 	}
 	if l := n.router.current().leadership; l != nil {
 		d.Followers = l.followers.Problems(n.cfg.ID)
@@ -98,5 +99,5 @@ func (n *Node) warnings(now clock.Instant) (warnings []string) {
 		ahead := health.Span(logClock - n.time.At(now).UnixMilli())
 		warnings = append(warnings, fmt.Sprintf("the log's clock is %s ahead, so nothing expires until the cluster is at level %d", ahead, stepBackLevel))
 	}
-	return warnings
+	return append(warnings, n.memoryWarnings()...)
 }

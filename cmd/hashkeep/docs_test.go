@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"os"
 	"regexp"
 	"slices"
@@ -31,11 +32,11 @@ func TestConfigurationPageListsEveryFlag(t *testing.T) {
 			if cmd.Name == "serve" && len(want) != 1 {
 				t.Errorf("serve's --%s has the variables %q", name, want)
 			}
-			if value := strings.Trim(doc.GetValue(), `"`); doc.TakesValue() && doc.IsDefaultVisible() && value != "" {
+			if value := cmp.Or(doc.GetDefaultText(), strings.Trim(doc.GetValue(), `"`)); doc.TakesValue() && doc.IsDefaultVisible() && value != "" {
 				want = append(want, value)
 			}
 			if !slices.ContainsFunc(rows, func(row []string) bool {
-				return row[1] == name && !slices.ContainsFunc(want, func(cell string) bool { return !strings.Contains(row[0], "| `"+cell+"` |") })
+				return row[1] == name && !slices.ContainsFunc(want, func(cell string) bool { return !strings.Contains(strings.ReplaceAll(row[0], "`", ""), "| "+cell+" |") })
 			}) {
 				t.Errorf("no row for --%s of %s with %q", name, cmd.Name, want)
 			}

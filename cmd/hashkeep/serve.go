@@ -19,6 +19,7 @@ import (
 	"hashkeep/cmd/hashkeep/internal/logqueue"
 	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/fsm"
+	"hashkeep/internal/limits"
 	"hashkeep/internal/web"
 	"hashkeep/resp"
 )
@@ -75,6 +76,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	defer ports.Close()
 	option.LogWarnings(ctx, log)
 	cfg.WarnOfLoopback(ports, log)
+	cfg.WarnOfMemory(log)
 
 	join, err := resolveJoin(ctx, cfg, log)
 	if err != nil {
@@ -83,11 +85,13 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	relaxTimers()
 	store, metrics := fsm.New(), prometheus.NewRegistry()
 	metrics.MustRegister(droppedLinesMetric(output), credentials.success, credentials.expiry)
-	node, err := cluster.Open(clusterConfig(cfg, ports, join, log, metrics), store)
+	gauge, nodeCfg := collector.Limit(limits.Memory(cfg.MemoryLimit)), clusterConfig(cfg, ports, join, log, metrics)
+	nodeCfg.MemoryFull = gauge.Full
+	node, err := cluster.Open(nodeCfg, store)
 	if err != nil {
 		return err
 	}
-	go collector.Run(ctx, node)
+	go collector.Run(ctx, node, gauge)
 
 	defer scheduleBackups(ctx, cfg, node, store, metrics)()
 
@@ -106,7 +110,8 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	}
 	go func() { broken <- fmt.Errorf("the client port failed: %w", clients.Serve(ports.Client)) }()
 
-	started := []any{"id", cfg.ID, "version", buildVersion(), "dir", cfg.Dir, "listen", ports.Client.Addr().String(), "peer", ports.Advertise}
+	started := []any{"id", cfg.ID, "version", buildVersion(), "dir", cfg.Dir, "listen", ports.Client.Addr().String(), "peer", ports.Advertise,
+		"memory", cfg.MemoryLimit.Rounded()}
 	if ports.HTTP != nil {
 		pages := web.NewServer(web.Config{
 			Node: node, Data: func() web.Data { return webData(store.Stats()) }, Commands: clients.Commands,
@@ -174,6 +179,8 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		SnapshotBytes:    int64(cfg.SnapshotBytes),
 		SnapshotEntries:  uint64(cfg.SnapshotEntries),
 		MaxMemory:        uint64(cfg.MaxMemory),
+		NoMaxMemory:      cfg.NoMaxMemory,
+		MemoryLimit:      uint64(cfg.MemoryLimit),
 		MaxPeerConns:     cfg.Conns.Peer,
 		MaxLevel:         uint64(cfg.MaxLevel),
 		Version:          buildVersion(),

@@ -79,6 +79,9 @@ type Description struct {
 	SentinelAddr string `json:"sentinel_addr,omitempty"`
 	SentinelName string `json:"sentinel_name,omitempty"` // it counts only with that port
 	Retiring     bool   `json:"retiring,omitempty"`      // it is about to stop
+	// MemoryLimit is 0 if the node does not tell. MemoryFull says that it has no room for more data.
+	MemoryLimit uint64 `json:"memory_limit,omitempty"`
+	MemoryFull  bool   `json:"memory_full,omitempty"`
 
 	// Incarnations is what the node has on disk. A program of level 2 sends none.
 	Incarnations incarnation.Record `json:"incarnations,omitzero"`

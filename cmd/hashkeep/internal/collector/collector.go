@@ -22,21 +22,20 @@ type Node interface {
 	Snapshots() uint64
 }
 
-// Run tunes the collector until ctx ends, unless GOGC is set.
-func Run(ctx context.Context, node Node) {
-	if os.Getenv("GOGC") != "" {
-		return
-	}
+// Run keeps gauge up to date until ctx ends, and tunes the collector unless GOGC is set.
+func Run(ctx context.Context, node Node, gauge *Gauge) {
+	tune := os.Getenv("GOGC") == ""
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	var room headroom
 	var idle idleness
 	for {
 		h := readHeap()
-		if room.adjust(h, uint64(node.Loading())) {
+		gauge.update(h)
+		if tune && room.adjust(h, uint64(node.Loading())) {
 			debug.SetGCPercent(room.percent)
 		}
-		if idle.due(h, node.Snapshots()) {
+		if tune && idle.due(h, node.Snapshots()) {
 			release()
 		}
 		select {

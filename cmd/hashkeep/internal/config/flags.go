@@ -31,8 +31,9 @@ type Serve struct {
 	MaxLevel                         int // 0 for no limit
 
 	MaxMemory, MaxRequestBytes, MaxInlineBytes, MaxReplyBytes option.Size
-	MaxClientMemory                                           option.Size
+	MemoryLimit, MaxClientMemory                              option.Size
 	MaxRequestArgs, MaxClients, MaxTrackedKeys                int
+	NoMaxMemory                                               bool // --max-memory was given as 0
 
 	ScriptTimeout time.Duration
 	ScriptMemory  option.Size
@@ -91,16 +92,17 @@ func (s *Serve) Flags() []cli.Flag {
 		),
 		s.sentinelFlags(),
 		group("Limits",
-			s.size(&s.MaxMemory, "max-memory", 0, 0, 1024*option.TiB, "refuse writes that grow the data beyond this `SIZE`; 0 for no limit"),
-			s.size(&s.MaxRequestBytes, "max-request-bytes", 32*option.MiB, option.KiB, 48*option.MiB, "largest `SIZE` of a request or a MULTI"),
+			s.budget(&s.MemoryLimit, "memory-limit", "its cgroup's limit, or the machine's memory", 32*option.MiB, 1024*option.TiB, "`SIZE` of the memory that this process has; budgets that are not set follow it"),
+			s.maxMemoryFlag(),
+			s.budget(&s.MaxRequestBytes, "max-request-bytes", "1/12 of the memory, up to 32MiB", option.KiB, 48*option.MiB, "largest `SIZE` of a request or a MULTI"),
 			s.count(&s.MaxRequestArgs, "max-request-args", 1<<20, 8, 1<<21, "at most `N` arguments in a request or a MULTI"),
 			s.size(&s.MaxInlineBytes, "max-inline-bytes", 64*option.KiB, 128, 48*option.MiB, "largest `SIZE` of an inline request, or of any before AUTH"),
-			s.size(&s.MaxReplyBytes, "max-reply-bytes", 256*option.MiB, option.KiB, option.GiB, "largest `SIZE` of the replies waiting for one client"),
-			s.size(&s.MaxClientMemory, "max-client-memory", 256*option.MiB, option.MiB, option.TiB, "`SIZE` of the replies waiting for all clients, and again of their unfinished requests"),
+			s.budget(&s.MaxReplyBytes, "max-reply-bytes", "1/8 of the memory, up to 256MiB", option.KiB, option.GiB, "largest `SIZE` of the replies waiting for one client"),
+			s.budget(&s.MaxClientMemory, "max-client-memory", "1/16 of the memory, up to 256MiB", option.MiB, option.TiB, "`SIZE` of the replies waiting for all clients, and again of their unfinished requests"),
 			s.count(&s.MaxClients, "max-clients", 10000, 1, 1<<20, "at most `N` client connections"),
-			s.count(&s.MaxTrackedKeys, "max-tracked-keys", 1000000, 1, 1<<30, "remember at most `N` keys for client-side caches"),
+			s.trackedKeysFlag(),
 			s.duration(&s.ScriptTimeout, "script-timeout", time.Second, ms, time.Minute, "`TIME` after which a script is stopped; other writes wait for it"),
-			s.size(&s.ScriptMemory, "script-memory", 64*option.MiB, option.MiB, option.GiB, "`SIZE` of the memory that a script may hold, and again of what it may store"),
+			s.budget(&s.ScriptMemory, "script-memory", "1/16 of the smallest voter's memory, from 64MiB to 1GiB", option.MiB, option.GiB, "`SIZE` of the memory that a script may hold, and again of what it may store"),
 		),
 		group("Security",
 			text(&s.Password, "password", "", "`SECRET` that clients give to AUTH"),

@@ -34,7 +34,7 @@ func DefaultDir(id string) string { return filepath.Join("data", id) }
 // Resolve checks the parsed flags, reads the files that they name and fills in
 // the defaults that depend on other flags.
 func (s *Serve) Resolve() error {
-	for _, step := range slices.Concat(s.checks, []func() error{s.resolveIdentity, s.resolveMembers, s.resolveSentinel, s.resolveCredentials, s.resolveJoinTLS}) {
+	for _, step := range slices.Concat(s.checks, []func() error{s.resolveMemory, s.resolveIdentity, s.resolveMembers, s.resolveSentinel, s.resolveCredentials, s.resolveJoinTLS}) {
 		if err := step(); err != nil {
 			return err
 		}
