@@ -12,6 +12,8 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+
+	"hashkeep/internal/owner"
 )
 
 // Without a lockWait, opening a locked file hangs.
@@ -31,7 +33,7 @@ func openBolt(path string, create bool) (db *raftboltdb.BoltStore, err error) {
 					if !create {
 						flags &^= os.O_CREATE
 					}
-					return os.OpenFile(name, flags, mode)
+					return owner.OpenFile(name, flags, mode)
 				},
 				// Otherwise each commit rewrites the list of free pages.
 				NoFreelistSync: true,

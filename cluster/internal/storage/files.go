@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"syscall"
+
+	"hashkeep/internal/owner"
 )
 
 const tempSuffix = ".tmp"
@@ -56,6 +58,7 @@ func makeDir(dir string) error {
 	if err := os.Mkdir(dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
+	owner.Inherit(dir)
 	return syncDir(parent)
 }
 
@@ -69,7 +72,7 @@ func syncDir(dir string) error {
 
 // replaceFile gives path the content data, durably and atomically.
 func replaceFile(path string, data []byte) error {
-	file, err := os.OpenFile(path+tempSuffix, os.O_CREATE|os.O_TRUNC|os.O_WRONLY, fileMode)
+	file, err := owner.OpenFile(path+tempSuffix, os.O_CREATE|os.O_TRUNC|os.O_WRONLY, fileMode)
 	if err != nil {
 		return err
 	}

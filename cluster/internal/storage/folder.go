@@ -9,6 +9,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"hashkeep/internal/owner"
 )
 
 // The log stores.
@@ -88,7 +90,7 @@ func Open(opts Options) (*Folder, error) {
 func (f *Folder) path(name string) string { return filepath.Join(f.opts.Dir, name) }
 
 func (f *Folder) acquire() error {
-	lock, err := os.OpenFile(f.path(lockFile), os.O_CREATE|os.O_RDWR, fileMode)
+	lock, err := owner.OpenFile(f.path(lockFile), os.O_CREATE|os.O_RDWR, fileMode)
 	if err != nil {
 		return fmt.Errorf("cannot write to the data folder: %w; fix its owner or choose another with --dir", err)
 	}

@@ -10,6 +10,8 @@ import (
 	"strconv"
 
 	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/owner"
 )
 
 const (
@@ -71,6 +73,7 @@ func (s *largeEntries) write(e *raft.Log) error {
 	if err := os.Mkdir(s.dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
+	owner.Inherit(s.dir)
 	// An earlier try may have made the directory and failed to sync that.
 	if err := syncDir(filepath.Dir(s.dir)); err != nil {
 		return err

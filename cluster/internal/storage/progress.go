@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"hashkeep/internal/codec"
+	"hashkeep/internal/owner"
 )
 
 const progressSize = 8 + 8 + 4
@@ -25,7 +26,7 @@ type progress struct {
 }
 
 func openProgress(path string) (*progress, error) {
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, fileMode)
+	file, err := owner.OpenFile(path, os.O_CREATE|os.O_RDWR, fileMode)
 	if err != nil {
 		return nil, err
 	}

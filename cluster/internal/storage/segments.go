@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft-wal/types"
 
 	"hashkeep/internal/gentle"
+	"hashkeep/internal/owner"
 )
 
 // zeroAhead is how far beyond the log's end a segment is filled with zeros.
@@ -57,7 +58,7 @@ func (s *segmentFiles) Delete(dir, name string) error {
 }
 
 func (s *segmentFiles) open(dir, name string, flags int) (types.WritableFile, error) {
-	file, err := os.OpenFile(filepath.Join(dir, name), os.O_RDWR|flags, fileMode)
+	file, err := owner.OpenFile(filepath.Join(dir, name), os.O_RDWR|flags, fileMode)
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"hashkeep/internal/owner"
 )
 
 const snapshotSuffix = ".snap"
@@ -115,6 +117,7 @@ func (s *Snapshots) Create(_ raft.SnapshotVersion, index, term uint64, members r
 	if err != nil {
 		return nil, err
 	}
+	owner.Inherit(file.Name())
 	name := fmt.Sprintf("%020d%s", index, snapshotSuffix)
 	sink := &snapshotSink{store: s, file: file, snapshot: Snapshot{
 		Path: filepath.Join(s.dir, name),

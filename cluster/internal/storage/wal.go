@@ -17,6 +17,8 @@ import (
 	"github.com/hashicorp/raft-wal/metadb"
 	"github.com/hashicorp/raft-wal/segment"
 	"github.com/hashicorp/raft-wal/types"
+
+	"hashkeep/internal/owner"
 )
 
 const (
@@ -61,6 +63,7 @@ func (w *walLog) open() error {
 	if err != nil {
 		return errors.Join(err, meta.Close())
 	}
+	owner.Inherit(metaPath)
 	log, err := wal.Open(w.dir, wal.WithSegmentFiler(sealingFiler{filer}), wal.WithMetaStore(meta),
 		wal.WithSegmentSize(segmentSize), wal.WithLogger(hclog.NewNullLogger()))
 	if err != nil {

@@ -15,6 +15,7 @@ import (
 
 	"hashkeep/cmd/hashkeep/internal/backupfile"
 	"hashkeep/cmd/hashkeep/internal/wholefile"
+	"hashkeep/internal/owner"
 )
 
 const (
@@ -82,7 +83,7 @@ func (f folder) latest(now time.Time) (last time.Time, err error) {
 
 // prepare creates the folder, and deletes what a killed node left in it.
 func (f folder) prepare() error {
-	if err := os.MkdirAll(f.dir, 0o700); err != nil {
+	if err := owner.MkdirAll(f.dir, 0o700); err != nil {
 		return err
 	}
 	_, unfinished, err := f.list()

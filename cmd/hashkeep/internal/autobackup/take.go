@@ -8,6 +8,7 @@ import (
 	"hashkeep/cmd/hashkeep/internal/backupfile"
 	"hashkeep/cmd/hashkeep/internal/wholefile"
 	"hashkeep/internal/gentle"
+	"hashkeep/internal/owner"
 )
 
 // take writes one backup of the local store, reads it back, and only then
@@ -55,6 +56,7 @@ func (s *Scheduler) take(ctx context.Context, f folder, progress func()) error {
 	if err != nil {
 		return err
 	}
+	owner.Inherit(f.path(fresh))
 	s.last.Store(fresh.taken.Unix())
 	s.cfg.Log.Info("saved a backup", "file", f.path(fresh), "keys", keys, "took", time.Since(began).Round(time.Millisecond))
 	if err := f.prune(fresh, keys == 0, s.cfg.Keep, progress); err != nil {
