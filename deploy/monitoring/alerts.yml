@@ -141,8 +141,16 @@ groups:
           summary: "The data at {{ $labels.instance }} takes {{ $value | humanizePercentage }} of --max-memory."
           runbook_url: docs/operations/alerts.md#memory
 
+      - alert: HashkeepRequestsStopped
+        expr: increase(hashkeep_stopped_requests_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has stopped requests for --{{ $labels.flag }}."
+          runbook_url: docs/operations/alerts.md#memory
+
+      # A busy node lets garbage fill up to 90% of its memory.
       - alert: HashkeepMemoryLow
-        expr: hashkeep_memory_process_bytes / hashkeep_memory_machine_bytes > 0.8
+        expr: hashkeep_memory_process_bytes / hashkeep_memory_machine_bytes > 0.92
         for: 5m
         labels: {severity: critical}
         annotations:

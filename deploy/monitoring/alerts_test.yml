@@ -228,9 +228,9 @@ tests:
   - name: a process near the end of its machine's memory
     interval: 1m
     input_series:
-      - {series: 'hashkeep_memory_process_bytes{instance="n1"}', values: 85x9}
+      - {series: 'hashkeep_memory_process_bytes{instance="n1"}', values: 95x9}
       - {series: 'hashkeep_memory_machine_bytes{instance="n1"}', values: 100x9}
-      - {series: 'hashkeep_memory_process_bytes{instance="n2"}', values: 75x9}
+      - {series: 'hashkeep_memory_process_bytes{instance="n2"}', values: 89x9}
       - {series: 'hashkeep_memory_machine_bytes{instance="n2"}', values: 100x9}
     promql_expr_test:
       - {expr: *firing, eval_time: 4m, exp_samples: []}
@@ -238,6 +238,18 @@ tests:
         eval_time: 5m
         exp_samples:
           - {labels: '{alertname="HashkeepMemoryLow", severity="critical", instance="n1"}', value: 1}
+
+  - name: a budget that stops a request
+    interval: 1m
+    input_series:
+      - {series: 'hashkeep_stopped_requests_total{instance="n1", flag="script-memory"}', values: 0x3 1x20}
+      - {series: 'hashkeep_stopped_requests_total{instance="n1", flag="max-memory"}', values: 7x24}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples:
+          - {labels: '{alertname="HashkeepRequestsStopped", severity="warning", instance="n1", flag="script-memory"}', value: 1}
+      - {expr: *firing, eval_time: 20m, exp_samples: []}
 
   - name: backups that stopped, and backups on time
     interval: 1m
