@@ -14,8 +14,8 @@ import (
 	"golang.org/x/term"
 
 	"hashkeep/cmd/hashkeep/internal/backupfile"
+	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/option"
-	"hashkeep/cmd/hashkeep/internal/progress"
 	"hashkeep/cmd/hashkeep/internal/remote"
 	"hashkeep/internal/backup"
 )
@@ -111,7 +111,7 @@ func verifyBackup(ctx context.Context, cmd *cli.Command) error {
 
 // verifyShown verifies a backup behind a progress line.
 func verifyShown(ctx context.Context, name string, file io.Reader) (backup.Summary, error) {
-	line := progress.New()
+	line := indicator.New()
 	defer line.Clear()
 	var read option.Size
 	return backupfile.Verify(name, file, writerFunc(func(p []byte) error {
@@ -136,7 +136,7 @@ func download(ctx context.Context, node *remote.Conn, w io.Writer) (backup.Summa
 	if err := node.Do(ctx, "HASHKEEP.BACKUP", "START").Err(); err != nil {
 		return backup.Summary{}, node.Explain(err)
 	}
-	line := progress.New()
+	line := indicator.New()
 	defer line.Clear()
 	var received option.Size
 	stream := &chunkReader{next: func() (string, error) {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v3"
 
+	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/migrate"
-	"hashkeep/cmd/hashkeep/internal/progress"
 	"hashkeep/cmd/hashkeep/internal/remote"
 )
 
@@ -31,7 +31,7 @@ Examples:
 		path := cmp.Or(cmd.Args().First(), standardOutput)
 		var tally migrate.Tally
 		err := writeWhole(path, func(w io.Writer) (err error) {
-			line := progress.New()
+			line := indicator.New()
 			defer line.Clear()
 			tally, err = migrate.Copy(ctx, node, routes, migrate.NewStreamSink(w), func(t migrate.Tally) {
 				line.Show("Exporting: " + describeTally(t))

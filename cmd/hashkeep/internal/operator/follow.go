@@ -13,9 +13,9 @@ import (
 
 	"github.com/urfave/cli/v3"
 
+	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/migrate"
 	"hashkeep/cmd/hashkeep/internal/option"
-	"hashkeep/cmd/hashkeep/internal/progress"
 	"hashkeep/cmd/hashkeep/internal/remote"
 )
 
@@ -41,7 +41,7 @@ func follow(stop context.Context, cmd *cli.Command, f *migrate.Follower) error {
 	defer signal.Stop(signals)
 
 	var (
-		line    = progress.New()
+		line    = indicator.New()
 		drawing sync.Mutex
 		watcher sync.WaitGroup
 	)

@@ -9,9 +9,9 @@ import (
 
 	"github.com/urfave/cli/v3"
 
+	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/migrate"
 	"hashkeep/cmd/hashkeep/internal/option"
-	"hashkeep/cmd/hashkeep/internal/progress"
 	"hashkeep/cmd/hashkeep/internal/redisfile"
 	"hashkeep/cmd/hashkeep/internal/remote"
 )
@@ -113,7 +113,7 @@ func importRedis(ctx context.Context, cmd *cli.Command, node *remote.Conn) error
 	if err != nil {
 		return err
 	}
-	line := progress.New()
+	line := indicator.New()
 	tally, err := migrate.Copy(ctx, source, routes, sink, func(t migrate.Tally) {
 		line.Show("Importing: " + describeTally(t))
 	})

@@ -11,7 +11,7 @@ import (
 	"github.com/urfave/cli/v3"
 
 	"hashkeep/cmd/hashkeep/internal/config"
-	"hashkeep/cmd/hashkeep/internal/progress"
+	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/remote"
 	"hashkeep/internal/admin"
 )
@@ -84,7 +84,7 @@ func addMember(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
 		return report(cmd, peer, fmt.Sprintf("Added %s at %s. 'hashkeep status' shows when it has caught up.", peer.ID, peer.Addr))
 	}
 
-	line := progress.New()
+	line := indicator.New()
 	member := admin.Member{ID: peer.ID}
 	_, done, err := awaitStatus(ctx, node, wait, func(status admin.Cluster) bool {
 		if i := indexOf(status, peer.ID); i >= 0 {

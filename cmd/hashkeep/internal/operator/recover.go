@@ -14,8 +14,8 @@ import (
 
 	"hashkeep/cluster"
 	"hashkeep/cmd/hashkeep/internal/config"
+	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/option"
-	"hashkeep/cmd/hashkeep/internal/progress"
 	"hashkeep/internal/admin"
 )
 
@@ -53,7 +53,7 @@ func recoverFolder(ctx context.Context, cmd *cli.Command) error {
 	if err != nil {
 		return err
 	}
-	line := progress.New()
+	line := indicator.New()
 	line.Show("Reading " + dir)
 	survivor, err := cluster.Inspect(dir)
 	line.Clear()

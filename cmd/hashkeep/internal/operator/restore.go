@@ -11,8 +11,8 @@ import (
 	"github.com/urfave/cli/v3"
 
 	"hashkeep/cmd/hashkeep/internal/backupfile"
+	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/option"
-	"hashkeep/cmd/hashkeep/internal/progress"
 	"hashkeep/cmd/hashkeep/internal/redisfile"
 	"hashkeep/cmd/hashkeep/internal/remote"
 	"hashkeep/internal/backup"
@@ -100,7 +100,7 @@ func (r *restoration) upload(ctx context.Context, in backupInput) (backup.Summar
 	if err != nil {
 		return backup.Summary{}, err
 	}
-	line := progress.New()
+	line := indicator.New()
 	defer line.Clear()
 	out := bufio.NewWriterSize(writerFunc(func(p []byte) error {
 		for piece := range slices.Chunk(p, payload) {

@@ -1,6 +1,6 @@
-// Package progress shows one changing line on a terminal. Elsewhere it shows
+// Package indicator shows one changing line on a terminal. Elsewhere it shows
 // nothing, or an occasional line for work that lasts.
-package progress
+package indicator
 
 import (
 	"fmt"
