@@ -52,6 +52,22 @@ linters:
           list-mode: lax
           allow: [hashkeep/internal/, hashkeep/resp, hashkeep/fsm]
           deny: [{pkg: hashkeep/, desc: "resp imports only fsm and internal"}]
+        client-side-parts:
+          files: ["${config-path}/resp/internal/**", "!**/resp/internal/pipeline/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/resp/internal/socket]
+          deny: [{pkg: hashkeep/, desc: "the server's parts know neither the server, the store nor each other"}]
+        pipeline:
+          files: ["${config-path}/resp/internal/pipeline/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/resp/internal/stats]
+          deny:
+            - {pkg: hashkeep/, desc: "the pipeline sees the node and the client through its interfaces"}
+            - {pkg: net, desc: "the pipeline knows no socket"}
+        one-writer:
+          files: ["${config-path}/resp/**", "${config-path}/fsm/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: github.com/tidwall/redcon, desc: "replies are written with internal/wire"}]
         tree:
           files: ["${config-path}/fsm/internal/tree/**", "!$test"]
           list-mode: lax

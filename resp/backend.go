@@ -32,3 +32,17 @@ func (s *backend) hearsOfWrites() bool {
 	status := s.node.Status()
 	return status.Leader != "" && status.DiskError == ""
 }
+
+// observer tells both kinds of cache, and the waiting room, what the store has done.
+type observer struct{ *backend }
+
+func (s observer) KeyChanged(key []byte, origin, client uint64) {
+	s.tracking.KeyChanged(key, origin, client)
+	s.hub.KeyChanged(key, origin, client)
+	s.room.KeyChanged(key)
+}
+
+func (s observer) AllChanged() {
+	s.tracking.AllChanged()
+	s.room.AllChanged()
+}

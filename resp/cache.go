@@ -14,17 +14,6 @@ type cacheOptions struct {
 	redirect  *pubsub.Subscriber // the connection that gets the invalidations, if it is another
 }
 
-// cacheObserver tells both kinds of cache of a change.
-type cacheObserver struct {
-	*tracking.Table
-	hub *pubsub.Hub
-}
-
-func (o cacheObserver) KeyChanged(key []byte, origin, client uint64) {
-	o.Table.KeyChanged(key, origin, client)
-	o.hub.KeyChanged(key, origin, client)
-}
-
 // clientCache is a connection's part in client-side caching: which of its reads
 // are tracked, and the invalidations that it is owed. The zero value is off.
 type clientCache struct {

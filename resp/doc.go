@@ -10,7 +10,8 @@
 // effect in order. Nothing else writes to a connection: whoever has news for
 // it, such as an invalidation, interrupts that goroutine.
 //
-// A conn wires parts that own their state and know no connection: a reader, a
-// transaction, a watchSet and a clientCache. Each cmd_ file declares a group of
-// commands beside their handlers.
+// References run down this list: Server; the cmd_ files, each of which declares
+// commands beside their handlers; conn, which dispatches requests; its parts
+// pusher, output, handle, route and reader, which know no conn; and the backend
+// that they share. Package pipeline builds and runs the batches.
 package resp

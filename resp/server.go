@@ -66,7 +66,7 @@ type Server struct {
 func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	s := newServer(cfg.withDefaults(), node, store, newTable())
 	store.Listen(s.hub)
-	store.Observe(roomObserver{cacheObserver{s.tracking, s.hub}, s.room})
+	store.Observe(observer{&s.backend})
 	store.ObserveReads(s.tracking.KeyRead)
 	if cfg.Metrics != nil {
 		s.registerMetrics(cfg.Metrics)

@@ -70,15 +70,6 @@ func onServer(run func(s *Server, out *wire.Writer, args [][]byte)) func(*conn, 
 	return func(c *conn, args [][]byte) { run(c.srv, &c.out, args) }
 }
 
-// onNode is onServer for a command that the node can fail. run writes no reply if it returns an error.
-func onNode(run func(s *Server, out *wire.Writer, args [][]byte) error) func(*conn, [][]byte) {
-	return func(c *conn, args [][]byte) {
-		if err := run(c.srv, &c.out, args); err != nil {
-			c.answer(err)
-		}
-	}
-}
-
 const sessionFlags = command.Session
 
 type table struct {
@@ -174,37 +165,4 @@ func (t *table) resolve(args [][]byte, last *recent) (e *entry, problem string) 
 		return e, wrongArity(e.Name)
 	}
 	return e, ""
-}
-
-// is reports whether arg is the ASCII word, in any case.
-func is(arg []byte, word string) bool {
-	return len(arg) == len(word) && strings.EqualFold(string(arg), word)
-}
-
-const (
-	errSyntax     = "ERR syntax error"
-	errNotInteger = "ERR value is not an integer or out of range"
-	maxEchoBytes  = 128
-)
-
-func wrongArity(name string) string {
-	return "ERR wrong number of arguments for '" + name + "' command"
-}
-
-func unknownCommand(args [][]byte) string {
-	var shown strings.Builder
-	for _, arg := range args[1:] {
-		if shown.Len() >= maxEchoBytes {
-			break
-		}
-		shown.WriteString("'" + clip(arg, maxEchoBytes-shown.Len()) + "' ")
-	}
-	return "ERR unknown command '" + clip(args[0], maxEchoBytes) + "', with args beginning with: " + shown.String()
-}
-
-// clip returns as much of a client's text as Redis puts in an error: up to n
-// bytes, and up to the first zero byte.
-func clip(arg []byte, n int) string {
-	arg, _, _ = bytes.Cut(arg[:min(n, len(arg))], []byte{0})
-	return string(arg)
 }

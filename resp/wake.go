@@ -4,11 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
 	"hashkeep/resp/internal/pipeline"
-	"hashkeep/resp/internal/waiting"
 )
 
 // roomNode is the node as the waiting room sees it.
@@ -31,22 +29,6 @@ func (n roomNode) Write(client uint64, ops []byte, maxReply uint64, giveUp func(
 }
 
 func (n roomNode) CatchUp(index uint64) bool { return n.node.CatchUp(index) }
-
-// roomObserver tells the waiting room of changes, beside another observer.
-type roomObserver struct {
-	fsm.Observer
-	room *waiting.Room
-}
-
-func (o roomObserver) KeyChanged(key []byte, origin, client uint64) {
-	o.Observer.KeyChanged(key, origin, client)
-	o.room.KeyChanged(key)
-}
-
-func (o roomObserver) AllChanged() {
-	o.Observer.AllChanged()
-	o.room.AllChanged()
-}
 
 // Redis serves the waiters of a key before it runs the next command. Here their
 // pops are writes of their own, so a write that can wake a waiter of this node is
