@@ -9,13 +9,14 @@ import (
 	"hashkeep/cluster/internal/founding"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/incarnation"
 )
 
 // findCluster returns once the folder belongs to a cluster.
 func (n *Node) findCluster() error {
 	if n.folder.Log.Last() > 1 || n.folder.Snapshots.Latest().Index > 0 {
-		return storage.Damaged(n.cfg.Dir, errors.New("it holds data, but its identity names no cluster"))
+		return disk.Damaged(n.cfg.Dir, errors.New("it holds data, but its identity names no cluster"))
 	}
 	// A crash may have cut a founding short after its first entry.
 	if err := n.folder.Log.DeleteRange(1, 1); err != nil {

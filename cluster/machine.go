@@ -13,6 +13,7 @@ import (
 	"hashkeep/cluster/internal/health"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
@@ -170,10 +171,10 @@ func (m *machine) restoreWith(read func(io.Reader) error, source io.Reader) erro
 	if state := m.arrived.Swap(nil); state != nil && state.Index() == s.Index {
 		m.store.Install(state)
 	} else if err := read(source); err != nil {
-		return storage.Damaged(s.Path, err)
+		return disk.Damaged(s.Path, err)
 	}
 	if index := m.store.Applied(); index != s.Index {
-		return storage.Damaged(s.Path, fmt.Errorf("it holds the state at entry %d, not %d", index, s.Index))
+		return disk.Damaged(s.Path, fmt.Errorf("it holds the state at entry %d, not %d", index, s.Index))
 	}
 	m.term = s.Term
 	m.ended.Add(1)

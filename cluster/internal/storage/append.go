@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"hashkeep/cluster/internal/storage/disk"
+
 	"github.com/hashicorp/raft"
 )
 
@@ -60,8 +62,8 @@ func (l *Log) beginWrite() error {
 	select {
 	case l.writing <- struct{}{}:
 		return nil
-	case <-l.disk.stopped:
-		return errInterrupted
+	case <-l.disk.Stopped():
+		return disk.ErrInterrupted
 	}
 }
 
@@ -109,9 +111,9 @@ func (l *Log) write(entries []*raft.Log) error {
 	before, last := entries[0].Index-1, entries[len(entries)-1].Index
 	_, size := l.After(before)
 	began := time.Now()
-	err := l.disk.insist(size, func(again bool) error {
+	err := l.disk.Insist(size, func(again bool) error {
 		if again {
-			if err := l.store.repair(before); err != nil {
+			if err := l.store.Repair(before); err != nil {
 				return err
 			}
 		}
@@ -132,10 +134,10 @@ func (l *Log) write(entries []*raft.Log) error {
 
 // AwaitDurable waits up to limit until the log is synced through index.
 func (l *Log) AwaitDurable(index uint64, limit time.Duration) error {
-	if !l.flushed.Await(limit, l.disk.stopped, func() bool { return l.durable.Load() >= index }) {
+	if !l.flushed.Await(limit, l.disk.Stopped(), func() bool { return l.durable.Load() >= index }) {
 		return errors.New("the leader's own copy is not on disk")
 	}
-	return l.disk.files.err()
+	return l.disk.Files.Err()
 }
 
 func (l *Log) close() error {

@@ -8,6 +8,9 @@ import (
 	"slices"
 	"testing"
 
+	"hashkeep/cluster/internal/storage/disk"
+	"hashkeep/cluster/internal/storage/wal"
+
 	"github.com/hashicorp/raft"
 	"github.com/hashicorp/raft-wal/metadb"
 )
@@ -25,7 +28,7 @@ func rewrite(t *testing.T, path string, change func([]byte) []byte) {
 	t.Helper()
 	data, err := os.ReadFile(path)
 	must(t, err)
-	must(t, os.WriteFile(path, change(data), fileMode))
+	must(t, os.WriteFile(path, change(data), disk.FileMode))
 }
 
 func TestChangedEntryIsReported(t *testing.T) {
@@ -74,7 +77,7 @@ func TestEveryByteOfASnapshotIsChecked(t *testing.T) {
 	whole, err := os.ReadFile(path)
 	must(t, err)
 	read := func(data []byte) (string, error) {
-		must(t, os.WriteFile(path, data, fileMode))
+		must(t, os.WriteFile(path, data, disk.FileMode))
 		_, r, err := b.Snapshots.Open("")
 		if err != nil {
 			return "", err
@@ -125,10 +128,10 @@ func TestWALSurvivesACrashDuringRotation(t *testing.T) {
 				kept[filepath.Join(b.opts.Dir, name)] = data
 			}
 			must(t, b.reload())
-			b.storeWhole(&raft.Log{Index: 3, Term: 1, Data: make([]byte, segmentSize)})
+			b.storeWhole(&raft.Log{Index: 3, Term: 1, Data: make([]byte, wal.SegmentSize)})
 			b.close()
 			for path, data := range kept {
-				must(t, os.WriteFile(path, data, fileMode))
+				must(t, os.WriteFile(path, data, disk.FileMode))
 			}
 			next := uint64(4)
 			if torn {
@@ -162,7 +165,7 @@ func TestBoltWithABrokenPageIsWholeOrReported(t *testing.T) {
 		for _, data := range [][]byte{zeroed, garbled, whole[:at]} {
 			b.close()
 			must(t, os.Remove(b.logFile())) // an open that panicked still holds its lock
-			must(t, os.WriteFile(b.logFile(), data, fileMode))
+			must(t, os.WriteFile(b.logFile(), data, disk.FileMode))
 			if err := b.reload(); err != nil {
 				wantError(t, err, boltFile, "is damaged")
 				reported++
@@ -174,15 +177,4 @@ func TestBoltWithABrokenPageIsWholeOrReported(t *testing.T) {
 	if reported == 0 {
 		t.Fatal("no damage was reported")
 	}
-}
-
-func TestSnapshotThatCannotBeOpenedStopsTheNode(t *testing.T) {
-	b := newBench(t, Bolt)
-	b.snapshot(7, 2, "the state")
-	var reported error
-	b.Snapshots.damaged = func(err error) { reported = err }
-	must(t, os.Remove(b.Snapshots.Latest().Path))
-	_, _, err := b.Snapshots.Open("")
-	wantError(t, err, snapshotSuffix)
-	wantError(t, reported, snapshotSuffix)
 }

@@ -1,5 +1,6 @@
 // Package storage is a node's data folder: its identity, Raft's log and
-// votes, and snapshots.
+// votes, and snapshots. The stores themselves are in bolt, wal and snapshot, and
+// what they share is in disk.
 //
 // Everything read is checked, and damage is reported, never skipped. A write
 // that fails is repeated until it succeeds or the folder closes, so Raft sees a

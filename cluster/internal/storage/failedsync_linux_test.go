@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"testing"
 
+	"hashkeep/cluster/internal/storage/disk"
+
 	"github.com/hashicorp/raft"
 	"github.com/hashicorp/raft-wal/metadb"
 )
@@ -116,8 +118,8 @@ func TestFailedSyncLosesNothing(t *testing.T) {
 // failSyncs reports whether the change came to the first sync that was to fail.
 func failSyncs(t *testing.T, store string, c change, from, to int) bool {
 	t.Helper()
-	disk := newFakeDisk(t)
-	b := &bench{t: t, opts: options(disk.dir, store)}
+	fake := newFakeDisk(t)
+	b := &bench{t: t, opts: options(fake.dir, store)}
 	defer b.close()
 	must(t, b.reload())
 	if store == WAL {
@@ -131,19 +133,19 @@ func failSyncs(t *testing.T, store string, c change, from, to int) bool {
 	b.snapshot(3, 1, "state")
 
 	syncs := 0
-	disk.mu.Lock()
-	disk.fails = func() bool {
+	fake.mu.Lock()
+	fake.fails = func() bool {
 		if syncs++; syncs <= from {
-			disk.images = nil // only those after a failure
+			fake.images = nil // only those after a failure
 		}
 		return from <= syncs && syncs <= to
 	}
-	disk.mu.Unlock()
+	fake.mu.Unlock()
 	c.make(b)
-	disk.mu.Lock()
-	disk.fails = nil
-	images, final := disk.images, disk.cut(false)
-	disk.mu.Unlock()
+	fake.mu.Lock()
+	fake.fails = nil
+	images, final := fake.images, fake.cut(false)
+	fake.mu.Unlock()
 	must(t, b.Trouble())
 
 	when := fmt.Sprintf("syncs %d to %d failed", from, to)
@@ -160,7 +162,7 @@ func (left image) check(t *testing.T, when string, made func(*bench) bool) {
 	defer func() { b.close(); must(t, os.RemoveAll(b.opts.Dir)) }()
 	for name, content := range left {
 		path := filepath.Join(b.opts.Dir, name)
-		must(t, errors.Join(os.MkdirAll(filepath.Dir(path), dirMode), os.WriteFile(path, content, fileMode)))
+		must(t, errors.Join(os.MkdirAll(filepath.Dir(path), disk.DirMode), os.WriteFile(path, content, disk.FileMode)))
 	}
 	if err := b.reload(); err != nil {
 		t.Fatalf("%s: %v", when, err)

@@ -40,6 +40,8 @@ type bench struct {
 	*Folder
 	t    *testing.T
 	opts Options
+
+	committed int
 }
 
 func eachStore(t *testing.T, test func(*testing.T, *bench)) {

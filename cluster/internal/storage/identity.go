@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/incarnation"
 )
 
@@ -55,13 +56,13 @@ func (f *Folder) claim() error {
 	}
 	id := &f.identity
 	if err := json.Unmarshal(data, id); err != nil {
-		return Damaged(path, err)
+		return disk.Damaged(path, err)
 	}
 	switch {
 	case id.Format > levelFormat:
 		return fmt.Errorf("%s has format version %d, and this program knows only up to %d: run a newer Hashkeep", path, id.Format, levelFormat)
 	case id.Format < firstFormat || id.ID == "" || id.LogStore != Bolt && id.LogStore != WAL:
-		return Damaged(path, errors.New("a field is missing or wrong"))
+		return disk.Damaged(path, errors.New("a field is missing or wrong"))
 	case f.opts.ID != "" && id.ID != f.opts.ID:
 		return fmt.Errorf("the data folder %s belongs to node %q, not %q: use --id %s or another --dir", f.opts.Dir, id.ID, f.opts.ID, id.ID)
 	case f.opts.LogStore != "" && id.LogStore != f.opts.LogStore:
@@ -77,7 +78,7 @@ func (f *Folder) claim() error {
 func (f *Folder) create() error {
 	for _, name := range []string{boltFile, walDir, snapshotDir, largeDir} {
 		if _, err := os.Stat(f.path(name)); err == nil {
-			return Damaged(f.path(identityFile), fmt.Errorf("it is missing, but %s is there", name))
+			return disk.Damaged(f.path(identityFile), fmt.Errorf("it is missing, but %s is there", name))
 		}
 	}
 	store := f.opts.LogStore
@@ -105,7 +106,7 @@ func (f *Folder) Update(change func(*Identity)) error {
 	if err != nil {
 		return err
 	}
-	if err := f.disk.files.replace(f.path(identityFile), append(data, '\n')); err != nil {
+	if err := f.disk.Files.Replace(f.path(identityFile), append(data, '\n')); err != nil {
 		return fmt.Errorf("cannot save the node's identity: %w", err)
 	}
 	f.mu.Lock()
@@ -128,7 +129,7 @@ func (f *Folder) RaiseLevel(level uint64) error {
 	if id := f.Identity(); level <= firstLevel || level <= id.Level && id.Format >= levelFormat {
 		return nil
 	}
-	return f.disk.insist(0, func(bool) error {
+	return f.disk.Insist(0, func(bool) error {
 		return f.Update(func(id *Identity) { id.Level, id.Format = max(id.Level, level), max(id.Format, levelFormat) })
 	})
 }

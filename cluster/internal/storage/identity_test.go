@@ -4,6 +4,8 @@ import (
 	"errors"
 	"os"
 	"testing"
+
+	"hashkeep/cluster/internal/storage/disk"
 )
 
 func (b *bench) wantLevel(level uint64, format int) {
@@ -31,10 +33,10 @@ func TestLevelAndFormatOnlyRise(t *testing.T) {
 
 func TestRaiseLevelInsists(t *testing.T) {
 	b := newBench(t, Bolt)
-	obstacle := b.path(identityFile + tempSuffix)
+	obstacle := b.path(identityFile + disk.TempSuffix)
 	done := make(chan error, 1)
 	raise := func(level uint64) {
-		must(t, os.Mkdir(obstacle, dirMode))
+		must(t, os.Mkdir(obstacle, disk.DirMode))
 		go func() { done <- b.RaiseLevel(level) }()
 		eventually(t, "the cause shows", func() bool { return b.Trouble() != nil })
 	}

@@ -3,6 +3,7 @@ package storage
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/owner"
 )
 
@@ -29,7 +31,7 @@ const (
 type largeEntries struct {
 	logStore
 	dir   string
-	files *tether
+	files *disk.Watch
 	// prepare runs before each file is written.
 	prepare func() error
 	// written holds the entries of a failed append whose files are durable. To
@@ -64,29 +66,29 @@ func (s *largeEntries) StoreLogs(entries []*raft.Log) error {
 }
 
 func (s *largeEntries) write(e *raft.Log) error {
-	if err := s.files.check(); err != nil {
+	if err := s.files.Check(); err != nil {
 		return err
 	}
 	if err := s.prepare(); err != nil {
 		return err
 	}
-	if err := os.Mkdir(s.dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := os.Mkdir(s.dir, disk.DirMode); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	owner.Inherit(s.dir)
 	// An earlier try may have made the directory and failed to sync that.
-	if err := syncDir(filepath.Dir(s.dir)); err != nil {
+	if err := disk.SyncDir(filepath.Dir(s.dir)); err != nil {
 		return err
 	}
-	return s.files.replace(s.path(e.Index), e.Data)
+	return s.files.Replace(s.path(e.Index), e.Data)
 }
 
 func (s *largeEntries) GetLog(index uint64, e *raft.Log) error {
 	err := s.logStore.GetLog(index, e)
-	if err != nil || len(e.Extensions) != checksumSize+1 || e.Extensions[checksumSize] != inFile {
+	if err != nil || len(e.Extensions) != crc32.Size+1 || e.Extensions[crc32.Size] != inFile {
 		return err
 	}
-	e.Extensions = e.Extensions[:checksumSize]
+	e.Extensions = e.Extensions[:crc32.Size]
 	if e.Data, err = os.ReadFile(s.path(index)); err == nil && !sealed(e) {
 		err = &fs.PathError{Op: "read", Path: s.path(index), Err: errChecksum}
 	}
@@ -102,21 +104,21 @@ func (s *largeEntries) DeleteRange(from, to uint64) error {
 }
 
 // sweep removes the files of entries that are gone, or that a crash kept from
-// being stored, and ties the rest. What it fails to remove is left to the next sweep.
+// being stored, and watches the rest. What it fails to remove is left to the next sweep.
 func (s *largeEntries) sweep() {
 	files, _ := os.ReadDir(s.dir)
 	first, firstErr := s.FirstIndex()
 	last, lastErr := s.LastIndex()
-	if firstErr != nil || lastErr != nil || len(files) == 0 || s.files.check() != nil {
+	if firstErr != nil || lastErr != nil || len(files) == 0 || s.files.Check() != nil {
 		return
 	}
 	for _, file := range files {
 		path := filepath.Join(s.dir, file.Name())
 		if index, err := strconv.ParseUint(file.Name(), 10, 64); err != nil || index < first || index > last {
-			s.files.untie(path)
+			s.files.Remove(path)
 			_ = os.Remove(path)
 		} else {
-			s.files.tie(path)
+			s.files.Add(path)
 		}
 	}
 }

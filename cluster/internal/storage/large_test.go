@@ -11,6 +11,8 @@ import (
 	"syscall"
 	"testing"
 
+	"hashkeep/cluster/internal/storage/disk"
+
 	"github.com/hashicorp/raft"
 )
 
@@ -104,8 +106,8 @@ func TestFormatRisesWithTheFirstLargeEntry(t *testing.T) {
 func TestFileLeftByACrashIsNeverServed(t *testing.T) {
 	eachStore(t, func(t *testing.T, b *bench) {
 		must(t, b.Log.StoreLog(largeEntryAt(1, 1)))
-		for _, path := range []string{b.largePath(2), b.largePath(3), b.largePath(9), b.largePath(9) + tempSuffix} {
-			must(t, os.WriteFile(path, []byte("never stored"), fileMode))
+		for _, path := range []string{b.largePath(2), b.largePath(3), b.largePath(9), b.largePath(9) + disk.TempSuffix} {
+			must(t, os.WriteFile(path, []byte("never stored"), disk.FileMode))
 		}
 		must(t, b.Log.StoreLog(largeEntryAt(2, 2)))
 		b.add(3, 3, 2)
@@ -123,7 +125,7 @@ func TestDamagedLargeEntryIsNamed(t *testing.T) {
 	for name, damage := range map[string]func(path string) error{
 		"missing": os.Remove,
 		"cut off": func(path string) error { return os.Truncate(path, 100) },
-		"another": func(path string) error { return os.WriteFile(path, largeEntryAt(1, 2).Data, fileMode) },
+		"another": func(path string) error { return os.WriteFile(path, largeEntryAt(1, 2).Data, disk.FileMode) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachStore(t, func(t *testing.T, b *bench) {
@@ -138,7 +140,7 @@ func TestDamagedLargeEntryIsNamed(t *testing.T) {
 func TestLargeEntryIsNotStoredWithoutItsFile(t *testing.T) {
 	eachStore(t, func(t *testing.T, b *bench) {
 		obstacle := filepath.Join(b.largePath(1), "obstacle")
-		must(t, os.MkdirAll(obstacle, dirMode))
+		must(t, os.MkdirAll(obstacle, disk.DirMode))
 		done := make(chan error, 1)
 		go func() { done <- b.Log.StoreLog(largeEntryAt(1, 1)) }()
 		eventually(t, "the cause shows", func() bool { return b.Trouble() != nil })

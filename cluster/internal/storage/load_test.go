@@ -37,3 +37,11 @@ func BenchmarkLoad(b *testing.B) {
 		})
 	}
 }
+
+func TestStartMeasuresTheDisk(t *testing.T) {
+	eachStore(t, func(t *testing.T, b *bench) {
+		if b.WriteTime() <= 0 {
+			t.Error("no write was timed")
+		}
+	})
+}

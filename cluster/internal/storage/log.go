@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/clock"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/notify"
@@ -33,11 +35,11 @@ type logStore interface {
 	GetLog(index uint64, e *raft.Log) error
 	StoreLogs(entries []*raft.Log) error
 	DeleteRange(from, to uint64) error
-	// repair makes the store usable after a failed write, and removes any
+	// Repair makes the store usable after a failed write, and removes any
 	// entries after last that the write left behind.
-	repair(last uint64) error
-	// deleteStep bounds one deletion.
-	deleteStep() (entries uint64, bytes int64)
+	Repair(last uint64) error
+	// DeleteStep bounds one deletion.
+	DeleteStep() (entries uint64, bytes int64)
 }
 
 // Log is the raft.LogStore. It adds checksums, a cache, sizes in bytes and an
@@ -46,7 +48,7 @@ type Log struct {
 	store   logStore
 	path    string
 	marks   *progress
-	disk    *disk
+	disk    *disk.Disk
 	damaged func(error)
 	synced  func(time.Duration)
 	// commitTerm runs before each change, so that the log is never ahead of the stored term.
@@ -68,7 +70,7 @@ type Log struct {
 	cache []raft.Log
 }
 
-func newLog(store logStore, path string, marks *progress, d *disk, opts Options) *Log {
+func newLog(store logStore, path string, marks *progress, d *disk.Disk, opts Options) *Log {
 	l := &Log{
 		store: store, path: path, marks: marks, disk: d, damaged: opts.Damaged, synced: opts.Synced,
 		overlap: func() bool { return false }, queued: make(chan []*raft.Log, 1), writing: make(chan struct{}, 1),
@@ -89,7 +91,7 @@ func sealed(e *raft.Log) bool { return bytes.Equal(e.Extensions, seal(e)) }
 // scan reads and checks the whole log.
 func (l *Log) scan() error {
 	var first, last uint64
-	err := guarded(func() (err error) {
+	err := disk.Guarded(func() (err error) {
 		if first, err = l.store.FirstIndex(); err == nil {
 			last, err = l.store.LastIndex()
 		}
@@ -99,7 +101,7 @@ func (l *Log) scan() error {
 		err = fmt.Errorf("it runs from entry %d to %d", first, last)
 	}
 	if err != nil {
-		return Damaged(l.path, err)
+		return disk.Damaged(l.path, err)
 	}
 	if first == 0 {
 		return nil
@@ -136,16 +138,16 @@ func (l *Log) trimCache(keep, maxEntries int, maxBytes int64) {
 
 func (l *Log) readStored(index uint64, e *raft.Log) error {
 	*e = raft.Log{}
-	err := guarded(func() error { return l.store.GetLog(index, e) })
+	err := disk.Guarded(func() error { return l.store.GetLog(index, e) })
 	if err == nil && (e.Index != index || !sealed(e)) {
 		err = errChecksum
 	}
-	if outOfDescriptors(err) || errors.Is(err, errClosed) {
+	if disk.OutOfDescriptors(err) || errors.Is(err, disk.ErrClosed) {
 		return fmt.Errorf("%w: %w", errUnavailable, err)
 	}
 	if err != nil {
 		// Not wrapped: an entry that should be there is no raft.ErrLogNotFound.
-		return Damaged(l.path, fmt.Errorf("entry %d: %s", index, err.Error()))
+		return disk.Damaged(l.path, fmt.Errorf("entry %d: %s", index, err.Error()))
 	}
 	return nil
 }
@@ -192,12 +194,12 @@ func (l *Log) Read(index uint64, e *raft.Log) error {
 	}
 	// The entry may have been deleted meanwhile. Only a second failure, with
 	// the writers kept out, shows damage.
-	l.disk.turn.Lock()
-	defer l.disk.turn.Unlock()
+	release, failing := l.disk.Hold()
+	defer release()
 	if found, err := l.readCached(index, e); found || err != nil {
 		return err
 	}
-	if l.disk.failure.Load() != nil || l.disk.files.err() != nil {
+	if failing {
 		return fmt.Errorf("%w: its disk fails", errUnavailable)
 	}
 	return l.readStored(index, e)
@@ -205,7 +207,6 @@ func (l *Log) Read(index uint64, e *raft.Log) error {
 
 var (
 	errUnavailable = errors.New("the log cannot be read for now")
-	errClosed      = errors.New("its store is closed")
 	errChecksum    = errors.New("bad checksum")
 )
 
@@ -233,18 +234,22 @@ func (l *Log) GetLog(index uint64, e *raft.Log) error {
 		case !errors.Is(err, errUnavailable):
 			l.damaged(err)
 			abandon()
-		case !clock.Sleep(retryPause, l.disk.stopped):
+		case !clock.Sleep(disk.RetryPause, l.disk.Stopped()):
 			abandon()
 		}
 	}
 }
+
+// abandon ends the calling goroutine, one of Raft's, in a node that is
+// stopping. Given the error, Raft would panic and bury the message.
+func abandon() { runtime.Goexit() }
 
 // Holds reports whether the log has the entry index of term.
 func (l *Log) Holds(index, term uint64) bool {
 	var e raft.Log
 	err := l.Read(index, &e)
 	// A wrong "no" would let a snapshot take the node back to an earlier state.
-	for errors.Is(err, errUnavailable) && clock.Sleep(retryPause, l.disk.stopped) {
+	for errors.Is(err, errUnavailable) && clock.Sleep(disk.RetryPause, l.disk.Stopped()) {
 		err = l.Read(index, &e)
 	}
 	if err != nil && !errors.Is(err, raft.ErrLogNotFound) && !errors.Is(err, errUnavailable) {

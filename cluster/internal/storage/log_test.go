@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"hashkeep/cluster/internal/storage/disk"
+
 	"github.com/hashicorp/raft"
 )
 
@@ -49,7 +51,7 @@ func TestCompactionKeepsEntriesAndBytes(t *testing.T) {
 
 func TestBoltIsCompactedInSmallSteps(t *testing.T) {
 	b := newBench(t, Bolt)
-	_, step := b.Log.store.deleteStep()
+	_, step := b.Log.store.DeleteStep()
 	for index := uint64(1); index <= 4; index++ {
 		must(t, b.Log.StoreLog(&raft.Log{Index: index, Term: 1, Data: make([]byte, step/2)}))
 	}
@@ -135,13 +137,13 @@ func TestFailedAppendIsRepeatedUntilItSucceeds(t *testing.T) {
 func TestOverlappedAppendIsReadableButNotDurable(t *testing.T) {
 	eachStore(t, func(t *testing.T, b *bench) {
 		store := &faultyStore{logStore: b.Log.store, gate: make(chan struct{})}
-		b.Log.store, b.disk.patience = store, time.Millisecond
+		b.Log.store, b.disk.Patience = store, time.Millisecond
 		b.Log.Overlap(func() bool { return true })
 		b.add(1, 1, 1)
 		b.want(1, 1)
 		termSaved := make(chan error, 1)
 		go func() { termSaved <- b.Stable.RaiseTerm(2) }()
-		eventually(t, "the disk counts as hung", func() bool { return errors.Is(b.Trouble(), errHung) })
+		eventually(t, "the disk counts as hung", func() bool { return errors.Is(b.Trouble(), disk.ErrHung) })
 		if b.Log.AwaitDurable(1, 20*time.Millisecond) == nil || len(termSaved) > 0 {
 			t.Fatal("the entry counts as durable, or a new term overtook it")
 		}
@@ -166,33 +168,12 @@ func TestCommittedIndexSurvivesARestart(t *testing.T) {
 
 func TestHangOnTheProgressFileCountsAsAHungDisk(t *testing.T) {
 	b := newBench(t, WAL)
-	b.disk.patience = time.Millisecond
+	b.disk.Patience = time.Millisecond
 	b.Log.marks.mu.Lock()
 	done := make(chan error, 1)
 	go func() { done <- b.Log.StoreLog(&raft.Log{Index: 1, Term: 1}) }()
 	must(t, b.Log.AwaitDurable(1, time.Minute))
-	eventually(t, "the disk counts as hung", func() bool { return errors.Is(b.Trouble(), errHung) })
+	eventually(t, "the disk counts as hung", func() bool { return errors.Is(b.Trouble(), disk.ErrHung) })
 	b.Log.marks.mu.Unlock()
 	must(t, <-done)
-}
-
-func TestBoltWritesALargeEntryOnce(t *testing.T) {
-	b := newBench(t, Bolt)
-	const size = 1 << 20
-	for index := uint64(1); index <= 20; index++ {
-		e := &raft.Log{Index: index, Term: 1}
-		if index%5 == 0 {
-			e.Data = make([]byte, size)
-		}
-		must(t, b.Log.StoreLog(e))
-	}
-	stats := b.Stable.db.conn.Stats()
-	if written := stats.TxStats.GetPageAlloc(); written > 5*size {
-		t.Errorf("four entries of %d bytes took %d bytes of pages", size, written)
-	}
-	must(t, b.Log.DeleteRange(20, 20))
-	must(t, b.reload())
-	if first, last := b.Log.bounds(); first != 1 || last != 19 {
-		t.Errorf("the log runs from %d to %d", first, last)
-	}
 }

@@ -16,6 +16,8 @@ import (
 	"testing"
 	"unsafe"
 
+	"hashkeep/cluster/internal/storage/disk"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -85,7 +87,7 @@ func (d *fakeDisk) serve(call *syscallNotice, path string) unix.Errno {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	// Only the stores write at offsets. The other files are renamed into place, whole.
-	path, size := strings.TrimSuffix(path, tempSuffix), uint64(os.Getpagesize())
+	path, size := strings.TrimSuffix(path, disk.TempSuffix), uint64(os.Getpagesize())
 	if d.files[path] == nil && call.number == unix.SYS_PWRITE64 {
 		d.files[path] = &fakeFile{dirty: map[int]bool{}}
 	}

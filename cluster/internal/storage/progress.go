@@ -7,6 +7,7 @@ import (
 	"os"
 	"sync"
 
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/owner"
 )
@@ -26,7 +27,7 @@ type progress struct {
 }
 
 func openProgress(path string) (*progress, error) {
-	file, err := owner.OpenFile(path, os.O_CREATE|os.O_RDWR, fileMode)
+	file, err := owner.OpenFile(path, os.O_CREATE|os.O_RDWR, disk.FileMode)
 	if err != nil {
 		return nil, err
 	}

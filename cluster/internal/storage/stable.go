@@ -2,15 +2,14 @@ package storage
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
+	"hash/crc32"
 	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/notify"
 )
@@ -23,6 +22,12 @@ const (
 	candidateKey = "LastVoteCand"
 )
 
+// valueStore is the bolt file.
+type valueStore interface {
+	Get(key string) ([]byte, error)
+	SetAll(values map[string][]byte) error
+}
+
 // Stable is the raft.StableStore. Each stored value ends in a checksum.
 //
 // After Defer, a new term and a vote's term are only staged in memory, and the
@@ -32,7 +37,7 @@ const (
 // must call Commit before an answer leaves the node, and AwaitVote before a
 // request for votes does.
 type Stable struct {
-	db  *boltDB
+	db  valueStore
 	log *Log
 
 	deferred   atomic.Bool
@@ -45,23 +50,19 @@ type Stable struct {
 	values map[string][]byte // the staged ones too
 }
 
-func loadStable(db *boltDB, log *Log) (*Stable, error) {
+func loadStable(db valueStore, path string, log *Log) (*Stable, error) {
 	s := &Stable{db: db, log: log, values: map[string][]byte{}}
 	for _, key := range []string{termKey, voteTermKey, candidateKey} {
-		var stored []byte
-		err := db.read(func(store *raftboltdb.BoltStore) (err error) {
-			stored, err = store.Get([]byte(key))
-			return err
-		})
-		if errors.Is(err, raftboltdb.ErrKeyNotFound) {
+		stored, err := db.Get(key)
+		if stored == nil && err == nil {
 			continue
 		}
 		if err != nil {
-			return nil, Damaged(db.path, err)
+			return nil, disk.Damaged(path, err)
 		}
-		end := len(stored) - checksumSize
+		end := len(stored) - crc32.Size
 		if end < 0 || binary.BigEndian.Uint32(stored[end:]) != valueChecksum(key, stored[:end]) {
-			return nil, Damaged(db.path, fmt.Errorf("%s has a bad checksum", key))
+			return nil, disk.Damaged(path, fmt.Errorf("%s has a bad checksum", key))
 		}
 		s.values[key] = stored[:end]
 	}
@@ -84,14 +85,14 @@ func (s *Stable) Defer() { s.deferred.Store(true) }
 // Commit makes a staged term durable. It fails only if the folder is interrupted.
 func (s *Stable) Commit() error {
 	if !s.termStaged.Load() {
-		return s.log.disk.files.err()
+		return s.log.disk.Files.Err()
 	}
 	return s.save()
 }
 
 // AwaitVote waits up to limit until a vote of term or later is durable. It writes nothing.
 func (s *Stable) AwaitVote(term uint64, limit time.Duration) bool {
-	return s.voted.Await(limit, s.log.disk.stopped, func() bool { return s.votedIn.Load() >= term }) && s.log.disk.files.err() == nil
+	return s.voted.Await(limit, s.log.disk.Stopped(), func() bool { return s.votedIn.Load() >= term }) && s.log.disk.Files.Err() == nil
 }
 
 // save commits the term, if it is staged, and the values of keys.
@@ -112,10 +113,10 @@ func (s *Stable) save(keys ...string) error {
 		value := values[key]
 		stored[key] = binary.BigEndian.AppendUint32(value[:len(value):len(value)], valueChecksum(key, value))
 	}
-	if err := s.log.disk.insist(0, func(bool) error { return s.db.setAll(stored) }); err != nil {
+	if err := s.log.disk.Insist(0, func(bool) error { return s.db.SetAll(stored) }); err != nil {
 		return err
 	}
-	if err := s.log.disk.files.check(); err != nil {
+	if err := s.log.disk.Files.Check(); err != nil {
 		return err
 	}
 	s.mu.Lock()

@@ -2,20 +2,33 @@ package storage
 
 import (
 	"errors"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
 
 	"hashkeep/internal/codec"
 )
 
-func (b *bench) commits() (n int) {
-	b.t.Helper()
-	must(b.t, b.Stable.db.conn.View(func(tx *bbolt.Tx) error { n = tx.ID(); return nil }))
-	return n
+// hookedValues calls before ahead of each commit.
+type hookedValues struct {
+	valueStore
+	before func()
+}
+
+func (h hookedValues) SetAll(values map[string][]byte) error {
+	h.before()
+	return h.valueStore.SetAll(values)
+}
+
+// commits returns how many there have been since its first call.
+func (b *bench) commits() int {
+	if _, hooked := b.Stable.db.(hookedValues); !hooked {
+		b.Stable.db = hookedValues{b.Stable.db, func() { b.committed++ }}
+	}
+	return b.committed
 }
 
 func (b *bench) stage(key string, value uint64) {
@@ -33,7 +46,7 @@ func (b *bench) vote(term uint64, candidate string) {
 // wantStored checks what a start after a crash would find.
 func (b *bench) wantStored(term, voteTerm uint64, candidate string) {
 	b.t.Helper()
-	s, err := loadStable(b.Stable.db, b.Log)
+	s, err := loadStable(b.Stable.db, boltFile, b.Log)
 	must(b.t, err)
 	if s.term() != term || number(s.get(voteTermKey)) != voteTerm || string(s.get(candidateKey)) != candidate {
 		b.t.Fatalf("stored %q, want term %d and a vote in %d for %q", s.values, term, voteTerm, candidate)
@@ -94,13 +107,14 @@ func TestTermStagedDuringACommitStaysStaged(t *testing.T) {
 	b := newBench(t, Bolt)
 	b.Stable.Defer()
 	b.stage(termKey, 1)
-	tx, err := b.Stable.db.conn.Begin(true)
-	must(t, err)
+	begun, proceed := make(chan struct{}), make(chan struct{})
+	b.Stable.db = hookedValues{b.Stable.db, sync.OnceFunc(func() { close(begun); <-proceed })}
 	done := make(chan error)
 	go func() { done <- b.Stable.Commit() }()
-	eventually(t, "the commit runs", func() bool { return b.disk.overdue.Load() != 0 })
+	<-begun
 	b.stage(termKey, 2)
-	must(t, errors.Join(tx.Rollback(), <-done, b.Stable.Commit()))
+	close(proceed)
+	must(t, errors.Join(<-done, b.Stable.Commit()))
 	b.wantStored(2, 0, "")
 }
 

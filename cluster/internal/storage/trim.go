@@ -27,12 +27,12 @@ func (l *Log) DeleteRange(from, to uint64) error {
 	l.cache = l.cache[:kept]
 	l.mu.Unlock()
 	l.durable.Store(from - 1)
-	return l.disk.insist(0, func(again bool) error {
+	return l.disk.Insist(0, func(again bool) error {
 		if err := l.marks.lower(from - 1); err != nil {
 			return err
 		}
 		if again {
-			if err := l.store.repair(from - 1); err != nil {
+			if err := l.store.Repair(from - 1); err != nil {
 				return err
 			}
 		}
@@ -51,9 +51,9 @@ func (l *Log) Follow(index, term uint64) error {
 	if index > 0 && !l.Holds(index, term) {
 		_, size := l.After(0)
 		l.forget(index)
-		err := l.disk.insist(size, func(again bool) error {
+		err := l.disk.Insist(size, func(again bool) error {
 			if again {
-				if err := l.store.repair(max(l.Last(), index)); err != nil {
+				if err := l.store.Repair(max(l.Last(), index)); err != nil {
 					return err
 				}
 			}
@@ -96,16 +96,16 @@ func (l *Log) Compact(index uint64) (more bool, err error) {
 	if index = min(index, last-1); index < first {
 		return false, nil
 	}
-	entries, size := l.store.deleteStep()
+	entries, size := l.store.DeleteStep()
 	l.mu.Lock()
 	fitting := sort.Search(int(index-first), func(i int) bool { return l.ends[i]-l.start >= size })
 	l.mu.Unlock()
 	through := first + min(uint64(fitting), entries)
 	l.forget(through)
 	// Not insisted on: that would hold up appends, and the next call catches up.
-	if err = l.disk.attempt(0, func() error { return l.deleteStored(through) }); err != nil {
+	if err = l.disk.Attempt(0, func() error { return l.deleteStored(through) }); err != nil {
 		// The failure may have left the store unsafe to write to.
-		_ = l.disk.insist(0, func(bool) error { return l.store.repair(last) }) // fails only when interrupted
+		_ = l.disk.Insist(0, func(bool) error { return l.store.Repair(last) }) // fails only when interrupted
 	}
 	return through < index, err
 }

@@ -1,4 +1,4 @@
-package storage
+package disk
 
 import (
 	"errors"
@@ -6,8 +6,8 @@ import (
 	"syscall"
 )
 
-// syncData makes the file's content and size durable, but not its time stamps.
-func syncData(file *os.File) error {
+// SyncData makes the file's content and size durable, but not its time stamps.
+func SyncData(file *os.File) error {
 	for {
 		err := syscall.Fdatasync(int(file.Fd()))
 		if err == nil {

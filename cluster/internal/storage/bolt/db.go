@@ -1,9 +1,12 @@
-package storage
+// Package bolt is raft-boltdb, made safe against damaged pages and failed syncs.
+package bolt
 
 import (
 	"errors"
 	"reflect"
 	"sync"
+
+	"hashkeep/cluster/internal/storage/disk"
 
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
@@ -12,11 +15,11 @@ import (
 // stableBucket is where raft-boltdb keeps the stable store.
 const stableBucket = "conf"
 
-// boltDB is the file that holds the term and the vote, and by default the log.
+// DB is the file that holds the term and the vote, and by default the log.
 // Writes run in the disk's turn; reads run at any time.
-type boltDB struct {
+type DB struct {
 	path  string
-	files *tether
+	files *disk.Watch
 	// failed is set by a failed write. The next must mend the file first.
 	failed bool
 
@@ -25,8 +28,14 @@ type boltDB struct {
 	conn  *bbolt.DB             // the store's own
 }
 
-func (b *boltDB) open() error {
-	store, err := openBolt(b.path, !b.failed)
+// Open opens the file at path, or creates it.
+func Open(path string, files *disk.Watch) (*DB, error) {
+	b := &DB{path: path, files: files}
+	return b, b.open()
+}
+
+func (b *DB) open() error {
+	store, err := openStore(b.path, !b.failed)
 	if err != nil {
 		return err
 	}
@@ -35,23 +44,23 @@ func (b *boltDB) open() error {
 		return errors.Join(err, store.Close())
 	}
 	b.store, b.conn = store, conn
-	b.files.tie(b.path)
+	b.files.Add(b.path)
 	return nil
 }
 
 // mend opens the file anew after a failed write, so that bolt's list of free
 // pages agrees with the disk. Reads go on for as long as the disk keeps failing.
-func (b *boltDB) mend() error {
+func (b *DB) mend() error {
 	if !b.failed {
 		return nil
 	}
-	if err := b.files.check(); err != nil {
+	if err := b.files.Check(); err != nil {
 		return err
 	}
-	if err := settleBolt(b.path); err != nil {
+	if err := Settle(b.path); err != nil {
 		return err
 	}
-	_ = b.close() // it is being replaced because it failed
+	_ = b.Close() // it is being replaced because it failed
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	err := b.open()
@@ -74,26 +83,37 @@ func connOf(store *raftboltdb.BoltStore) (*bbolt.DB, error) {
 	})
 }
 
-func (b *boltDB) read(use func(*raftboltdb.BoltStore) error) error {
+func (b *DB) read(use func(*raftboltdb.BoltStore) error) error {
 	b.mu.RLock()
 	defer b.mu.RUnlock()
 	if b.store == nil {
-		return errClosed
+		return disk.ErrClosed
 	}
-	return guarded(func() error { return use(b.store) })
+	return disk.Guarded(func() error { return use(b.store) })
 }
 
-func (b *boltDB) write(change func(*raftboltdb.BoltStore) error) error {
+func (b *DB) write(change func(*raftboltdb.BoltStore) error) error {
 	if err := b.mend(); err != nil {
 		return err
 	}
 	err := b.read(change)
-	b.failed = err != nil && !errors.Is(err, errClosed)
+	b.failed = err != nil && !errors.Is(err, disk.ErrClosed)
 	return err
 }
 
-// setAll sets keys of the stable store in one commit.
-func (b *boltDB) setAll(values map[string][]byte) error {
+// Get returns a value of the stable store, or nil.
+func (b *DB) Get(key string) (value []byte, err error) {
+	err = b.read(func(store *raftboltdb.BoltStore) (err error) {
+		if value, err = store.Get([]byte(key)); errors.Is(err, raftboltdb.ErrKeyNotFound) {
+			return nil
+		}
+		return err
+	})
+	return value, err
+}
+
+// SetAll sets keys of the stable store in one commit.
+func (b *DB) SetAll(values map[string][]byte) error {
 	return b.write(func(*raftboltdb.BoltStore) error {
 		return b.conn.Update(func(tx *bbolt.Tx) error {
 			for key, value := range values {
@@ -106,7 +126,8 @@ func (b *boltDB) setAll(values map[string][]byte) error {
 	})
 }
 
-func (b *boltDB) close() error {
+// Close may be called again.
+func (b *DB) Close() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	store := b.store

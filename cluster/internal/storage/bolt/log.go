@@ -1,4 +1,4 @@
-package storage
+package bolt
 
 import (
 	"github.com/hashicorp/raft"
@@ -15,13 +15,19 @@ const (
 	largeEntry   = 2 << 10
 )
 
-// boltLog is raft-boltdb's log.
-type boltLog struct{ db *boltDB }
+// Log is raft-boltdb's log.
+type Log struct{ db *DB }
 
-func (b boltLog) FirstIndex() (uint64, error) { return b.index((*raftboltdb.BoltStore).FirstIndex) }
-func (b boltLog) LastIndex() (uint64, error)  { return b.index((*raftboltdb.BoltStore).LastIndex) }
+// Log returns the log in the file.
+func (b *DB) Log() Log { return Log{b} }
 
-func (b boltLog) index(find func(*raftboltdb.BoltStore) (uint64, error)) (uint64, error) {
+// FirstIndex is raft.LogStore's.
+func (b Log) FirstIndex() (uint64, error) { return b.index((*raftboltdb.BoltStore).FirstIndex) }
+
+// LastIndex is raft.LogStore's.
+func (b Log) LastIndex() (uint64, error) { return b.index((*raftboltdb.BoltStore).LastIndex) }
+
+func (b Log) index(find func(*raftboltdb.BoltStore) (uint64, error)) (uint64, error) {
 	var key uint64
 	err := b.db.read(func(store *raftboltdb.BoltStore) (err error) {
 		key, err = find(store)
@@ -30,13 +36,15 @@ func (b boltLog) index(find func(*raftboltdb.BoltStore) (uint64, error)) (uint64
 	return key / keysPerEntry, err
 }
 
-func (b boltLog) GetLog(index uint64, e *raft.Log) error {
+// GetLog is raft.LogStore's.
+func (b Log) GetLog(index uint64, e *raft.Log) error {
 	err := b.db.read(func(store *raftboltdb.BoltStore) error { return store.GetLog(index*keysPerEntry, e) })
 	e.Index /= keysPerEntry
 	return err
 }
 
-func (b boltLog) StoreLogs(entries []*raft.Log) error {
+// StoreLogs is raft.LogStore's.
+func (b Log) StoreLogs(entries []*raft.Log) error {
 	records, size := make([]*raft.Log, 0, len(entries)+spacers), 0
 	for _, e := range entries {
 		record := *e
@@ -51,14 +59,15 @@ func (b boltLog) StoreLogs(entries []*raft.Log) error {
 	return b.db.write(func(store *raftboltdb.BoltStore) error { return store.StoreLogs(records) })
 }
 
-func (b boltLog) DeleteRange(from, to uint64) error {
+// DeleteRange is raft.LogStore's.
+func (b Log) DeleteRange(from, to uint64) error {
 	return b.db.write(func(store *raftboltdb.BoltStore) error {
 		return store.DeleteRange(from*keysPerEntry, (to+1)*keysPerEntry-1)
 	})
 }
 
-// What a failed append left behind, its repeat overwrites.
-func (b boltLog) repair(uint64) error { return b.db.mend() }
+// Repair mends the file. What a failed append left behind, its repeat overwrites.
+func (b Log) Repair(uint64) error { return b.db.mend() }
 
-// Deleting blocks appends, and takes longer the more is deleted: a few milliseconds for this much.
-func (boltLog) deleteStep() (entries uint64, size int64) { return 512, 8 << 20 }
+// DeleteStep is small: deleting blocks appends, and takes longer the more is deleted: a few milliseconds for this much.
+func (Log) DeleteStep() (entries uint64, size int64) { return 512, 8 << 20 }

@@ -1,4 +1,4 @@
-package storage
+package bolt
 
 import (
 	"bytes"
@@ -13,16 +13,17 @@ import (
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/owner"
 )
 
 // Without a lockWait, opening a locked file hangs.
 const lockWait = time.Second
 
-// openBolt creates the file only if create is set.
-func openBolt(path string, create bool) (db *raftboltdb.BoltStore, err error) {
-	err = guarded(func() (err error) {
-		if err := walkBolt(path); err != nil {
+// openStore creates the file only if create is set.
+func openStore(path string, create bool) (db *raftboltdb.BoltStore, err error) {
+	err = disk.Guarded(func() (err error) {
+		if err := walk(path); err != nil {
 			return err
 		}
 		db, err = raftboltdb.New(raftboltdb.Options{
@@ -46,19 +47,19 @@ func openBolt(path string, create bool) (db *raftboltdb.BoltStore, err error) {
 		return nil, fmt.Errorf("%s is in use by another process: stop that one", path)
 	}
 	if err != nil {
-		return nil, openFailure(path, err)
+		return nil, disk.OpenFailure(path, err)
 	}
 	return db, nil
 }
 
-// settleBolt makes a bolt file's last commit durable, as far as it can be read.
+// Settle makes a bolt file's last commit durable, as far as it can be read.
 //
 // A commit ends by writing and syncing one of the two meta pages. If that sync
 // fails, bolt reads the page from the system's cache and takes the commit for
 // done, so the next one overwrites pages that the disk's meta page still needs.
 // The system does not try to write the page again unless it is written again.
-func settleBolt(path string) error {
-	file, err := os.OpenFile(path, os.O_RDWR, fileMode)
+func Settle(path string) error {
+	file, err := os.OpenFile(path, os.O_RDWR, disk.FileMode)
 	if err != nil {
 		return err
 	}
@@ -67,12 +68,12 @@ func settleBolt(path string) error {
 	if err == nil || errors.Is(err, io.EOF) {
 		_, err = file.WriteAt(metas[:n], 0)
 	}
-	return errors.Join(err, syncData(file), file.Close())
+	return errors.Join(err, disk.SyncData(file), file.Close())
 }
 
-// walkBolt visits every page before the file is opened for writing. That open
+// walk visits every page before the file is opened for writing. That open
 // walks them too, but in a goroutine of bolt's own, where a fault is fatal.
-func walkBolt(path string) error {
+func walk(path string) error {
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
 		return nil
@@ -80,7 +81,7 @@ func walkBolt(path string) error {
 	if err != nil {
 		return err
 	}
-	db, err := bbolt.Open(path, fileMode, &bbolt.Options{ReadOnly: true, Timeout: lockWait})
+	db, err := bbolt.Open(path, disk.FileMode, &bbolt.Options{ReadOnly: true, Timeout: lockWait})
 	if err != nil {
 		return err
 	}

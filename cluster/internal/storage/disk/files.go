@@ -1,4 +1,4 @@
-package storage
+package disk
 
 import (
 	"errors"
@@ -12,7 +12,12 @@ import (
 	"hashkeep/internal/owner"
 )
 
-const tempSuffix = ".tmp"
+// How files are named while they are written, and who may read them.
+const (
+	TempSuffix = ".tmp"
+	DirMode    = 0o700
+	FileMode   = 0o600
+)
 
 // Damaged describes a file that must not be used, and the way out.
 func Damaged(path string, cause error) error {
@@ -20,8 +25,8 @@ func Damaged(path string, cause error) error {
 		"it refills from the other nodes. If there are none, restore a backup into it", path, cause)
 }
 
-// openFailure tells a fault of the system, which says nothing against the data, from damage.
-func openFailure(path string, err error) error {
+// OpenFailure tells a fault of the system, which says nothing against the data, from damage.
+func OpenFailure(path string, err error) error {
 	var errno syscall.Errno
 	if errors.As(err, &errno) && errno != syscall.ENOENT {
 		return fmt.Errorf("cannot open %s: %w", path, err)
@@ -29,13 +34,14 @@ func openFailure(path string, err error) error {
 	return Damaged(path, err)
 }
 
-func outOfDescriptors(err error) bool {
+// OutOfDescriptors tells a lack that passes.
+func OutOfDescriptors(err error) bool {
 	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
 }
 
-// guarded turns into an error the panic or memory fault that damage can cause
+// Guarded turns into an error the panic or memory fault that damage can cause
 // in a store. Bolt's pages have no checksums, and it reads them through a map.
-func guarded(read func() error) (err error) {
+func Guarded(read func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -45,24 +51,25 @@ func guarded(read func() error) (err error) {
 	return read()
 }
 
-// makeDir creates dir and its missing parents so that they survive a power cut.
-func makeDir(dir string) error {
+// MakeDir creates dir and its missing parents so that they survive a power cut.
+func MakeDir(dir string) error {
 	dir = filepath.Clean(dir)
 	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	parent := filepath.Dir(dir)
-	if err := makeDir(parent); err != nil {
+	if err := MakeDir(parent); err != nil {
 		return err
 	}
-	if err := os.Mkdir(dir, dirMode); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := os.Mkdir(dir, DirMode); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	owner.Inherit(dir)
-	return syncDir(parent)
+	return SyncDir(parent)
 }
 
-func syncDir(dir string) error {
+// SyncDir makes the names in dir durable.
+func SyncDir(dir string) error {
 	d, err := os.Open(dir)
 	if err != nil {
 		return err
@@ -72,20 +79,20 @@ func syncDir(dir string) error {
 
 // replaceFile gives path the content data, durably and atomically.
 func replaceFile(path string, data []byte) error {
-	file, err := owner.OpenFile(path+tempSuffix, os.O_CREATE|os.O_TRUNC|os.O_WRONLY, fileMode)
+	file, err := owner.OpenFile(path+TempSuffix, os.O_CREATE|os.O_TRUNC|os.O_WRONLY, FileMode)
 	if err != nil {
 		return err
 	}
 	if _, err := file.Write(data); err != nil {
-		return errors.Join(err, discard(file))
+		return errors.Join(err, Discard(file))
 	}
-	return publish(file, path)
+	return Publish(file, path)
 }
 
-// publish syncs and closes a temporary file and moves it to path.
-func publish(file *os.File, path string) error {
+// Publish syncs and closes a temporary file and moves it to path.
+func Publish(file *os.File, path string) error {
 	if err := file.Sync(); err != nil {
-		return errors.Join(err, discard(file))
+		return errors.Join(err, Discard(file))
 	}
 	if err := file.Close(); err != nil {
 		return errors.Join(err, os.Remove(file.Name()))
@@ -93,9 +100,10 @@ func publish(file *os.File, path string) error {
 	if err := os.Rename(file.Name(), path); err != nil {
 		return errors.Join(err, os.Remove(file.Name()))
 	}
-	return syncDir(filepath.Dir(path))
+	return SyncDir(filepath.Dir(path))
 }
 
-func discard(file *os.File) error {
+// Discard closes and removes a file.
+func Discard(file *os.File) error {
 	return errors.Join(file.Close(), os.Remove(file.Name()))
 }

@@ -1,10 +1,11 @@
-package storage
+package snapshot
 
 import (
 	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"os"
 	"path/filepath"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/gentle"
 )
@@ -19,49 +21,48 @@ import (
 // A snapshot file is: magic, version (1 byte), length of the metadata (4), the
 // metadata, CRC-32C of all that (4), the state machine's stream, its CRC-32C (4).
 const (
-	snapshotMagic   = "HKRAFTSN"
+	magic           = "HKRAFTSN"
 	snapshotVersion = 1
-	snapshotPrefix  = len(snapshotMagic) + 1 + 4
-	maxSnapshotMeta = 1 << 20
-	checksumSize    = 4
+	prefixSize      = len(magic) + 1 + 4
+	maxMeta         = 1 << 20
 )
 
-func snapshotHeader(meta *raft.SnapshotMeta) []byte {
+func encodeHeader(meta *raft.SnapshotMeta) []byte {
 	body := codec.AppendUint(nil, meta.Index, meta.Term, meta.ConfigurationIndex)
 	body = codec.AppendBytes(body, raft.EncodeConfiguration(meta.Configuration))
-	b := append([]byte(snapshotMagic), snapshotVersion)
+	b := append([]byte(magic), snapshotVersion)
 	b = append(binary.BigEndian.AppendUint32(b, uint32(len(body))), body...)
 	return binary.BigEndian.AppendUint32(b, codec.Checksum(0, b))
 }
 
-// readSnapshotHeader returns the header's length.
-func readSnapshotHeader(file io.Reader, meta *raft.SnapshotMeta) (int64, error) {
-	b := make([]byte, snapshotPrefix)
+// readHeader returns the header's length.
+func readHeader(file io.Reader, meta *raft.SnapshotMeta) (int64, error) {
+	b := make([]byte, prefixSize)
 	if _, err := io.ReadFull(file, b); err != nil {
 		return 0, fmt.Errorf("its header is cut off (%s)", err.Error())
 	}
-	size := binary.BigEndian.Uint32(b[snapshotPrefix-4:])
-	if string(b[:len(snapshotMagic)]) != snapshotMagic || size > maxSnapshotMeta {
+	size := binary.BigEndian.Uint32(b[prefixSize-4:])
+	if string(b[:len(magic)]) != magic || size > maxMeta {
 		return 0, errors.New("it is not a snapshot")
 	}
-	if version := b[len(snapshotMagic)]; version != snapshotVersion {
+	if version := b[len(magic)]; version != snapshotVersion {
 		return 0, fmt.Errorf("unknown format version %d, unless a newer Hashkeep wrote it", version)
 	}
-	b = slices.Concat(b, make([]byte, size+checksumSize))
-	end := len(b) - checksumSize
-	if _, err := io.ReadFull(file, b[snapshotPrefix:]); err != nil || binary.BigEndian.Uint32(b[end:]) != codec.Checksum(0, b[:end]) {
+	b = slices.Concat(b, make([]byte, size+crc32.Size))
+	end := len(b) - crc32.Size
+	if _, err := io.ReadFull(file, b[prefixSize:]); err != nil || binary.BigEndian.Uint32(b[end:]) != codec.Checksum(0, b[:end]) {
 		return 0, errors.New("its header has a bad checksum")
 	}
-	r := codec.NewReader(b[snapshotPrefix:end])
+	r := codec.NewReader(b[prefixSize:end])
 	meta.Version, meta.Index, meta.Term, meta.ConfigurationIndex = raft.SnapshotVersionMax, r.Uint(), r.Uint(), r.Uint()
-	return int64(len(b)), guarded(func() error {
+	return int64(len(b)), disk.Guarded(func() error {
 		meta.Configuration = raft.DecodeConfiguration(r.Bytes())
 		return r.End()
 	})
 }
 
-type snapshotReader struct {
-	snapshot Snapshot
+type reader struct {
+	snapshot File
 	file     *os.File
 	damaged  func(error)
 	release  func()
@@ -70,41 +71,41 @@ type snapshotReader struct {
 	end      error
 }
 
-// openSnapshotFile reports a failure to damaged, unless it is the passing lack of a file descriptor.
-func openSnapshotFile(path string, damaged func(error)) (_ *snapshotReader, err error) {
+// openFile reports a failure to damaged, unless it is the passing lack of a file descriptor.
+func openFile(path string, damaged func(error)) (_ *reader, err error) {
 	defer func() {
-		if err != nil && !outOfDescriptors(err) {
+		if err != nil && !disk.OutOfDescriptors(err) {
 			damaged(err)
 		}
 	}()
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, openFailure(path, err)
+		return nil, disk.OpenFailure(path, err)
 	}
 	info, err := file.Stat()
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	r := &snapshotReader{file: file, damaged: damaged, release: func() {}, snapshot: Snapshot{Path: path, Saved: info.ModTime()}}
-	header, err := readSnapshotHeader(file, &r.snapshot.SnapshotMeta)
-	r.left = info.Size() - header - checksumSize
+	r := &reader{file: file, damaged: damaged, release: func() {}, snapshot: File{Path: path, Saved: info.ModTime()}}
+	header, err := readHeader(file, &r.snapshot.SnapshotMeta)
+	r.left = info.Size() - header - crc32.Size
 	if err == nil && r.left < 0 {
 		err = errors.New("it is cut off")
 	}
 	if err != nil {
 		_ = file.Close()
-		return nil, Damaged(path, err)
+		return nil, disk.Damaged(path, err)
 	}
 	r.snapshot.ID, r.snapshot.Size = filepath.Base(path), r.left
 	return r, nil
 }
 
-func (r *snapshotReader) Read(p []byte) (int, error) {
+func (r *reader) Read(p []byte) (int, error) {
 	if r.end != nil {
 		return 0, r.end
 	}
 	if r.left == 0 {
-		var sum [checksumSize]byte
+		var sum [crc32.Size]byte
 		if _, err := io.ReadFull(r.file, sum[:]); err != nil || binary.BigEndian.Uint32(sum[:]) != r.crc {
 			return 0, r.fail("bad checksum")
 		}
@@ -120,7 +121,7 @@ func (r *snapshotReader) Read(p []byte) (int, error) {
 }
 
 // Rewind lets the transport send the content again.
-func (r *snapshotReader) Rewind() error {
+func (r *reader) Rewind() error {
 	info, err := r.file.Stat()
 	if err != nil {
 		return err
@@ -129,25 +130,25 @@ func (r *snapshotReader) Rewind() error {
 		return r.end
 	}
 	r.left, r.crc, r.end = r.snapshot.Size, 0, nil
-	_, err = r.file.Seek(info.Size()-checksumSize-r.left, io.SeekStart)
+	_, err = r.file.Seek(info.Size()-crc32.Size-r.left, io.SeekStart)
 	return err
 }
 
 // fail takes text, so that no reader can mistake a wrapped io.EOF for the end.
-func (r *snapshotReader) fail(cause string) error {
-	r.end = Damaged(r.snapshot.Path, errors.New(cause))
+func (r *reader) fail(cause string) error {
+	r.end = disk.Damaged(r.snapshot.Path, errors.New(cause))
 	r.damaged(r.end)
 	return r.end
 }
 
-func (r *snapshotReader) Close() error {
+func (r *reader) Close() error {
 	defer r.release()
 	return r.file.Close()
 }
 
-type snapshotSink struct {
-	store    *Snapshots
-	snapshot Snapshot
+type sink struct {
+	store    *Store
+	snapshot File
 	file     *os.File
 	crc      uint32
 	unsynced int
@@ -155,22 +156,22 @@ type snapshotSink struct {
 	failed error
 }
 
-func (s *snapshotSink) ID() string { return s.snapshot.ID }
+func (s *sink) ID() string { return s.snapshot.ID }
 
-func (s *snapshotSink) Write(p []byte) (int, error) {
+func (s *sink) Write(p []byte) (int, error) {
 	n, err := s.file.Write(p)
 	s.crc, s.snapshot.Size = codec.Checksum(s.crc, p[:n]), s.snapshot.Size+int64(n)
 	if s.unsynced += n; err == nil && s.unsynced >= gentle.SyncEvery {
-		s.unsynced, err = 0, syncData(s.file)
+		s.unsynced, err = 0, disk.SyncData(s.file)
 		gentle.Uncache(s.file) // or each snapshot would claim its size in new memory
 	}
 	s.failed = cmp.Or(s.failed, err)
 	return n, err
 }
 
-func (s *snapshotSink) Cancel() error { return discardSlowly(s.file) }
+func (s *sink) Cancel() error { return discardSlowly(s.file) }
 
-func (s *snapshotSink) Close() error {
+func (s *sink) Close() error {
 	if _, err := s.file.Write(binary.BigEndian.AppendUint32(nil, s.crc)); err != nil || s.failed != nil {
 		return errors.Join(cmp.Or(s.failed, err), s.Cancel())
 	}

@@ -1,4 +1,5 @@
-package storage
+// Package snapshot keeps the newest snapshot in a checksummed file.
+package snapshot
 
 import (
 	"cmp"
@@ -14,64 +15,66 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/owner"
 )
 
-const snapshotSuffix = ".snap"
+const suffix = ".snap"
 
-// Snapshot describes a snapshot file. Its Index is 0 if there is none.
-type Snapshot struct {
+// File describes a snapshot file. Its Index is 0 if there is none.
+type File struct {
 	raft.SnapshotMeta
 	Path  string
 	Saved time.Time
 }
 
-// Snapshots is the raft.SnapshotStore. It keeps the newest snapshot only: the
+// Store is the raft.SnapshotStore. It keeps the newest snapshot only: the
 // log that an older one needs is gone.
 //
 // Raft's own file store leaves its metadata unchecked, skips a snapshot that it
 // cannot read, and syncs once at the end, which stalls the log on a busy disk.
-type Snapshots struct {
+type Store struct {
 	dir     string
-	files   *tether
+	files   *disk.Watch
 	damaged func(error)
-	// commitTerm keeps a leader's snapshot from being ahead of the stored term.
-	commitTerm func() error
+	// CommitTerm keeps a leader's snapshot from being ahead of the stored term.
+	CommitTerm func() error
 
 	mu      sync.Mutex // held to replace the newest file, and to open it
-	latest  atomic.Pointer[Snapshot]
+	latest  atomic.Pointer[File]
 	holders *holders // of the newest file
 }
 
-func openSnapshots(dir string, tied *tether, damaged func(error)) (*Snapshots, error) {
-	if err := makeDir(dir); err != nil {
+// Open finds the newest file in dir, and removes all others. damaged is told of one that cannot be read.
+func Open(dir string, watch *disk.Watch, damaged func(error)) (*Store, error) {
+	if err := disk.MakeDir(dir); err != nil {
 		return nil, err
 	}
 	files, err := os.ReadDir(dir)
 	if err != nil {
 		return nil, err
 	}
-	s := &Snapshots{dir: dir, files: tied, damaged: damaged, holders: newHolders()}
-	s.latest.Store(&Snapshot{})
-	tied.tie(dir)
+	s := &Store{dir: dir, files: watch, damaged: damaged, holders: newHolders()}
+	s.latest.Store(&File{})
+	watch.Add(dir)
 	var leftovers []string
 	for i := len(files) - 1; i >= 0; i-- { // newest first
 		path := filepath.Join(dir, files[i].Name())
-		switch whole := strings.HasSuffix(path, snapshotSuffix); {
+		switch whole := strings.HasSuffix(path, suffix); {
 		case whole && s.Latest().Index == 0:
-			r, err := openSnapshotFile(path, damaged)
+			r, err := openFile(path, damaged)
 			if err != nil {
 				return nil, err
 			}
 			s.latest.Store(&r.snapshot)
-			tied.tie(path)
+			watch.Add(path)
 			_ = r.Close()
-		case whole || strings.HasSuffix(path, tempSuffix):
+		case whole || strings.HasSuffix(path, disk.TempSuffix):
 			leftovers = append(leftovers, path)
 		}
 	}
 	// A killed process may have renamed the newest file without syncing that.
-	if err := syncDir(dir); err != nil {
+	if err := disk.SyncDir(dir); err != nil {
 		return nil, err
 	}
 	for _, path := range leftovers {
@@ -83,10 +86,10 @@ func openSnapshots(dir string, tied *tether, damaged func(error)) (*Snapshots, e
 }
 
 // Latest returns the newest snapshot, which the caller must not change.
-func (s *Snapshots) Latest() *Snapshot { return s.latest.Load() }
+func (s *Store) Latest() *File { return s.latest.Load() }
 
 // List implements raft.SnapshotStore.
-func (s *Snapshots) List() ([]*raft.SnapshotMeta, error) {
+func (s *Store) List() ([]*raft.SnapshotMeta, error) {
 	meta := s.Latest().SnapshotMeta
 	if meta.Index == 0 {
 		return nil, nil
@@ -97,10 +100,10 @@ func (s *Snapshots) List() ([]*raft.SnapshotMeta, error) {
 // Open implements raft.SnapshotStore. It opens the newest snapshot, even if
 // that has replaced the one named: Raft goes by the metadata returned. The
 // reader ends with io.EOF only if the content is whole.
-func (s *Snapshots) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+func (s *Store) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	r, err := openSnapshotFile(s.Latest().Path, s.damaged)
+	r, err := openFile(s.Latest().Path, s.damaged)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -109,50 +112,50 @@ func (s *Snapshots) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 }
 
 // Create implements raft.SnapshotStore.
-func (s *Snapshots) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
-	if err := cmp.Or(s.files.check(), s.commitTerm()); err != nil {
+func (s *Store) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
+	if err := cmp.Or(s.files.Check(), s.CommitTerm()); err != nil {
 		return nil, err
 	}
-	file, err := os.CreateTemp(s.dir, "*"+tempSuffix)
+	file, err := os.CreateTemp(s.dir, "*"+disk.TempSuffix)
 	if err != nil {
 		return nil, err
 	}
 	owner.Inherit(file.Name())
-	name := fmt.Sprintf("%020d%s", index, snapshotSuffix)
-	sink := &snapshotSink{store: s, file: file, snapshot: Snapshot{
+	name := fmt.Sprintf("%020d%s", index, suffix)
+	out := &sink{store: s, file: file, snapshot: File{
 		Path: filepath.Join(s.dir, name),
 		SnapshotMeta: raft.SnapshotMeta{
 			Version: raft.SnapshotVersionMax, ID: name, Index: index, Term: term,
 			Configuration: members, ConfigurationIndex: membersIndex,
 		},
 	}}
-	if _, err := file.Write(snapshotHeader(&sink.snapshot.SnapshotMeta)); err != nil {
-		return nil, errors.Join(err, discard(file))
+	if _, err := file.Write(encodeHeader(&out.snapshot.SnapshotMeta)); err != nil {
+		return nil, errors.Join(err, disk.Discard(file))
 	}
-	return sink, nil
+	return out, nil
 }
 
 // adopt makes a complete temporary file the newest snapshot, unless one at
 // least as new has arrived meanwhile.
-func (s *Snapshots) adopt(file *os.File, snapshot *Snapshot) error {
+func (s *Store) adopt(file *os.File, snapshot *File) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	old := s.Latest()
 	if old.Index >= snapshot.Index {
 		return discardSlowly(file)
 	}
-	if err := s.files.check(); err != nil {
+	if err := s.files.Check(); err != nil {
 		return errors.Join(err, file.Close())
 	}
-	if err := publish(file, snapshot.Path); err != nil {
+	if err := disk.Publish(file, snapshot.Path); err != nil {
 		_ = os.Remove(snapshot.Path) // it is there if only the folder's sync failed
 		return err
 	}
-	s.files.tie(snapshot.Path)
+	s.files.Add(snapshot.Path)
 	snapshot.Saved = time.Now()
 	s.latest.Store(snapshot)
 	if old.Index > 0 {
-		s.files.untie(old.Path)
+		s.files.Remove(old.Path)
 		s.holders.retire(old.Path)
 		s.holders = newHolders()
 	}

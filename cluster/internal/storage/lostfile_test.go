@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"hashkeep/cluster/internal/storage/disk"
+
 	"github.com/hashicorp/raft"
 )
 
@@ -37,19 +39,19 @@ func swapForCopy(path string) error {
 		return err
 	}
 	if data, err := os.ReadFile(path + ".old"); err == nil {
-		return os.WriteFile(path, data, fileMode)
+		return os.WriteFile(path, data, disk.FileMode)
 	}
 	return os.CopyFS(path, os.DirFS(path+".old"))
 }
 
-func TestEveryFileThatMattersIsTied(t *testing.T) {
+func TestEveryFileThatMattersIsWatched(t *testing.T) {
 	eachStore(t, func(t *testing.T, b *bench) {
 		b.fill()
 		for _, when := range []string{"written", "loaded"} {
 			for _, path := range listing(t, b.opts.Dir) {
 				spare := slices.Contains([]string{lockFile, progressFile, largeDir}, filepath.Base(path))
-				if tied := b.disk.files.knots[path] != nil; tied == spare {
-					t.Errorf("%s, just %s: tied is %v", path, when, tied)
+				if watched := b.disk.Files.Has(path); watched == spare {
+					t.Errorf("%s, just %s: watched is %v", path, when, watched)
 				}
 			}
 			must(t, b.reload())
@@ -111,13 +113,19 @@ func loseFile(t *testing.T, store, pattern, fate string, strike func(string) err
 	}
 }
 
+// failBolt makes the next repair open the file anew.
+func (b *bench) failBolt() {
+	b.t.Helper()
+	wantError(b.t, b.Stable.db.SetAll(map[string][]byte{"": nil}), "key required")
+}
+
 // These come before the watcher's next look.
 func TestNothingIsMadeAnewInAnEmptiedFolder(t *testing.T) {
 	for name, act := range map[string]func(*bench) error{
 		"large entry": func(b *bench) error { return b.Log.StoreLog(largeEntryAt(2, 1)) },
 		"identity":    func(b *bench) error { return b.Update(func(*Identity) {}) },
 		"vote":        func(b *bench) error { return b.Stable.RaiseTerm(2) },
-		"repair":      func(b *bench) error { b.Stable.db.failed = true; return b.Log.store.repair(1) },
+		"repair":      func(b *bench) error { b.failBolt(); return b.Log.store.Repair(1) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachStore(t, func(t *testing.T, b *bench) {
@@ -137,7 +145,7 @@ func TestNothingIsMadeAnewInAnEmptiedFolder(t *testing.T) {
 func TestFileThatIsCutShortIsLost(t *testing.T) {
 	b := newBench(t, Bolt)
 	must(t, os.Truncate(b.path(identityFile), 0))
-	wantError(t, b.disk.files.check(), identityFile, "cut short")
+	wantError(t, b.disk.Files.Check(), identityFile, "cut short")
 }
 
 func TestOwnChangesRaiseNoAlarm(t *testing.T) {
@@ -145,7 +153,7 @@ func TestOwnChangesRaiseNoAlarm(t *testing.T) {
 		looked := make(chan struct{})
 		go func() {
 			defer close(looked)
-			for t.Context().Err() == nil && b.disk.files.check() == nil {
+			for t.Context().Err() == nil && b.disk.Files.Check() == nil {
 				runtime.Gosched()
 			}
 		}()
@@ -156,9 +164,9 @@ func TestOwnChangesRaiseNoAlarm(t *testing.T) {
 			must(t, b.Log.DeleteRange(index+2, index+2)) // raft-wal starts a new segment
 			b.snapshot(index+1, 1, "state")
 			_, err := b.Log.Compact(index)
-			b.Stable.db.failed = true
-			must(t, errors.Join(err, b.Log.store.repair(index+1), b.RaiseLevel(index+1)))
+			b.failBolt()
+			must(t, errors.Join(err, b.Log.store.Repair(index+1), b.RaiseLevel(index+1)))
 		}
-		must(t, b.disk.files.check())
+		must(t, b.disk.Files.Check())
 	})
 }

@@ -1,4 +1,5 @@
-package storage
+// Package wal is raft-wal, made safe against failed syncs and interrupted rotations.
+package wal
 
 import (
 	"bytes"
@@ -12,76 +13,80 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
-	wal "github.com/hashicorp/raft-wal"
+	raftwal "github.com/hashicorp/raft-wal"
 	walfs "github.com/hashicorp/raft-wal/fs"
 	"github.com/hashicorp/raft-wal/metadb"
 	"github.com/hashicorp/raft-wal/segment"
 	"github.com/hashicorp/raft-wal/types"
 
+	"hashkeep/cluster/internal/storage/bolt"
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/owner"
 )
 
 const (
-	segmentSize    = 16 << 20
-	walFrameHeader = 8
+	// SegmentSize is the size at which a file of the log is full.
+	SegmentSize = 16 << 20
+	frameHeader = 8
 )
 
-// walLog is raft-wal, opened anew after a failed write: a rotation that failed
+// Log is raft-wal, opened anew after a failed write: a rotation that failed
 // leaves it refusing appends, and only its start-up code mends that.
-type walLog struct {
+type Log struct {
 	dir      string
 	segments *segmentFiles
-	current  atomic.Pointer[wal.WAL]
+	current  atomic.Pointer[raftwal.WAL]
 }
 
-func openWAL(dir string, files *tether) (*walLog, error) {
-	if err := makeDir(dir); err != nil {
+// Open opens the log in dir, or creates it.
+func Open(dir string, files *disk.Watch) (*Log, error) {
+	if err := disk.MakeDir(dir); err != nil {
 		return nil, err
 	}
-	files.tie(dir)
-	w := &walLog{dir: dir, segments: &segmentFiles{FS: walfs.New(), files: files}}
-	if err := guarded(w.open); err != nil {
-		return nil, openFailure(dir, err)
+	files.Add(dir)
+	w := &Log{dir: dir, segments: &segmentFiles{FS: walfs.New(), files: files}}
+	if err := disk.Guarded(w.open); err != nil {
+		return nil, disk.OpenFailure(dir, err)
 	}
 	return w, nil
 }
 
-func (w *walLog) open() error {
+func (w *Log) open() error {
 	// raft-wal would make a missing file anew, empty.
-	if err := w.segments.files.check(); err != nil {
+	if err := w.segments.files.Check(); err != nil {
 		return err
 	}
 	if err := w.segments.settle(); err != nil {
 		return err
 	}
 	metaPath := filepath.Join(w.dir, metadb.FileName)
-	if err := settleBolt(metaPath); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := bolt.Settle(metaPath); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	filer, meta := segment.NewFiler(w.dir, w.segments), &walMeta{}
+	filer, meta := segment.NewFiler(w.dir, w.segments), &segmentList{}
 	err := finishRotation(w.dir, filer, meta)
 	if err != nil {
 		return errors.Join(err, meta.Close())
 	}
 	owner.Inherit(metaPath)
-	log, err := wal.Open(w.dir, wal.WithSegmentFiler(sealingFiler{filer}), wal.WithMetaStore(meta),
-		wal.WithSegmentSize(segmentSize), wal.WithLogger(hclog.NewNullLogger()))
+	log, err := raftwal.Open(w.dir, raftwal.WithSegmentFiler(sealingFiler{filer}), raftwal.WithMetaStore(meta),
+		raftwal.WithSegmentSize(SegmentSize), raftwal.WithLogger(hclog.NewNullLogger()))
 	if err != nil {
 		return errors.Join(err, meta.Close())
 	}
-	w.segments.files.tie(metaPath)
+	w.segments.files.Add(metaPath)
 	w.current.Store(log)
 	return nil
 }
 
-// walMeta is raft-wal's list of segments, a bolt file. After a failed commit it
-// takes no other (see settleBolt): raft-wal hides the failure of a rotation.
-type walMeta struct {
+// segmentList is raft-wal's list of segments, a bolt file. After a failed commit it
+// takes no other (see bolt.Settle): raft-wal hides the failure of a rotation.
+type segmentList struct {
 	metadb.BoltMetaDB
 	failed error
 }
 
-func (m *walMeta) CommitState(state types.PersistentState) error {
+func (m *segmentList) CommitState(state types.PersistentState) error {
 	if m.failed == nil {
 		m.failed = m.BoltMetaDB.CommitState(state)
 	}
@@ -111,11 +116,11 @@ func finishRotation(dir string, filer *segment.Filer, meta types.MetaStore) erro
 	info.SealTime, info.MaxIndex, info.IndexStart = time.Now(), tail.LastIndex(), indexStart
 	if !indexAgrees(filer, *info, tail) {
 		// The write that held the index was torn, so it was never acknowledged.
-		return blank(filepath.Join(dir, segment.FileName(*info)), int64(indexStart)-walFrameHeader)
+		return blank(filepath.Join(dir, segment.FileName(*info)), int64(indexStart)-frameHeader)
 	}
 	state.Segments = append(state.Segments, types.SegmentInfo{
 		ID: state.NextSegmentID, BaseIndex: info.MaxIndex + 1, MinIndex: info.MaxIndex + 1,
-		Codec: info.Codec, CreateTime: time.Now(), SizeLimit: segmentSize,
+		Codec: info.Codec, CreateTime: time.Now(), SizeLimit: SegmentSize,
 	})
 	state.NextSegmentID++
 	return meta.CommitState(state)
@@ -144,17 +149,18 @@ func indexAgrees(filer *segment.Filer, info types.SegmentInfo, scanned types.Seg
 
 // blank ends a segment at offset.
 func blank(path string, offset int64) error {
-	file, err := os.OpenFile(path, os.O_WRONLY, fileMode)
+	file, err := os.OpenFile(path, os.O_WRONLY, disk.FileMode)
 	if err != nil {
 		return err
 	}
 	return errors.Join(file.Truncate(offset), file.Sync(), file.Close())
 }
 
-func (w *walLog) repair(last uint64) error {
+// Repair opens the log anew, and removes the entries after last.
+func (w *Log) Repair(last uint64) error {
 	// A deletion waits for a pending rotation. Close does not, and races with it.
 	_ = w.DeleteRange(math.MaxUint64, math.MaxUint64)
-	_ = w.close() // it is being replaced because it failed
+	_ = w.Close() // it is being replaced because it failed
 	if err := w.open(); err != nil {
 		return err
 	}
@@ -165,20 +171,29 @@ func (w *walLog) repair(last uint64) error {
 	return w.DeleteRange(last+1, end)
 }
 
-func (w *walLog) close() error { return w.current.Load().Close() }
+// Close releases the files.
+func (w *Log) Close() error { return w.current.Load().Close() }
 
-// Deleting only unlinks segments, but each call syncs the metadata.
-func (*walLog) deleteStep() (entries uint64, size int64) { return math.MaxUint32, segmentSize }
+// DeleteStep is large: deleting only unlinks segments, but each call syncs the metadata.
+func (*Log) DeleteStep() (entries uint64, size int64) { return math.MaxUint32, SegmentSize }
 
-func (w *walLog) GetLog(index uint64, e *raft.Log) error {
+// GetLog is raft.LogStore's.
+func (w *Log) GetLog(index uint64, e *raft.Log) error {
 	err := w.current.Load().GetLog(index, e)
-	if errors.Is(err, wal.ErrClosed) {
-		return errClosed
+	if errors.Is(err, raftwal.ErrClosed) {
+		return disk.ErrClosed
 	}
 	return err
 }
 
-func (w *walLog) FirstIndex() (uint64, error)         { return w.current.Load().FirstIndex() }
-func (w *walLog) LastIndex() (uint64, error)          { return w.current.Load().LastIndex() }
-func (w *walLog) StoreLogs(entries []*raft.Log) error { return w.current.Load().StoreLogs(entries) }
-func (w *walLog) DeleteRange(from, to uint64) error   { return w.current.Load().DeleteRange(from, to) }
+// FirstIndex is raft.LogStore's.
+func (w *Log) FirstIndex() (uint64, error) { return w.current.Load().FirstIndex() }
+
+// LastIndex is raft.LogStore's.
+func (w *Log) LastIndex() (uint64, error) { return w.current.Load().LastIndex() }
+
+// StoreLogs is raft.LogStore's.
+func (w *Log) StoreLogs(entries []*raft.Log) error { return w.current.Load().StoreLogs(entries) }
+
+// DeleteRange is raft.LogStore's.
+func (w *Log) DeleteRange(from, to uint64) error { return w.current.Load().DeleteRange(from, to) }

@@ -1,12 +1,16 @@
-package storage
+package wal
 
 import (
 	"bytes"
 	"errors"
+	"log/slog"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
+
+	"hashkeep/cluster/internal/storage/disk"
 
 	"github.com/hashicorp/raft-wal/types"
 )
@@ -15,8 +19,8 @@ func TestSegmentReadsAreThoseOfItsFile(t *testing.T) {
 	path, content := filepath.Join(t.TempDir(), "segment"), make([]byte, 3*readAheadBytes+5)
 	source := rand.NewChaCha8([32]byte{1})
 	_, _ = source.Read(content)
-	must(t, os.WriteFile(path, content, fileMode))
-	files := &segmentFiles{files: newDisk(options("", WAL)).files}
+	must(t, os.WriteFile(path, content, disk.FileMode))
+	files := &segmentFiles{files: disk.New("", time.Minute, slog.Default()).Files}
 	segment, err := files.OpenWriter(filepath.Dir(path), "segment")
 	must(t, err)
 	defer segment.Close()
@@ -47,7 +51,7 @@ func TestSegmentReadsAreThoseOfItsFile(t *testing.T) {
 }
 
 func TestListOfSegmentsTakesNoCommitAfterAFailedOne(t *testing.T) {
-	var meta walMeta
+	var meta segmentList
 	failure := meta.CommitState(types.PersistentState{}) // it is not open yet
 	_, err := meta.Load(t.TempDir())
 	must(t, err)
@@ -55,4 +59,11 @@ func TestListOfSegmentsTakesNoCommitAfterAFailedOne(t *testing.T) {
 		t.Errorf("got %v after %v", err, failure)
 	}
 	must(t, meta.Close())
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }

@@ -1,4 +1,4 @@
-package storage
+package snapshot
 
 import (
 	"os"
@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"hashkeep/cluster/internal/storage/disk"
 )
 
 // A file system frees a deleted file in one transaction, and every sync on the
@@ -38,8 +40,8 @@ func (h *holders) hold() (release func()) {
 
 // retire deletes the file, which readers can still finish, and ends the store's hold.
 func (h *holders) retire(path string) {
-	h.unlinked, _ = os.OpenFile(path, os.O_WRONLY, fileMode) // if not, it is freed at once
-	_ = os.Remove(path)                                      // if not, the next start removes it
+	h.unlinked, _ = os.OpenFile(path, os.O_WRONLY, disk.FileMode) // if not, it is freed at once
+	_ = os.Remove(path)                                           // if not, the next start removes it
 	h.release()
 }
 

@@ -1,4 +1,4 @@
-package storage
+package wal
 
 import (
 	"errors"
@@ -9,6 +9,7 @@ import (
 	walfs "github.com/hashicorp/raft-wal/fs"
 	"github.com/hashicorp/raft-wal/types"
 
+	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/internal/gentle"
 	"hashkeep/internal/owner"
 )
@@ -18,20 +19,20 @@ const zeroAhead = 256 << 10
 
 var zeros [zeroAhead]byte
 
-// segmentFiles is raft-wal's file system. It ties the segments, takes back a
+// segmentFiles is raft-wal's file system. It watches the segments, takes back a
 // write whose sync failed, and makes syncs cheaper: a sync of bytes that
 // overwrite earlier ones has no file metadata to write. One of bytes in
 // preallocated space, which raft-wal would use, has.
 type segmentFiles struct {
 	*walfs.FS
-	files *tether
+	files *disk.Watch
 	// undo cuts off a write whose sync failed. The system may keep those bytes
 	// only in its cache, where raft-wal would find them and count them as stored.
 	undo func() error
 }
 
 func (s *segmentFiles) Create(dir, name string, _ uint64) (types.WritableFile, error) {
-	if err := s.files.check(); err != nil {
+	if err := s.files.Check(); err != nil {
 		return nil, err
 	}
 	return s.open(dir, name, os.O_CREATE|os.O_EXCL)
@@ -44,31 +45,31 @@ func (s *segmentFiles) OpenWriter(dir, name string) (types.WritableFile, error) 
 func (s *segmentFiles) OpenReader(dir, name string) (types.ReadableFile, error) {
 	file, err := s.FS.OpenReader(dir, name)
 	if err == nil {
-		s.files.tieShrinking(filepath.Join(dir, name))
+		s.files.AddShrinking(filepath.Join(dir, name))
 	}
 	return file, err
 }
 
 func (s *segmentFiles) Delete(dir, name string) error {
-	if err := s.files.check(); err != nil {
+	if err := s.files.Check(); err != nil {
 		return err
 	}
-	s.files.untie(filepath.Join(dir, name))
+	s.files.Remove(filepath.Join(dir, name))
 	return s.FS.Delete(dir, name)
 }
 
 func (s *segmentFiles) open(dir, name string, flags int) (types.WritableFile, error) {
-	file, err := owner.OpenFile(filepath.Join(dir, name), os.O_RDWR|flags, fileMode)
+	file, err := owner.OpenFile(filepath.Join(dir, name), os.O_RDWR|flags, disk.FileMode)
 	if err != nil {
 		return nil, err
 	}
 	// A killed process may have left a whole entry unsynced, and it is about to count as stored.
 	info, err := file.Stat()
-	if err = errors.Join(err, file.Sync(), syncDir(dir)); err != nil {
+	if err = errors.Join(err, file.Sync(), disk.SyncDir(dir)); err != nil {
 		gentle.Uncache(file) // so that the next try reads what the disk has
 		return nil, errors.Join(err, file.Close())
 	}
-	s.files.tieShrinking(file.Name())
+	s.files.AddShrinking(file.Name())
 	return &segmentFile{File: file, owner: s, size: info.Size(), unsynced: math.MaxInt64}, nil
 }
 
@@ -116,7 +117,7 @@ func (f *segmentFile) WriteAt(p []byte, offset int64) (int, error) {
 }
 
 func (f *segmentFile) Sync() error {
-	from, err := f.unsynced, syncData(f.File)
+	from, err := f.unsynced, disk.SyncData(f.File)
 	if err != nil && from != math.MaxInt64 {
 		_ = f.Truncate(from) // at once, in case the process ends before it can undo
 		f.owner.undo = func() error { return blank(f.Name(), from) }

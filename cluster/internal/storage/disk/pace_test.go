@@ -1,4 +1,4 @@
-package storage
+package disk
 
 import (
 	"testing"
@@ -28,12 +28,4 @@ func TestPatienceFollowsTheDisk(t *testing.T) {
 			t.Errorf("%s: patience %v, want %v", step.what, got, step.want)
 		}
 	}
-}
-
-func TestStartMeasuresTheDisk(t *testing.T) {
-	eachStore(t, func(t *testing.T, b *bench) {
-		if b.WriteTime() <= 0 {
-			t.Error("no write was timed")
-		}
-	})
 }
