@@ -55,7 +55,7 @@ linters:
         client-side-parts:
           files: ["${config-path}/resp/internal/**", "!**/resp/internal/pipeline/**", "!$test"]
           list-mode: lax
-          allow: [hashkeep/internal/, hashkeep/resp/internal/socket]
+          allow: [hashkeep/internal/, hashkeep/resp/internal/lean, hashkeep/resp/internal/socket]
           deny: [{pkg: hashkeep/, desc: "the server's parts know neither the server, the store nor each other"}]
         pipeline:
           files: ["${config-path}/resp/internal/pipeline/**", "!$test"]
