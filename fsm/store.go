@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/lanes"
 	"hashkeep/fsm/internal/script"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
@@ -24,6 +25,9 @@ type Store struct {
 	due          atomic.Int64  // the Unix time of the next tick: 0 for never, 1 for at once
 	hits, misses atomic.Uint64 // of reads
 	bulletin     bulletin
+
+	lanes      *lanes.Lanes // of long reads
+	memoryFull func() bool  // see WatchMemory
 
 	entry   batch.Entry // Apply's, as are the next three
 	writer  executor
@@ -44,7 +48,7 @@ type Observer interface {
 
 // New returns an empty Store.
 func New() *Store {
-	s := &Store{state: newState()}
+	s := &Store{state: newState(), lanes: lanes.New(), memoryFull: func() bool { return false }}
 	s.writer.Writable = true
 	var readers atomic.Uint64
 	s.readers.New = func() any {

@@ -1,9 +1,11 @@
 package commands
 
 import (
+	"iter"
 	"math"
 
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/reply"
 )
 
@@ -49,9 +51,12 @@ func (x *Context) sampleOptions(args [][]byte, word string) (count int64, hasWor
 	return 0, false, false
 }
 
+// manyRepeats is the size of a sample for which it pays to ask first whether it can fit.
+const manyRepeats = 1 << 16
+
 // sampleSize returns how many out of size items a count asks for. If that is 0,
-// or they cannot fit, it gives the reply and returns 0.
-func (x *Context) sampleSize(count int64, size int) int {
+// or they cannot fit, it gives the reply and returns 0. names visits the items' names.
+func (x *Context) sampleSize(count int64, size int, names iter.Seq[[]byte]) int {
 	n := int(min(count, int64(size)))
 	if count < 0 {
 		n = int(min(-count, reply.MaxBytes/int64(reply.BulkOverhead)+1))
@@ -63,13 +68,26 @@ func (x *Context) sampleSize(count int64, size int) int {
 	if !x.Fits(n * reply.BulkOverhead) {
 		return 0
 	}
+	// An older entry must draw the random numbers that it drew then.
+	if n > max(size, manyRepeats) && (!x.Writable || x.Level >= level3) {
+		shortest := math.MaxInt32
+		for name := range names {
+			x.Meter.Charge(meter.Visit)
+			shortest = min(shortest, len(name))
+		}
+		if !x.Fits(n * reply.BulkSize(shortest)) {
+			return 0
+		}
+	}
 	return n
 }
 
 // replySample answers count different fields, or -count with repeats.
 func (x *Context) replySample(h *keyspace.Hash, count int64, withValues bool) {
 	size := h.Len()
-	n := x.sampleSize(count, size)
+	n := x.sampleSize(count, size, func(visit func([]byte) bool) {
+		h.Each(func(f keyspace.Field) bool { return visit(f.Name) })
+	})
 	if n == 0 {
 		return
 	}

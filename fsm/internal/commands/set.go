@@ -175,7 +175,7 @@ func srandmember(x *Context, args [][]byte) {
 	switch s, ok := x.readSet(args[1]); {
 	case !ok:
 	case len(args) == 3:
-		if n := x.sampleSize(count, s.Len()); n > 0 && x.afford(&x.visits, int64(n), cheapVisits) {
+		if n := x.sampleSize(count, s.Len(), s.Each); n > 0 && x.afford(&x.visits, int64(n), cheapVisits) {
 			x.Array(n)
 			x.SampleSet(s, n, count > 0, x.Bulk)
 		}

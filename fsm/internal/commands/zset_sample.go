@@ -24,9 +24,10 @@ func zrandmember(x *Context, args [][]byte) {
 		return
 	}
 	size, l := r.Len(), x.layoutFor(withScores)
+	names := func(visit func([]byte) bool) { r.Each(func(m keyspace.Scored) bool { return visit(m.Name) }) }
 	if count >= int64(size) {
 		x.replyRange(r, 0, size, true, l)
-	} else if n := x.sampleSize(count, size); n > 0 {
+	} else if n := x.sampleSize(count, size, names); n > 0 {
 		x.beginMembers(n, l)
 		x.SampleScored(r, n, count > 0, func(m keyspace.Scored) bool { return x.member(m, l) })
 	}

@@ -12,7 +12,11 @@ func (w *Writer) Bulk(b []byte) bool {
 	if !w.Fits(len(b) + BulkOverhead) {
 		return false
 	}
-	w.Writer.Bulk(b)
+	if from := w.skim.from; from > 0 && len(w.Buf)+len(b)+w.skim.omitted > from {
+		w.omit(BulkSize(len(b)))
+	} else {
+		w.Writer.Bulk(b)
+	}
 	return true
 }
 

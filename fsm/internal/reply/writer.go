@@ -33,6 +33,7 @@ type Writer struct {
 	limit   int    // for len(Buf)
 	spent   int    // by the entry so far, retracted replies included
 	refusal string // the error that is to replace the running command's reply
+	skim    skim
 }
 
 // Start begins the replies of a request, which may take maxReply bytes after dst.
@@ -55,7 +56,7 @@ func (w *Writer) Renew() { w.spent = 0 }
 
 // BeginReply returns where a command's reply starts.
 func (w *Writer) BeginReply() int {
-	w.Buf = chunked.Spare(w.Buf)
+	w.Buf, w.skim.floor, w.skim.own = chunked.Spare(w.Buf), 0, 0
 	return len(w.Buf)
 }
 
@@ -106,7 +107,8 @@ func (w *Writer) Fits(size int) bool {
 // limit, so that a pipeline of such commands is bounded in time too.
 func (w *Writer) retract(start int) {
 	w.spent += len(w.Buf) - start
-	w.limit -= (len(w.Buf) - start) / 2
+	w.limit -= (len(w.Buf) - start - w.skim.own) / 2
+	w.skim.omitted -= w.skim.own
 	w.Buf = w.Buf[:start]
 	w.Fail(w.refusal)
 	w.refusal = ""
@@ -125,3 +127,6 @@ func (w *Writer) Prepend(start int, write func()) {
 
 // Room returns the bytes that are left within the limit.
 func (w *Writer) Room() int { return w.limit - len(w.Buf) }
+
+// Limit returns the length that Buf may reach.
+func (w *Writer) Limit() int { return w.limit }
