@@ -1,4 +1,4 @@
-# Draining machines takes one node at a time, so the quorum stays.
+# Draining machines and deploy/roll-kubernetes.sh take one node at a time, so the quorum stays.
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:

@@ -33,3 +33,6 @@ spec:
     - name: http
       port: 9379
       targetPort: http
+    - name: sentinel
+      port: 26379
+      targetPort: sentinel

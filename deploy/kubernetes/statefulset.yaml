@@ -10,7 +10,11 @@ spec:
   serviceName: hashkeep-peers
   # The founders wait for each other, so none may wait for another to be ready.
   podManagementPolicy: Parallel
-  minReadySeconds: 5
+  # A rolling update of such pods would delete one while another is down.
+  # deploy/roll-kubernetes.sh replaces them within the disruption budget.
+  updateStrategy:
+    type: OnDelete
+    rollingUpdate: null # clears the default of a set that was applied without this
   selector:
     matchLabels:
       app.kubernetes.io/name: hashkeep
@@ -69,6 +73,10 @@ spec:
               value: 0.0.0.0:7379
             - name: HASHKEEP_HTTP_LISTEN
               value: 0.0.0.0:9379
+            # With this port, a pod that is cut off closes its clients' connections.
+            # Turning unready only keeps new ones away.
+            - name: HASHKEEP_SENTINEL_LISTEN
+              value: 0.0.0.0:26379
             - name: HASHKEEP_PASSWORD_FILE
               value: /secrets/password
             - name: HASHKEEP_PEER_SECRET_FILE
@@ -85,6 +93,8 @@ spec:
               containerPort: 7379
             - name: http
               containerPort: 9379
+            - name: sentinel
+              containerPort: 26379
           # A node is ready when it has caught up and has a quorum.
           readinessProbe:
             httpGet:

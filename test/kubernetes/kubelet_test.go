@@ -19,14 +19,12 @@ import (
 	"k8s.io/apimachinery/pkg/util/intstr"
 )
 
-// secrets is what the manual has the operator create.
-var secrets = map[string]map[string]string{"hashkeep": {"password": "for-clients\n", "peer-secret": "for-peers\n"}}
-
 // kubelet does with Docker what Kubernetes does with the manifests. A pod is known by its ordinal.
 type kubelet struct {
 	*manifests
 	t       *testing.T
 	network string // also begins the name of each container and volume
+	secrets map[string]map[string]string
 }
 
 func run(input io.Reader, args ...string) (string, error) {
@@ -48,6 +46,7 @@ func (k *kubelet) docker(args ...string) string {
 
 func newKubelet(t *testing.T) *kubelet {
 	k := &kubelet{manifests: load(t), t: t, network: fmt.Sprintf("hashkeep-pods-%d", os.Getpid())}
+	k.secrets = map[string]map[string]string{"hashkeep": manualSecret(t)}
 	k.docker("network", "create", k.network)
 	t.Cleanup(func() { k.docker("network", "rm", k.network) })
 	return k
@@ -87,7 +86,7 @@ func (k *kubelet) provision(pod int) {
 		}
 		source := spec.Volumes[i].Secret
 		for _, item := range source.Items {
-			add(tar.TypeReg, mount.MountPath+"/"+item.Path, *source.DefaultMode, secrets[source.SecretName][item.Key])
+			add(tar.TypeReg, mount.MountPath+"/"+item.Path, *source.DefaultMode, k.secrets[source.SecretName][item.Key])
 		}
 	}
 	check(k.t, archive.Close())

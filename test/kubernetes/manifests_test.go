@@ -165,7 +165,12 @@ func TestKubernetesIsToldToKeepTheQuorum(t *testing.T) {
 	set, pod, c := m.set.Spec, m.set.Spec.Template.Spec, m.container()
 	peers := m.services[set.ServiceName].Spec
 	for rule, holds := range map[string]bool{
-		"the founders start together":            set.PodManagementPolicy == apps.ParallelPodManagement,
+		"the founders start together": set.PodManagementPolicy == apps.ParallelPodManagement,
+		// In parallel, a rolling update deletes the last pod whatever the state of the others.
+		"only evictions replace pods": set.UpdateStrategy.Type == apps.OnDeleteStatefulSetStrategyType,
+		"a cut-off pod sends its clients away": slices.ContainsFunc(c.Env, func(v core.EnvVar) bool {
+			return v.Name == "HASHKEEP_SENTINEL_LISTEN" && v.Value != ""
+		}),
 		"each pod has a name before it is ready": peers.ClusterIP == core.ClusterIPNone && peers.PublishNotReadyAddresses,
 		"clients reach only ready pods":          len(m.services["hashkeep"].Spec.Ports) == 1 && !m.services["hashkeep"].Spec.PublishNotReadyAddresses,
 		"a drain leaves a majority":              int(*set.Replicas)-m.budget.Spec.MaxUnavailable.IntValue() > int(*set.Replicas)/2,

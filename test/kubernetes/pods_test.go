@@ -4,9 +4,12 @@ package kubernetes
 
 import (
 	"fmt"
+	"io"
+	"net"
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"k8s.io/apimachinery/pkg/util/intstr"
 )
@@ -26,6 +29,21 @@ func (k *kubelet) expect(pod int, password, command, want string) {
 	}
 }
 
+// connect logs in at a pod, and sends a command whose reply it leaves unread.
+func (k *kubelet) connect(pod int, password, command string) net.Conn {
+	k.t.Helper()
+	conn, err := net.Dial("tcp", k.address(pod, intstr.FromString("client")))
+	check(k.t, err)
+	k.t.Cleanup(func() { _ = conn.Close() })
+	_, err = fmt.Fprintf(conn, "AUTH %s\r\n%s\r\n", password, command)
+	check(k.t, err)
+	reply := make([]byte, len("+OK"))
+	if _, err := io.ReadFull(conn, reply); string(reply) != "+OK" {
+		k.t.Fatalf("AUTH got %q, %v", reply, err)
+	}
+	return conn
+}
+
 func (k *kubelet) peer(pod int) string {
 	return fmt.Sprintf("%s.%s:%d", k.name(pod), k.set.Spec.ServiceName, k.port(intstr.FromString("peer")))
 }
@@ -43,7 +61,7 @@ func (k *kubelet) grow() {
 
 func TestPods(t *testing.T) {
 	k := newKubelet(t)
-	const password = "for-clients"
+	password := k.secrets["hashkeep"]["password"] // as secretKeyRef gives it
 	live, ready := k.container().LivenessProbe, k.container().ReadinessProbe
 	awaitAll := func() {
 		t.Helper()
@@ -70,7 +88,7 @@ func TestPods(t *testing.T) {
 		}
 	}
 
-	t.Log("A rolling update replaces each pod, the last first, while the others serve.")
+	t.Log("A roll replaces each pod, the last first, while the others serve.")
 	for pod := k.replicas() - 1; pod >= 0; pod-- {
 		k.stop(pod)
 		k.expect((pod+1)%k.replicas(), password, "HSET user:1 "+k.name(pod)+" replaced", "1")
@@ -104,9 +122,20 @@ func TestPods(t *testing.T) {
 	k.stop(newcomer)
 	k.manifests = load(t)
 
-	t.Log("Without a quorum a pod gets no clients, but is not restarted; the data outlives all pods.")
+	t.Log("Without a quorum a pod gets no clients and sends its own away, but is not restarted; the data outlives all pods.")
+	clients := map[string]net.Conn{
+		"subscriber": k.connect(0, password, "SUBSCRIBE news"), "worker": k.connect(0, password, "BRPOP jobs 0"), "pool": k.connect(0, password, "PING"),
+	}
 	k.stop(2)
 	k.stop(1)
+	_, err := io.WriteString(clients["pool"], "HLEN user:1\r\n")
+	check(t, err)
+	for name, conn := range clients {
+		check(t, conn.SetReadDeadline(time.Now().Add(time.Minute)))
+		if got, err := io.ReadAll(conn); err != nil || name != "subscriber" && !strings.Contains(string(got), "-CLUSTERDOWN") {
+			t.Fatalf("the %s got %q, %v; want the end of its connection", name, got, err)
+		}
+	}
 	k.await(0, ready, http.StatusServiceUnavailable)
 	k.await(0, live, http.StatusOK)
 	k.stop(0)
