@@ -6,6 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"math"
+	"sync/atomic"
 	"time"
 
 	"hashkeep/internal/batch"
@@ -20,6 +21,8 @@ const (
 	snapshotWait = 10 * time.Minute
 	// entryCost is what an entry costs to store and replay beyond its bytes.
 	entryCost = 256
+	// workPerByte is the work, as fsm counts it, that takes as long to replay as a byte of the log.
+	workPerByte = 64
 )
 
 // Snapshot returns once a snapshot of all that this node has applied is on disk.
@@ -45,6 +48,8 @@ type compactor struct {
 	slowest func() uint64
 
 	turn notify.Turn // held while a snapshot is written
+	// worked is the store's Work as of the last snapshot.
+	worked atomic.Int64
 }
 
 func (c *compactor) snapshot() error {
@@ -55,11 +60,12 @@ func (c *compactor) snapshot() error {
 		return errors.New("an earlier snapshot does not finish")
 	}
 	defer c.turn.End()
-	began := time.Now()
+	began, work := time.Now(), c.machine.store.Work()
 	if err := c.machine.save(c.stop); err != nil {
 		c.metrics.snapshotFailures.Inc()
 		return fmt.Errorf("cannot write a snapshot: %w", err)
 	}
+	c.worked.Store(work)
 	c.metrics.snapshotTime.Observe(time.Since(began).Seconds())
 	c.log.Debug("took a snapshot", "index", c.machine.folder.Snapshots.Latest().Index, "took", time.Since(began))
 	return nil
@@ -95,12 +101,14 @@ func (c *compactor) run() {
 }
 
 // due also waits for a log of the last snapshot's size, so that snapshots cost
-// each write the same however much data there is.
+// each write the same however much data there is. Work counts as log, since
+// a restart would repeat it.
 func (c *compactor) due() bool {
 	log, last := c.machine.folder.Log, c.machine.folder.Snapshots.Latest()
 	entries, size := log.After(last.Index)
 	pendingEntries, pendingSize := log.After(max(last.Index, c.machine.store.Applied()))
 	entries, size = entries-min(entries, pendingEntries), size-pendingSize
+	size += (c.machine.store.Work() - c.worked.Load()) / workPerByte
 	return (size >= c.maxBytes || entries >= c.maxEntries) && size+int64(entries)*entryCost >= last.Size
 }
 

@@ -53,6 +53,7 @@ func lead(n *Node, term uint64) {
 	way.leader, way.leadership = admin.Peer{ID: n.cfg.ID, Addr: n.cfg.Advertise}, l
 	way.writes, way.reads = attempt.NewQueue(), attempt.NewQueue()
 	way.scripts, l.rehearser = attempt.NewQueue(), n.store.NewRehearser(n.cfg.ScriptTimeout, n.scriptMemory(), n.log)
+	l.rehearser.OnStop(n.Stopped)
 	l.namer = newNamer(l, way.writes)
 	gatherer := attempt.NewGatherer(way.writes, way.scripts)
 	if n.router.set(way) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"hashkeep/cluster/internal/attempt"
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/election"
 	"hashkeep/cluster/internal/forward"
@@ -70,6 +71,7 @@ type Node struct {
 	run      uint64 // random for each start; it names this node's batches
 	started  clock.Instant
 	sequence sequence
+	patience attempt.Patience
 	// leaderIndex is the highest index that a leader has reported as applied.
 	leaderIndex atomic.Uint64
 
@@ -103,6 +105,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 	}
 	n.flags = &membership.Flags{Founders: cfg.Peers, Join: cfg.Join, NonVoter: cfg.NonVoter}
 	n.stops = limits.NewStops(cfg.Logger)
+	n.patience.Timeout, n.patience.Limit = cfg.RequestTimeout, maxQueueing+2*cfg.ScriptTimeout
 	n.router = newRouter(n.rerouted)
 	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.presentMembers, LogClock: store.Clock, Own: timekeeper.System})
 	n.census.Store(&census{status: admin.Cluster{Tolerance: -1}})
@@ -180,7 +183,7 @@ func (n *Node) start() error {
 		return fmt.Errorf("cannot start Raft on %s: %w", n.cfg.Dir, err)
 	}
 	n.network.Handle(transport.Forward, func(conn *transport.Conn) {
-		forward.Serve(conn, forward.Timing(n.cfg.HeartbeatTimeout), n.router.admit)
+		forward.Serve(conn, forward.Timing(n.cfg.HeartbeatTimeout), &n.patience, n.router.admit)
 	})
 	n.workers.Go(func() { n.followLeadership(r) })
 	n.workers.Go(n.compactor.run)

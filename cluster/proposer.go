@@ -77,7 +77,9 @@ func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gather
 			p.crowdedOut = false
 		}
 		ok := p.proposeEntry(rehearsed, tick)
-		l.proposing.End()
+		if l.proposing.End(); rehearsed != nil {
+			p.endBusy()
+		}
 		if !ok && !clock.Sleep(holdPause, l.done) {
 			return
 		}
@@ -107,17 +109,22 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 	if len(p.taken) == 0 {
 		rehearsed = nil
 	}
+	defer func() { clear(p.taken) }()
 	var data []byte
 	if p.crowdedOut {
-		data = p.encode(rehearsed, nil)
+		last, ok := p.stage(rehearsed)
+		if !ok {
+			attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.Rejected})
+			return false
+		}
+		data = p.encode(rehearsed, last, nil)
 	} else {
 		p.taken = p.queue.Take(p.taken, entryBytes, func(attempts []*attempt.Attempt) {
 			if len(attempts) > 0 || rehearsed != nil || evenIfEmpty {
-				data = p.encode(rehearsed, attempts)
+				data = p.encode(rehearsed, nil, attempts)
 			}
 		})
 	}
-	defer clear(p.taken)
 	if data == nil {
 		return true
 	}
@@ -143,6 +150,9 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 		p.gatherFor = time.Duration(clock.Now() - began)
 	}
 	p.gatherer.Expect(len(p.taken))
+	if rehearsed != nil {
+		rehearsed.Disclose(entry.results)
+	}
 	for i, a := range p.taken {
 		o := attempt.Outcome{Term: entry.term, Index: entry.index, RESP: entry.results[i].RESP}
 		if entry.results[i].Refused {
@@ -155,14 +165,17 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 	return true
 }
 
-func (p *proposer) encode(rehearsed *batch.Rehearsed, attempts []*attempt.Attempt) []byte {
+// encode takes the last piece of a rehearsal in its place, if that was staged.
+func (p *proposer) encode(rehearsed *batch.Rehearsed, last *batch.Piece, attempts []*attempt.Attempt) []byte {
 	p.batches = p.batches[:0]
 	for _, a := range attempts {
 		p.batches = append(p.batches, a.Batch)
 	}
 	defer clear(p.batches)
 	e := p.head()
-	e.Rehearsed, e.Batches = rehearsed, p.batches
+	if e.Piece, e.Batches = last, p.batches; last == nil {
+		e.Rehearsed = rehearsed
+	}
 	if e.Level > 0 {
 		p.node.logOnce.Info("every member is ready for a higher level, so the cluster rises to it", "cluster_level", e.Level)
 	}

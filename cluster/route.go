@@ -102,6 +102,7 @@ func (r *router) admit(a *attempt.Attempt) {
 }
 
 func (n *Node) rerouted(r *route) {
+	n.patience.End(clock.Now())
 	if r.leader.ID != "" {
 		n.metrics.leaderChanges.Inc()
 		n.log.Info("the cluster has a leader", "leader", r.leader.ID, "term", r.term)
@@ -127,7 +128,7 @@ func (n *Node) follow(term uint64, leader admin.Peer) {
 				notify.Wake(n.suspicion)
 			}
 		}
-		go forward.Sender{Queue: q, Dial: dial(transport.Forward), Timing: forward.Timing(n.cfg.HeartbeatTimeout), Shut: shut}.Run(r.done)
+		go forward.Sender{Queue: q, Dial: dial(transport.Forward), Timing: forward.Timing(n.cfg.HeartbeatTimeout), Shut: shut, Patience: &n.patience}.Run(r.done)
 	}
 }
 

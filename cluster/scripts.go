@@ -6,18 +6,28 @@ import (
 
 	"hashkeep/cluster/internal/attempt"
 	"hashkeep/cluster/internal/control"
+	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
+	"hashkeep/internal/clock"
 	"hashkeep/internal/notify"
 )
 
-// Only the leader runs scripts. Their batches wait in a queue of their own, and
-// the proposer rehearses some of them between two entries, when the state stands
-// still. The next entry carries what came of them, and then all other writes
-// that have arrived meanwhile.
+// Only the leader runs scripts, and what fits no entry's allowance. Such batches
+// wait in a queue of their own, and the proposer rehearses some of them between
+// two entries, when the state stands still. The next entry carries what came of
+// them, and then all other writes that have arrived meanwhile.
 
-// keptOpsBytes bounds the copy of a batch that an idle proposer keeps.
-const keptOpsBytes = 64 << 10
+const (
+	// costLevel is the first at which an entry has an allowance, and a rehearsal can be staged.
+	costLevel = 3
+	// keptOpsBytes bounds the copy of a batch that an idle proposer keeps.
+	keptOpsBytes = 64 << 10
+	// busyAfter is how long a rehearsal takes before writes are told to wait for it.
+	busyAfter = 20 * time.Millisecond
+	// maxQueueing bounds a write's wait behind one rehearsal after another.
+	maxQueueing = time.Minute
+)
 
 var errNoScriptRuns = errors.New("no script is running")
 
@@ -53,6 +63,9 @@ func (p *proposer) scriptsDue() bool {
 func (p *proposer) rehearse() *batch.Rehearsed {
 	// Counted first: a batch that came after the stamp would get deadlines that are too early.
 	waiting, head := p.scripts.Len(), p.head()
+	patience := &p.node.patience
+	patience.Begin(clock.Now().Add(busyAfter))
+	p.rehearser.SetMemory(p.node.scriptMemory())
 	p.rehearser.Begin(head.Time, head.MaxMemory)
 	for ; waiting > 0 && !p.rehearser.Full() && !notify.Closed(p.done); waiting-- {
 		var b batch.Batch
@@ -66,7 +79,8 @@ func (p *proposer) rehearse() *batch.Rehearsed {
 			break
 		}
 		// Its sender may have given up. If not, it sends the batch again.
-		if a := p.taken[last]; time.Since(a.Queued) > p.node.cfg.RequestTimeout {
+		a := p.taken[last]
+		if waited := time.Since(a.Queued); waited > patience.Timeout && patience.Left(clock.Now(), waited) <= 0 {
 			p.taken[last], p.taken = nil, p.taken[:last]
 			a.Finish(attempt.Outcome{Status: attempt.Rejected})
 			continue
@@ -78,5 +92,37 @@ func (p *proposer) rehearse() *batch.Rehearsed {
 		p.ops = nil
 	}
 	p.crowdedOut = p.rehearser.Size() > entryBytes
+	// A long or large rehearsal keeps this node busy until its entry has been applied.
+	if now := clock.Now(); !notify.Closed(p.done) && (patience.End(now) || p.crowdedOut) {
+		patience.Begin(now)
+	}
 	return p.rehearser.End()
+}
+
+// endBusy leaves the patience of a later leadership alone.
+func (p *proposer) endBusy() {
+	if !notify.Closed(p.done) {
+		p.node.patience.End(clock.Now())
+	}
+}
+
+// stage logs all but the last piece of a rehearsal that is too large for one
+// entry, and returns the last, or nil for a smaller one. If it fails, the
+// rehearsal has certainly not been applied.
+func (p *proposer) stage(rehearsed *batch.Rehearsed) (last *batch.Piece, ok bool) {
+	if rehearsed == nil || p.node.store.Level() < costLevel {
+		return nil, true
+	}
+	pieces := fsm.Pieces(rehearsed)
+	for i := range pieces {
+		if last = &pieces[i]; last.Last() {
+			break
+		}
+		data := fsm.EncodeEntry(batch.Entry{Piece: last})
+		p.node.metrics.observeEntry(0, len(data))
+		if p.node.raft.Load().Apply(data, 0).Error() != nil {
+			return nil, false
+		}
+	}
+	return last, true
 }

@@ -51,7 +51,7 @@ func (n *Node) stall() string {
 		return "it applies no entries: one has taken " + age + " so far"
 	}
 	if l := n.router.current().leadership; l != nil {
-		if age := l.rehearsing.Overdue(now, n.cfg.ScriptTimeout); age != "" {
+		if age := l.rehearsing.Overdue(now, n.cfg.ScriptTimeout*3/2); age != "" {
 			return "it applies no entries: a request has run for " + age + ", in spite of --script-timeout"
 		}
 	}

@@ -1,7 +1,9 @@
 package cluster
 
 import (
+	"errors"
 	"fmt"
+	"time"
 
 	"hashkeep/cluster/internal/attempt"
 	"hashkeep/internal/batch"
@@ -13,19 +15,34 @@ import (
 // req was not applied and never will be. The reply must not be changed. See
 // batch.MarkScripts for a request that has scripts.
 func (n *Node) Write(req batch.Request) (batch.Reply, error) {
-	limit := n.cfg.RequestTimeout
-	if req.HasScripts() {
-		limit += n.cfg.ScriptTimeout
-	}
-	w := attempt.NewWait(limit)
-	defer w.Release()
-	return n.write(w, req, nil)
+	return n.WritePatiently(req, nil)
 }
 
 // WritePatiently is Write, but it does not leave the outcome open when its time
 // is up. It asks giveUp, and unless that reports true, tries for as long again.
 func (n *Node) WritePatiently(req batch.Request, giveUp func() bool) (batch.Reply, error) {
-	w := attempt.NewWait(n.cfg.RequestTimeout)
+	reply, err := n.writeBatch(req, giveUp)
+	if err != nil || !batch.EndsIn(reply.RESP, batch.Unfinished) {
+		return reply, err
+	}
+	return batch.Complete(req, reply, func(rest batch.Request, begun bool) (batch.Reply, error) {
+		for {
+			reply, err := n.writeBatch(rest, giveUp)
+			// To give up now would lose the replies of the steps that have run.
+			if !begun || giveUp == nil || !errors.Is(err, batch.ErrNoQuorum) || notify.Closed(n.stopped) || giveUp() {
+				return reply, err
+			}
+		}
+	})
+}
+
+// writeBatch sends req as one batch, whose reply may be batch.Unfinished.
+func (n *Node) writeBatch(req batch.Request, giveUp func() bool) (batch.Reply, error) {
+	var more time.Duration
+	if req.HasScripts() && n.store.Level() < costLevel { // an older leader does not say that it is busy
+		more = n.cfg.ScriptTimeout
+	}
+	w := n.patience.NewWait(more)
 	defer w.Release()
 	return n.write(w, req, giveUp)
 }
@@ -43,6 +60,8 @@ func (n *Node) write(w *attempt.Wait, req batch.Request, giveUp func() bool) (ba
 		}
 		n.sequence.end(b.Seq)
 		switch {
+		case batch.EndsIn(o.RESP, batch.Lost):
+			return batch.Reply{}, batch.ErrUnknown
 		case o.Status == attempt.Done:
 			return batch.Reply{RESP: o.RESP, Index: o.Index}, nil
 		case maybeApplied:
@@ -58,7 +77,7 @@ func (n *Node) write(w *attempt.Wait, req batch.Request, giveUp func() bool) (ba
 // its reply for as long as its sequence number is in use.
 func (n *Node) pursue(b *batch.Batch, o attempt.Outcome, giveUp func() bool) attempt.Outcome {
 	for o.Status != attempt.Done && o.Status != attempt.Refused && !notify.Closed(n.stopped) && !giveUp() {
-		w := attempt.NewWait(n.cfg.RequestTimeout)
+		w := n.patience.NewWait(0)
 		o, _ = n.send(w, true, b)
 		w.Release()
 	}

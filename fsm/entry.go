@@ -34,6 +34,7 @@ const (
 	partLevel = iota + 1
 	partStepBack
 	partRehearsed
+	partPiece = 5
 )
 
 // EncodeEntry returns e as the bytes of a log entry. Only one with a Level, StepBack
@@ -64,6 +65,9 @@ func appendParts(b []byte, e *batch.Entry) []byte {
 	}
 	if e.Rehearsed != nil {
 		b = appendRehearsed(b, e.Rehearsed)
+	}
+	if e.Piece != nil {
+		b = appendPiece(b, e.Piece)
 	}
 	return b
 }
@@ -111,6 +115,10 @@ func decodeParts(e *batch.Entry, r *codec.Reader) error {
 			e.StepBack = true
 		case tag == partRehearsed:
 			e.Rehearsed = decodeRehearsed(&body)
+		case tag == partPiece:
+			if e.Piece = decodePiece(&body); e.Rehearsed != nil || !e.Piece.Last() && (last != 0 || len(e.Batches) > 0 || r.Len() > 0) {
+				return codec.ErrMalformed
+			}
 		default:
 			return fmt.Errorf("the entry has a part of kind %d, which this build does not know: upgrade it", tag)
 		}

@@ -27,6 +27,8 @@ type executor struct {
 	op      batch.Op
 	maxArgs int // how much of op.Args has been used
 	rest    int // the bytes at the end of the last request that did not run, since the Meter stopped it
+
+	forecast commands.Forecast
 }
 
 // begin prepares for one entry or read. now is in Unix milliseconds, or 0 for the log's clock.
@@ -62,7 +64,7 @@ func (x *executor) next(r *codec.Reader) bool {
 // transaction with its guards.
 func (x *executor) run(dst []byte, req batch.Request) []byte {
 	x.Start(dst, req.MaxReply)
-	aborted, step, mark := false, len(req.Ops), x.Mark()
+	aborted, step, mark, counted := false, len(req.Ops), x.Mark(), x.Counters
 	x.rest = 0
 	r := codec.NewReader(req.Ops)
 	if len(req.Ops) > batch.MaxBytes {
@@ -77,6 +79,7 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 		}
 		switch x.op.Kind {
 		case batch.Command:
+			x.grant(step - r.Len())
 			x.command(true)
 		case batch.Watch:
 			x.Integer(int64(x.Watch(x.op.Args[0], x.strict)))
@@ -91,11 +94,11 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 		}
 		if x.Meter.Stopped() != 0 {
 			x.Unseal(mark)
-			x.rest = step
+			x.rest, x.Hits, x.Misses = step, counted.Hits, counted.Misses
 			break
 		}
 		x.Seal()
-		step, mark = r.Len(), x.Mark()
+		step, mark, counted = r.Len(), x.Mark(), x.Counters
 	}
 	if r.Err() != nil {
 		x.Fail(errMalformed)
@@ -133,7 +136,7 @@ func (x *executor) prefetch(r codec.Reader) int {
 // transaction runs the commands that follow an Exec: all of them or none.
 func (x *executor) transaction(r *codec.Reader, aborted bool) {
 	count, resp3, queued := x.op.N, x.RESP3, *r
-	grows := false
+	grows, bySize := false, true
 	for range count {
 		if !x.next(r) || x.op.Kind != batch.Command {
 			r.Fail()
@@ -141,6 +144,10 @@ func (x *executor) transaction(r *codec.Reader, aborted bool) {
 		}
 		c := commands.Lookup(x.op.Args[0], x.Level)
 		grows = grows || c != nil && c.Flags&command.DenyOOM != 0
+		bySize = bySize && (c == nil || !c.Accepts(len(x.op.Args)) || c.CostOf(x.op.Args) == command.ByRequest)
+	}
+	if x.grant(queued.Len() - r.Len()); x.KnownCostOnly && !bySize && !aborted && !x.admits(queued, count) {
+		return
 	}
 	x.RESP3 = resp3
 	switch {
@@ -150,11 +157,13 @@ func (x *executor) transaction(r *codec.Reader, aborted bool) {
 		x.NullArray()
 	default:
 		x.Array(int(count))
+		x.Meter.Enforce(!x.KnownCostOnly)
 		for ; count > 0 && x.Meter.Stopped() == 0; count-- {
 			x.Seal()
 			x.next(&queued)
 			x.command(false)
 		}
+		x.Meter.Enforce(true)
 	}
 }
 

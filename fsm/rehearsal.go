@@ -6,8 +6,10 @@ import (
 	"time"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/commands"
 	"hashkeep/fsm/internal/script"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/command"
 )
 
 // A rehearsal starts no further step once it has taken this long, or has this
@@ -15,11 +17,15 @@ import (
 const (
 	rehearsalTime  = 20 * time.Millisecond
 	rehearsalBytes = 512 << 10
-	playedOverhead = 64
+	playedOverhead = 80
+	// largeStep is the size from which a step is left for a request of its own.
+	largeStep = 64 << 10
+	// maxIdleReply bounds the logged reply of a batch that has changed nothing.
+	maxIdleReply = 64 << 10
 )
 
-// Rehearser is how a leader runs the batches that have scripts: on a private
-// fork, while the Store goes on. An entry then carries what came of them. Only
+// Rehearser is how a leader runs the batches that have scripts or fit no allowance:
+// on a private fork, while the Store goes on. An entry then carries what came of them. Only
 // Kill and Close may be called from other goroutines.
 type Rehearser struct {
 	store  *Store
@@ -43,6 +49,12 @@ func (s *Store) NewRehearser(timeout time.Duration, memory int, log *slog.Logger
 	r.x.Writable, r.x.scripts = true, r.runner
 	return r
 }
+
+// SetMemory changes the budget's memory, outside Begin and End.
+func (r *Rehearser) SetMemory(bytes int) { r.runner.SetMemory(bytes) }
+
+// OnStop has stopped called with the name of the flag, without dashes, whenever a budget stops a request.
+func (r *Rehearser) OnStop(stopped func(flag string)) { r.runner.Stopped = stopped }
 
 // Kill stops the running script, and reports whether there was one.
 func (r *Rehearser) Kill() bool { return r.runner.Kill() }
@@ -85,17 +97,44 @@ func (r *Rehearser) Play(b batch.Batch) {
 	played := batch.Played{Batch: b}
 	// The ledger will decide the same on apply, where it has the entry's true index.
 	if from, _ := r.state.ledger.admit(&b, r.state.index+1); from != nil {
+		before := len(r.runner.Effects())
 		played.RESP = r.playSteps(b.Request)
+		r.withhold(&played, len(r.runner.Effects()) > before)
 		r.state.ledger.remember(from, b.Seq, nil, r.state.level)
 	}
 	r.part.Batches, r.ends = append(r.part.Batches, played), append(r.ends, len(r.runner.Effects()))
-	r.bytes += playedOverhead + len(played.RESP)
+	r.bytes += playedOverhead + len(played.RESP) + len(played.Withheld)
+}
+
+// withhold keeps a reply out of the log that would be of no use there: the log
+// has replies only to answer a batch that is sent again.
+func (r *Rehearser) withhold(p *batch.Played, changed bool) {
+	switch {
+	case r.state.level < level3:
+	case !changed && len(p.RESP) > maxIdleReply:
+		p.RESP, p.Withheld = []byte{batch.Unfinished}, p.RESP
+	case len(p.RESP) > maxKeptReply:
+		p.RESP, p.Withheld = []byte{batch.Lost}, p.RESP
+	}
+}
+
+// belongsInLog reports whether a step cannot be rehearsed, or is so large that it had better not be.
+func (r *Rehearser) belongsInLog(step []byte) bool {
+	op := &r.cutter
+	if len(step) >= largeStep || op.Kind == batch.Note {
+		return true
+	}
+	if op.Kind != batch.Command || len(op.Args) == 0 {
+		return false
+	}
+	spec := commands.Lookup(op.Args[0], r.state.level)
+	return spec != nil && spec.Flags&command.Admin != 0
 }
 
 func (r *Rehearser) playSteps(req batch.Request) (out []byte) {
 	ops, tracked := req.Scripts()
 	r.runner.Restrict(req.ScriptRules())
-	room := script.MaxStepBytes
+	room := r.runner.StepBytes()
 	if req.MaxReply != 0 {
 		room = int(min(req.MaxReply, uint64(room)))
 	}
@@ -105,7 +144,9 @@ func (r *Rehearser) playSteps(req batch.Request) (out []byte) {
 			break
 		}
 		var step []byte
-		step, ops, _ = r.cutter.CutStep(ops)
+		if step, ops, _ = r.cutter.CutStep(ops); mark > 0 && r.belongsInLog(step) {
+			break
+		}
 		r.x.Renew()
 		r.runner.BeginStep(now, mark, tracked)
 		out = r.x.run(out, batch.Request{MaxReply: uint64(max(room-mark, 1)), Ops: step})

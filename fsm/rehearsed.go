@@ -12,16 +12,26 @@ import (
 // scriptLevel is the first at which an entry can carry what scripts did.
 const scriptLevel = 2
 
-func appendRehearsed(b []byte, part *batch.Rehearsed) []byte {
+// rehearsedSize bounds the length of what encodeRehearsed returns.
+func rehearsedSize(part *batch.Rehearsed) int {
 	size := 32
 	for i := range part.Batches {
 		size += playedOverhead + len(part.Batches[i].Ops) + len(part.Batches[i].RESP)
 	}
-	body := codec.AppendUint(make([]byte, 0, size), part.Base, uint64(part.Time))
+	return size
+}
+
+func encodeRehearsed(part *batch.Rehearsed) []byte {
+	body := codec.AppendUint(make([]byte, 0, rehearsedSize(part)), part.Base, uint64(part.Time))
 	for i := range part.Batches {
 		body = codec.AppendBytes(part.Batches[i].Append(body), part.Batches[i].RESP)
 	}
-	return codec.AppendBytes(append(slices.Grow(b, size+checksumSize), partRehearsed), body)
+	return body
+}
+
+func appendRehearsed(b []byte, part *batch.Rehearsed) []byte {
+	body := encodeRehearsed(part)
+	return codec.AppendBytes(append(slices.Grow(b, len(body)+16+checksumSize), partRehearsed), body)
 }
 
 func decodeRehearsed(r *codec.Reader) *batch.Rehearsed {
@@ -47,9 +57,10 @@ func (s *Store) ObserveReads(read func(key []byte, origin, client uint64)) {
 
 // applyRehearsed comes before all else in its entry, so that it meets the very
 // state that the leader forked. It fills one of results for each batch.
-func (s *Store) applyRehearsed(index uint64, part *batch.Rehearsed, results []batch.Result) {
+// fresh says that the state is still that one.
+func (s *Store) applyRehearsed(index uint64, part *batch.Rehearsed, fresh bool, results []batch.Result) {
 	st, x := &s.state, &s.writer
-	if part.Base != st.index || st.level < scriptLevel {
+	if !fresh || st.level < scriptLevel {
 		for i := range part.Batches {
 			results[i].Stale = true
 		}

@@ -35,7 +35,10 @@ func randomLog(seed uint64, length int) (entries [][]byte) {
 				e.Time = math.MaxInt64 - g.Int64N(9)
 			}
 		}
-		if index == length/4 {
+		switch index {
+		case length / 4:
+			e.Level = level2 // at which every command runs in the log
+		case length * 3 / 4:
 			e.Level = MaxLevel
 		}
 		for range g.IntN(4) {
@@ -75,7 +78,7 @@ func mustApply(t testing.TB, s *Store, i int, entry []byte) (replies []string) {
 		t.Fatal(err)
 	}
 	for _, r := range results {
-		replies = append(replies, fmt.Sprint(r.Refused, render(r.RESP)))
+		replies = append(replies, fmt.Sprint(r.Refused, len(r.RESP), render(bytes.TrimSuffix(r.RESP, []byte{batch.Unfinished}))))
 	}
 	return replies
 }

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
@@ -24,6 +25,10 @@ type replica struct {
 	maxReply   uint64
 	db         byte
 	resp3      bool
+
+	scriptMemory int
+	// applied, if not nil, hears of each entry.
+	applied func(entry []byte)
 }
 
 func newReplica(t testing.TB) *replica { return &replica{Store: New(), t: t, now: epoch} }
@@ -64,6 +69,9 @@ func (r *replica) applyEntry(e batch.Entry) []batch.Result {
 	if err != nil {
 		r.t.Fatal(err)
 	}
+	if r.applied != nil {
+		r.applied(entry)
+	}
 	clear(entry) // The Store must not have kept any of it.
 	return results
 }
@@ -72,9 +80,22 @@ func (r *replica) writeRaw(ops []byte) []byte {
 	if hasScripts(ops) {
 		return r.writeScripts(ops)
 	}
-	r.seq++
 	req := batch.Request{Client: 9, MaxReply: r.maxReply, Ops: ops}
-	return r.apply(batch.Batch{Origin: 1, Seq: r.seq, Floor: r.seq, After: r.index, Request: req})[0].RESP
+	reply := r.submit(req)
+	if batch.EndsIn(reply.RESP, batch.Unfinished) {
+		reply, _ = batch.Complete(req, reply, func(rest batch.Request, _ bool) (batch.Reply, error) { return r.submit(rest), nil })
+	}
+	return reply.RESP
+}
+
+// submit takes one batch through the log, by way of a rehearsal if it is marked for one.
+func (r *replica) submit(req batch.Request) batch.Reply {
+	r.seq++
+	b := batch.Batch{Origin: 1, Seq: r.seq, Floor: r.seq, After: r.index, Request: req}
+	if !req.HasScripts() {
+		return batch.Reply{RESP: r.apply(b)[0].RESP}
+	}
+	return batch.Reply{RESP: r.commit(r.rehearse(patientRehearser(r.Store, time.Minute, r.scriptMemory), b))[0].RESP}
 }
 
 func (r *replica) write(ops ...batch.Op) string { return render(r.writeRaw(encode(ops...))) }

@@ -47,6 +47,27 @@ func (r *replica) rehearse(with *Rehearser, batches ...batch.Batch) batch.Entry 
 	return batch.Entry{Time: r.now, MaxMemory: r.maxMemory, Rehearsed: with.End()}
 }
 
+// entriesOf cuts an entry that has a large rehearsal, as a leader does.
+func entriesOf(e batch.Entry) (entries []batch.Entry) {
+	for _, p := range Pieces(e.Rehearsed) {
+		entries = append(entries, batch.Entry{Piece: &p})
+	}
+	if entries != nil {
+		e.Rehearsed, e.Piece = nil, entries[len(entries)-1].Piece
+		entries = entries[:len(entries)-1]
+	}
+	return append(entries, e)
+}
+
+// commit applies an entry that has a rehearsal, and returns the results as its leader gives them.
+func (r *replica) commit(e batch.Entry) (results []batch.Result) {
+	for _, next := range entriesOf(e) {
+		results = r.applyEntry(next)
+	}
+	e.Rehearsed.Disclose(results)
+	return results
+}
+
 func (r *replica) writeScripts(ops []byte) []byte {
-	return r.applyEntry(r.rehearse(patientRehearser(r.Store, time.Minute, 0), r.scripted(ops)))[0].RESP
+	return r.commit(r.rehearse(patientRehearser(r.Store, time.Minute, r.scriptMemory), r.scripted(ops)))[0].RESP
 }

@@ -97,7 +97,8 @@ func TestAStoppedScriptDropsOnlyItsOwnWrites(t *testing.T) {
 func TestWhatAScriptsCommandsTakeIsBounded(t *testing.T) {
 	for body, want := range map[string]string{
 		"for i = 1, 99 do redis.call('set', 'k', ARGV[1]) end":   "-ERR Script's writes take more than 1048576 bytes…",
-		"for i = 1, 99 do redis.call('setrange', i, 1e5, 1) end": "-ERR Script stored more than --script-memory…",
+		"for i = 1, 99 do redis.call('setrange', i, 1e5, 1) end": "-ERR Script needed more memory than --script-memory (1048576 bytes) for one…",
+		"for i = 1, 2e4 do redis.call('set', i, 1) end":          "-ERR Script stored more than --script-memory…",
 		"redis.pcall('setrange', 'k', 5e8, 1)":                   "-ERR Script needed more memory than --script-memory (1048576 bytes) for one…",
 		"redis.pcall('hrandfield', 'h', -1e6)":                   "-ERR Script needed more memory than --script-memory (1048576 bytes) for one…",
 		"return ARGV[1]":                                         "-ERR Script's reply would exceed --max-reply-bytes…",
@@ -134,8 +135,8 @@ func TestAFullRehearsalLeavesTheRestOfABatch(t *testing.T) {
 	r.expect("GET n", `"3"`)
 }
 
-func TestAStepThatFitsNoEntryIsUndone(t *testing.T) {
-	r := newScriptReplica(t)
+func TestAStepThatFitsNoEntryIsUndoneAtLevelTwo(t *testing.T) {
+	r := levelTwoReplica(t)
 	half := r.eval("local s = ('x'):rep(2^20) for i = 1, 20 do redis.call('set', 'k', s) end return s:rep(10)")
 	b := r.scripted(encode(r.op("INCR n"), batch.Op{Kind: batch.Exec, N: 3}, half, r.op("INCR n"), half, r.op("INCR n"), r.op("EXISTS k")))
 	e := r.rehearse(patientRehearser(r.Store, time.Minute, 0), b)

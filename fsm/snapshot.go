@@ -24,6 +24,7 @@ func (v *View) WriteSnapshot(w io.Writer) error {
 		out.Write(backup.Record{Tag: backup.Note, Name: []byte(name), Value: []byte(st.notes[name])})
 	}
 	writeLedger(out, &st.ledger)
+	st.staged.write(out)
 	st.keys.WriteKeys(out)
 	return out.Close()
 }
@@ -108,6 +109,8 @@ func (in *snapshotReader) load(rec *backup.Record, key *keyspace.Prepared) error
 		c, err := clock.Decode(uint64(st.keys.Clock().Now), rec.A, rec.Value)
 		st.keys.SetClock(c)
 		return err
+	case backup.Staged:
+		return st.staged.load(rec)
 	case backup.Note:
 		st.notes[string(rec.Name)] = string(rec.Value)
 	case backup.Evicted, backup.Origin, backup.Reply:

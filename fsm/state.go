@@ -12,6 +12,7 @@ type state struct {
 	level  uint64
 	keys   *keyspace.Keyspace // with the log's clock
 	ledger ledger
+	staged staged
 	notes  map[string]string
 }
 

@@ -23,6 +23,7 @@ type Store struct {
 	level        atomic.Uint64 // state.level
 	clock        atomic.Int64  // the log's, in Unix time
 	due          atomic.Int64  // the Unix time of the next tick: 0 for never, 1 for at once
+	work         atomic.Int64  // the writer's
 	hits, misses atomic.Uint64 // of reads
 	bulletin     bulletin
 
@@ -81,21 +82,28 @@ const (
 // must stop.
 func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 	e := &s.entry
-	defer func() { clear(e.Batches); e.Rehearsed = nil }()
+	defer func() { clear(e.Batches); e.Rehearsed, e.Piece = nil, nil }()
 	if err := decodeEntry(e, entry); err != nil {
 		return nil, fmt.Errorf("log entry %d: %w", index, err)
 	}
-	rehearsed := 0
-	if e.Rehearsed != nil {
-		rehearsed = len(e.Rehearsed.Batches)
-	}
-	results := make([]batch.Result, rehearsed+len(e.Batches))
-
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if e.Piece != nil && !e.Piece.Last() {
+		s.advance(index, s.state.with(e.Piece))
+		return nil, nil
+	}
+	part, fresh, err := s.state.rehearsalOf(e)
+	if err != nil {
+		return nil, fmt.Errorf("log entry %d: %w", index, err)
+	}
+	rehearsed := 0
+	if s.state.staged = (staged{}); part != nil {
+		rehearsed = len(part.Batches)
+	}
+	results := make([]batch.Result, rehearsed+len(e.Batches))
 	s.beginMessages()
 	if rehearsed > 0 {
-		s.applyRehearsed(index, e.Rehearsed, results)
+		s.applyRehearsed(index, part, fresh, results)
 	}
 	now, x := s.state.enter(index, e), &s.writer
 	x.begin(&s.state, 0)
@@ -109,9 +117,11 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 		}
 		x.Reclaim(budget)
 	}
+	x.ration()
 	for i := range e.Batches {
 		results[rehearsed+i] = s.applyBatch(&e.Batches[i])
 	}
+	x.endRation()
 	x.end()
 	s.endMessages()
 	s.publish()
@@ -128,6 +138,10 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 	}
 	s.writer.Sender, s.writer.Client = b.Origin, b.Client
 	resp := s.writer.run(s.scratch[:0], b.Request)
+	if m := &s.writer.Meter; m.Stopped() != 0 {
+		m.Allow(m.Left())
+		resp = append(resp, batch.Unfinished)
+	}
 	if cap(resp) <= maxScratch {
 		s.scratch = resp
 	}
@@ -147,6 +161,7 @@ func (s *Store) publish() {
 	} else {
 		s.due.Store(c.Offset.Unix(next))
 	}
+	s.work.Store(s.writer.Meter.Used())
 	s.level.Store(s.state.level)
 	s.clock.Store(c.Unix())
 	s.post()
@@ -157,9 +172,17 @@ func (s *Store) publish() {
 func (s *Store) Advance(index uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.state.index = index
+	s.advance(index, staged{})
+}
+
+func (s *Store) advance(index uint64, now staged) {
+	s.state.index, s.state.staged = index, now
 	s.applied.Store(index)
 }
+
+// Work returns what this process's entries have cost beyond their bytes, in
+// units of about a nanosecond, without waiting.
+func (s *Store) Work() int64 { return s.work.Load() }
 
 // Applied returns the index of the last entry applied, without waiting.
 func (s *Store) Applied() uint64 { return s.applied.Load() }

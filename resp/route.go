@@ -5,8 +5,12 @@ import (
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
+	"hashkeep/internal/command"
 	"hashkeep/resp/internal/pipeline"
 )
+
+// rehearsalLevel is the first at which the leader can rehearse a request.
+const rehearsalLevel = 2
 
 // route takes one client's requests to the node. It is the pipeline's Node.
 type route struct {
@@ -34,6 +38,10 @@ func (r *route) Write(req batch.Request, b *pipeline.Batch) (reply batch.Reply, 
 		r.asked, r.woke = true, r.at.wakesWaiters(b)
 	}
 	r.cache.track(b.Tracked)
+	// No entry would run it, or below level 3 every replica would, with no clock to stop it.
+	if b.Unbounded && b.Flags&(command.Script|command.Admin) == 0 && r.at.store.Level() >= rehearsalLevel {
+		req.Ops = batch.MarkScripts("", nil, req.Ops, false)
+	}
 	if b.Publishes {
 		reply, err = r.at.publish(req)
 	} else {

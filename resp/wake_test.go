@@ -14,6 +14,9 @@ type resendingNode struct{ *memoryNode }
 
 func (n resendingNode) Write(req batch.Request) (batch.Reply, error) {
 	reply, err := n.memoryNode.Write(req)
+	if batch.EndsIn(reply.RESP, batch.Unfinished) {
+		reply, err = batch.Complete(req, reply, func(rest batch.Request, _ bool) (batch.Reply, error) { return n.memoryNode.Write(rest) })
+	}
 	if len(reply.RESP) > 16<<20 {
 		return batch.Reply{}, batch.ErrUnknown
 	}

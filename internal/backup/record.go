@@ -45,6 +45,10 @@ const EditedString Tag = 15
 // Script is a stored script, in a snapshot from version 2 on. A: 1 if SCRIPT LOAD stored it; Value: its body.
 const Script Tag = 40
 
+// Staged is the next part of a rehearsal whose last entry has yet to come, in a
+// snapshot from version 3 on. A: its base, B: its whole size; Value.
+const Staged Tag = 48
+
 // The bounds of a SmallHash. 128 fields and values of 64 bytes fit, deadlines included.
 const (
 	MaxPackedFields = 128
@@ -117,6 +121,8 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 		return f == Snapshot && version > 1 && last == Begin
 	case Script:
 		return f == Snapshot && version > 1
+	case Staged:
+		return f == Snapshot && version > 2
 	case Database:
 		return rec.A < batch.Databases
 	case Piece:

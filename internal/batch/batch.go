@@ -28,6 +28,9 @@ type Request struct {
 	Client   uint64 // the connection's ID on its node
 	MaxReply uint64 // the bytes that all replies together may take
 	Ops      []byte // Ops, one after another
+	// InParts lets a write be answered for only its first steps, so that its replies
+	// need not all be held at once. It does not leave the node.
+	InParts bool
 	// Ends, unless nil, is room for Reply.Ends. It does not leave the node.
 	Ends []End
 	// Asker, unless nil, can stop a long read. It does not leave the node either.
@@ -67,7 +70,9 @@ type Entry struct {
 	StepBack bool
 	// Rehearsed, if not nil, is applied before all else, from level 2 on.
 	Rehearsed *Rehearsed
-	Batches   []Batch
+	// Piece takes the place of a Rehearsed that is too large, from level 3 on.
+	Piece   *Piece
+	Batches []Batch
 }
 
 // Result is the outcome of one Batch of an Entry.

@@ -13,7 +13,8 @@ const (
 	rulesBit    = 2 // the user's rules follow, behind their length
 )
 
-// MarkScripts appends to dst the Ops of a request that has scripts. If tracked,
+// MarkScripts appends to dst the Ops of a request that the leader is to
+// rehearse, as it must one that has scripts. If tracked,
 // the sender's node hears of each key that they read.
 //
 // Such a request may be answered in part: its Reply is for one or more of its
@@ -77,7 +78,7 @@ func (op *Op) CutStep(ops []byte) (step, rest []byte, db byte) {
 }
 
 // Rehearsed is the part of an Entry that the leader has already run, on a
-// private fork of the state, because it has scripts.
+// private fork of the state, because it has scripts or fits no allowance.
 type Rehearsed struct {
 	Base    uint64 // the index of that state; on any other, nothing here is applied
 	Time    int64  // the leader's stamp for the fork
@@ -88,4 +89,26 @@ type Rehearsed struct {
 type Played struct {
 	Batch
 	RESP []byte
+	// Withheld, if not nil, is the true reply, which the leader alone has. RESP is
+	// then what a repeat of the batch gets: Unfinished or Lost.
+	Withheld []byte
 }
+
+// Disclose puts the withheld replies among the results of r's entry.
+func (r *Rehearsed) Disclose(results []Result) {
+	for i := range r.Batches {
+		if reply := r.Batches[i].Withheld; reply != nil && !results[i].Stale {
+			results[i].RESP = reply
+		}
+	}
+}
+
+// Piece is some of the bytes of a Rehearsed that is too large for one entry.
+type Piece struct {
+	Base, Batches uint64 // of the whole
+	Offset, Total uint64
+	Data          []byte
+}
+
+// Last reports whether p completes the whole.
+func (p *Piece) Last() bool { return p.Offset+uint64(len(p.Data)) == p.Total }

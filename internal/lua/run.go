@@ -34,7 +34,7 @@ type Budget struct {
 
 // The default budget.
 const (
-	DefaultTime   = time.Second
+	DefaultTime   = 5 * time.Second
 	DefaultMemory = 64 << 20
 )
 

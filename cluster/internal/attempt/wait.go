@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
+	"hashkeep/internal/clock"
 )
 
 // resendPause separates attempts on one queue.
@@ -14,6 +15,8 @@ const resendPause = 10 * time.Millisecond
 type Wait struct {
 	timer    *time.Timer
 	deadline time.Time
+	limit    time.Duration // from the start to the deadline
+	patience *Patience     // or nil
 	expired  bool
 	// call is nil after its attempt was abandoned, and may yet be finished.
 	call *call
@@ -30,7 +33,7 @@ var waits = sync.Pool{New: func() any { return &Wait{timer: time.NewTimer(time.H
 func NewWait(limit time.Duration) *Wait {
 	w, _ := waits.Get().(*Wait)
 	w.timer.Reset(limit)
-	w.deadline, w.expired = time.Now().Add(limit), false
+	w.deadline, w.limit, w.patience, w.expired = time.Now().Add(limit), limit, nil, false
 	return w
 }
 
@@ -56,13 +59,16 @@ func (w *Wait) Try(q *Queue, replaced <-chan struct{}, write bool, b *batch.Batc
 	w.call = nil
 	c.Write, c.Batch, c.taken = write, *b, false
 	q.Push(&c.Attempt)
-	select {
-	case o := <-c.outcomes:
-		c.Batch.Ops, w.call = nil, c
-		return o
-	case <-replaced:
-	case <-w.timer.C:
-		w.expired = true
+	for waiting := true; waiting; {
+		select {
+		case o := <-c.outcomes:
+			c.Batch.Ops, w.call = nil, c
+			return o
+		case <-replaced:
+			waiting = false
+		case <-w.timer.C:
+			waiting = w.extend()
+		}
 	}
 	if q.Withdraw(&c.Attempt) {
 		return Outcome{Status: Rejected}
@@ -89,7 +95,21 @@ func (w *Wait) Pause(q *Queue, replaced <-chan struct{}) bool {
 	case <-replaced:
 	case <-again:
 	case <-w.timer.C:
-		w.expired = true
+		w.extend()
+	}
+	return !w.expired
+}
+
+// extend follows the timer, and reports whether the wait goes on.
+func (w *Wait) extend() bool {
+	var more time.Duration
+	waited := w.limit - w.Left()
+	if w.patience != nil {
+		more = w.patience.Left(clock.Now(), waited)
+	}
+	if w.expired = more <= 0; !w.expired {
+		w.timer.Reset(more)
+		w.deadline, w.limit = time.Now().Add(more), waited+more
 	}
 	return !w.expired
 }

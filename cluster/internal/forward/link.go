@@ -30,6 +30,8 @@ type Sender struct {
 	Queue  *attempt.Queue
 	Dial   func() (*transport.Conn, error)
 	Timing Timing
+	// Patience hears when the leader is busy with a rehearsal.
+	Patience *attempt.Patience
 	// Shut hears, after each dial and each link, whether the leader's end seems
 	// closed, which a timeout does not show. It is a hint: a leader that lives
 	// also closes the link of a follower that has stalled.
@@ -44,7 +46,7 @@ func (s Sender) Run(stop <-chan struct{}) {
 		s.report(err)
 		if err == nil {
 			l := &link{conn: conn, pending: map[uint64][]*attempt.Attempt{}, broken: make(chan struct{})}
-			go l.receive(s.Timing.silence())
+			go l.receive(s.Timing.silence(), s.Patience)
 			l.send(s.Queue, s.Timing.keepAlive(), stop)
 			conn.Close()
 			<-l.broken
@@ -121,7 +123,7 @@ func (l *link) encode(frame []byte, attempts []*attempt.Attempt) []byte {
 	return frame
 }
 
-func (l *link) receive(silence time.Duration) {
+func (l *link) receive(silence time.Duration, patience *attempt.Patience) {
 	defer close(l.broken)
 	defer l.conn.Close() // which also ends a send that is stuck
 	var parts []byte
@@ -135,6 +137,10 @@ func (l *link) receive(silence time.Duration) {
 			var a answered
 			if a.decode(&r); r.Err() != nil {
 				return
+			}
+			if a.id == busyID {
+				patience.Heard(clock.Now())
+				continue
 			}
 			if a.Status == statusPart {
 				parts = chunked.Append(parts, a.RESP)

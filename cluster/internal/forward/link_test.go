@@ -37,7 +37,9 @@ func listen(t *testing.T, id string) (*transport.Network, string) {
 func connect(t *testing.T, q *attempt.Queue, admit func(*transport.Conn, *attempt.Attempt)) {
 	t.Helper()
 	leader, addr := listen(t, "leader")
-	leader.Handle(transport.Forward, func(c *transport.Conn) { Serve(c, timing, func(a *attempt.Attempt) { admit(c, a) }) })
+	leader.Handle(transport.Forward, func(c *transport.Conn) {
+		Serve(c, timing, new(attempt.Patience), func(a *attempt.Attempt) { admit(c, a) })
+	})
 	follower, _ := listen(t, "follower")
 	dial := func() (*transport.Conn, error) { return follower.Dial("leader", addr, transport.Forward) }
 	go Sender{Queue: q, Dial: dial, Timing: timing, Shut: func(bool) {}}.Run(t.Context().Done())
@@ -89,7 +91,7 @@ func TestWaitingReadsShareOneRequest(t *testing.T) {
 
 func TestOnlyAClosedPortCountsAsShut(t *testing.T) {
 	leader, addr := listen(t, "leader")
-	leader.Handle(transport.Forward, func(c *transport.Conn) { Serve(c, timing, func(*attempt.Attempt) {}) })
+	leader.Handle(transport.Forward, func(c *transport.Conn) { Serve(c, timing, new(attempt.Patience), func(*attempt.Attempt) {}) })
 	follower, _ := listen(t, "follower")
 	dials := 0
 	dial := func() (*transport.Conn, error) {

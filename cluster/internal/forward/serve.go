@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/internal/clock"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
@@ -16,11 +17,12 @@ const (
 )
 
 // Serve is the leader's end of a link. It gives each attempt to admit, which must not block.
-func Serve(conn *transport.Conn, timing Timing, admit func(*attempt.Attempt)) {
+// It tells the follower whenever patience finds this node busy.
+func Serve(conn *transport.Conn, timing Timing, patience *attempt.Patience, admit func(*attempt.Attempt)) {
 	out := &outbox{conn: conn, wake: make(chan struct{}, 1)}
 	ended := make(chan struct{})
 	defer close(ended)
-	go out.drain(timing.keepAlive(), ended)
+	go out.drain(timing.keepAlive(), patience, ended)
 	for {
 		kind, payload, err := conn.Receive(timing.silence())
 		if err != nil || kind != frameRequests {
@@ -37,6 +39,9 @@ func Serve(conn *transport.Conn, timing Timing, admit func(*attempt.Attempt)) {
 		}
 	}
 }
+
+// busyID belongs to no request, so a follower that does not know of it ignores its outcome.
+const busyID = 0
 
 // outbox keeps a slow follower from holding up the proposer.
 type outbox struct {
@@ -59,15 +64,19 @@ func (o *outbox) add(a answered) {
 	notify.Wake(o.wake)
 }
 
-func (o *outbox) drain(keepAlive time.Duration, ended <-chan struct{}) {
+func (o *outbox) drain(keepAlive time.Duration, patience *attempt.Patience, ended <-chan struct{}) {
 	defer o.conn.Close()
 	ticker := time.NewTicker(keepAlive)
 	defer ticker.Stop()
 	var answers []answered
-	for {
+	for told := clock.Now(); ; {
 		select {
 		case <-o.wake:
 		case <-ticker.C:
+			if busy := patience.LastBusy(clock.Now()); busy > told {
+				told = busy
+				o.add(answered{id: busyID})
+			}
 		case <-ended:
 			return
 		}

@@ -15,7 +15,9 @@ type Context struct {
 	Level     uint64 // a command or an option of a higher one is unknown
 	MaxMemory uint64 // 0 for no limit
 	Writable  bool
-	Writes    uint64 // counts the write commands that succeeded
+	// KnownCostOnly has the Meter stop, before it begins, a command whose row does not bound its cost.
+	KnownCostOnly bool
+	Writes        uint64 // counts the write commands that succeeded
 	// Audience counts a channel's subscribers. Only a rehearsal has it, since only its replies are logged.
 	Audience func(channel []byte, shard bool) int
 
@@ -48,6 +50,8 @@ func (x *Context) Run(args [][]byte, checkMemory bool) {
 		x.Fail(ErrNotWritable)
 	case c.Flags&command.DenyOOM != 0 && checkMemory && x.OutOfMemory():
 		x.Fail(ErrOOM)
+	case x.KnownCostOnly && c.loggedCost(args) == command.Unbounded:
+		x.Meter.Need(unforeseeable)
 	default:
 		x.spec = &c.Spec
 		if c.run(x, args); x.EndReply(start) && c.Flags&command.Write != 0 {
@@ -59,6 +63,7 @@ func (x *Context) Run(args [][]byte, checkMemory bool) {
 // Bulk answers a string, which counts as work, and reports whether the reply is still within the limit.
 func (x *Context) Bulk(b []byte) bool {
 	if len(b) <= x.Room() {
+		x.Meter.Hold(int64(len(b)))
 		x.Meter.Charge(meter.Visit + len(b))
 	}
 	return x.Writer.Bulk(b)

@@ -35,6 +35,7 @@ type Meter struct {
 	used    int64
 	next    int64 // the count above which review is due
 	limited bool  // next is the end of an allowance
+	lifted  bool  // see Enforce
 	goOn    func() bool
 	stopped Cause
 
@@ -47,6 +48,23 @@ func (m *Meter) Free() { *m = Meter{used: m.used, next: math.MaxInt64} }
 
 // Allow stops what follows once it has done more than so much work.
 func (m *Meter) Allow(work int64) { *m = Meter{used: m.used, next: m.used + work, limited: true} }
+
+// Left returns what remains of the allowance.
+func (m *Meter) Left() int64 { return max(m.next-m.used, 0) }
+
+// Grant raises what remains of the allowance to at least so much.
+func (m *Meter) Grant(work int64) { m.next = max(m.next, m.used+work) }
+
+// Admit is Need outside a command: it reports whether there is room, and unwinds nothing.
+func (m *Meter) Admit(work int64) bool {
+	if m.limited && work > m.Left() {
+		m.stopped = OverAllowance
+	}
+	return m.stopped == 0
+}
+
+// Enforce says whether the allowance stops anything. Work comes out of it either way.
+func (m *Meter) Enforce(on bool) { m.lifted = !on }
 
 // Watch asks goOn at short intervals of work, and stops what follows once it reports false.
 func (m *Meter) Watch(goOn func() bool) { *m = Meter{used: m.used, next: m.used + slice, goOn: goOn} }
@@ -79,7 +97,7 @@ func (m *Meter) Spend(work int) {
 
 // Need stops the command unless its allowance has room for work that it will Spend.
 func (m *Meter) Need(work int64) {
-	if m.limited && work > m.next-m.used {
+	if !m.lifted && !m.Admit(work) {
 		m.stop(OverAllowance)
 	}
 }
@@ -99,6 +117,7 @@ func (m *Meter) Keep(bytes int64) {
 
 func (m *Meter) review(work int) {
 	switch {
+	case m.lifted:
 	case m.limited:
 		m.used -= int64(work)
 		m.stop(OverAllowance)

@@ -1,5 +1,5 @@
-// Package script runs Lua at the leader, and turns what it does into effects
-// that every replica can apply without Lua.
+// Package script runs Lua, and commands that fit no entry's allowance, at the
+// leader. It turns what they do into effects that every replica can apply.
 //
 // A Runner works on a fork of the keyspace. The effects are the write commands
 // that succeeded there, in order. Applied to the state that was forked, each
@@ -8,7 +8,7 @@
 //
 //   - The time is the fork's, and stands still.
 //   - Random choices are seeded anew for each write, from its place among the effects.
-//   - The limits on memory, effort and replies have been checked, and are not checked again.
+//   - The limits on memory, time and replies have been checked, and are not checked again.
 //   - Reads and failed commands are left out. They may reclaim what has expired,
 //     but no command can tell expired data from none.
 //

@@ -47,8 +47,8 @@ type Applier struct {
 	replies [256]byte
 }
 
-// Apply applies effects that have passed Check. It uses up x's seed and stock
-// of effort, and lifts its limit on memory.
+// Apply applies effects that have passed Check. It uses up x's seed and
+// stocks, and lifts its limit on memory.
 func (a *Applier) Apply(x *commands.Context, effects []byte, seed uint64) {
 	op := batch.Op{Args: a.args[:0]}
 	x.MaxMemory = 0

@@ -104,7 +104,8 @@ func (r *Runner) start(s *lua.Script, readOnly bool, keys, args [][]byte) {
 
 func (r *Runner) run(s *lua.Script, keys, args [][]byte) {
 	x, h := r.outer, &r.host
-	budget := lua.Budget{Time: max(min(r.timeout, time.Until(r.step.deadline)), 1), Memory: r.memory, Reply: min(r.memory, MaxStepBytes)}
+	budget := lua.Budget{Time: max(min(r.timeout, time.Until(r.deadline())), 1), Memory: r.memory, Reply: min(r.memory, r.StepBytes())}
+	h.until = time.Now().Add(budget.Time)
 	r.stop.Store(false)
 	if r.closed.Load() {
 		r.stop.Store(true)
@@ -126,18 +127,23 @@ func (r *Runner) run(s *lua.Script, keys, args [][]byte) {
 	}
 	switch {
 	case h.problem != "":
-	case outcome == lua.Stopped && budget.Time < r.timeout && time.Now().After(r.step.deadline):
+	case outcome == lua.Stopped && budget.Time < r.timeout && time.Now().After(r.deadline()):
 		h.problem = r.errSlowTransaction()
 	case len(reply) > max(x.Room(), maxErrorBytes):
 		h.problem = "ERR Script's reply would exceed --max-reply-bytes, and its writes were dropped."
 	}
 	if h.problem != "" || outcome == lua.Stopped {
 		r.undo(h.start)
+		r.step.stored, r.step.wrote = h.stored, h.wrote
 	}
+	mark := x.Mark()
 	if h.problem != "" {
 		x.Fail(h.problem)
 	} else {
 		x.Raw(reply)
+	}
+	if h.problem != "" || outcome == lua.Stopped {
+		r.report(x.Buf[mark:])
 	}
 }
 

@@ -2,8 +2,10 @@ package script
 
 import (
 	"fmt"
+	"time"
 
 	"hashkeep/fsm/internal/commands"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/reply"
 	"hashkeep/internal/command"
 	"hashkeep/internal/lua"
@@ -14,6 +16,7 @@ const (
 	errArity      = "ERR Wrong number of args calling Redis command from script"
 	errNotAllowed = "ERR This Redis command is not allowed from script"
 	errReadOnly   = "ERR Write commands are not allowed from read-only scripts."
+	errStopped    = "ERR the script was stopped"
 
 	tooLargeReply = "-" + reply.ErrTooLarge + "\r\n"
 
@@ -25,12 +28,15 @@ const (
 type host struct {
 	*Runner
 	logger func(lua.LogLevel, string)
+	onTime func() bool // inTime, made once
 
 	readOnly bool
 	full     bool // the data was over its limit when the script began
 	start    savepoint
-	bytes    int64  // of the data, when the script began
-	problem  string // why the script was stopped from here
+	stored   int64         // the step's, when the script began
+	wrote    time.Duration // likewise
+	until    time.Time     // the script's deadline
+	problem  string        // why the script was stopped from here
 
 	keys [][]byte
 	read map[string]struct{} // since the last write, which may have ended their tracking
@@ -40,9 +46,10 @@ var _ lua.Host = (*host)(nil)
 
 func (h *host) begin(readOnly, full bool) {
 	if h.logger == nil {
-		h.logger, h.read = h.logMessage, map[string]struct{}{}
+		h.logger, h.onTime, h.read = h.logMessage, h.inTime, map[string]struct{}{}
 	}
-	h.readOnly, h.full, h.start, h.bytes, h.problem = readOnly, full, h.save(), h.outer.Bytes(), ""
+	h.readOnly, h.full, h.start, h.problem = readOnly, full, h.save(), ""
+	h.stored, h.wrote = h.step.stored, h.step.wrote
 	h.inner.Select(h.outer.Selected())
 }
 
@@ -56,8 +63,7 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 	x := &h.inner
 	x.RESP3 = resp3
 	x.Renew() // the script's time bounds its effort
-	x.Meter.Free()
-	x.Meter.LimitMemory(int64(h.memory))
+	x.Meter.Watch(h.onTime)
 	x.Start(dst, uint64(h.memory))
 	switch spec, known := commands.Resolve(args, x.Level); {
 	case !known:
@@ -70,16 +76,18 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 	case spec.Flags&command.Write != 0:
 		h.write(spec, args)
 	default:
-		x.Run(args, false)
+		h.metered(x, args, false)
 		h.track(spec, args)
 	}
-	if x.Meter.Stopped() != 0 {
+	switch x.Meter.Stopped() {
+	case meter.OverMemory:
 		x.Fail(reply.ErrTooLarge)
+	case meter.ByWatcher:
+		x.Fail(errStopped)
 	}
-	x.Meter.Free()
 	out := x.Finish()
 	if string(out[len(dst):]) == tooLargeReply {
-		h.halt("ERR Script needed more memory than --script-memory (%d bytes) for one of its commands", h.memory)
+		h.halt(fmt.Sprintf("ERR Script needed more memory than --script-memory (%d bytes) for one of its commands", h.memory))
 	}
 	return out
 }
@@ -100,10 +108,24 @@ func (h *host) write(spec *command.Spec, args [][]byte) {
 	default:
 		h.record(x, spec, args, false)
 		clear(h.read)
-		if x.Bytes()-h.bytes > int64(h.memory) {
-			h.halt("ERR Script stored more than --script-memory (%d bytes)", h.memory)
+		if h.step.stored > int64(h.memory) {
+			h.halt(fmt.Sprintf("ERR Script stored more than --script-memory (%d bytes)", h.memory))
+		} else if h.step.wrote > h.timeout/2 {
+			h.inTime()
 		}
 	}
+}
+
+// inTime watches a script's command, and stops the script with it.
+func (h *host) inTime() bool {
+	switch now := time.Now(); {
+	case h.stop.Load():
+	case h.slowWrites(now):
+		h.halt(fmt.Sprintf("ERR Script spent longer on writes than half of --script-timeout (%v)", h.timeout))
+	case now.After(h.until):
+		h.halt(fmt.Sprintf("ERR Script ran for longer than --script-timeout (%v)", h.timeout))
+	}
+	return !h.stop.Load()
 }
 
 // track makes an effect of the keys that a command has read, if the client caches them.
@@ -127,13 +149,13 @@ func (h *host) track(spec *command.Spec, args [][]byte) {
 func (h *host) mayAdd(size int) bool {
 	logged := len(h.effects) - h.start.effects
 	if limit := min(h.memory, logged+h.room()); logged+size > limit {
-		h.halt("ERR Script's writes take more than %d bytes, the part of --script-memory that fits its log entry", limit)
+		h.halt(fmt.Sprintf("ERR Script's writes take more than %d bytes, the part of --script-memory that it may log", limit))
 	}
 	return h.problem == ""
 }
 
 // halt stops the script as soon as its command returns.
-func (h *host) halt(format string, limit int) {
-	h.problem = fmt.Sprintf(format+", and its writes were dropped.", limit)
+func (h *host) halt(problem string) {
+	h.problem = problem + ", and its writes were dropped."
 	h.stop.Store(true)
 }

@@ -2,33 +2,28 @@ package script
 
 import (
 	"cmp"
-	"fmt"
 	"log/slog"
 	"sync/atomic"
 	"time"
 
 	"hashkeep/fsm/internal/commands"
 	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/internal/acl"
-	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
 	"hashkeep/internal/lua"
 )
 
-// MaxStepBytes bounds the effects and the reply of one command or transaction
-// together. It leaves room in an entry for what came before.
-const MaxStepBytes = batch.MaxBytes - 2<<20
-
 // keptBytes bounds each buffer that an idle Runner keeps.
 const keptBytes = 1 << 20
 
-var errStepTooLarge = fmt.Sprintf("ERR the writes and the reply of a script or its transaction take more than the %d MiB "+
-	"that a log entry holds, whatever --script-memory is; nothing was applied", MaxStepBytes>>20)
-
-// Runner runs requests that have scripts, and collects their effects. Between
+// Runner runs requests that have scripts or fit no allowance, and collects their effects. Between
 // Begin and End come steps, each of which is a command or a transaction. Only
 // Kill and Close may be called from other goroutines.
 type Runner struct {
+	// Stopped, if not nil, hears the name of the flag whose budget has stopped a request.
+	Stopped func(flag string)
+
 	timeout time.Duration
 	memory  int
 	log     *slog.Logger
@@ -47,6 +42,7 @@ type Runner struct {
 
 	rules *acl.Rules // of the request's user
 	step  step
+	watch func() bool // goOn, made once
 	host  host
 	reply []byte
 }
@@ -58,22 +54,20 @@ const (
 	killed
 )
 
-type step struct {
-	start    savepoint
-	out      int // where its reply begins
-	tracked  bool
-	tooLarge bool
-	deadline time.Time // for all its scripts
-}
-
 type savepoint struct{ effects, changes int }
 
 // NewRunner takes a script's budget, in which 0 stands for the default.
 func NewRunner(timeout time.Duration, memory int, log *slog.Logger) *Runner {
 	r := &Runner{timeout: cmp.Or(timeout, lua.DefaultTime), memory: cmp.Or(memory, lua.DefaultMemory), log: log}
-	r.host.Runner = r
+	r.host.Runner, r.watch = r, r.goOn
 	return r
 }
+
+// SetMemory changes that part of the budget, outside Begin and End.
+func (r *Runner) SetMemory(bytes int) { r.memory = bytes }
+
+// Work returns what the Meters have counted of all commands so far.
+func (r *Runner) Work() int64 { return r.outer.Meter.Used() + r.inner.Meter.Used() }
 
 // Kill stops the running script, and reports whether there was one.
 func (r *Runner) Kill() bool {
@@ -120,56 +114,66 @@ func (r *Runner) End() {
 // BeginStep starts a step whose reply will begin at out. If tracked, the reads
 // of its scripts are effects.
 func (r *Runner) BeginStep(now time.Time, out int, tracked bool) {
-	// A script that has used all its time leaves some to the rest of its transaction.
-	r.step = step{start: r.save(), out: out, tracked: tracked, deadline: now.Add(r.timeout + r.timeout/2)}
+	r.step = step{start: r.save(), out: out, tracked: tracked, began: now}
+	r.outer.Meter.Watch(r.watch)
 }
 
 // EndStep returns "", or the error that replaces the reply of a step that has been undone.
 func (r *Runner) EndStep() (problem string) {
-	if !r.step.tooLarge {
-		return ""
+	if r.outer.Meter.Free(); r.step.problem != "" {
+		r.undo(r.step.start)
+		r.report([]byte(r.step.problem))
 	}
-	r.undo(r.step.start)
-	return errStepTooLarge
-}
-
-// room returns the bytes that the step may still add to the entry.
-func (r *Runner) room() int {
-	return MaxStepBytes - (len(r.effects) - r.step.start.effects) - (r.outer.Mark() - r.step.out)
+	return r.step.problem
 }
 
 // Run is commands.Context.Run, for a command of the step.
 func (r *Runner) Run(args [][]byte, checkMemory bool) {
-	if r.step.tooLarge {
+	x, s := r.outer, &r.step
+	if s.count++; s.problem != "" || s.count%commandsPerCheck == 0 && !r.goOn() {
 		return
 	}
-	switch spec, _ := commands.Resolve(args, r.outer.Level); {
+	switch spec, _ := commands.Resolve(args, x.Level); {
 	case spec != nil && spec.Flags&command.Admin != 0: // a restore changes the state even when it fails
-		r.outer.Fail("ERR '" + spec.Name + "' cannot share a pipeline with scripts")
+		x.Fail("ERR '" + spec.Name + "' cannot share a pipeline with scripts")
 	case spec == nil || spec.Flags&command.Script == 0:
-		r.record(r.outer, spec, args, checkMemory)
-	case time.Now().After(r.step.deadline):
-		r.outer.Fail(r.errSlowTransaction())
+		stored := s.stored
+		if r.record(x, spec, args, checkMemory) == meter.OverMemory {
+			s.problem = r.errMemory()
+		} else if spec != nil && spec.CostOf(args) == command.ByRequest { // any entry could store as much
+			s.stored = min(s.stored, stored+x.Meter.Kept())
+		}
+	case time.Now().After(r.deadline()):
+		x.Fail(r.errSlowTransaction())
 	case spec.Name == "script|load":
+		s.hasScripts = true
 		r.load(args[2])
 	default:
+		s.hasScripts = true
 		r.eval(spec, args)
 	}
-	r.step.tooLarge = r.room() < 0
+	if s.problem == "" && r.room() < 0 {
+		s.problem = r.errTooLarge()
+	}
 }
 
-// record runs a command on x, and makes it an effect if it has written.
-func (r *Runner) record(x *commands.Context, spec *command.Spec, args [][]byte, checkMemory bool) {
+// record runs a command on x, and makes it an effect if it has written. It
+// returns why the command was stopped, if it was.
+func (r *Runner) record(x *commands.Context, spec *command.Spec, args [][]byte, checkMemory bool) meter.Cause {
 	if spec == nil || spec.Flags&command.Write == 0 {
-		x.Run(args, checkMemory)
-		return
+		return r.metered(x, args, checkMemory)
 	}
-	writes, db := x.Writes, x.Selected()
+	writes, db, s := x.Writes, x.Selected(), &r.step
 	defer x.Select(db) // a command such as COPY leaves another selected
 	x.Seed(r.seed+uint64(len(r.effects)), 0)
-	if x.Run(args, checkMemory); x.Writes > writes {
+	s.writing = time.Now()
+	stopped := r.metered(x, args, checkMemory)
+	if s.wrote, s.writing = s.wrote+time.Since(s.writing), (time.Time{}); stopped != 0 {
+		r.changes++ // it may be half done
+	} else if x.Writes > writes {
 		r.change(effectWrite, db, args)
 	}
+	return stopped
 }
 
 func (r *Runner) change(tag, db byte, args [][]byte) {
@@ -189,5 +193,6 @@ func (r *Runner) undo(to savepoint) {
 	db := r.outer.Selected()
 	r.refork()
 	r.outer.Select(db)
+	r.inner.Meter.Free()
 	new(Applier).Apply(&r.inner, r.effects, r.seed)
 }

@@ -39,6 +39,7 @@ type Batch struct {
 	Flags     command.Flags // of all the ops
 	Tracked   []string      // the keys that they read for the client's cache
 	Publishes bool
+	Unbounded bool // it has a command whose cost is not known beforehand
 	Fresh     bool // it depends on WATCH, so a local read will not do
 
 	tracksScripts bool // the keys that its scripts read go to the cache too
@@ -74,6 +75,7 @@ func (b *Batch) add(cmd Command, op batch.Op, caching bool) {
 	from := len(b.Ops)
 	b.Ops, b.Flags, b.Publishes = op.Append(b.Ops), b.Flags|cmd.Flags, b.Publishes || cmd.Rights == command.ToPublish
 	b.slots = append(b.slots, slot{Command: cmd, size: len(b.Ops) - from})
+	b.Unbounded = b.Unbounded || cmd.CostOf(op.Args) == command.Unbounded
 	if caching && cmd.Flags&command.Script != 0 {
 		b.tracksScripts = true
 	} else if caching && readsKeys(cmd) {

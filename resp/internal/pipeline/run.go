@@ -44,10 +44,10 @@ func (p *Pipeline) Flush(last bool) bool {
 // leader answers as much at a time as it can without holding up other clients.
 func (p *Pipeline) write() error {
 	b := &p.Batch
-	room, _ := p.Client.Room()
-	for room -= len(p.local); ; {
-		req := p.request(b.Ops[p.sent:], room)
-		if b.Flags&command.Script != 0 {
+	for {
+		room, _ := p.Client.Room()
+		req := p.request(b.Ops[p.sent:], room-(len(p.local)-p.spliced))
+		if req.InParts = true; b.Flags&command.Script != 0 {
 			req.Ops = batch.MarkScripts(p.Rules, p.scratch, req.Ops, b.tracksScripts)
 			p.scratch = req.Ops[:0]
 		}
@@ -58,10 +58,10 @@ func (p *Pipeline) write() error {
 		if err != nil || p.sent == len(b.Ops) {
 			return err
 		}
+		p.pace(false)
 		if err := p.Client.Lost(); err != nil {
 			return err
 		}
-		room -= len(reply.RESP)
 	}
 }
 
@@ -76,13 +76,17 @@ func (p *Pipeline) read(last bool) error {
 	for err == nil && p.sent < len(p.Batch.Ops) {
 		p.scratch = nil
 		if p.sent > 0 { // An EXEC that goes alone looks for its reply where it left Out.
-			began := p.now()
-			p.Client.Pace(last)
-			p.paced += p.now() - began
+			p.pace(last)
 		}
 		err = p.readStep()
 	}
 	return err
+}
+
+func (p *Pipeline) pace(onlyReads bool) {
+	began := p.now()
+	p.Client.Pace(onlyReads)
+	p.paced += p.now() - began
 }
 
 // readStep answers the next slot, which is known to be large if it is the first.

@@ -111,7 +111,7 @@ func (p *Pipeline) Exec(exec Command, run func(cmd Command, args [][]byte)) {
 		b.Ops, b.Fresh = watches.appendGuards(b.Ops), true
 	}
 	b.Ops = chunked.Append(op.Append(b.Ops), data.Ops)
-	b.Flags, b.Publishes = b.Flags|data.Flags, b.Publishes || data.Publishes
+	b.Flags, b.Publishes, b.Unbounded = b.Flags|data.Flags, b.Publishes || data.Publishes, b.Unbounded || data.Unbounded
 	b.Tracked, b.tracksScripts = append(b.Tracked, data.Tracked...), b.tracksScripts || data.tracksScripts
 	b.slots = append(append(b.slots, slot{Command: exec, size: len(b.Ops) - from, queued: len(data.slots)}), data.slots...)
 	if plain := len(tx.local.slots) == 0; plain && watches == nil || !p.Flush(false) || plain {

@@ -101,7 +101,7 @@ func (s *Serve) Flags() []cli.Flag {
 			s.budget(&s.MaxClientMemory, "max-client-memory", "1/16 of the memory, up to 256MiB", option.MiB, option.TiB, "`SIZE` of the replies waiting for all clients, and again of their unfinished requests"),
 			s.count(&s.MaxClients, "max-clients", 10000, 1, 1<<20, "at most `N` client connections"),
 			s.trackedKeysFlag(),
-			s.duration(&s.ScriptTimeout, "script-timeout", time.Second, ms, time.Minute, "`TIME` after which a script is stopped; other writes wait for it"),
+			s.duration(&s.ScriptTimeout, "script-timeout", 5*time.Second, ms, time.Minute, "`TIME` after which a script or a costly command is stopped; other writes wait for it"),
 			s.budget(&s.ScriptMemory, "script-memory", "1/16 of the smallest voter's memory, from 64MiB to 1GiB", option.MiB, option.GiB, "`SIZE` of the memory that a script may hold, and again of what it may store"),
 		),
 		group("Security",

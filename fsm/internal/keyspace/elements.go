@@ -1,0 +1,22 @@
+package keyspace
+
+// Elements counts what a collection stores, expired or not. A string has none.
+func (v *Value) Elements() (count int) {
+	switch {
+	case v.kind == KindList:
+		items := v.Items()
+		return items.Len()
+	case v.kind == KindSet:
+		return v.Set().Len()
+	case v.kind == KindSortedSet:
+		return v.Ranking().Len()
+	case v.kind != KindHash:
+	case v.big != nil:
+		return tableOf(v.big).fields.Len()
+	default:
+		for f, body := (Field{}), v.body; len(body) > 0; count++ {
+			body = f.unpack(body)
+		}
+	}
+	return count
+}
