@@ -20,7 +20,7 @@ type changeCounter int
 func (c *changeCounter) KeyChanged(_ []byte, origin, _ uint64) { *c += changeCounter(min(origin, 1)) }
 func (c *changeCounter) AllChanged()                           { *c++ }
 
-func allocated() int64 {
+func totalAllocated() int64 {
 	var m runtime.MemStats
 	runtime.ReadMemStats(&m)
 	return int64(m.TotalAlloc)
@@ -52,18 +52,18 @@ func (a *auditor) send(req batch.Request, _ bool) (batch.Reply, error) {
 		// The replicas may repeat no more than the leader has done within its budget.
 		with := patientRehearser(a.Store, time.Hour, auditedMemory)
 		with.slice = 0
-		before := allocated()
+		before := totalAllocated()
 		e = a.rehearse(with, b)
-		if work, memory = with.runner.Work(), allocated()-before; memory > 2*garbage*auditedMemory {
+		if work, memory = with.runner.Work(), totalAllocated()-before; memory > 2*garbage*auditedMemory {
 			a.t.Errorf("%s: the leader allocated %d bytes", a.what, memory)
 		}
 		a.rehearsed++
 	}
 	entry, changes := EncodeEntry(e), a.changes
-	work, memory = work+ownCost*int64(len(entry))+a.Work(), memory+slack+ownCost*int64(len(entry))+allocated()
+	work, memory = work+ownCost*int64(len(entry))+a.Work(), memory+slack+ownCost*int64(len(entry))+totalAllocated()
 	a.index++
 	results, err := a.Apply(a.index, entry)
-	if work, memory = a.Work()-work, allocated()-memory; err != nil || work > 0 || memory > 0 {
+	if work, memory = a.Work()-work, totalAllocated()-memory; err != nil || work > 0 || memory > 0 {
 		a.t.Fatalf("%s: an entry went over its bound by %d of work and %d bytes (%v)", a.what, work, memory, err)
 	}
 	reply := results[0].RESP
@@ -214,9 +214,9 @@ func TestARequestOverItsBudgetLeavesNoTrace(t *testing.T) {
 		var stops []string
 		with := patientRehearser(r.Store, map[string]time.Duration{"script-timeout": time.Millisecond, "script-memory": time.Hour}[c.flag], 1<<20)
 		with.OnStop(func(flag string) { stops = append(stops, flag) })
-		before := allocated()
+		before := totalAllocated()
 		got := render(r.commit(r.rehearse(with, r.scripted(c.ops)))[0].RESP)
-		if took := allocated() - before; got[0] != '-' || !strings.Contains(got, "--"+c.flag) || !slices.Equal(stops, []string{c.flag}) || took > 16<<20 {
+		if took := totalAllocated() - before; got[0] != '-' || !strings.Contains(got, "--"+c.flag) || !slices.Equal(stops, []string{c.flag}) || took > 16<<20 {
 			t.Errorf("case %d got %.200s, told of %q and allocated %d bytes", i, got, stops, took)
 		}
 		r.expect("DBSIZE", ":2")
