@@ -19,14 +19,14 @@ type addressBook struct {
 	announced map[string]string // what each peer last said of itself
 	working   map[string]string // where the last dial succeeded
 	seeds     map[string]string // from the command line
-	turn      map[string]int    // failed dials, to take the candidates in turn
+	failing   map[string]string // where the last dial failed
 
 	trips map[string][]time.Duration // of the last greetings
 }
 
 func newAddressBook(seeds map[string]string) *addressBook {
 	return &addressBook{
-		announced: map[string]string{}, working: map[string]string{}, seeds: seeds, turn: map[string]int{}, trips: map[string][]time.Duration{},
+		announced: map[string]string{}, working: map[string]string{}, seeds: seeds, failing: map[string]string{}, trips: map[string][]time.Duration{},
 	}
 }
 
@@ -39,18 +39,21 @@ func (b *addressBook) pick(id, configured string) string {
 	}
 	candidates := []string{configured}
 	for _, addr := range []string{b.announced[id], b.seeds[id]} {
-		if addr != "" && addr != configured {
+		if addr != "" && !slices.Contains(candidates, addr) {
 			candidates = append(candidates, addr)
 		}
 	}
-	return candidates[b.turn[id]%len(candidates)]
+	// Counting failures instead would let two callers fall into step on one dead address.
+	return candidates[(slices.Index(candidates, b.failing[id])+1)%len(candidates)]
 }
 
-func (b *addressBook) failed(id string) {
+func (b *addressBook) failed(id, addr string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	delete(b.working, id)
-	record(b.turn, id, b.turn[id]+1)
+	if b.working[id] == addr {
+		delete(b.working, id)
+	}
+	record(b.failing, id, addr)
 }
 
 func (b *addressBook) reached(id, addr string) {
@@ -84,7 +87,7 @@ func (b *addressBook) distance(id string) time.Duration {
 	return 0
 }
 
-func record[V string | int | []time.Duration](m map[string]V, id string, v V) {
+func record[V string | []time.Duration](m map[string]V, id string, v V) {
 	if _, known := m[id]; !known && len(m) >= maxKnownPeers {
 		clear(m)
 	}

@@ -124,7 +124,7 @@ func (n *Network) Dial(id, addr string, ch Channel) (*Conn, error) {
 	addr = n.book.pick(id, addr)
 	c, err := n.dial(id, addr, ch)
 	if err != nil {
-		n.book.failed(id)
+		n.book.failed(id, addr)
 		return nil, err
 	}
 	n.book.reached(id, addr)

@@ -107,7 +107,7 @@ func TestAppendWaitsForAPeerThatIsDown(t *testing.T) {
 		t.Fatal("a peer that has not started took a connection")
 	}
 	done := a.send(b, 10, 0, 1, 1)
-	for a.network.book.turns("b") < 3 { // the append has failed twice
+	for a.reports() < 3 { // the append has failed twice
 		select {
 		case err := <-done:
 			t.Fatalf("the append gave up: %v", err)
@@ -126,10 +126,10 @@ func TestAppendWaitsForAPeerThatIsDown(t *testing.T) {
 	}
 }
 
-func (b *addressBook) turns(id string) int {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.turn[id]
+func (e *end) reports() int {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return len(e.contacts)
 }
 
 func TestAnswerCountsOnlyOnceTheLeadersCopyIsDurable(t *testing.T) {
