@@ -107,6 +107,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 	n.stops = limits.NewStops(cfg.Logger)
 	n.patience.Timeout, n.patience.Limit = cfg.RequestTimeout, maxQueueing+2*cfg.ScriptTimeout
 	n.router = newRouter(n.rerouted)
+	store.WatchMemory(n.memoryFull)
 	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.presentMembers, LogClock: store.Clock, Own: timekeeper.System})
 	n.census.Store(&census{status: admin.Cluster{Tolerance: -1}})
 	n.folder, err = storage.Open(storage.Options{

@@ -32,6 +32,7 @@ type conn struct {
 func newConn(s *Server, id uint64, sock *socket.Conn) *conn {
 	c := &conn{srv: s, route: route{at: &s.backend}}
 	c.handle, c.owed = handle{at: &s.backend, id: id, sock: sock, opened: s.now()}, &c.cache
+	c.asker = asker{conn: &c.handle, draining: &s.draining}
 	c.pipe = pipeline.Pipeline{Config: &s.pipes, Node: &c.route, Client: c, ID: id, Active: c.opened}
 	c.subscriber.ID, c.subscriber.Wake, c.subscriber.Drop = id, sock.Interrupt, c.dropSubscriber
 	c.account.Budget, c.account.Sock, c.account.Drop = s.memory, sock, c.evict

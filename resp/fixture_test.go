@@ -75,12 +75,13 @@ func (n *memoryNode) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 		return batch.Reply{}, err
 	}
 	n.reads.Add(1)
-	if reply, ok := n.store.Read(dst, req, time.Now().UnixMilli(), true); ok {
-		return reply, nil
+	if reply, err := n.store.Query(dst, req, time.Now().UnixMilli(), true); !errors.Is(err, fsm.ErrEarly) {
+		return reply, err
 	}
-	reply, err := n.Write(req)
-	reply.RESP = append(dst, reply.RESP...)
-	return reply, err
+	if _, err := n.Write(batch.Request{}); err != nil {
+		return batch.Reply{}, err
+	}
+	return n.store.Query(dst, req, 0, true)
 }
 
 func (n *memoryNode) AwaitApplied(index uint64) error {

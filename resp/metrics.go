@@ -18,6 +18,7 @@ func (s *Server) registerMetrics(metrics prometheus.Registerer) {
 		counter("hashkeep_evicted_clients_total", "Clients dropped to stay within --max-client-memory.", s.memory.Evicted.Load),
 		gauge("hashkeep_client_memory_bytes", held, prometheus.Labels{"kind": "replies"}, s.memory.Replies.Load),
 		gauge("hashkeep_client_memory_bytes", held, prometheus.Labels{"kind": "requests"}, s.memory.Requests.Load),
+		gauge("hashkeep_long_reads", "Reads that run on a view of the data.", nil, func() int64 { return int64(s.store.LongReads()) }),
 		gauge("hashkeep_tracked_keys", "Keys tracked for client-side caching.", nil, func() int64 {
 			_, keys, _ := s.tracking.Size()
 			return int64(keys)

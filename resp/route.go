@@ -3,8 +3,8 @@ package resp
 import (
 	"errors"
 
+	"hashkeep/fsm"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/chunked"
 	"hashkeep/internal/command"
 	"hashkeep/resp/internal/pipeline"
 )
@@ -15,6 +15,7 @@ const rehearsalLevel = 2
 // route takes one client's requests to the node. It is the pipeline's Node.
 type route struct {
 	at          *backend
+	asker       asker
 	cache       clientCache
 	localReads  bool
 	seenIndex   uint64 // local reads wait for it, so that the client sees its own writes
@@ -60,54 +61,42 @@ func (r *route) Write(req batch.Request, b *pipeline.Batch) (reply batch.Reply, 
 }
 
 func (r *route) Read(dst []byte, req batch.Request, b *pipeline.Batch, again bool) (reply batch.Reply, err error) {
+	req.Asker = &r.asker
 	switch node, stale := r.at.node, r.localReads && !b.Fresh; {
-	case again:
+	case again && node.CatchUp(r.seenIndex):
 		// This needs no quorum while the local store is as new as the one that the
 		// first run saw, since that run began after all the commands had arrived.
-		ok := node.CatchUp(r.seenIndex)
-		if ok {
-			reply, ok = r.readStore(dst, req, !stale)
-		}
-		if !ok {
-			reply, err = node.Read(dst, req)
-		}
+		reply, err = r.readStore(dst, req, !stale)
+	case again:
+		reply, err = node.Read(dst, req)
 	case r.mustLeave():
 		err = batch.ErrNoQuorum
 	case stale:
 		if err = node.AwaitApplied(r.seenIndex); err == nil {
 			r.cache.track(b.Tracked)
-			reply, _ = r.readStore(dst, req, false)
+			reply, err = r.readStore(dst, req, false)
 		}
 	case len(b.Tracked) > 0:
-		reply, err = r.readTracked(dst, req, b)
+		// The tracking table hears of the local store's changes, and older ones would spoil the cache at once.
+		if err = node.Sync(); err == nil {
+			r.cache.track(b.Tracked)
+			reply, err = r.readStore(dst, req, true)
+		}
 	default:
 		reply, err = node.Read(dst, req)
 	}
 	if err == nil {
 		r.seenIndex = max(r.seenIndex, reply.Index)
 	}
-	return reply, err
+	return reply, r.asker.explain(err)
 }
 
-func (r *route) readStore(dst []byte, req batch.Request, strict bool) (batch.Reply, bool) {
-	return r.at.store.Read(dst, req, r.at.cfg.Clock.Now().UnixMilli(), strict)
-}
-
-// readTracked reads from the local store, whose changes are the ones that
-// the tracking table hears of.
-func (r *route) readTracked(dst []byte, req batch.Request, b *pipeline.Batch) (batch.Reply, error) {
-	if err := r.at.node.Sync(); err != nil {
-		return batch.Reply{}, err
+// readStore leaves a read that has to wait for a tick to the node.
+func (r *route) readStore(dst []byte, req batch.Request, strict bool) (batch.Reply, error) {
+	reply, err := r.at.store.Query(dst, req, r.at.cfg.Clock.Now().UnixMilli(), strict)
+	if errors.Is(err, fsm.ErrEarly) {
+		return r.at.node.Read(dst, req)
 	}
-	r.cache.track(b.Tracked)
-	if reply, ok := r.readStore(dst, req, true); ok {
-		return reply, nil
-	}
-	reply, err := r.Write(req, b) // it met a deadline that the log has not reached
-	if errors.Is(err, batch.ErrUnknown) {
-		err = batch.ErrNoQuorum // nothing but reads is in doubt
-	}
-	reply.RESP = chunked.Append(dst, reply.RESP)
 	return reply, err
 }
 

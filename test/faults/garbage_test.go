@@ -40,7 +40,7 @@ func garbage(cluster string) [][]byte {
 		opening(""), opening("null"), opening(`{"from":1}`), opening(`{"channel":"other"}`),
 		opening(`{"from":"n1","channel":"raft","cluster":"another"}`),
 	}
-	for _, channel := range []string{"raft", "forward", "control"} {
+	for _, channel := range []string{"raft", "forward", "read", "control"} {
 		hello := opening(fmt.Sprintf(`{"from":"stray","level":99,"channel":%q,"cluster":%q}`, channel, cluster))
 		for _, rest := range [][]byte{noise(5000), make([]byte, 64), []byte("\x03\xff\xff\xff\x00\x00\x00\x00x")} {
 			inputs = append(inputs, slices.Concat(hello, rest))

@@ -1,0 +1,65 @@
+package faults
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"hashkeep/internal/raw"
+	"hashkeep/test/internal/testcluster"
+)
+
+// readForMinutes starts a transaction of costly reads, and returns once it runs.
+func readForMinutes(t *testing.T, n *testcluster.Node) *raw.Conn {
+	t.Helper()
+	conn, err := raw.Dial(n.Addr)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = conn.Close() })
+	conn.Queue("MULTI")
+	for range 2000 {
+		conn.Queue("KEYS", "*"+strings.Repeat("a", 60)+"b")
+	}
+	conn.Queue("EXEC")
+	if err := conn.Flush(); err != nil {
+		t.Fatal(err)
+	}
+	awaitLongReads(t, n, 1)
+	return conn
+}
+
+func awaitLongReads(t *testing.T, n *testcluster.Node, want float64) {
+	t.Helper()
+	eventually(t, "the number of long reads at "+n.ID, func() error {
+		count, err := n.Gauge("hashkeep_long_reads")
+		if err == nil && count != want {
+			err = fmt.Errorf("it is %v, not %v", count, want)
+		}
+		return err
+	})
+}
+
+func TestALongReadHoldsUpNothing(t *testing.T) {
+	t.Parallel()
+	c := testcluster.Start(t, testcluster.Options{})
+	leader, follower := c.Leader(), c.Follower()
+	eventually(t, "a write", func() error { return leader.Client().Set(ctx, strings.Repeat("a", 1<<20), "v", 0).Err() })
+	atLeader, atFollower := readForMinutes(t, leader), readForMinutes(t, follower)
+
+	for _, n := range c.Nodes {
+		expect(t, n.Client(), "OK", "SET", "k", n.ID)
+		expect(t, follower.Client(), n.ID, "GET", "k")
+		eventually(t, n.ID+" is ready", n.Ready)
+	}
+	awaitLongReads(t, leader, 1)
+	_ = atLeader.Close()
+	awaitLongReads(t, leader, 0)
+
+	if code := follower.Terminate(); code != 0 || strings.Contains(follower.Log(), "replies waiting") {
+		t.Errorf("the node exited with %d, or without its read having ended", code)
+	}
+	if _, err := atFollower.Exchange(2002); err == nil || !strings.Contains(err.Error(), "CLUSTERDOWN") {
+		t.Errorf("the read of a node that stopped gave %v", err)
+	}
+}
