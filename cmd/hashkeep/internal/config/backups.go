@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/urfave/cli/v3"
+
+	"hashkeep/cmd/hashkeep/internal/option"
 )
 
 // Backups is the schedule of a node's backups.
@@ -29,7 +31,7 @@ func (s *Serve) backupFlags() []cli.Flag {
 		}
 		return nil
 	})
-	return append(group("Backups", text(&s.Backups.Dir, "backup-dir", "", "save scheduled backups in `FOLDER` (default: none)")), group("Backups", details...)...)
+	return append(group("Backups", option.AsPath(text(&s.Backups.Dir, "backup-dir", "", "save scheduled backups in `FOLDER` (default: none)"))), group("Backups", details...)...)
 }
 
 // Within reports whether the backups go into the folder dir, judging by names alone.

@@ -73,7 +73,7 @@ func (s *Serve) Flags() []cli.Flag {
 	return slices.Concat(
 		group("Node",
 			text(&s.ID, "id", "n1", "this node's `NAME`, unique in its cluster"),
-			text(&s.Dir, "dir", "", "data `FOLDER` (default: data/ID)"),
+			option.AsPath(text(&s.Dir, "dir", "", "data `FOLDER` (default: data/ID)")),
 			text(&s.Listen, "listen", "127.0.0.1:6379", "`HOST:PORT` for Redis clients"),
 			s.choice(&s.Reads, "reads", "linearizable", "how connections read at first", "linearizable", "local"),
 			s.choice(&s.LogStore, "log-store", "", "where the log is kept (default: the folder's own, or bolt)", "bolt", "wal"),
@@ -81,7 +81,7 @@ func (s *Serve) Flags() []cli.Flag {
 			s.count(&s.SnapshotEntries, "snapshot-entries", 20000, 1, 1<<30, "take a snapshot after `N` log entries"),
 		),
 		group("Cluster",
-			text(&s.peers, "peers", "", "the founding members as `ID=HOST:PORT,...`, the same on each"),
+			option.AsList(text(&s.peers, "peers", "", "the founding members as `ID=HOST:PORT,...`, the same on each")),
 			text(&s.Join, "join", "", "client or peer `HOST:PORT` of any member of a running cluster"),
 			toggle(&s.NonVoter, "non-voter", "join as a read replica that never votes"),
 			text(&s.PeerListen, "peer-listen", "", "`HOST:PORT` for other nodes (default: its address in --peers, or 127.0.0.1 at the client port + 1000)"),
@@ -105,15 +105,15 @@ func (s *Serve) Flags() []cli.Flag {
 			s.budget(&s.ScriptMemory, "script-memory", "1/16 of the smallest voter's memory, from 64MiB to 1GiB", option.MiB, option.GiB, "`SIZE` of the memory that a script may hold, and again of what it may store"),
 		),
 		group("Security",
-			text(&s.Password, "password", "", "`SECRET` that clients give to AUTH"),
-			text(&s.passwordFile, "password-file", "", "read the password from `FILE`"),
-			text(&s.aclFile, "acl-file", "", "read users, their passwords and what they may do from `FILE`, in Redis's ACL syntax"),
+			option.AsPassword(text(&s.Password, "password", "", "`SECRET` that clients give to AUTH")),
+			option.AsPath(text(&s.passwordFile, "password-file", "", "read the password from `FILE`")),
+			option.AsPath(text(&s.aclFile, "acl-file", "", "read users, their passwords and what they may do from `FILE`, in Redis's ACL syntax")),
 			s.duration(&s.AuthTimeout, "auth-timeout", 10*time.Second, 0, day, "`TIME` that a new connection has to give the password; 0 for no limit"),
-			text(&s.PeerSecret, "peer-secret", "", "`SECRET` with which nodes authenticate each other and encrypt"),
-			text(&s.peerSecretFile, "peer-secret-file", "", "read the peer secret from `FILE`"),
-			text(&s.tlsCert, "tls-cert", "", "serve clients over TLS with the PEM certificate chain in `FILE`"),
-			text(&s.tlsKey, "tls-key", "", "PEM private key `FILE` for --tls-cert"),
-			text(&s.tlsCA, "tls-ca", "", "also trust the PEM certificates in `FILE` when --join names a TLS client port"),
+			option.AsSecret(text(&s.PeerSecret, "peer-secret", "", "`SECRET` with which nodes authenticate each other and encrypt")),
+			option.AsPath(text(&s.peerSecretFile, "peer-secret-file", "", "read the peer secret from `FILE`")),
+			option.AsPath(text(&s.tlsCert, "tls-cert", "", "serve clients over TLS with the PEM certificate chain in `FILE`")),
+			option.AsPath(text(&s.tlsKey, "tls-key", "", "PEM private key `FILE` for --tls-cert")),
+			option.AsPath(text(&s.tlsCA, "tls-ca", "", "also trust the PEM certificates in `FILE` when --join names a TLS client port")),
 			toggle(&s.Insecure, "insecure", "allow a listener outside loopback without a password or peer secret"),
 		),
 		s.backupFlags(),
@@ -137,7 +137,7 @@ func group(name string, flags ...cli.Flag) []cli.Flag {
 	return flags
 }
 
-func text(dst *string, name, value, usage string) cli.Flag {
+func text(dst *string, name, value, usage string) *cli.StringFlag {
 	return &cli.StringFlag{Name: name, Value: value, Usage: usage, Destination: dst, Sources: option.Env(name), HideDefault: value == ""}
 }
 

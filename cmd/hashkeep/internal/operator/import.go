@@ -54,9 +54,9 @@ Examples:
 			&cli.BoolFlag{Name: "follow", Usage: "keep copying the source's changes until SIGINT or SIGTERM"},
 			&cli.BoolFlag{Name: "force", Usage: "let --follow begin by deleting the cluster's keys that the source lacks"},
 			&cli.IntFlag{Name: "into-db", HideDefault: true, Usage: "put the source's DB into database `N`"},
-			&cli.StringFlag{Name: "source-password", Sources: option.Env("source-password"), HideDefault: true, Usage: "the source's `PASSWORD`"},
-			&cli.StringFlag{Name: "source-password-file", Sources: option.Env("source-password-file"), Usage: "read the source's password from `FILE`"},
-			&cli.StringFlag{Name: "source-tls-ca", Sources: option.Env("source-tls-ca"), Usage: "for rediss://, also trust the PEM certificates in `FILE`"},
+			option.AsPassword(&cli.StringFlag{Name: "source-password", Sources: option.Env("source-password"), HideDefault: true, Usage: "the source's `PASSWORD`"}),
+			option.AsPath(&cli.StringFlag{Name: "source-password-file", Sources: option.Env("source-password-file"), Usage: "read the source's password from `FILE`"}),
+			option.AsPath(&cli.StringFlag{Name: "source-tls-ca", Sources: option.Env("source-tls-ca"), Usage: "for rediss://, also trust the PEM certificates in `FILE`"}),
 		},
 	}, 1, 1, importRedis)
 }

@@ -31,13 +31,13 @@ Examples:
    hashkeep recover --dir data/n1 --dry-run
    hashkeep recover --dir data/n1`,
 		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "dir", Sources: option.Env("dir"), Usage: "the survivor's data `FOLDER` (default: data/ID)"},
+			option.AsPath(&cli.StringFlag{Name: "dir", Sources: option.Env("dir"), Usage: "the survivor's data `FOLDER` (default: data/ID)"}),
 			&cli.StringFlag{Name: "id", Sources: option.Env("id"), Value: "n1", Usage: "the survivor's `NAME`, to find its folder without --dir"},
 			&cli.BoolFlag{Name: "dry-run", Usage: "only say what the folder holds and what may be lost"},
 			&cli.BoolFlag{Name: "yes", Usage: "do not ask"},
 			&cli.BoolFlag{Name: "split", Usage: "go on although the other members have a quorum, and so make a second cluster"},
-			&cli.StringFlag{Name: "peer-secret", Sources: option.Env("peer-secret"), Usage: "the nodes' `SECRET`, to ask the other members how they are"},
-			&cli.StringFlag{Name: "peer-secret-file", Sources: option.Env("peer-secret-file"), Usage: "read the peer secret from `FILE`"},
+			option.AsSecret(&cli.StringFlag{Name: "peer-secret", Sources: option.Env("peer-secret"), Usage: "the nodes' `SECRET`, to ask the other members how they are"}),
+			option.AsPath(&cli.StringFlag{Name: "peer-secret-file", Sources: option.Env("peer-secret-file"), Usage: "read the peer secret from `FILE`"}),
 			option.JSON(),
 		},
 		Action: recoverFolder,

@@ -14,9 +14,8 @@ import (
 )
 
 // Lenient makes every command under root read its flags and variables as people
-// write them, and warn of whatever it may have misread or ignored. The word in
-// backquotes in a flag's usage says what its value is: a FILE or a FOLDER, a
-// SECRET or a PASSWORD, or a list, which ends in ",...".
+// write them, and warn of whatever it may have misread or ignored. A flag whose text
+// is more than plain says so with AsPath, AsPassword, AsSecret or AsList.
 //
 // Warnings go to standard error first, unless the command has a --log-format. Such
 // a command calls LogWarnings; if it fails before that, they join its error.
@@ -25,7 +24,9 @@ func Lenient(root *cli.Command) {
 	_ = root.Walk(func(cmd *cli.Command) error {
 		noted, logs := new(warnings), false
 		for i, flag := range cmd.Flags {
-			if plain, ok := flag.(libraryFlag); ok && !plain.IsMultiValueFlag() {
+			if marked, ok := flag.(markedFlag); ok {
+				cmd.Flags[i] = &lenientFlag{libraryFlag: marked.StringFlag, holds: marked.holds, noted: noted}
+			} else if plain, ok := flag.(libraryFlag); ok && !plain.IsMultiValueFlag() {
 				cmd.Flags[i] = &lenientFlag{libraryFlag: plain, noted: noted}
 			}
 			logs = logs || flag.Names()[0] == "log-format"
@@ -47,6 +48,36 @@ func Lenient(root *cli.Command) {
 		return nil
 	})
 }
+
+// content is what a flag's text stands for.
+type content byte
+
+const (
+	aText content = iota
+	aList
+	aPath
+	aPassword
+	aSecret
+)
+
+type markedFlag struct {
+	*cli.StringFlag
+	holds content
+}
+
+// AsList marks a flag whose items are parted by commas, and add up if it is given again.
+func AsList(f *cli.StringFlag) cli.Flag { return markedFlag{f, aList} }
+
+// AsPath marks a flag that names a file or a folder.
+func AsPath(f *cli.StringFlag) cli.Flag { return markedFlag{f, aPath} }
+
+// AsPassword marks a flag that is taken as it is written, but for a carriage return that ends its variable.
+func AsPassword(f *cli.StringFlag) cli.Flag { return markedFlag{f, aPassword} }
+
+// AsSecret is AsPassword that keeps the carriage return. No person types a peer
+// secret, so a cluster works with one in each node's, and must go on working
+// while only some of its nodes are upgraded.
+func AsSecret(f *cli.StringFlag) cli.Flag { return markedFlag{f, aSecret} }
 
 // LogWarnings logs what Lenient has to say of the running command.
 func LogWarnings(ctx context.Context, log *slog.Logger) {
@@ -89,15 +120,12 @@ type libraryFlag interface {
 // lenientFlag rewrites each value before the library reads it.
 type lenientFlag struct {
 	libraryFlag
+	holds content
 	noted *warnings
 	value string // as last set
 }
 
 func (f *lenientFlag) name() string { return "--" + f.Names()[0] }
-
-func (f *lenientFlag) holds(words ...string) bool {
-	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(f.GetUsage(), word+"`") })
-}
 
 // Set takes a value from the command line. No warning quotes one, since a URL may hold a password.
 func (f *lenientFlag) Set(name, text string) error {
@@ -106,7 +134,7 @@ func (f *lenientFlag) Set(name, text string) error {
 	case err != nil:
 		return err
 	case !f.IsSet() || value == f.value:
-	case f.holds(",...") && value != "":
+	case f.holds == aList && value != "":
 		value = f.extend(value)
 	default:
 		f.noted.add(f.name() + " is given more than once, and only the last counts")
@@ -144,7 +172,7 @@ func (f *lenientFlag) PostParse() error {
 		if text = f.dropComment(variable, text); Tidy(text) == "" && f.SchemaType() != "string" {
 			continue
 		}
-		if bare := strings.TrimRight(text, "\r"); bare != text && bare != "" && f.isPassword() {
+		if bare := strings.TrimRight(text, "\r"); bare != text && bare != "" && f.holds == aPassword {
 			f.noted.add(variable + " ends in a carriage return, which is not taken as part of the password; save its file with Unix line ends")
 			text = bare
 		}
@@ -167,20 +195,13 @@ var (
 
 // dropComment only warns of one in a secret or a path, which may hold any text.
 func (f *lenientFlag) dropComment(variable, text string) string {
-	if !f.holds("SECRET", "PASSWORD", "FILE", "FOLDER") {
+	if f.holds == aText || f.holds == aList {
 		return comment.ReplaceAllString(text, "")
 	}
 	if comment.MatchString(text) {
 		f.noted.add("the value of " + variable + " includes a # and what follows it; if that is a comment, give it a line of its own")
 	}
 	return text
-}
-
-// isPassword leaves out peer secrets. No person types those, so a cluster
-// works with a carriage return in each node's, and must go on working while
-// only some of its nodes are upgraded.
-func (f *lenientFlag) isPassword() bool {
-	return f.holds("SECRET", "PASSWORD") && strings.HasSuffix(f.name(), "password")
 }
 
 func (f *lenientFlag) read(source, text string) (string, error) {
@@ -191,12 +212,12 @@ func (f *lenientFlag) read(source, text string) (string, error) {
 		return spellCount(Tidy(text))
 	case kind == "duration":
 		return spellTime(Tidy(text))
-	case f.holds("SECRET", "PASSWORD"):
+	case f.holds == aPassword || f.holds == aSecret:
 		if extra := surroundings(text); extra != "" {
 			f.noted.add(fmt.Sprintf("the value of %s has %s, which counts as part of the secret; if that is a slip, correct it wherever the secret is used", source, extra))
 		}
 		return text, nil
-	case f.holds("FILE", "FOLDER"):
+	case f.holds == aPath:
 		if meant, err := expandHome(Tidy(text)); err != nil || meant != text {
 			if _, err := os.Lstat(text); err == nil {
 				whole, _ := filepath.Abs(text) // only for the message

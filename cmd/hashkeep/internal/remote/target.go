@@ -47,10 +47,10 @@ func Flags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Category: category, Name: "addr", Sources: option.Env("addr"), Value: "127.0.0.1:6379", Usage: "client `HOST[:PORT]` of any node, or its redis:// or rediss:// URL"},
 		&cli.StringFlag{Category: category, Name: "user", Sources: option.Env("user"), Usage: "log in as the user of this `NAME` in the node's --acl-file"},
-		&cli.StringFlag{Category: category, Name: "password", Sources: option.Env("password"), HideDefault: true, Usage: "the cluster's `PASSWORD`"},
-		&cli.StringFlag{Category: category, Name: "password-file", Sources: option.Env("password-file"), Usage: "read the password from `FILE`"},
+		option.AsPassword(&cli.StringFlag{Category: category, Name: "password", Sources: option.Env("password"), HideDefault: true, Usage: "the cluster's `PASSWORD`"}),
+		option.AsPath(&cli.StringFlag{Category: category, Name: "password-file", Sources: option.Env("password-file"), Usage: "read the password from `FILE`"}),
 		&cli.BoolFlag{Category: category, Name: "tls", Sources: option.Env("tls"), Usage: "connect with TLS"},
-		&cli.StringFlag{Category: category, Name: "tls-ca", Sources: option.Env("tls-ca"), Usage: "also trust the PEM certificates in `FILE`; implies --tls"},
+		option.AsPath(&cli.StringFlag{Category: category, Name: "tls-ca", Sources: option.Env("tls-ca"), Usage: "also trust the PEM certificates in `FILE`; implies --tls"}),
 		&cli.StringFlag{Category: category, Name: "tls-server-name", Sources: option.Env("tls-server-name"), Usage: "`NAME` on the node's certificate, if not the host of --addr; implies --tls"},
 	}
 }
