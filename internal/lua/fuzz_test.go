@@ -8,7 +8,7 @@ import (
 	"github.com/tidwall/redcon"
 
 	"hashkeep/internal/lua"
-	"hashkeep/internal/lua/luatest"
+	"hashkeep/test/luatest"
 )
 
 // runSafely fails unless the script gives exactly one reply, and meets no bug.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"hashkeep/internal/lua"
-	"hashkeep/internal/lua/luatest"
+	"hashkeep/test/luatest"
 )
 
 // A heapGauge measures what is really live, each time that much has been allocated.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"hashkeep/internal/lua"
-	"hashkeep/internal/lua/luatest"
+	"hashkeep/test/luatest"
 )
 
 var patient = lua.Budget{Time: time.Minute}

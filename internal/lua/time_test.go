@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"hashkeep/internal/lua"
-	"hashkeep/internal/lua/luatest"
+	"hashkeep/test/luatest"
 )
 
 func compile(t testing.TB, body string) *lua.Script {

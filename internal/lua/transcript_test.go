@@ -4,7 +4,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"hashkeep/internal/lua/luatest"
+	"hashkeep/test/luatest"
 )
 
 func transcripts(t testing.TB) (cases []luatest.Case) {
