@@ -107,7 +107,7 @@ func TestAppendWaitsForAPeerThatIsDown(t *testing.T) {
 		t.Fatal("a peer that has not started took a connection")
 	}
 	done := a.send(b, 10, 0, 1, 1)
-	for a.reports() < 3 { // the append has failed twice
+	for a.reports() < 2 { // the append has failed twice
 		select {
 		case err := <-done:
 			t.Fatalf("the append gave up: %v", err)
