@@ -44,6 +44,7 @@ func (l *leadership) Address(id string) string {
 func (l *leadership) Forget(id raft.ServerID) {
 	l.lease.Forget(id)
 	l.followers.Forget(id)
+	l.node.network.Forget(string(id))
 }
 
 // Raft's configuration cannot tell a replica from a member that has yet to

@@ -94,6 +94,14 @@ func record[V string | []time.Duration](m map[string]V, id string, v V) {
 	m[id] = v
 }
 
+// Forget drops the addresses of a member that has left, lest they be taken for a new one's with its ID.
+func (n *Network) Forget(id string) {
+	n.book.mu.Lock()
+	defer n.book.mu.Unlock()
+	delete(n.book.working, id)
+	delete(n.book.announced, id)
+}
+
 // Confirmed returns the address that id advertises, if this node has reached
 // it there, and otherwise "".
 func (n *Network) Confirmed(id string) string {

@@ -252,3 +252,13 @@ func TestASecondSurvivorIsNotRecoveredUnnoticed(t *testing.T) {
 	second.Start()
 	awaitMember(t, second, func(m admin.Member) bool { return strings.Contains(m.Warning, "n1, which runs a different cluster") })
 }
+
+func TestANewcomerUnderAListedIDFindsTheLeaderThroughAFollower(t *testing.T) {
+	t.Parallel()
+	c := testcluster.Start(t, testcluster.Options{Args: steady})
+	lead(t, c, c.Nodes[1])
+	c.Nodes[0].Kill()
+	newcomer := c.NewNode("n1", "--join", c.Nodes[2].PeerAddr)
+	newcomer.Start()
+	awaitMember(t, newcomer, func(m admin.Member) bool { return m.Problem == "" && m.PeerAddr == newcomer.PeerAddr })
+}

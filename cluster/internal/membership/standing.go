@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"slices"
 	"time"
 
@@ -58,6 +59,7 @@ type Standing struct {
 // entry that it may have acknowledged in an earlier life, or once Stop closes.
 func (s *Standing) CatchUp() error {
 	var target uint64
+	known := control.Addresses(s.Founders)
 	for {
 		if target == 0 && s.Self().Leader != "" {
 			// A read index would not cover the entries that are still uncommitted.
@@ -78,7 +80,7 @@ func (s *Standing) CatchUp() error {
 		}
 		pause := catchUpPause
 		if self.Leader == "" {
-			if err := s.seekLeader(self); err != nil {
+			if err := s.seekLeader(self, known); err != nil {
 				return err
 			}
 			pause = watchPause
@@ -94,8 +96,10 @@ func (s *Standing) CatchUp() error {
 
 // seekLeader is for a node that is catching up and hears from no leader. Its
 // calls tell the members where it is. If it is not one of them, it asks to join.
-func (s *Standing) seekLeader(self *control.Description) error {
-	reports := s.Peers.Explore(s.Join, control.Addresses(append(self.Servers.Peers(), s.Founders...)))
+// known gains the members that the answers name, since the leader may be among them.
+func (s *Standing) seekLeader(self *control.Description, known map[string]string) error {
+	maps.Copy(known, control.Addresses(self.Servers.Peers()))
+	reports := s.Peers.Explore(s.Join, known)
 	id := s.Folder.Identity()
 	if err := s.yieldToOriginal(self, reports); err != nil {
 		return err
