@@ -21,9 +21,10 @@ var (
 // ones, as they would if they had been sent later.
 type longRead struct {
 	*executor
-	store *Store
-	rider *lanes.Rider
-	now   int64
+	store   *Store
+	rider   *lanes.Rider
+	now     int64
+	watcher func() bool // goOn, allocated once
 
 	req   batch.Request // what is left of it
 	reply batch.Reply
@@ -42,7 +43,7 @@ func (s *Store) WatchMemory(full func() bool) { s.memoryFull = full }
 
 func (s *Store) readLong(x *executor, dst []byte, req batch.Request, now int64) (batch.Reply, error) {
 	r := &longRead{executor: x, store: s, now: now, req: req, reply: batch.Reply{RESP: dst}}
-	r.rider = s.lanes.Rider(r.req.Abandoned)
+	r.rider, r.watcher = s.lanes.Rider(r.req.Abandoned), r.goOn
 	defer x.Skim(0)
 	for len(r.req.Ops) > 0 {
 		if err := r.runOnView(); errors.Is(err, errMustQueue) {
@@ -86,7 +87,7 @@ func (r *longRead) runStep(ops []byte) error {
 	r.stepBegan = r.Meter.Used()
 	for size := 0; ; {
 		r.Skim(len(before) + size + size/8 + skimBytes) // random members may be longer the next time
-		r.Meter.Watch(r.goOn)
+		r.Meter.Watch(r.watcher)
 		r.Renew()
 		out := r.run(before, batch.Request{MaxReply: r.req.MaxReply, Ops: ops})
 		if r.Meter.Stopped() == 0 && r.goOn() && r.Omitted() == 0 {

@@ -49,7 +49,7 @@ func TestWritesGoOnInTheMiddleOfALongRead(t *testing.T) {
 	if err != nil || writes == 0 || got.Index != index || !bytes.Equal(got.RESP, want.RESP) {
 		t.Fatalf("after %d writes, got %d bytes at index %d, and %v", writes, len(got.RESP), got.Index, err)
 	}
-	if after := r.Stats(); after.Misses != before.Misses+1 {
+	if after := r.Stats(); after.Misses != before.Misses+1 || after.Hits != before.Hits+3 {
 		t.Errorf("it counted %d hits and %d misses", after.Hits-before.Hits, after.Misses-before.Misses)
 	}
 	var outcomes []batch.Outcome
