@@ -19,6 +19,7 @@ type backend struct {
 	hub      *pubsub.Hub
 	room     *waiting.Room
 	memory   *budget.Budget
+	budgets  budgetNode
 	quorum   *quorumWatch // nil unless the node has a Sentinel port
 	started  time.Time
 	stall    time.Duration

@@ -132,7 +132,7 @@ func cmdClientList(c *conn, args [][]byte) {
 	clients := c.srv.clients()
 	now := c.srv.now()
 	for _, other := range clients {
-		if wanted(other) {
+		if wanted(other) && c.out.Admits(lines.Len()) {
 			lines.WriteString(other.describe(now))
 		}
 	}

@@ -66,11 +66,10 @@ func cmdCommandInfo(s *Server, out *wire.Writer, args [][]byte) {
 		describeCommands(out, s.table.top)
 		return
 	}
-	mark := len(out.Buf)
 	out.Array(len(args) - 2)
 	for _, name := range args[2:] {
-		if len(out.Buf)-mark > s.cfg.MaxReplyBytes {
-			return // call replaces it with an error
+		if !out.Admits(0) {
+			return
 		}
 		if e := s.table.find(name); e != nil {
 			describeCommand(out, e)

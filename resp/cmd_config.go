@@ -62,7 +62,7 @@ func (s *Server) settings() map[string]string {
 		"latency-monitor-threshold": "0",
 		"list-compress-depth":       "0",
 		"maxclients":                strconv.Itoa(cfg.MaxClients),
-		"maxmemory":                 strconv.FormatUint(cfg.MaxMemory, 10),
+		"maxmemory":                 strconv.FormatUint(s.budgets.MaxMemory(), 10),
 		"maxmemory-policy":          "noeviction",
 		keyevent.Setting:            s.store.Note(keyevent.Setting),
 		"port":                      port,

@@ -100,10 +100,10 @@ func (r *report) memory() {
 	if rss, ok := residentBytes(); ok {
 		r.size("used_memory_rss", rss)
 	}
-	r.int("mem_clients_normal", r.srv.memory.Replies.Load()+r.srv.memory.Requests.Load()+r.srv.hub.Held())
+	r.int("mem_clients_normal", r.srv.memory.Replies.Load()+r.srv.memory.Building.Load()+r.srv.memory.Requests.Load()+r.srv.hub.Held())
 	r.int("used_memory_scripts", int64(r.data.ScriptBytes))
 	r.int("number_of_cached_scripts", int64(r.data.Scripts))
-	r.size("maxmemory", r.srv.cfg.MaxMemory)
+	r.size("maxmemory", r.srv.budgets.MaxMemory())
 	r.text("maxmemory_policy", "noeviction")
 }
 

@@ -85,7 +85,7 @@ type Config struct {
 	// LogQueue, if set, is what Logger writes to. INFO reports its losses.
 	LogQueue interface{ Dropped() uint64 }
 
-	MaxMemory uint64 // only reported; the state machine enforces it
+	MaxMemory uint64 // only reported, unless the Node tells its own; the state machine enforces it
 	Version   string
 	Logger    *slog.Logger
 	Metrics   prometheus.Registerer

@@ -76,6 +76,7 @@ func (c *conn) close() {
 	c.cache.stop()
 	c.backup.end()
 	c.account.EndLarge()
+	c.account.Rest(0)
 	c.pipe.Session, c.pipe.Buffers, c.workspace, c.in.parser = pipeline.Session{}, nil, nil, nil
 	c.updateProfile()
 	if message := c.farewell.Load(); message != nil && c.stream != nil && !c.torn {
@@ -116,6 +117,7 @@ func (c *conn) round() bool {
 	}
 	c.parser.Trim()
 	c.pipe.Trim()
+	c.account.Rest(c.intake())
 	if !partial {
 		c.srv.spaces.Put(c.workspace)
 		c.workspace, c.in.parser, c.pipe.Buffers = nil, nil, nil
@@ -128,7 +130,7 @@ func (c *conn) round() bool {
 func (c *conn) receive() bool {
 	before := c.in.total
 	for c.resume() && !c.closing.Load() {
-		args, err := c.in.next()
+		args, err := c.in.next(c.awaitIntake)
 		if err != nil {
 			c.endInput(err)
 			break
@@ -143,8 +145,33 @@ func (c *conn) receive() bool {
 		if len(c.out.Buf) >= sendBytes && c.pipe.Empty() {
 			c.send()
 		}
+		c.account.Received()
 	}
 	return c.in.total != before
+}
+
+// intake returns the memory that the input takes, once a request has been copied to its batch.
+func (c *conn) intake() int {
+	const usualBytes = 1 << 20 // less room than this is no sign of a large request
+	bytes := 2*c.parser.Buffered() + len(c.pipe.Batch.Ops)
+	if free := c.parser.Free(); free > usualBytes {
+		bytes += free
+	}
+	return bytes
+}
+
+// awaitIntake comes before each read. While the node has more input than it
+// should hold, the rest waits in the network.
+func (c *conn) awaitIntake() {
+	if !c.account.Receiving(c.intake()) {
+		return
+	}
+	c.pipe.Flush(false)
+	c.write()
+	c.parser.Trim()
+	if c.pipe.Trim(); c.account.Receiving(c.intake()) {
+		c.account.AwaitIntake(func() bool { return !c.closing.Load() })
+	}
 }
 
 func (c *conn) endInput(err error) {
@@ -192,7 +219,8 @@ func (c *conn) updateProfile() {
 	p.input, p.inputFree = c.in.held()
 	watched, watchedBytes := c.pipe.Watched()
 	p.watched = watched
-	c.account.Hold(p.input + p.inputFree + p.queuedBytes + watchedBytes + s.Bytes() + c.blocked.heldBytes())
+	const itemBytes = 64 // of a queued command or a watched key, beside its text
+	c.account.Hold(p.input + p.inputFree + p.queuedBytes + watchedBytes + itemBytes*(max(p.queued, 0)+watched) + s.Bytes() + c.blocked.heldBytes())
 	if c.current != nil {
 		p.last, c.current = c.current.Name, nil
 	}

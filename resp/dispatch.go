@@ -120,9 +120,10 @@ func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 
 func (c *conn) runLocal(e *entry, args [][]byte) {
 	if e.commits && c.pipe.Tx != nil && c.pipe.Tx.Sound() {
+		whole := len(c.out.Buf)
 		c.pipe.Exec(e.command(), func(cmd pipeline.Command, args [][]byte) {
 			if c.replyRoom() > 1 {
-				c.call(c.srv.table.all[cmd.ID], args)
+				c.call(c.srv.table.all[cmd.ID], args, whole)
 			} else {
 				c.out.Error(c.replyLimitError())
 			}
@@ -137,27 +138,31 @@ func (c *conn) runLocal(e *entry, args [][]byte) {
 		return
 	}
 	if c.pipe.Empty() {
-		c.call(e, args)
+		c.call(e, args, len(c.out.Buf))
 		return
 	}
 	mark := len(c.out.Buf)
-	e.run(c, args)
+	c.run(e, args, mark)
 	c.pipe.Splice(e.command(), mark)
 }
 
+// run has a connection command write its reply, which is part of the one at c.out.Buf[whole:].
+func (c *conn) run(e *entry, args [][]byte, whole int) {
+	// Subscriptions are confirmed under the hub's lock.
+	c.own.begin(&c.output, whole, e.subscription == 0)
+	e.run(c, args)
+	c.own.end()
+}
+
 // call runs a connection command while no batch is open, and accounts for it.
-func (c *conn) call(e *entry, args [][]byte) {
+func (c *conn) call(e *entry, args [][]byte, whole int) {
 	mark, began := len(c.out.Buf), c.pipe.Active
 	if e.mode == barrier {
 		began = c.srv.now()
 	}
-	e.run(c, args)
+	c.run(e, args, whole)
 	if e.mode == barrier {
 		c.pipe.Active = c.srv.now()
-	}
-	if len(c.out.Buf)-mark > c.replyLimit {
-		c.out.Buf = c.out.Buf[:mark]
-		c.out.Error(c.replyLimitError())
 	}
 	took := c.pipe.Active - began
 	c.pipe.Ran(e.command(), mark, took)
@@ -171,7 +176,7 @@ func (c *conn) call(e *entry, args [][]byte) {
 func (c *conn) callAmidPushes(e *entry, args [][]byte) {
 	c.push()
 	mark := len(c.out.Buf)
-	if c.call(e, args); e.subscription == 0 || batch.OutcomeOf(c.out.Buf[mark:]).IsError() {
+	if c.call(e, args, mark); e.subscription == 0 || batch.OutcomeOf(c.out.Buf[mark:]).IsError() {
 		return
 	}
 	if e.subscription == ends {
@@ -209,6 +214,11 @@ func (c *conn) advanceSkip() {
 func (c *conn) Answered(b *pipeline.Batch, took time.Duration) {
 	if c.srv.slowlog.Wants(took) {
 		c.srv.slowlog.AddBatch(c.slow(took), b.Ops)
+	}
+	if b.Writes() && c.account.Overflows(len(c.out.Buf), c.srv.cfg.MaxReplyBytes) {
+		c.srv.memory.Evicted.Add(1)
+		c.evict("the reply to a write", len(c.out.Buf))
+		c.torn = true // an error in the reply's place would say that the write has failed
 	}
 	c.serveWaiters(b)
 }

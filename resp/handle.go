@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"hashkeep/internal/limits"
 	"hashkeep/resp/internal/socket"
 	"hashkeep/resp/internal/stats"
 )
@@ -64,6 +65,7 @@ func (h *handle) dismiss(message string) {
 }
 
 func (h *handle) evict(holding string, bytes int) {
+	h.at.budgets.Stopped(limits.MaxClientMemory)
 	h.dismiss("ERR clients hold too much of this node's memory, and this one held most (--max-client-memory)")
 	h.at.cfg.Logger.Warn("dropped a client to stay within --max-client-memory", "client", h.sock.RemoteAddr().String(),
 		"name", h.profiled().name, "holding", holding, "bytes", bytes)
@@ -76,6 +78,7 @@ func (h *handle) gone() bool { return h.closing.Load() || h.sock.HungUp() }
 func (h *handle) dropSubscriber() {
 	if !h.sock.Lost() {
 		h.at.memory.Evicted.Add(1)
+		h.at.budgets.Stopped(limits.MaxClientMemory)
 		h.dismiss(errTooSlow)
 		h.logClosing(errTooSlow)
 	}

@@ -25,6 +25,7 @@ type workspace struct {
 	out     wire.Writer
 	buffers pipeline.Buffers
 	recent  recent
+	own     ownReply
 }
 
 // replyMode is set by CLIENT REPLY. A muted connection's replies are built as

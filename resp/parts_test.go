@@ -27,7 +27,7 @@ func TestReaderGivesEveryRequestBeforeTheEnd(t *testing.T) {
 		r := reader{stream: split(strings.NewReader("GET a\r\n*1\r\n$4\r\nPING\r\nGE")), parser: new(guard.Parser)}
 		r.limit(&cfg, true)
 		for _, want := range []string{"[GET a] <nil>", "[PING] <nil>", "[] EOF"} {
-			if args, err := r.next(); fmt.Sprintf("%s %v", args, err) != want {
+			if args, err := r.next(func() {}); fmt.Sprintf("%s %v", args, err) != want {
 				t.Fatalf("got %s and %v, want %s", args, err, want)
 			}
 		}

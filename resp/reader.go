@@ -28,7 +28,7 @@ func (r *reader) limit(cfg *Config, authed bool) {
 
 // next returns a request, which is valid until the next call. An error is the
 // stream's own, such as socket.ErrWouldBlock, or a guard.Error.
-func (r *reader) next() ([][]byte, error) {
+func (r *reader) next(beforeRead func()) ([][]byte, error) {
 	for {
 		if args, err := r.parser.Next(&r.limits); args != nil || err != nil {
 			return args, err
@@ -37,6 +37,7 @@ func (r *reader) next() ([][]byte, error) {
 			r.ended = nil
 			return nil, err
 		}
+		beforeRead()
 		r.read()
 	}
 }

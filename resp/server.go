@@ -82,6 +82,7 @@ func newServer(cfg Config, node Node, store *fsm.Store, commands *table) *Server
 			tracking: tracking.New(node.Origin(), cfg.MaxTrackedKeys),
 			hub:      pubsub.New(node.Origin(), cfg.MaxClientMemory),
 			memory:   budget.New(cfg.MaxClientMemory),
+			budgets:  budgetsOf(node, &cfg),
 		},
 		table:      commands,
 		slowlog:    stats.Slowlog{Limit: cfg.SlowlogLen, Threshold: cfg.SlowlogThreshold},
@@ -92,7 +93,7 @@ func newServer(cfg Config, node Node, store *fsm.Store, commands *table) *Server
 	}
 	s.users.Store(cfg.Users)
 	s.stats = stats.New(commands.specs())
-	s.pipes = pipeline.Config{MaxBytes: cfg.MaxRequestBytes, MaxArgs: cfg.MaxRequestArgs, Epoch: s.started}
+	s.pipes = pipeline.Config{MaxBytes: cfg.MaxRequestBytes, MaxArgs: cfg.MaxRequestArgs, Epoch: s.started, OnError: s.noteError}
 	s.spaces.New = func() any {
 		w := &workspace{}
 		w.buffers.Out, w.buffers.Stats = &w.out, s.stats.NextShard()

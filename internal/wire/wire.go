@@ -14,7 +14,15 @@ import (
 type Writer struct {
 	Buf   []byte
 	RESP3 bool
+	Guard Guard // may be nil
 }
+
+// Guard is asked before each bulk string whether Buf may grow to size. If not,
+// the string is left out, and the Guard's owner must replace the reply.
+type Guard interface{ Admits(size int) bool }
+
+// Admits reports whether n more bytes may be written.
+func (w *Writer) Admits(n int) bool { return w.Guard == nil || w.Guard.Admits(len(w.Buf)+n) }
 
 // OK appends +OK.
 func (w *Writer) OK() { w.Buf = redcon.AppendOK(w.Buf) }
@@ -29,7 +37,11 @@ func (w *Writer) Error(s string) { w.Buf = redcon.AppendError(w.Buf, s) }
 func (w *Writer) Int(n int64) { w.Buf = redcon.AppendInt(w.Buf, n) }
 
 // Bulk appends a bulk string.
-func (w *Writer) Bulk(b []byte) { w.Buf = chunked.AppendBulk(w.Buf, b) }
+func (w *Writer) Bulk(b []byte) {
+	if w.Admits(len(b)) {
+		w.Buf = chunked.AppendBulk(w.Buf, b)
+	}
+}
 
 // BulkHeader opens a bulk string. Its n bytes and a line's end must follow.
 func (w *Writer) BulkHeader(n int) { w.header('$', n) }
@@ -37,7 +49,9 @@ func (w *Writer) BulkHeader(n int) { w.header('$', n) }
 // String appends each of its arguments as a bulk string.
 func (w *Writer) String(strings ...string) {
 	for _, s := range strings {
-		w.Buf = redcon.AppendBulkString(w.Buf, s)
+		if w.Admits(len(s)) {
+			w.Buf = redcon.AppendBulkString(w.Buf, s)
+		}
 	}
 }
 
@@ -75,10 +89,10 @@ func (w *Writer) Decimal(text []byte) {
 func (w *Writer) Text(s string) {
 	if !w.RESP3 {
 		w.String(s)
-		return
+	} else if w.Admits(len(s)) {
+		w.header('=', len("txt:")+len(s))
+		w.Buf = append(append(append(w.Buf, "txt:"...), s...), "\r\n"...)
 	}
-	w.header('=', len("txt:")+len(s))
-	w.Buf = append(append(append(w.Buf, "txt:"...), s...), "\r\n"...)
 }
 
 func (w *Writer) null(resp2 string) {

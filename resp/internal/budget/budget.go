@@ -20,6 +20,7 @@ import (
 const (
 	stoppedAfter = 2 * time.Second
 	stepBytes    = 4 << 20
+	leastStep    = stepBytes / 64
 	lookInterval = 100 * time.Millisecond
 	// A client's unfinished requests count once they take more than this.
 	freeRequestBytes = 64 << 10
@@ -32,16 +33,18 @@ var ErrNoRoom = errors.New("the replies waiting for other clients leave no room 
 type Budget struct {
 	Patience          time.Duration // silence after which a client has stopped
 	Replies, Requests atomic.Int64  // in bytes; the sockets count the first
+	Building          atomic.Int64  // of the replies that connections are writing themselves
 	Evicted           atomic.Uint64
 
 	limit   int
+	intake  intake
 	builder chan struct{} // held by the one client that is building a large reply
 	starved atomic.Bool   // that client waits for room
 }
 
 // New returns a budget of limit bytes for replies, and as many for requests.
 func New(limit int) *Budget {
-	return &Budget{limit: limit, Patience: stoppedAfter, builder: make(chan struct{}, 1)}
+	return &Budget{limit: limit, Patience: stoppedAfter, builder: make(chan struct{}, 1), intake: intake{turn: make(chan struct{}, 1)}}
 }
 
 func (b *Budget) waiting() int { return int(b.Replies.Load()) }
@@ -53,13 +56,14 @@ func (b *Budget) alone(own, total int) bool { return total-own <= b.easy()/2 }
 
 // Step returns the bytes of replies that a read may build without waiting for room.
 func (b *Budget) Step() int {
-	switch total := b.waiting(); {
+	step := min(max(b.limit/16, stepBytes/4), stepBytes)
+	switch total := b.waiting() + int(b.Building.Load()); {
 	case total > 2*b.limit:
-		return stepBytes / 64
+		return leastStep
 	case total > b.limit:
-		return stepBytes / 4
+		return step / 4
 	}
-	return stepBytes
+	return step
 }
 
 // Account is one client's share. Its methods are for the client's own goroutine.
@@ -70,6 +74,8 @@ type Account struct {
 	Drop func(holding string, bytes int)
 
 	large           bool // it has the builder's turn
+	built           int  // its part of Budget.Building
+	share           share
 	held, heldSince atomic.Int64
 }
 
@@ -110,6 +116,24 @@ func (a *Account) Pace(onlyReads bool, wanted func() bool) {
 	}
 }
 
+// Build counts a reply that has grown to size bytes, until EndLarge. It reports
+// whether that is more than a Step.
+func (a *Account) Build(size int) (large bool) {
+	if size < a.built+leastStep {
+		return false
+	}
+	a.Budget.Building.Add(int64(size - a.built))
+	a.built = size
+	return size > a.Budget.Step()
+}
+
+// Overflows reports whether a write's reply of size bytes has to be given up,
+// with its client. Its size was unknown until it had run, so it could not wait
+// for room. mostOfOne is what a single client may hold.
+func (a *Account) Overflows(size, mostOfOne int) bool {
+	return size > stepBytes/4 && a.Budget.waiting()-a.Sock.Pending() > 2*a.Budget.limit+mostOfOne
+}
+
 // BeginLarge waits for the turn, and the room, to build replies of more than a
 // Step. Unless it fails, EndLarge must follow once the socket has those.
 func (a *Account) BeginLarge(limit time.Duration) error {
@@ -136,8 +160,12 @@ func (a *Account) BeginLarge(limit time.Duration) error {
 	return ErrNoRoom
 }
 
-// EndLarge gives up the turn, if the client has it.
+// EndLarge ends what Build counts, and gives up the turn, if the client has it.
 func (a *Account) EndLarge() {
+	if a.built > 0 {
+		a.Budget.Building.Add(int64(-a.built))
+		a.built = 0
+	}
 	if a.large {
 		a.large = false
 		<-a.Budget.builder

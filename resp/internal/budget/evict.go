@@ -8,10 +8,10 @@ import (
 
 // Evict drops the clients that hold too much. It must be called at intervals.
 func (b *Budget) Evict(each func(visit func(*Account))) {
-	if b.waiting() <= b.easy() && int(b.Requests.Load()) <= b.limit {
+	if b.waiting() <= b.easy() && int(b.Requests.Load()) <= b.limit && b.intake.waiting.Load() == 0 {
 		return
 	}
-	var replies, requests []holder
+	var replies, requests, slow []holder
 	each(func(a *Account) {
 		if a.Sock.Lost() {
 			return
@@ -20,11 +20,13 @@ func (b *Budget) Evict(each func(visit func(*Account))) {
 			silence := a.Sock.Silence()
 			replies = append(replies, holder{a, n, silence, silence >= b.Patience && a.Sock.Backlogged()})
 		}
-		if n := a.held.Load(); n > 0 {
+		if excused, blocks := a.judgeIntake(); blocks {
+			slow = append(slow, holder{account: a, bytes: int(a.held.Load())})
+		} else if n := a.held.Load(); n > 0 && !excused {
 			requests = append(requests, holder{account: a, bytes: int(n), still: time.Since(epoch) - time.Duration(a.heldSince.Load())})
 		}
 	})
-	for what, offenders := range map[string][]holder{"unread replies": b.replyOffenders(replies), "unfinished requests": b.requestOffenders(requests)} {
+	for what, offenders := range map[string][]holder{"unread replies": b.replyOffenders(replies), "unfinished requests": append(b.requestOffenders(requests), slow...)} {
 		for _, h := range offenders {
 			if !h.account.Sock.Lost() {
 				b.Evicted.Add(1)

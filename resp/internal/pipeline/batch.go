@@ -187,8 +187,15 @@ func (p *Pipeline) Ran(cmd Command, mark int, took time.Duration) {
 	p.Splice(cmd, mark)
 }
 
+func (p *Pipeline) reportError(reply []byte) {
+	if p.Config.OnError != nil {
+		p.Config.OnError(reply[1:])
+	}
+}
+
 func (p *Pipeline) countIfError(s *slot, reply []byte) {
 	if batch.OutcomeOf(reply).IsError() {
+		p.reportError(reply)
 		if p.Stats.CountError(reply[1:]); s.Spec != nil {
 			p.Stats.Fail(s.ID, s.rejected)
 		}

@@ -47,8 +47,9 @@ type Command struct {
 
 // Config is what a server's pipelines share.
 type Config struct {
-	MaxBytes, MaxArgs int       // of a transaction, and of the watched keys
-	Epoch             time.Time // from which Active counts
+	MaxBytes, MaxArgs int               // of a transaction, and of the watched keys
+	Epoch             time.Time         // from which Active counts
+	OnError           func(text []byte) // sees each error that a client gets; may be nil
 }
 
 // Pipeline belongs to the goroutine of its connection.

@@ -158,12 +158,14 @@ func (p *Pipeline) take(reply batch.Reply, inPlace, hasMore bool) error {
 			p.takeLocal(s)
 			continue
 		}
-		first, outcome, fits := s.cut(&reply)
+		first, outcome, fits, inner := s.cut(&reply)
 		if hasMore && !fits {
 			break
 		}
 		if outcome.IsError() {
 			p.countIfError(s, first)
+		} else if inner != nil {
+			p.reportError(inner)
 		}
 		taken = len(unwritten) - len(reply.RESP)
 		p.answered, p.sent = p.answered+1+s.queued, p.sent+s.size
@@ -172,19 +174,21 @@ func (p *Pipeline) take(reply batch.Reply, inPlace, hasMore bool) error {
 	return nil
 }
 
-// cut takes the reply to s off r. Of an EXEC that ran, it returns only the header.
-func (s *slot) cut(r *batch.Reply) (reply []byte, outcome batch.Outcome, fits bool) {
+// cut takes the reply to s off r. Of an EXEC that ran, it returns only the
+// header, and the last error among its commands.
+func (s *slot) cut(r *batch.Reply) (reply []byte, outcome batch.Outcome, fits bool, failure []byte) {
 	if s.queued == 0 {
 		reply, outcome = r.Next()
-		return reply, outcome, outcome != batch.TooLarge
+		return reply, outcome, outcome != batch.TooLarge, nil
 	}
 	reply, outcome = r.NextExec()
 	fits = true
 	for i := 0; i < s.queued && outcome == batch.OK; i++ {
-		_, inner := r.Next()
-		fits = fits && inner != batch.TooLarge
+		if one, inner := r.Next(); inner.IsError() {
+			fits, failure = fits && inner != batch.TooLarge, one
+		}
 	}
-	return reply, outcome, fits
+	return reply, outcome, fits, failure
 }
 
 func (p *Pipeline) takeLocal(s *slot) {

@@ -8,6 +8,7 @@ import (
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
+	"hashkeep/resp/internal/lean"
 )
 
 // ErrGone ends the wait of a client that has hung up.
@@ -34,6 +35,7 @@ type Room struct {
 
 	mu       sync.Mutex
 	lines    map[string][]*line // by key
+	peak     lean.Peak          // of lines
 	byClient map[uint64]*Waiter
 	tickets  uint64
 	parked   int
@@ -202,7 +204,7 @@ func (r *Room) finish(w *Waiter, o Outcome) {
 			continue
 		}
 		if r.lines[l.key] = slices.DeleteFunc(r.lines[l.key], func(other *line) bool { return other == l }); len(r.lines[l.key]) == 0 {
-			delete(r.lines, l.key)
+			r.lines = lean.Delete(r.lines, &r.peak, l.key)
 		}
 	}
 	delete(r.byClient, w.Client)
