@@ -8,9 +8,6 @@ import (
 // The level is the version of what the state machine does. It rises through
 // the log, so every replica applies each entry under the same one.
 
-// stepBackLevel is the first at which an entry can set the log's clock back.
-const stepBackLevel = 2
-
 // level returns the cluster's level as far as this node knows, even before it has loaded its data.
 func (n *Node) level() uint64 { return max(n.store.Level(), n.folder.Identity().Level) }
 

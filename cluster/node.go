@@ -134,7 +134,7 @@ func (n *Node) wire() (err error) {
 		return fmt.Errorf("%s: %w", n.cfg.Dir, membership.Disputed(id.Disputed))
 	}
 	n.catchingUp.Store(id.CatchingUp)
-	n.machine = &machine{store: n.store, folder: n.folder, applied: n.changed.Broadcast, reconfigured: n.reconfigured, failed: n.fail, maxLevel: n.cfg.MaxLevel}
+	n.machine = &machine{store: n.store, folder: n.folder, applied: n.applied, reconfigured: n.reconfigured, failed: n.fail, maxLevel: n.cfg.MaxLevel}
 	n.machine.memory, n.machine.replace = limits.Memory(n.cfg.MemoryLimit), n.replaceData
 	n.compactor = &compactor{
 		maxBytes: n.cfg.SnapshotBytes, maxEntries: n.cfg.SnapshotEntries, machine: n.machine, metrics: n.metrics,
@@ -283,4 +283,4 @@ func (n *Node) Close() error {
 func (n *Node) Origin() uint64 { return n.run }
 
 // Now returns the time that a majority of the voters' clocks support. Deadlines go by it.
-func (n *Node) Now() time.Time { return n.time.At(clock.Now()) }
+func (n *Node) Now() time.Time { return n.timeAt(clock.Now()) }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
-	"hashkeep/cluster/internal/health"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
@@ -33,6 +32,7 @@ type proposer struct {
 	// writes. The next entry is theirs.
 	crowdedOut bool
 	gatherFor  time.Duration // what the last entry took, if its clients are worth waiting for
+	stamped    clock.Instant // when the last entry got its time, or 0 if it has none
 	// Reused from entry to entry.
 	taken   []*attempt.Attempt
 	batches []batch.Batch
@@ -45,8 +45,8 @@ func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gather
 	defer ticker.Stop()
 	for {
 		// The first entry goes at once, even if empty: reads wait for it.
-		next := p.head()
-		tick := !l.lease.Ready() || next.Level > 0 || next.StepBack || l.node.store.TickDue(next.Time)
+		next, due := p.head(clock.Now())
+		tick := !l.lease.Ready() || due || l.node.store.TickDue(next.Time)
 		if !tick && !p.crowdedOut && scripts.Len() == 0 {
 			select {
 			case <-q.Wake():
@@ -111,14 +111,17 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 	}
 	defer func() { clear(p.taken) }()
 	var data []byte
-	if p.crowdedOut {
+	switch {
+	case p.blind():
+		data = p.encode(nil, nil, nil)
+	case p.crowdedOut:
 		last, ok := p.stage(rehearsed)
 		if !ok {
 			attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.Rejected})
 			return false
 		}
 		data = p.encode(rehearsed, last, nil)
-	} else {
+	default:
 		p.taken = p.queue.Take(p.taken, entryBytes, func(attempts []*attempt.Attempt) {
 			if len(attempts) > 0 || rehearsed != nil || evenIfEmpty {
 				data = p.encode(rehearsed, nil, attempts)
@@ -141,6 +144,9 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 	entry, ok := future.Response().(*applied)
 	if !ok || len(entry.results) != len(p.taken) {
 		panic("cluster: an entry's results do not match its batches")
+	}
+	if p.stamped != 0 {
+		p.node.time.Wrote(p.stamped)
 	}
 	if entry.term == p.term && p.lease.Begin() {
 		p.changed.Broadcast()
@@ -172,24 +178,25 @@ func (p *proposer) encode(rehearsed *batch.Rehearsed, last *batch.Piece, attempt
 		p.batches = append(p.batches, a.Batch)
 	}
 	defer clear(p.batches)
-	e := p.head()
+	p.stamped = clock.Now()
+	e, _ := p.head(p.stamped)
+	if e.Time == 0 {
+		p.stamped = 0
+	}
 	if e.Piece, e.Batches = last, p.batches; last == nil {
 		e.Rehearsed = rehearsed
 	}
 	if e.Level > 0 {
 		p.node.logOnce.Info("every member is ready for a higher level, so the cluster rises to it", "cluster_level", e.Level)
 	}
-	if e.StepBack {
-		p.node.logOnce.Warn("the log's clock is ahead of a majority's clocks, so it is set back", "by", health.Span(p.node.store.Clock()-e.Time))
-	}
+	p.node.logJump(&e)
 	return fsm.EncodeEntry(e)
 }
 
-// head returns the entry that is due now, without its batches.
-func (p *proposer) head() batch.Entry {
-	n, now := p.node, clock.Now()
-	e := batch.Entry{Time: n.time.At(now).UnixMilli(), MaxMemory: n.entryMaxMemory(), Level: p.dueLevel()}
-	// Only a leader that has applied the whole log knows its clock.
-	e.StepBack = p.lease.Ready() && n.store.Level() >= stepBackLevel && e.Time > 0 && n.time.FarBehind(n.store.Clock(), now)
-	return e
+// head returns the next entry without its batches, and whether the level or the clock needs it.
+func (p *proposer) head(now clock.Instant) (e batch.Entry, due bool) {
+	n := p.node
+	e = batch.Entry{MaxMemory: n.entryMaxMemory(), Level: p.dueLevel()}
+	due = p.stamp(&e, now) || e.Level > 0
+	return e, due
 }

@@ -44,7 +44,7 @@ func (n *Node) readForFollower(req batch.Request) (batch.Reply, error) {
 func (n *Node) read(dst []byte, req batch.Request, mayDelegate bool) (reply batch.Reply, err error) {
 	now := clock.Now()
 	if l := n.router.current().leadership; l != nil && l.leased(now) {
-		reply, err = n.store.Query(dst, req, n.time.At(now).UnixMilli(), true)
+		reply, err = n.store.Query(dst, req, n.timeAt(now).UnixMilli(), true)
 	} else {
 		w := attempt.NewWait(n.cfg.RequestTimeout)
 		defer w.Release()

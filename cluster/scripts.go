@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -54,19 +55,20 @@ func (p *proposer) scriptsDue() bool {
 	if p.scripts.Len() == 0 || !p.lease.Ready() || p.crowdedOut {
 		return false
 	}
-	next := p.head()
-	return next.Level == 0 && !next.StepBack
+	_, due := p.head(clock.Now())
+	return !due
 }
 
 // rehearse runs waiting batches until the entry is full, and puts their
 // attempts in p.taken. It holds no lock while a script runs.
 func (p *proposer) rehearse() *batch.Rehearsed {
 	// Counted first: a batch that came after the stamp would get deadlines that are too early.
-	waiting, head := p.scripts.Len(), p.head()
+	waiting := p.scripts.Len()
+	head, _ := p.head(clock.Now())
 	patience := &p.node.patience
 	patience.Begin(clock.Now().Add(busyAfter))
 	p.rehearser.SetMemory(p.node.scriptMemory())
-	p.rehearser.Begin(head.Time, head.MaxMemory)
+	p.rehearser.Begin(cmp.Or(head.Correction.Measured, head.Time), head.MaxMemory)
 	for ; waiting > 0 && !p.rehearser.Full() && !notify.Closed(p.done); waiting-- {
 		var b batch.Batch
 		last := len(p.taken)

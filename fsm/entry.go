@@ -34,7 +34,8 @@ const (
 	partLevel = iota + 1
 	partStepBack
 	partRehearsed
-	partPiece = 5
+	partCorrection
+	partPiece
 )
 
 // EncodeEntry returns e as the bytes of a log entry. Only one with a Level, StepBack
@@ -65,6 +66,9 @@ func appendParts(b []byte, e *batch.Entry) []byte {
 	}
 	if e.Rehearsed != nil {
 		b = appendRehearsed(b, e.Rehearsed)
+	}
+	if c := e.Correction; c != (batch.Correction{}) {
+		b = codec.AppendBytes(append(b, partCorrection), codec.AppendUint(nil, uint64(c.Measured), uint64(c.Believed)))
 	}
 	if e.Piece != nil {
 		b = appendPiece(b, e.Piece)
@@ -119,6 +123,8 @@ func decodeParts(e *batch.Entry, r *codec.Reader) error {
 			if e.Piece = decodePiece(&body); e.Rehearsed != nil || !e.Piece.Last() && (last != 0 || len(e.Batches) > 0 || r.Len() > 0) {
 				return codec.ErrMalformed
 			}
+		case tag == partCorrection:
+			e.Correction = batch.Correction{Measured: int64(body.Uint()), Believed: int64(body.Uint())}
 		default:
 			return fmt.Errorf("the entry has a part of kind %d, which this build does not know: upgrade it", tag)
 		}

@@ -68,6 +68,28 @@ func TestFormatVersion2(t *testing.T) {
 	}
 }
 
+func sampleCorrection() batch.Entry {
+	return batch.Entry{Time: epoch + 9000, Correction: batch.Correction{Measured: epoch - 4000, Believed: epoch - 3000}}
+}
+
+// correctedStore is sampleStore at level 3, with a negative offset and a step that it remembers.
+func correctedStore(t testing.TB) *replica {
+	r := sampleStore(t)
+	r.applyEntry(batch.Entry{Time: r.now, Level: level3})
+	r.correct(year)
+	r.correct(-5000)
+	return r
+}
+
+func TestFormatVersion3(t *testing.T) {
+	for name, got := range map[string][]byte{"correction": EncodeEntry(sampleCorrection()), "snapshot": snapshotOf(t, correctedStore(t).Store)} {
+		want, err := os.ReadFile("testdata/v3-" + name + ".hex")
+		if err != nil || hex.Dump(got) != string(want) {
+			t.Errorf("the %s has changed (%v):\n%s", name, err, hex.Dump(got))
+		}
+	}
+}
+
 // Files of version 1 exist on users' disks. If this fails, add a version; do
 // not change the files under testdata.
 func TestFormatVersion1(t *testing.T) {
@@ -121,7 +143,7 @@ func TestDamageIsRefusedAndChangesNothing(t *testing.T) {
 func FuzzEntry(f *testing.F) {
 	rehearsal, _ := sampleRehearsal(f)
 	f.Add(rehearsal[:len(rehearsal)-checksumSize])
-	for _, entry := range append(randomLog(1, 10), sampleEntry(), sampleStep()) {
+	for _, entry := range append(randomLog(1, 10), sampleEntry(), sampleStep(), EncodeEntry(sampleCorrection())) {
 		f.Add(entry[:len(entry)-checksumSize])
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
@@ -133,7 +155,7 @@ func FuzzEntry(f *testing.F) {
 		for i := range e.Batches {
 			e.Batches[i].MaxReply = 1 << 16
 		}
-		for _, before := range [][]byte{sampleEntry(), sampleStep()} {
+		for _, before := range [][]byte{sampleEntry(), sampleStep(), EncodeEntry(batch.Entry{Time: epoch, Level: MaxLevel})} {
 			s := New()
 			mustApply(t, s, 0, sampleEntry())
 			mustApply(t, s, 1, before)
@@ -189,7 +211,7 @@ func exercise(t *testing.T, r *replica) {
 }
 
 func FuzzSnapshot(f *testing.F) {
-	samples := [][]byte{snapshotOf(f, sampleStore(f).Store), snapshotOf(f, steppedStore(f).Store)}
+	samples := [][]byte{snapshotOf(f, sampleStore(f).Store), snapshotOf(f, steppedStore(f).Store), snapshotOf(f, correctedStore(f).Store)}
 	for _, sample := range samples {
 		f.Add(sample[16 : len(sample)-4])
 	}

@@ -13,8 +13,8 @@ import (
 )
 
 // randomLog has commands, transactions, notes, repeats, ticks, a clock that
-// also steps back, and now and then a memory limit. It reaches level 2 after a
-// quarter of its length, and has leaps, steps back and absurd stamps.
+// also steps back, and now and then a memory limit. It reaches the highest level after
+// a quarter of its length, and has leaps, steps back, corrections and absurd stamps.
 func randomLog(seed uint64, length int) (entries [][]byte) {
 	g := newTraffic(seed)
 	now := int64(epoch)
@@ -30,6 +30,10 @@ func randomLog(seed uint64, length int) (entries [][]byte) {
 			e.Time, e.StepBack = now, true
 		case 3:
 			e.Level = 1
+		case 5:
+			e.Correction = batch.Correction{Measured: now, Believed: now + g.Int64N(9)}
+			now += g.Int64N(1<<g.IntN(34)) * (1 - 2*g.Int64N(2))
+			e.Time = now
 		case 4:
 			if e.Time, e.StepBack = -now, g.IntN(2) == 0; index > length/4 && g.IntN(2) == 0 {
 				e.Time = math.MaxInt64 - g.Int64N(9)

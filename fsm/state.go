@@ -26,8 +26,10 @@ func (st *state) enter(index uint64, e *batch.Entry) clock.Time {
 	c := st.keys.Clock()
 	switch {
 	case st.level >= level2 && !clock.Credible(e.Time):
+	case st.level >= level3 && e.Correction != batch.Correction{}:
+		c.Correct(e.Correction.Measured, e.Correction.Believed, e.Time)
 	case st.level >= level2 && e.StepBack:
-		c.Set(e.Time)
+		c.StepBack(e.Time)
 	default:
 		c.Advance(e.Time)
 	}

@@ -68,6 +68,8 @@ type Entry struct {
 	Level uint64
 	// StepBack makes Time the log's clock even if that is ahead, from level 2 on.
 	StepBack bool
+	// Correction makes Time the log's clock with no time passing, from level 3 on.
+	Correction Correction
 	// Rehearsed, if not nil, is applied before all else, from level 2 on.
 	Rehearsed *Rehearsed
 	// Piece takes the place of a Rehearsed that is too large, from level 3 on.

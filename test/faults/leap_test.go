@@ -10,8 +10,9 @@ import (
 )
 
 // leapAhead sets the nodes' clocks a year ahead, and waits until the log has
-// followed: what was to last an hour is then gone. It writes "during" last.
-func leapAhead(t *testing.T, c *testcluster.Cluster, nodes ...*testcluster.Node) {
+// taken that for time passing: what was to last an hour is then gone. From level 3
+// on, it does so only if the nodes are down meanwhile. It writes "during" last.
+func leapAhead(t *testing.T, c *testcluster.Cluster, down bool, nodes ...*testcluster.Node) {
 	t.Helper()
 	n := c.Nodes[0]
 	expect(t, n.Client(), "OK", "SET", "for ever", "v")
@@ -24,9 +25,14 @@ func leapAhead(t *testing.T, c *testcluster.Cluster, nodes ...*testcluster.Node)
 	if _, err := pipe.Exec(ctx); err != nil {
 		t.Fatal(err)
 	}
+	if down {
+		c.KillAll()
+	}
 	for _, leaping := range nodes {
 		leaping.Machine().SetClock(year)
 	}
+	c.StartAll()
+	c.AwaitReady()
 	eventually(t, "the log following the clocks", func() error { return answers(n.Client(), "0", "EXISTS", "before") })
 	setLasting(t, n, "during")
 }
@@ -66,18 +72,19 @@ func expectTimeMended(t *testing.T, c *testcluster.Cluster) {
 func TestExpiryWorksAgainOnceAMajoritysLeapIsCorrected(t *testing.T) {
 	t.Parallel()
 	for name, test := range map[string]struct {
-		nodes, leaping int
-		whileDown      bool
+		level, nodes, leaping int
+		whileDown             bool
 	}{
-		"a lone node":              {1, 1, false},
-		"a lone node that is down": {1, 1, true},
-		"two of three":             {3, 2, false},
-		"three that are down":      {3, 3, true},
+		"a lone node":                          {3, 1, 1, false},
+		"three that are down":                  {3, 3, 3, true},
+		"two of three at level 2":              {2, 3, 2, false},
+		"a lone node that is down, at level 2": {2, 1, 1, true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			c := testcluster.Start(t, testcluster.Options{Nodes: test.nodes, Binary: testcluster.Faulty(t), Args: patient})
-			leapAhead(t, c, c.Nodes[:test.leaping]...)
+			args := append([]string{fmt.Sprint("--max-level=", test.level)}, patient...)
+			c := testcluster.Start(t, testcluster.Options{Nodes: test.nodes, Binary: testcluster.Faulty(t), Args: args})
+			leapAhead(t, c, test.level > 2, c.Nodes[:test.leaping]...)
 			if test.whileDown {
 				expect(t, c.Nodes[0].Client(), "OK", "RAFT", "SNAPSHOT")
 				c.KillAll()
@@ -97,7 +104,7 @@ func TestAnUpgradeMendsALogThatIsAYearAhead(t *testing.T) {
 			t.Parallel()
 			held := append([]string{"--max-level=1"}, steady...)
 			c := testcluster.Start(t, testcluster.Options{Nodes: size, Binary: testcluster.FaultyReleased(t), Args: held})
-			leapAhead(t, c, c.Nodes...)
+			leapAhead(t, c, false, c.Nodes...)
 			correctClocks(c)
 			if lasts(c.Nodes[0], "during") == nil {
 				t.Fatal("the log is not ahead")

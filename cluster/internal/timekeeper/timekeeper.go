@@ -71,6 +71,7 @@ func System() (time.Time, clock.Instant) {
 type Keeper struct {
 	sources Sources
 	time    atomic.Int64 // a zero
+	logTime atomic.Int64 // a zero; see LogAt
 	// latest is a zero that a majority of clocks have not passed, or nil while that is not known.
 	latest atomic.Pointer[zero]
 
@@ -79,19 +80,23 @@ type Keeper struct {
 	agreed   bool // time has come from a majority, at some point
 	// checking is until when every reading is newer than the first sign of a leap, or 0.
 	checking clock.Instant
+	clocks   []zero // the voters' that have been read, in order
+	log      reckoning
 }
 
 // New returns a Keeper that goes by this node's clock until it has read a majority's.
 func New(s Sources) *Keeper {
-	k := &Keeper{sources: s, readings: map[string]reading{}}
+	k := &Keeper{sources: s, readings: map[string]reading{}, log: reckoning{believed: unknown}}
 	k.time.Store(int64(zeroOf(s.Own())))
+	k.logTime.Store(k.time.Load())
 	return k
 }
 
 // At returns the cluster's time at an instant.
 func (k *Keeper) At(now clock.Instant) time.Time { return zero(k.time.Load()).at(now) }
 
-// FarBehind reports whether a majority of clocks are far behind the Unix time millis.
+// FarBehind reports whether a majority of clocks are far behind the Unix time
+// millis. It serves the levels that have no corrections.
 func (k *Keeper) FarBehind(millis int64, now clock.Instant) bool {
 	latest := k.latest.Load()
 	return latest != nil && millis > latest.at(now).Add(farAhead).UnixMilli()
@@ -137,12 +142,13 @@ func (k *Keeper) Update() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	wall, now := k.sources.Own()
+	defer k.reckon(now)
 	maps.DeleteFunc(k.readings, func(_ string, r reading) bool { return now > r.taken.Add(readingLife) })
 	own, prior := zeroOf(wall, now), zero(k.time.Load())
 	zeros, quorum := k.voters(own)
-	if len(zeros) < quorum {
+	if k.clocks = zeros; len(zeros) < quorum {
 		if k.latest.Store(nil); !k.agreed {
-			k.time.Store(int64(own))
+			k.moveTo(own)
 		}
 		return
 	}
@@ -151,7 +157,7 @@ func (k *Keeper) Update() {
 	if !k.agreed {
 		// With no log, nothing can expire early.
 		if prior = latest; k.sources.LogClock() > 0 {
-			prior = zeroOf(time.UnixMilli(k.sources.LogClock()), now)
+			prior = zeroOfMillis(k.sources.LogClock(), now)
 		}
 	}
 	next := earliest
@@ -171,7 +177,7 @@ func (k *Keeper) Update() {
 		k.checking = 0
 	}
 	k.agreed = true
-	k.time.Store(int64(next))
+	k.moveTo(next)
 	k.latest.Store(&zeros[quorum-1])
 }
 

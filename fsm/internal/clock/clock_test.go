@@ -32,7 +32,7 @@ func TestTimeThatPasses(t *testing.T) {
 		clock, stamp := Clock{Now: start}, int64(start)
 		for _, move := range c.moves {
 			if stamp += move; move < 0 {
-				clock.Set(stamp)
+				clock.StepBack(stamp)
 			} else {
 				clock.Advance(stamp)
 			}
@@ -43,9 +43,42 @@ func TestTimeThatPasses(t *testing.T) {
 	}
 }
 
+func TestACorrectionIsNoTimePassing(t *testing.T) {
+	// Each entry is some time that was measured, some more that was only believed, and a jump.
+	for name, c := range map[string]struct {
+		entries [][3]int64
+		want    Time
+	}{
+		"forward":                           {[][3]int64{{5, 0, year}}, 5},
+		"back, after an idle spell":         {[][3]int64{{day, 0, -year}}, day},
+		"an outage counts":                  {[][3]int64{{5, day, 0}}, day + 5},
+		"a step is not outlived":            {[][3]int64{{0, 0, -day}, {year, 0, 0}, {0, day + 5, 0}}, year + 5},
+		"a step is undone once":             {[][3]int64{{0, 0, -day}, {0, 0, day}, {0, day, 0}}, day},
+		"a short outage undoes nothing":     {[][3]int64{{0, 0, -day}, {0, 5, 0}, {0, day, 0}}, 5},
+		"a small step after a large one":    {[][3]int64{{0, 0, year}, {0, 0, -year}, {0, 0, -day}, {0, day + 5, 0}}, 5},
+		"an undoing that falls a bit short": {[][3]int64{{0, 0, -year}, {0, year - day, 0}}, 0},
+	} {
+		clock := Clock{Now: start}
+		for _, e := range c.entries {
+			measured := clock.Unix() + e[0]
+			if clock.Correct(measured, measured+e[1], measured+e[1]+e[2]); clock.Unix() != measured+e[1]+e[2] || clock.NextTick() != 0 {
+				t.Errorf("%s: %+v after %v", name, clock, e)
+			}
+		}
+		if clock.Now-start != c.want {
+			t.Errorf("%s: %d ms have passed, want %d", name, clock.Now-start, c.want)
+		}
+	}
+	clock := Clock{Now: start}
+	clock.Correct(start, start, start-day)
+	if clock.Advance(start + day); clock.Now != start+2*day {
+		t.Errorf("an idle spell undid a step: %+v", clock)
+	}
+}
+
 func TestTicksOutliveAStep(t *testing.T) {
 	c, ticks := Clock{Now: start}, 0
-	for c.Set(start - day); c.NextTick() != 0 && ticks < 10; ticks++ {
+	for c.StepBack(start - day); c.NextTick() != 0 && ticks < 10; ticks++ {
 		c.Advance(c.Offset.Unix(c.NextTick()))
 	}
 	if ticks != 4 || c.Offset != day || c.Unix() != start {
@@ -58,10 +91,13 @@ func TestAnyStampsLeaveASoundClockAndItsCopiesAlone(t *testing.T) {
 	var c Clock
 	for range 5000 {
 		before, steps, stamp := c, c.AppendSteps(nil), 1+random.Int64N(maxStamp>>random.IntN(40))
-		if random.IntN(2) == 0 {
-			c.Set(stamp)
-		} else {
+		switch random.IntN(3) {
+		case 0:
+			c.StepBack(stamp)
+		case 1:
 			c.Advance(stamp)
+		default:
+			c.Correct(1+random.Int64N(stamp), 1+random.Int64N(maxStamp>>random.IntN(40)), stamp)
 		}
 		decoded, err := Decode(uint64(c.Now), uint64(c.Offset), c.AppendSteps(nil))
 		if err != nil || !slices.Equal(decoded.steps, c.steps) || c.Now < before.Now || c.Unix() < stamp || !slices.Equal(before.AppendSteps(nil), steps) {
@@ -74,7 +110,7 @@ func TestImpossibleClocksAreRefused(t *testing.T) {
 	for _, c := range []struct {
 		now, offset uint64
 		steps       []byte
-	}{{5, 5, nil}, {5, 9, nil}, {1 << 63, 0, nil}, {9, 2, []byte{3, 20}}, {9, 2, []byte{0, 20}}, {9, 2, []byte{1, 3}}, {9, 2, []byte{1}}} {
+	}{{5, 5, nil}, {5, 9, nil}, {1 << 63, 0, nil}, {0, 1<<64 - 2, nil}, {1 << 62, 1<<63 + 5, nil}, {9, 2, []byte{0, 20}}, {9, 2, []byte{1, 3}}, {9, 2, []byte{1}}} {
 		if _, err := Decode(c.now, c.offset, c.steps); err == nil {
 			t.Errorf("%v passed", c)
 		}

@@ -2,6 +2,6 @@
 //
 // Deadlines are stored as a Time, on a clock that never goes back, so what has
 // expired stays so. Clients speak Unix time, which is that clock less an Offset.
-// Stepping the log's clock back only grows the offset: it touches no key, and
+// Setting the log's clock only changes the offset: it touches no key, and
 // every deadline keeps the time that it had left.
 package clock

@@ -17,7 +17,7 @@ func Earlier(a, b Time) Time {
 	return a
 }
 
-// Offset is how far Time runs ahead of Unix time. It is never negative.
+// Offset is how far Time runs ahead of Unix time. It is negative only from level 3 on.
 type Offset int64
 
 // Stored converts Unix milliseconds. 0, which means no deadline, stays,
@@ -25,6 +25,9 @@ type Offset int64
 func (o Offset) Stored(unix int64) Time {
 	if unix <= 0 {
 		return 0
+	}
+	if o < 0 && unix+int64(o) <= 0 {
+		return 1 // long past
 	}
 	return Time(unix) + Time(o)
 }

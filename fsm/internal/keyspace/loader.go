@@ -43,10 +43,10 @@ var decoders = func() (byTag [256]struct {
 
 // time converts a record's deadline.
 func (l *loader) time(deadline uint64) clock.Time {
-	if deadline == 0 {
-		return 0
+	if l.offset == 0 { // as for every snapshot, whose times can be beyond an int64
+		return clock.Time(deadline)
 	}
-	return clock.Time(deadline) + clock.Time(l.offset)
+	return l.offset.Stored(int64(deadline))
 }
 
 // load takes a record that a backup.Decoder has passed.
