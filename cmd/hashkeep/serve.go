@@ -85,7 +85,8 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	relaxTimers()
 	store, metrics := fsm.New(), prometheus.NewRegistry()
 	metrics.MustRegister(droppedLinesMetric(output), credentials.success, credentials.expiry)
-	gauge, nodeCfg := collector.Limit(limits.Memory(cfg.MemoryLimit)), clusterConfig(cfg, ports, join, log, metrics)
+	gauge := collector.Limit(limits.Memory(cfg.MemoryLimit), func() uint64 { return store.Stats().UsedMemory })
+	nodeCfg := clusterConfig(cfg, ports, join, log, metrics)
 	nodeCfg.MemoryFull = gauge.Full
 	node, err := cluster.Open(nodeCfg, store)
 	if err != nil {
