@@ -85,6 +85,28 @@ func (p *proposer) replyEarly() {
 		}},
 	},
 	{
+		// A member is only its ID, so a replaced machine votes beside its successor.
+		name:   "returning-twin",
+		shows:  (*Report).Illegal,
+		faults: []string{"reuse-id"},
+		patches: []testcluster.Patch{{
+			File: "transport/replaced.go",
+			Old:  "other.Incarnation.Before(n.cfg.Incarnation(other.From))",
+			New:  "false",
+		}},
+	},
+	{
+		// A vote goes to an address, so two candidates that advertise one grant each other theirs.
+		name:   "vote-by-address",
+		shows:  func(r *Report) bool { return r.twoLeaders },
+		faults: []string{"share-address"},
+		patches: []testcluster.Patch{{
+			File: "transport/votes.go",
+			Old:  `"%s=%s", q.id, q.addr)`,
+			New:  `"%s", q.addr)`,
+		}},
+	},
+	{
 		// A starting Raft is shown the replayed state as its newest snapshot. If it
 		// then leads, it cannot name the real one's last entry, and resends it for ever.
 		name:  "endless-snapshot",
@@ -93,7 +115,7 @@ func (p *proposer) replyEarly() {
 			{
 				File: "cluster/raft.go",
 				Old:  "arrivals{n.folder.Snapshots,",
-				New:  "arrivals{&replayed{Snapshots: n.folder.Snapshots, start: n.machine.position()},",
+				New:  "arrivals{&replayed{Store: n.folder.Snapshots, start: n.machine.position()},",
 			},
 			{File: "cluster/planted.go", New: `package cluster
 
@@ -102,11 +124,11 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/cluster/internal/storage"
+	"hashkeep/cluster/internal/storage/snapshot"
 )
 
 type replayed struct {
-	*storage.Snapshots
+	*snapshot.Store
 	start *raft.SnapshotMeta
 	begun atomic.Bool
 }
@@ -115,7 +137,7 @@ func (s *replayed) List() ([]*raft.SnapshotMeta, error) {
 	if !s.begun.Swap(true) && s.start.Index > 0 {
 		return []*raft.SnapshotMeta{s.start}, nil
 	}
-	return s.Snapshots.List()
+	return s.Store.List()
 }
 `},
 		},

@@ -31,7 +31,7 @@ func TestShortRound(t *testing.T) {
 		to := i % 2
 		if f.needs&needsMachine != 0 {
 			to = 2
-		} else if f.needs&needsMixed != 0 {
+		} else if f.needs != 0 { // those that need the current version strike after the upgrade
 			to = 3
 		}
 		rounds[to].faults = append(rounds[to].faults, f.name)

@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +19,7 @@ type client struct {
 	history *history
 	node    target
 	conn    *raw.Conn
+	ending  context.Context // done when the traffic stops
 }
 
 // connect reports whether the client has a connection to node.
@@ -63,10 +65,10 @@ func (c *client) exchange(g *group, requests ...request) []exchange {
 			c.conn.Queue("EXEC")
 		}
 	}
-	raised, called := c.history.levelIs(levelRaised), time.Now()
+	called := time.Now()
 	err := c.conn.Flush()
 	for i := 0; i < len(pipeline) && err == nil; i++ {
-		err = c.receive(&pipeline[i], called, raised)
+		err = c.receive(&pipeline[i], called)
 		if i > 0 && pipeline[i-1].refused && pipeline[i].answered() {
 			c.history.oddity("%s ran %s after refusing the request before it", c.node.id, describe(pipeline[i].request, pipeline[i].response))
 		}
@@ -79,12 +81,10 @@ func (c *client) exchange(g *group, requests ...request) []exchange {
 }
 
 // receive reads the replies to one request. On an error its outcome stays unknown.
-func (c *client) receive(e *exchange, called time.Time, raised bool) error {
-	var queued raw.Reply // the reply to the last command of a transaction
+func (c *client) receive(e *exchange, called time.Time) error {
 	if e.multi {
 		for range 1 + len(e.commands) { // OK, then QUEUED for each
-			var err error
-			if queued, err = c.conn.Receive(); err != nil {
+			if _, err := c.conn.Receive(); err != nil {
 				return err
 			}
 		}
@@ -95,14 +95,8 @@ func (c *client) receive(e *exchange, called time.Time, raised bool) error {
 	}
 	e.returned = time.Now()
 	latest := e.returned.UnixMilli() + c.history.slack(called) + clockSlack
-	if e.scripted() {
-		if r.HasCode("EXECABORT") && queued.Failed() {
-			r = queued
-		}
-		c.history.checkLevel(c.node.id, "a script", r, raised)
-	}
 	switch {
-	case r.HasCode("CLUSTERDOWN", "LOADING"), e.scripted() && heldBack(r):
+	case r.HasCode("CLUSTERDOWN", "LOADING"):
 		e.refused, e.unknown = true, false
 	case r.HasCode("TIMEOUT"):
 	case r.Failed() && (e.multi || !stopped(r)):

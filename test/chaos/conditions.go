@@ -10,7 +10,7 @@ import (
 type condition struct {
 	kind   conditionKind
 	what   string            // happens when it ends
-	node   *testcluster.Node // that is out, in an outage
+	node   *testcluster.Node // that is out, or is a ghost
 	impose func()            // sets its faults of links and disks, anew after each mend; may be nil
 	undo   func()            // ends the rest; may be nil
 	left   int               // faults until it ends
@@ -25,6 +25,8 @@ const (
 	slowLinks
 	slowDisks
 	wrongClocks
+	differentSettings
+	sharedAddresses
 )
 
 const shortestCondition, longestCondition = 2, 10 // in faults
@@ -88,7 +90,7 @@ func (n *nemesis) ageConditions() {
 		if c.left--; c.left > 0 {
 			continue
 		}
-		if c.kind == outages && !n.mixed && !n.oneIn(3) {
+		if c.kind == outages && !n.oneIn(3) {
 			n.relieve(c)
 		} else {
 			n.end(c)

@@ -27,6 +27,7 @@ const (
 	links
 	disks
 	clocks
+	slips // of a careless operator
 	families
 )
 
@@ -41,7 +42,7 @@ const (
 
 var faults = []fault{
 	{"outage", (*nemesis).outage, operations, 3, 0},
-	{"lull", (*nemesis).lull, operations, 2, needsCurrent},
+	{"lull", (*nemesis).lull, operations, 2, 0},
 	{"restart", (*nemesis).restart, operations, 3, 0},
 	{"wipe", (*nemesis).wipe, operations, 2, 0},
 	{"transfer", (*nemesis).transfer, operations, 3, 0},
@@ -49,7 +50,7 @@ var faults = []fault{
 	{"add-member", (*nemesis).addMember, operations, 1, 0},
 	{"remove-member", (*nemesis).removeMember, operations, 1, 0},
 	{"replace-member", (*nemesis).replaceMember, operations, 3, 0},
-	{"trust-status", (*nemesis).trustStatus, operations, 1, needsCurrent},
+	{"trust-status", (*nemesis).trustStatus, operations, 1, 0},
 	{"switch-version", (*nemesis).switchVersion, operations, 4, needsMixed},
 
 	{"kill", (*nemesis).kill, processes, 1, 0},
@@ -66,16 +67,23 @@ var faults = []fault{
 	{"delay-replies", (*nemesis).delayReplies, links, 1, 0},
 	{"lose-replies", (*nemesis).loseReplies, links, 1, 0},
 	{"lag-and-kill", (*nemesis).lagAndKill, links, 1, 0},
-	{"slow-link", (*nemesis).slowLink, links, 1, needsCurrent},
+	{"strand-pops", (*nemesis).strandPops, links, 1, needsCurrent},
+	{"slow-link", (*nemesis).slowLink, links, 1, 0},
 
 	{"power-cut", (*nemesis).powerCut, disks, 2, needsMachine},
 	{"power-cut-all", (*nemesis).powerCutAll, disks, 2, needsMachine},
 	{"hang-disk", (*nemesis).hangDisk, disks, 1, needsMachine},
-	{"fail-syncs", (*nemesis).failSyncs, disks, 1, needsMachine | needsCurrent},
-	{"slow-disk", (*nemesis).slowDisk, disks, 1, needsMachine | needsCurrent},
+	{"fail-syncs", (*nemesis).failSyncs, disks, 1, needsMachine},
+	{"slow-disk", (*nemesis).slowDisk, disks, 1, needsMachine},
 
-	{"wrong-clock", (*nemesis).wrongClock, clocks, 2, needsMachine | needsCurrent},
-	{"clock-leap", (*nemesis).clockLeap, clocks, 1, needsMachine | needsCurrent},
+	{"wrong-clock", (*nemesis).wrongClock, clocks, 2, needsMachine},
+	{"clock-leap", (*nemesis).clockLeap, clocks, 1, needsMachine},
+
+	{"revive", (*nemesis).revive, slips, 2, 0},
+	{"reuse-id", (*nemesis).reuseID, slips, 2, needsCurrent},
+	{"share-address", (*nemesis).shareAddress, slips, 1, needsCurrent},
+	{"misconfigure", (*nemesis).misconfigure, slips, 2, 0},
+	{"recover", (*nemesis).recoverBesideMajority, slips, 1, needsCurrent},
 }
 
 // FaultNames lists every kind of fault.

@@ -52,7 +52,8 @@ type history struct {
 	began time.Time
 	// doubtUntil is the Unix millisecond up to which some node's clock may be wrong.
 	doubtUntil atomic.Int64
-	level      atomic.Int32
+	// mixed says that released nodes may run, and that the level is held at theirs.
+	mixed atomic.Bool
 
 	queues  [2]*queue
 	channel channel

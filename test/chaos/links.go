@@ -130,3 +130,15 @@ func (n *nemesis) slowLink() string {
 	})
 	return fmt.Sprintf("%s, %d kB/s", who, rate/1000)
 }
+
+// strandPops cuts a follower off while the replies to its pops are on their way,
+// for longer than any worker's own timeout.
+func (n *nemesis) strandPops() string {
+	node := n.other(n.leader())
+	n.cluster.Net.Add(testcluster.Fault{From: node.ID, Channel: "forward", Way: testcluster.Replies, Effect: testcluster.Lose})
+	time.Sleep(n.between(200*time.Millisecond, 400*time.Millisecond))
+	n.cluster.Net.Isolate(node.ID, testcluster.Lose)
+	time.Sleep(3 * requestTimeout)
+	n.mend()
+	return node.ID
+}

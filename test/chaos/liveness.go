@@ -62,10 +62,14 @@ func (n *nemesis) expectRunning() {
 	for _, node := range n.cluster.Nodes {
 		if !node.Running() && node.Wait() >= 0 {
 			n.exited = true
-			log := strings.TrimSpace(node.Log())
-			n.t.Fatalf("%s exited by itself, with code %d: %s", node.ID, node.Wait(), log[strings.LastIndexByte(log, '\n')+1:])
+			n.t.Fatalf("%s exited by itself, with code %d: %s", node.ID, node.Wait(), lastLine(node))
 		}
 	}
+}
+
+func lastLine(node *testcluster.Node) string {
+	log := strings.TrimSpace(node.Log())
+	return log[strings.LastIndexByte(log, '\n')+1:]
 }
 
 func ask(node *testcluster.Node, args ...any) error {
@@ -122,15 +126,6 @@ func (n *nemesis) expectTraffic(writes int) {
 	})
 }
 
-// expectLevelTwo waits until each kind of request of level 2 has succeeded or, while the level is held, one has been refused.
-func (n *nemesis) expectLevelTwo() {
-	kinds := levelTwoKinds
-	if n.mixed {
-		kinds = []string{kindHeldBack}
-	}
-	n.expect("scripts, jobs and messages are answered", func() error { return n.traffic.history.lacks(kinds...) })
-}
-
 func applied(node *testcluster.Node) (uint64, error) {
 	info, err := node.TryInfo("raft")
 	if err != nil {
@@ -160,9 +155,6 @@ func (n *nemesis) awaitFollowers() {
 // expectAgreement stops the clients until the nodes in service have applied the
 // same entries, and compares their digests. Their subscribers must have caught up too.
 func (n *nemesis) expectAgreement() {
-	if n.mixed {
-		n.awaitFollowers() // a released leader may need writes to bring one up to date
-	}
 	defer n.traffic.lull()()
 	n.expect("every node in service catches up", func() error {
 		n.expectRunning()

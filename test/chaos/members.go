@@ -13,10 +13,15 @@ import (
 
 const fewestMembers, mostMembers = 3, 5
 
-// retarget spreads the clients over the members.
-func (n *nemesis) retarget() {
+// retarget spreads the clients over the members, the ghosts and any others.
+func (n *nemesis) retarget(others ...*testcluster.Node) {
+	for _, c := range n.conditions {
+		if c.kind == ghosts {
+			others = append(others, c.node)
+		}
+	}
 	var targets []target
-	for _, node := range n.members() {
+	for _, node := range append(n.members(), others...) {
 		targets = append(targets, target{node.ID, node.Addr})
 	}
 	n.traffic.targets.Store(&targets)
@@ -27,7 +32,7 @@ func (n *nemesis) prepare(node *testcluster.Node) {
 	if n.round.Machine {
 		node.Machine().RecordDisk()
 	}
-	if n.mixed {
+	if n.mixed() {
 		n.install(node, n.oneIn(2))
 	}
 }
@@ -38,11 +43,9 @@ func (n *nemesis) awaitNewcomer() {
 	if n.newcomer == nil {
 		return
 	}
-	if !n.mixed {
-		defer n.traffic.lull()() // its link or disk may be too slow for the traffic
-	}
+	defer n.traffic.lull()() // its link or disk may be too slow for the traffic
 	n.expectCommitted(n.newcomer.ID+" catches up and votes", func(status admin.Cluster) error {
-		if m := memberOf(status, n.newcomer); m == nil || !m.Voter || !m.Reachable || m.Problem != "" {
+		if m := memberOf(status, n.newcomer); m == nil || !m.Voter || !m.Reachable || m.Problem != "" || m.PeerAddr != n.newcomer.PeerAddr {
 			return fmt.Errorf("it is %+v", m)
 		}
 		return n.newcomer.Ready()
@@ -93,29 +96,23 @@ func (n *nemesis) wipe() string {
 	return who
 }
 
-// beforeChange lets members change one at a time. A released node that misses a
-// change may refuse its vote, so none is out while versions are mixed.
-func (n *nemesis) beforeChange() {
-	n.awaitNewcomer()
-	if n.mixed {
-		n.endKind(outages)
-		n.awaitFollowers()
-	}
-}
-
 // addMember does not wait for the join, so the next fault may interrupt it.
 func (n *nemesis) addMember() string {
 	done := ""
 	if len(n.members()) == mostMembers {
 		done = n.removeMember() + ", then "
 	}
-	n.beforeChange()
+	n.awaitNewcomer()
 	n.lastID++
-	n.newcomer = n.cluster.NewNode("n"+strconv.Itoa(n.lastID), "--join", "")
+	return done + n.join("n"+strconv.Itoa(n.lastID)).ID + " joins"
+}
+
+func (n *nemesis) join(id string) *testcluster.Node {
+	n.newcomer = n.cluster.NewNode(id, "--join", "")
 	n.prepare(n.newcomer)
 	n.start(n.newcomer)
 	n.retarget()
-	return done + n.newcomer.ID + " joins"
+	return n.newcomer
 }
 
 func (n *nemesis) removeMember() string {
@@ -131,7 +128,7 @@ func (n *nemesis) replaceMember() string {
 }
 
 func (n *nemesis) removeOneBut(kept *testcluster.Node) string {
-	n.beforeChange()
+	n.awaitNewcomer()
 	needed := len(n.cluster.Nodes)-1 <= (len(n.members())-1)/2
 	if outage := n.oldest(outages); outage != nil && (needed || n.oneIn(4)) {
 		return n.removeAbsent(outage)
@@ -146,6 +143,7 @@ func (n *nemesis) removeOneBut(kept *testcluster.Node) string {
 	if code := node.Wait(); code != 0 {
 		n.t.Errorf("%s exited with code %d when it was removed", node.ID, code)
 	}
+	n.retire(node)
 	n.retarget()
 	return who + " is removed"
 }
@@ -154,13 +152,10 @@ func (n *nemesis) removeOneBut(kept *testcluster.Node) string {
 func (n *nemesis) removeAbsent(outage *condition) string {
 	node := outage.node
 	n.remove(node)
-	if n.round.Machine {
-		node.Machine().MendDisk()
-	}
+	n.retire(node)
 	n.out = without(n.out, node)
-	n.retarget()
 	n.end(outage)
-	n.begin(&condition{kind: ghosts, what: node.ID + " is gone", undo: node.Kill})
+	n.haunt(node)
 	return node.ID + ", which is out, is removed"
 }
 

@@ -31,13 +31,13 @@ type channel struct {
 // A subscription lasts as long as its connection.
 type subscription struct {
 	call  // of SUBSCRIBE
-	node  string
+	node  target
 	heard []string
 	ended bool
 }
 
 func (s *subscription) String() string {
-	return fmt.Sprintf("the subscription at %s since %.3fs", s.node, s.returned.Seconds())
+	return fmt.Sprintf("the subscription at %s since %.3fs", s.node.id, s.returned.Seconds())
 }
 
 func (ch *channel) publish(c *client, message string) bool {
@@ -68,7 +68,7 @@ func (t *traffic) subscriber() turn {
 			c.disconnect()
 			return false
 		}
-		conn, done, s := c.conn, make(chan struct{}), &subscription{call: result, node: c.node.id}
+		conn, done, s := c.conn, make(chan struct{}), &subscription{call: result, node: c.node}
 		listening, ended = conn, done
 		t.running.Go(func() {
 			defer close(done)
@@ -115,7 +115,7 @@ func (ch *channel) delivered(nodes []*testcluster.Node) func() error {
 		ch.mu.Lock()
 		defer ch.mu.Unlock()
 		for _, s := range ch.subscriptions {
-			serves := slices.ContainsFunc(nodes, func(node *testcluster.Node) bool { return node.ID == s.node })
+			serves := slices.ContainsFunc(nodes, func(node *testcluster.Node) bool { return node.Addr == s.node.addr })
 			if sent := ch.published[message]; serves && !s.ended && s.returned < sent.called && !slices.Contains(s.heard, message) {
 				return fmt.Errorf("%v has not heard %s (sent %v)", s, message, sent)
 			}

@@ -47,13 +47,13 @@ func TestASubscriptionMustNotFallSilent(t *testing.T) {
 		s    subscription
 		want string
 	}{
-		{"up to date", subscription{node: "n1", heard: letters("abc")}, ""},
-		{"silent", subscription{node: "n1", heard: letters("ab")}, "has not heard"},
-		{"closed", subscription{node: "n1", ended: true}, ""},
-		{"newer than the message", subscription{node: "n1", call: between(29, 32)}, ""},
-		{"at a node that is out", subscription{node: "n2"}, ""},
+		{"up to date", subscription{node: target{"n1", "addr1"}, heard: letters("abc")}, ""},
+		{"silent", subscription{node: target{"n1", "addr1"}, heard: letters("ab")}, "has not heard"},
+		{"closed", subscription{node: target{"n1", "addr1"}, ended: true}, ""},
+		{"newer than the message", subscription{node: target{"n1", "addr1"}, call: between(29, 32)}, ""},
+		{"at a node that is out, or was replaced", subscription{node: target{"n1", "addr2"}}, ""},
 	} {
 		ch := &channel{published: sent(), latest: "c", subscriptions: []*subscription{&test.s}}
-		wantFailure(t, test.name, ch.delivered([]*testcluster.Node{{ID: "n1"}})(), test.want)
+		wantFailure(t, test.name, ch.delivered([]*testcluster.Node{{Addr: "addr1"}})(), test.want)
 	}
 }

@@ -28,10 +28,10 @@ type nemesis struct {
 
 	cluster  *testcluster.Cluster // its Nodes are the members in service
 	out      []*testcluster.Node  // the members in an outage
+	retired  []*testcluster.Node  // removed or replaced, oldest first
 	newcomer *testcluster.Node    // joined or wiped, and not yet seen to vote
 	recent   *testcluster.Node    // the last to be started or chosen
 	lastID   int
-	mixed    bool // released nodes may run, and the level is held at 1
 
 	conditions []*condition
 	events     []event
@@ -39,9 +39,11 @@ type nemesis struct {
 	exited     bool // a node did, by itself
 }
 
+func (n *nemesis) mixed() bool { return n.traffic.history.mixed.Load() }
+
 func (n *nemesis) met() need {
 	met := needsCurrent
-	if n.mixed {
+	if n.mixed() {
 		met = needsMixed
 	}
 	if n.round.Machine {

@@ -20,9 +20,6 @@ func (n *nemesis) makeRoom() {
 	for n.spare() == 0 {
 		n.end(n.oldest(outages))
 	}
-	if n.mixed {
-		n.awaitFollowers() // a released leader may need writes to bring one up to date
-	}
 }
 
 // relieve ends an outage just after another has begun, so that the node that
@@ -41,7 +38,7 @@ func (n *nemesis) relieve(c *condition) {
 func (n *nemesis) takeOut(node *testcluster.Node) (how string) {
 	c := &condition{kind: outages, what: node.ID + " returns", node: node}
 	ways := 5
-	if n.met() == needsMachine|needsCurrent {
+	if n.round.Machine {
 		ways = 8
 	}
 	switch n.rng.IntN(ways) {

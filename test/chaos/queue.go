@@ -1,8 +1,10 @@
 package chaos
 
 import (
+	"context"
 	"errors"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strconv"
 	"sync"
@@ -17,6 +19,8 @@ import (
 const (
 	producerPace = 250 * time.Millisecond // for both queues
 	workerPace   = 400 * time.Millisecond
+
+	closeWait = 3 * time.Second
 )
 
 // queue is the history of one list of jobs. Each job has a name of its own.
@@ -29,6 +33,8 @@ type queue struct {
 	mu     sync.Mutex
 	pushes map[string]call
 	pops   []pop // those that took a job, or may have
+	// abandoned has the pops that got -TIMEOUT from a node that lived on. They excuse no loss.
+	abandoned []call
 	// The two lists when the round ended, oldest first.
 	left, moved []string
 	readBack    bool
@@ -56,10 +62,16 @@ func (t *traffic) produce(c *client, rng *rand.Rand) bool {
 
 func (q *queue) work(c *client, rng *rand.Rand) bool {
 	seconds := strconv.FormatFloat(0.05+1.5*rng.Float64(), 'f', 2, 64)
+	if rng.IntN(3) == 0 {
+		seconds = "0" // for ever, so the worker hangs up when the traffic stops
+		conn := c.conn
+		defer context.AfterFunc(c.ending, func() { _ = conn.Close() })()
+	}
 	args := []string{"BRPOP", q.key, seconds}
 	if q.moves {
 		args = []string{"BLMOVE", q.key, q.movedKey(), "RIGHT", "LEFT", seconds}
 	}
+	mixed := c.history.mixed.Load()
 	r, result := c.do(args...)
 	if result.outcome == refused || r.Null() {
 		return r.Null()
@@ -67,10 +79,24 @@ func (q *queue) work(c *client, rng *rand.Rand) bool {
 	if len(r.Elements) == 2 {
 		r = r.Elements[1] // after the key
 	}
+	// A released node gives up on a pop in flight.
+	abandoned := r.HasCode("TIMEOUT") && !mixed && !c.awaitClose()
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.pops = append(q.pops, pop{result, r.Text})
+	if abandoned {
+		q.abandoned = append(q.abandoned, result)
+	} else {
+		q.pops = append(q.pops, pop{result, r.Text})
+	}
 	return c.history.countIf(result, args[0])
+}
+
+// awaitClose reports whether the node closes the connection, as one does that is stopping.
+func (c *client) awaitClose() bool {
+	defer c.disconnect()
+	_ = c.conn.SetDeadline(time.Now().Add(closeWait))
+	_, err := c.conn.Receive()
+	return !errors.Is(err, os.ErrDeadlineExceeded)
 }
 
 // read reads both lists at one instant, once the clients have stopped.

@@ -46,7 +46,7 @@ func (q *queue) check() error {
 	for _, job := range q.left {
 		taken[job] = call{called: never, returned: never}
 	}
-	var doubtful []time.Duration // the calls of the pops whose outcome is unknown
+	var doubtful []time.Duration // the calls of the pops that lost their connection
 	for _, p := range q.pops {
 		if p.outcome == unknown {
 			doubtful = append(doubtful, p.called)
@@ -116,7 +116,8 @@ func (q *queue) excuse(gone []string, doubtful []time.Duration, taken map[string
 	slices.Sort(doubtful)
 	for i, job := range gone {
 		if i == len(doubtful) || doubtful[i] > by[job] {
-			return fmt.Errorf("%s (pushed %v) is lost: %d jobs were gone by then, and only %d pops had an unknown outcome", job, q.pushes[job], i+1, i)
+			return fmt.Errorf("%s (pushed %v) is lost: %d jobs were gone by then, and only %d pops had lost their connection (others got -TIMEOUT: %v)",
+				job, q.pushes[job], i+1, i, q.abandoned)
 		}
 	}
 	return nil

@@ -1,9 +1,15 @@
 package chaos
 
 import (
+	"io"
+	"math/rand/v2"
+	"net"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
+
+	"hashkeep/internal/raw"
 )
 
 func between(called, returned time.Duration) call { return call{acknowledged, called, returned} }
@@ -75,5 +81,34 @@ func TestTheQueueCheckerJudgesKnownHistories(t *testing.T) {
 	} {
 		q := &queue{moves: test.moved != "", pushes: sent(), pops: test.pops, left: letters(test.left), moved: letters(test.moved)}
 		wantFailure(t, test.name, q.check(), test.want)
+	}
+}
+
+func TestOnlyAPopWhoseConnectionDiedExcusesALostJob(t *testing.T) {
+	for _, test := range []struct {
+		name, reply   string
+		closes, mixed bool
+		want          string
+	}{
+		{"the node dies", "", true, false, ""},
+		{"the node stops", "-TIMEOUT unknown\r\n", true, false, ""},
+		{"the node gives up", "-TIMEOUT unknown\r\n", false, false, "lost"},
+		{"a released node gives up", "-TIMEOUT unknown\r\n", false, true, ""},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			near, far := net.Pipe()
+			defer far.Close()
+			go func() {
+				_, _ = raw.Wrap(far).Receive()
+				if _, _ = io.WriteString(far, test.reply); test.closes {
+					far.Close()
+				}
+			}()
+			c := &client{history: newHistory(), conn: raw.Wrap(near), ending: t.Context()}
+			c.history.mixed.Store(test.mixed)
+			q := &queue{pushes: map[string]call{"a": between(0, 0)}}
+			q.work(c, rand.New(rand.NewPCG(1, 1)))
+			wantFailure(t, test.name, q.check(), test.want)
+		})
 	}
 }

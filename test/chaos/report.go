@@ -26,8 +26,9 @@ type Report struct {
 	stalled bool // a check of liveness failed
 	exited  bool // a node did, by itself
 	// misheard says that subscribers lost, repeated or reordered a message.
-	misheard bool
-	logs     map[string]string
+	misheard   bool
+	twoLeaders bool // in one term
+	logs       map[string]string
 }
 
 // String sums the round up in a line, and adds one for each failure.

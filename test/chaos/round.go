@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"time"
 
@@ -33,9 +34,10 @@ func (r Round) Run() *Report {
 	report := &Report{Round: r}
 	order := rand.New(rand.NewPCG(r.Seed, 0))
 	n := &nemesis{
-		round: r, traffic: &traffic{}, order: order, rng: rand.New(rand.NewPCG(order.Uint64(), 0)),
-		lastID: fewestMembers, mixed: r.Released != "",
+		round: r, traffic: &traffic{history: newHistory()}, order: order, rng: rand.New(rand.NewPCG(order.Uint64(), 0)),
+		lastID: fewestMembers,
 	}
+	n.traffic.history.mixed.Store(r.Released != "")
 	report.Failures, report.logs = inScope(func(s *scope) {
 		deck, err := deckOf(r.Faults)
 		if err != nil {
@@ -43,10 +45,7 @@ func (r Round) Run() *Report {
 		}
 		n.t = s
 		n.found(s)
-		n.traffic.history = newHistory()
-		if n.mixed {
-			n.traffic.history.level.Store(levelHeld)
-		}
+		n.traffic.history.began = time.Now()
 		n.retarget()
 		n.traffic.start(r.Seed)
 		s.Cleanup(func() {
@@ -63,25 +62,20 @@ func (r Round) Run() *Report {
 		report.Digest = n.cluster.AwaitConverged()
 	})
 	report.events, report.stalled, report.exited = n.events, n.stalled, n.exited
-	if n.traffic.history != nil {
-		report.judge(n.traffic.history, n.traffic.lulled)
-	}
+	report.judge(n.traffic.history, n.traffic.lulled)
 	return report
 }
 
 func (n *nemesis) found(s *scope) {
 	entries := []int{200, 400, 800}[n.rng.IntN(3)]
-	if n.mixed {
-		entries = 200 // a released leader that is stuck on a snapshot is freed by its next
-	}
 	n.cluster = s.create(testcluster.Options{
 		Nodes: fewestMembers, Proxied: true, Binary: n.round.Binary, LogStore: n.round.LogStore,
-		Args: []string{"--request-timeout", requestTimeout.String(), "--snapshot-entries", strconv.Itoa(entries)},
+		Args: []string{"--request-timeout=" + requestTimeout.String(), "--snapshot-entries=" + strconv.Itoa(entries)},
 	})
 	for _, node := range n.cluster.Nodes {
 		n.prepare(node)
 	}
-	if n.mixed {
+	if n.mixed() {
 		founders := shuffled(n.cluster.Nodes, n.rng)
 		n.install(founders[0], true)
 		n.install(founders[1], false)
@@ -93,15 +87,17 @@ func (n *nemesis) found(s *scope) {
 func (n *nemesis) run(deck []fault) {
 	// So many make it all but certain that each kind of request succeeds, whatever follows.
 	n.expectTraffic(500)
-	n.expectLevelTwo()
+	n.expect("scripts, jobs and messages are answered", func() error { return n.traffic.history.lacks(otherKinds...) })
 	duration := n.round.Duration
 	if duration == 0 {
 		n.strikeEach(deck)
 	}
-	if n.mixed {
+	if n.mixed() {
 		n.strikeUntil(deck, duration*3/4)
 		n.note("upgrade", n.upgrade)
-		n.expectLevelTwo()
+		if duration == 0 {
+			n.strikeEach(slices.DeleteFunc(slices.Clone(deck), func(f fault) bool { return f.needs&needsCurrent == 0 }))
+		}
 	}
 	n.strikeUntil(deck, duration)
 	n.finish()
@@ -145,6 +141,9 @@ func (r *Report) judge(h *history, lulled time.Duration) {
 	}
 	if err := h.channel.check(); err != nil {
 		r.Failures, r.misheard = append(r.Failures, "messages: "+err.Error()), true
+	}
+	if err := checkTerms(r.logs); err != nil {
+		r.Failures, r.twoLeaders = append(r.Failures, err.Error()), errors.Is(err, errTwoLeaders)
 	}
 	if failure := tooLittle(r.Counts, r.Took-lulled); failure != "" && len(r.Failures) == 0 {
 		r.Failures = append(r.Failures, failure)

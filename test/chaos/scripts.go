@@ -160,13 +160,12 @@ func (t *traffic) sendScript(c *client, g *group, script command, rng *rand.Rand
 		script.edition = e.number
 	}
 	pipeline, at, other := []request{single(script)}, 0, t.command("HINCRBY", rng)
-	// A refusal for the level does not refuse the rest of a pipeline, as the client expects of others.
-	switch raised, shape := t.history.levelIs(levelRaised), rng.IntN(6); {
-	case shape < 2:
+	switch rng.IntN(6) {
+	case 0, 1:
 		pipeline[0] = request{commands: []command{other, script}, multi: true}
-	case shape == 2 && raised:
+	case 2:
 		pipeline = append(pipeline, single(other))
-	case shape == 3 && raised:
+	case 3:
 		pipeline, at = []request{single(other), single(script)}, 1
 	}
 	done := c.exchange(g, pipeline...)

@@ -5,8 +5,6 @@ import (
 	"time"
 
 	"github.com/anishathalye/porcupine"
-
-	"hashkeep/internal/raw"
 )
 
 func ran(name string, value, operand int64, reply string) exchange {
@@ -65,7 +63,7 @@ func TestTheCheckerJudgesScripts(t *testing.T) {
 func TestOnlyAScriptThatWroteHasSucceeded(t *testing.T) {
 	s := &story{history: newHistory()}
 	inTurn(ran(scriptLock, 1, 9, replyNil), ran(scriptSwap, 1, 2, "3"), ran(scriptUnlock, 1, 0, "0"), ran(scriptLock, 1, 9, replyStopped))(s)
-	for _, kind := range levelTwoKinds {
+	for _, kind := range otherKinds {
 		if s.history.lacks(kind) == nil {
 			t.Errorf("%s was counted", kind)
 		}
@@ -73,20 +71,5 @@ func TestOnlyAScriptThatWroteHasSucceeded(t *testing.T) {
 	inTurn(ran(scriptLock, 1, 9, "1"))(s)
 	if err := s.history.lacks(scriptLock, "EVAL"); err != nil {
 		t.Error(err)
-	}
-}
-
-func TestRepliesMustSuitTheLevel(t *testing.T) {
-	served := raw.Reply{Kind: ':', Text: "1"}
-	current := raw.Reply{Kind: '-', Text: "ERR 'eval' needs cluster level 2, and the cluster is at level 1"}
-	released := raw.Reply{Kind: '-', Text: "ERR unknown command 'EVAL'"}
-	for level, wrong := range map[int32][3]bool{levelHeld: {true, false, false}, levelRising: {}, levelRaised: {false, true, true}} {
-		for i, r := range []raw.Reply{served, current, released} {
-			h := newHistory()
-			h.level.Store(level)
-			if h.checkLevel("n1", "EVAL", r, level == levelRaised); len(h.oddities) > 0 != wrong[i] {
-				t.Errorf("%v in state %d: %q", r, level, h.oddities)
-			}
-		}
 	}
 }

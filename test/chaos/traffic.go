@@ -37,8 +37,8 @@ var commandMix = []string{
 	"HGET", "HGET", "HGETALL", "HGETALL", "HGETALL", "PEXPIREAT", "HPEXPIREAT",
 }
 
-// levelTwoKinds must each succeed in a round. A script counts only if it wrote.
-var levelTwoKinds = []string{
+// otherKinds must each succeed in a round too. A script counts only if it wrote.
+var otherKinds = []string{
 	"EVAL", "EVALSHA", scriptSwap, scriptLock, scriptUnlock, "LPUSH", "BRPOP", "BLMOVE", "PUBLISH", "SUBSCRIBE", kindHeard,
 }
 
@@ -47,9 +47,8 @@ type turn func(*client, *rand.Rand) bool
 
 // role is what a client does, and the longest that it waits between turns.
 type role struct {
-	turn     turn
-	pace     time.Duration
-	levelTwo bool
+	turn turn
+	pace time.Duration
 }
 
 // traffic is the clients of a round.
@@ -67,8 +66,8 @@ type traffic struct {
 	lulled    time.Duration // in all
 }
 
-// lull stops the clients until resume: the readers too, as a follower that lags
-// sends reads through the log. Only one goroutine may call either.
+// lull stops the clients until resume: the readers too, as a released follower that
+// lags sends reads through the log. Only one goroutine may call either.
 func (t *traffic) lull() (resume func()) {
 	if t.lulls.Add(1) == 1 {
 		t.lullBegan = time.Now()
@@ -87,26 +86,26 @@ func (t *traffic) start(seed uint64) {
 	t.cancel = cancel
 	for id, r := range t.roles() {
 		rng := rand.New(rand.NewPCG(seed, uint64(id)+1))
-		t.running.Go(func() { t.run(ctx, &client{id: id, history: t.history}, r, rng) })
+		t.running.Go(func() { t.run(ctx, &client{id: id, history: t.history, ending: ctx}, r, rng) })
 	}
 }
 
-// roles lists the clients. Those of level 2 come in runs that cover all the members.
+// roles lists the clients. Those of scripts, jobs and messages come in runs that cover all the members.
 func (t *traffic) roles() []role {
 	var roles []role
 	add := func(times int, r role) { roles = append(roles, slices.Repeat([]role{r}, times)...) }
-	add(writers, role{turn: t.write, pace: writerPace})
-	add(readers, role{turn: t.read, pace: readerPace})
-	add(stragglers, role{turn: t.read, pace: stragglerPace})
-	add(mostMembers, role{t.loadScripts, loaderPace, true})
-	add(mostMembers, role{t.produce, producerPace, true})
+	add(writers, role{t.write, writerPace})
+	add(readers, role{t.read, readerPace})
+	add(stragglers, role{t.read, stragglerPace})
+	add(mostMembers, role{t.loadScripts, loaderPace})
+	add(mostMembers, role{t.produce, producerPace})
 	for _, q := range t.history.queues {
-		add(mostMembers, role{q.work, workerPace, true})
+		add(mostMembers, role{q.work, workerPace})
 	}
 	publish := func(c *client, _ *rand.Rand) bool { return t.history.channel.publish(c, t.uniqueName()) }
-	add(mostMembers, role{publish, publisherPace, true})
+	add(mostMembers, role{publish, publisherPace})
 	for range mostMembers {
-		add(1, role{t.subscriber(), subscriberPace, true})
+		add(1, role{t.subscriber(), subscriberPace})
 	}
 	return roles
 }
@@ -125,9 +124,6 @@ func (t *traffic) run(ctx context.Context, c *client, r role, rng *rand.Rand) {
 	for {
 		targets := *t.targets.Load()
 		wait := time.Duration(rng.Int64N(int64(r.pace)))
-		if r.levelTwo && t.history.levelIs(levelHeld) {
-			wait += heldPace
-		}
 		if t.quiet() || !c.connect(targets[c.id%len(targets)]) || !r.turn(c, rng) {
 			wait += backOff
 		}
@@ -155,7 +151,7 @@ func (t *traffic) write(c *client, rng *rand.Rand) bool {
 	if rng.IntN(8) == 0 {
 		return t.checkAndSet(c, rng)
 	}
-	if draw := rng.IntN(80); draw == 0 || draw < 10 && !t.history.levelIs(levelHeld) {
+	if rng.IntN(8) == 0 {
 		return t.runScripts(c, rng)
 	}
 	pipeline := make([]request, 1)

@@ -2,13 +2,13 @@ package chaos
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 
 	"hashkeep/test/internal/testcluster"
 )
 
-const holdLevel = "--max-level=1"
+// releasedLevel is the highest that the released version supports.
+const releasedLevel = 2
 
 // install chooses the program of a node's next start, as for an upgrade that can be undone.
 func (n *nemesis) install(node *testcluster.Node, released bool) {
@@ -16,13 +16,13 @@ func (n *nemesis) install(node *testcluster.Node, released bool) {
 	if released {
 		node.Binary = n.round.Released
 	} else {
-		node.Args = append(node.Args, holdLevel)
+		setFlag(node, "max-level", strconv.Itoa(releasedLevel))
 	}
 }
 
 func (n *nemesis) installForGood(node *testcluster.Node) {
 	node.Binary = n.round.Binary
-	node.Args = slices.DeleteFunc(node.Args, func(arg string) bool { return arg == holdLevel })
+	dropFlag(node, "max-level")
 }
 
 func (n *nemesis) switchVersion() string {
@@ -46,18 +46,15 @@ func (n *nemesis) switchVersion() string {
 func (n *nemesis) upgrade() string {
 	n.endConditions()
 	n.awaitNewcomer()
-	for i, node := range shuffled(n.cluster.Nodes, n.rng) {
+	for _, node := range shuffled(n.cluster.Nodes, n.rng) {
 		n.expectAgreement()
 		n.expectLevel(false)
 		n.stop(node)
-		if i == len(n.cluster.Nodes)-1 {
-			n.traffic.history.level.Store(levelRising)
-		}
 		n.installForGood(node)
 		n.start(node)
 		n.expectWrite()
 	}
-	n.mixed = false
+	n.traffic.history.mixed.Store(false)
 	n.expectLevel(true)
 
 	node := n.other()
@@ -75,22 +72,18 @@ func (n *nemesis) upgrade() string {
 	}
 	n.installForGood(node)
 	n.start(node)
-	n.traffic.history.level.Store(levelRaised)
 	n.expectService()
 	return "every node, and the level rose"
 }
 
 func (n *nemesis) expectLevel(raised bool) {
 	for _, node := range n.cluster.Nodes {
-		if node.Binary == n.round.Released {
-			continue
-		}
 		n.expect(node.ID+" is at the level that all members support", func() error {
 			info, err := node.TryInfo("raft")
 			if err != nil {
 				return err
 			}
-			if level, err := strconv.Atoi(info["raft_level"]); err != nil || level > 1 != raised {
+			if level, err := strconv.Atoi(info["raft_level"]); err != nil || level > releasedLevel != raised {
 				return fmt.Errorf("its raft_level is %q", info["raft_level"])
 			}
 			return nil

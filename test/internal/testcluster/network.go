@@ -34,7 +34,7 @@ const (
 )
 
 // A Fault acts on the connections that From dials to To. An empty From, To or
-// Channel matches all.
+// Channel matches all. Each is an ID or, to tell two nodes of one ID apart, a PeerAddr.
 type Fault struct {
 	From, To string
 	Channel  string // "raft", "forward" or "control"
@@ -49,12 +49,13 @@ type Fault struct {
 // flow is one direction of one connection.
 type flow struct {
 	from, to, channel string
+	fromAddr, toAddr  string
 	way               Way
 }
 
 func (f Fault) matches(fl flow, size int) bool {
 	return (f.Above == 0 || size > f.Above) &&
-		(f.From == "" || f.From == fl.from) && (f.To == "" || f.To == fl.to) &&
+		(f.From == "" || f.From == fl.from || f.From == fl.fromAddr) && (f.To == "" || f.To == fl.to || f.To == fl.toAddr) &&
 		(f.Channel == "" || f.Channel == fl.channel) && (f.Way == BothWays || f.Way == fl.way)
 }
 

@@ -34,16 +34,16 @@ func (w *Network) listen(id, addr, target string) error {
 			if err != nil {
 				return
 			}
-			go w.relay(conn, id, target)
+			go w.relay(conn, id, addr, target)
 		}
 	}()
 	return nil
 }
 
-func (w *Network) relay(caller net.Conn, id, target string) {
+func (w *Network) relay(caller net.Conn, id, addr, target string) {
 	defer func() { _ = caller.Close() }()
 	opening, requests, err := readOpening(caller)
-	requests.to = id
+	requests.to, requests.toAddr = id, addr
 	// Dial only now: behind a black hole, even a dead node is silent.
 	if err != nil || !w.admit(requests, len(opening), time.Now()) {
 		return
@@ -81,9 +81,9 @@ func readOpening(conn net.Conn) ([]byte, flow, error) {
 	if _, err := io.ReadFull(conn, body); err != nil {
 		return nil, flow{}, err
 	}
-	var hello struct{ From, Channel string }
+	var hello struct{ From, Addr, Channel string }
 	err := json.Unmarshal(body, &hello)
-	return slices.Concat(head, body), flow{from: hello.From, channel: hello.Channel, way: Requests}, err
+	return slices.Concat(head, body), flow{from: hello.From, fromAddr: hello.Addr, channel: hello.Channel, way: Requests}, err
 }
 
 // pump copies one direction until the connection ends or a fault ends it.
