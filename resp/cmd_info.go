@@ -85,7 +85,7 @@ func (r *report) clients() {
 	tracking, _, _ := r.srv.tracking.Size()
 	waiting := 0
 	r.srv.each(func(c *conn) { waiting = max(waiting, c.sock.Pending()) })
-	r.int("connected_clients", r.srv.openClients())
+	r.int("connected_clients", int64(len(r.srv.clients())))
 	r.int("maxclients", int64(r.srv.cfg.MaxClients))
 	r.int("client_recent_max_output_buffer", int64(waiting))
 	blocked, awaited := r.srv.room.Size()
@@ -188,7 +188,7 @@ func (r *report) cpu() {
 
 func (r *report) commandStats() {
 	for _, e := range r.srv.table.all {
-		if t := r.counted().commands[e.id]; t.Calls+t.Rejected > 0 {
+		if t := r.counted().commands[e.cmd.ID]; t.Calls+t.Rejected > 0 {
 			usec := t.Spent.Microseconds()
 			r.text("cmdstat_"+e.Name, fmt.Sprintf("calls=%d,usec=%d,usec_per_call=%.2f,rejected_calls=%d,failed_calls=%d",
 				t.Calls, usec, float64(usec)/float64(max(t.Calls, 1)), t.Rejected, t.Failed))

@@ -182,13 +182,6 @@ func cmdHello(c *conn, args [][]byte) {
 	c.out.Array(0)
 }
 
-func protocolVersion(resp3 bool) int64 {
-	if resp3 {
-		return 3
-	}
-	return 2
-}
-
 func foreseeHello(c *conn, args [][]byte) {
 	if g, problem := parseHello(c, args, c.pipe.Tx.RESP3); problem == "" {
 		c.pipe.Tx.RESP3 = g.resp3

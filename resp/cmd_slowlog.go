@@ -78,10 +78,10 @@ func cmdLatencyHistogram(s *Server, out *wire.Writer, args [][]byte) {
 			entries = append(append(entries, e), e.subs...)
 		}
 	}
-	entries = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return s.stats.Of(e.id).Calls == 0 })
+	entries = slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool { return s.stats.Of(e.cmd.ID).Calls == 0 })
 	out.Map(len(entries))
 	for _, e := range entries {
-		t := s.stats.Of(e.id)
+		t := s.stats.Of(e.cmd.ID)
 		out.String(e.Name)
 		out.Map(2)
 		out.String("calls")

@@ -188,7 +188,7 @@ func (c *conn) endInput(err error) {
 // requests that follow are never run.
 func (c *conn) fail(message string) {
 	c.pipe.Flush(false)
-	c.pipe.Reject(pipeline.Command{}, message)
+	c.pipe.Reject(nil, message)
 	c.closing.Store(true)
 }
 

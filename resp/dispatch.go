@@ -39,7 +39,7 @@ func (c *conn) dispatch(args [][]byte) {
 	case problem != "":
 		c.reject(e, problem)
 	case c.pipe.Tx != nil && !e.control:
-		if c.pipe.Queue(e.command(), args, c.in.size(), e.mode == data, c.cache.tracksReads(c.pipe.Tx.Marked)) && e.foresee != nil {
+		if c.pipe.Queue(e.command(), args, c.in.size(), c.cache.tracksReads(c.pipe.Tx.Marked)) && e.foresee != nil {
 			e.foresee(c, args)
 		}
 	case e.Flags&command.Blocking != 0:
@@ -114,14 +114,14 @@ func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 	case e.mode != data:
 		return e.mode == barrier
 	}
-	return e.Flags&command.Blocking != 0 || c.srv.overtakesWaiters(&c.pipe.Batch, &e.Spec, args) ||
+	return e.Flags&command.Blocking != 0 || c.srv.overtakesWaiters(&c.pipe.Batch, e.command(), args) ||
 		!c.pipe.Joins(e.command(), c.in.size(), c.cache.tracksReads(c.cache.marked))
 }
 
 func (c *conn) runLocal(e *entry, args [][]byte) {
 	if e.commits && c.pipe.Tx != nil && c.pipe.Tx.Sound() {
 		whole := len(c.out.Buf)
-		c.pipe.Exec(e.command(), func(cmd pipeline.Command, args [][]byte) {
+		c.pipe.Exec(e.command(), func(cmd *pipeline.Command, args [][]byte) {
 			if c.replyRoom() > 1 {
 				c.call(c.srv.table.all[cmd.ID], args, whole)
 			} else {

@@ -50,6 +50,13 @@ func (p profile) clientType() string {
 	return "normal"
 }
 
+func protocolVersion(resp3 bool) int64 {
+	if resp3 {
+		return 3
+	}
+	return 2
+}
+
 // kill closes the connection once its batch in flight is answered.
 func (h *handle) kill() {
 	h.closing.Store(true)
@@ -76,6 +83,7 @@ func (h *handle) gone() bool { return h.closing.Load() || h.sock.HungUp() }
 
 // dropSubscriber closes a connection that does not keep up.
 func (h *handle) dropSubscriber() {
+	const errTooSlow = "ERR this subscriber does not keep up with its messages (--max-reply-bytes, --max-client-memory)"
 	if !h.sock.Lost() {
 		h.at.memory.Evicted.Add(1)
 		h.at.budgets.Stopped(limits.MaxClientMemory)
@@ -86,14 +94,6 @@ func (h *handle) dropSubscriber() {
 
 func (h *handle) logClosing(message string) {
 	h.at.cfg.Logger.Warn("closed a subscriber", "client", h.sock.RemoteAddr().String(), "name", h.profiled().name, "err", message)
-}
-
-// hangUp closes the connection without a reply.
-func (h *handle) hangUp() {
-	if !h.gone() {
-		time.Sleep(hangUpPause)
-	}
-	h.closing.Store(true)
 }
 
 // profiled returns what was last put in the profile.
@@ -113,36 +113,17 @@ func (h *handle) setLabel(label *string, value string) {
 func (h *handle) describe(now time.Duration) string {
 	p := h.profiled()
 	flags := ""
-	if p.subscribed() {
-		flags += "P"
-	}
-	if p.queued >= 0 {
-		flags += "x"
-	}
-	if h.at.room.Blocked(h.id) {
-		flags += "b"
-	}
-	if p.tracking {
-		flags += "t"
-	}
-	if p.brokenRedirect {
-		flags += "R"
-	}
-	if p.broadcast {
-		flags += "B"
-	}
-	if p.localReads {
-		flags += "r"
-	}
-	if flags == "" {
-		flags = "N"
+	for i, set := range []bool{p.subscribed(), p.queued >= 0, h.at.room.Blocked(h.id), p.tracking, p.brokenRedirect, p.broadcast, p.localReads} {
+		if set {
+			flags += "PxbtRBr"[i : i+1]
+		}
 	}
 	// Libraries insist on the buffer fields. Arguments lie in the query buffer, and
 	// the replies that wait are one list.
 	output := h.sock.Pending()
 	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d watch=%d ",
 		h.id, h.sock.RemoteAddr(), h.sock.LocalAddr(), h.sock.FD(), p.name, (now-h.opened)/time.Second, (now-p.active)/time.Second,
-		flags, p.db, p.channels, p.patterns, p.shards, p.queued, p.watched) +
+		cmp.Or(flags, "N"), p.db, p.channels, p.patterns, p.shards, p.queued, p.watched) +
 		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
 			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
 		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",

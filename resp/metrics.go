@@ -12,7 +12,7 @@ func (s *Server) registerMetrics(metrics prometheus.Registerer) {
 	}
 	const held = "Replies that wait for clients, and their unfinished requests."
 	metrics.MustRegister(s.stats,
-		gauge("hashkeep_connected_clients", "Open client connections.", nil, s.openClients),
+		gauge("hashkeep_connected_clients", "Open client connections.", nil, func() int64 { return int64(len(s.clients())) }),
 		counter("hashkeep_connections_total", "Client connections admitted.", s.admitted.Load),
 		counter("hashkeep_rejected_connections_total", "Client connections over the limit.", s.rejected.Load),
 		counter("hashkeep_evicted_clients_total", "Clients dropped to stay within --max-client-memory.", s.memory.Evicted.Load),

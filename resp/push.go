@@ -7,7 +7,6 @@ import (
 )
 
 const (
-	errTooSlow   = "ERR this subscriber does not keep up with its messages (--max-reply-bytes, --max-client-memory)"
 	errMissed    = "ERR this node fell too far behind and has missed messages; subscribe again"
 	errTooCostly = "ERR a pattern of this subscriber takes too long to match"
 

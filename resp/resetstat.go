@@ -10,7 +10,7 @@ import (
 // their values at the last reset.
 type counts struct {
 	stats    map[string]uint64 // by INFO's name
-	commands []stats.Totals    // by entry.id
+	commands []stats.Totals    // in the table's order
 	errors   map[string]uint64 // by code
 }
 
@@ -25,7 +25,7 @@ func (s *Server) count() *counts {
 		c.stats["total_error_replies"] += n
 	}
 	for _, e := range s.table.all {
-		c.commands = append(c.commands, s.stats.Of(e.id))
+		c.commands = append(c.commands, s.stats.Of(e.cmd.ID))
 	}
 	return c
 }

@@ -98,6 +98,14 @@ func sentinelTable(main *table) *table {
 	return t
 }
 
+// hangUp closes the connection without a reply.
+func hangUp(c *conn) {
+	if !c.gone() {
+		time.Sleep(hangUpPause)
+	}
+	c.closing.Store(true)
+}
+
 // withQuorum makes a handler fail whenever a question would.
 func withQuorum(run func(*conn, [][]byte)) func(*conn, [][]byte) {
 	return func(c *conn, args [][]byte) {
@@ -158,14 +166,14 @@ func confirmQuorum(c *conn) bool {
 	s := c.srv
 	for status := s.node.Status(); status.Leader == ""; status = s.node.Status() {
 		if status.Loading || s.quorum.cutOff() || s.draining.Load() || c.gone() {
-			c.hangUp()
+			hangUp(c)
 			return false
 		}
 		time.Sleep(consultPause)
 	}
 	if err := s.node.Sync(); err != nil {
 		s.quorum.failed(err)
-		c.hangUp()
+		hangUp(c)
 		return false
 	}
 	return true
@@ -190,7 +198,7 @@ func consult(c *conn) (d admin.Directory, ok bool) {
 				return d, true
 			}
 			if s.draining.Load() || time.Since(began) >= max(heldTimeouts*s.sentinel.RequestTimeout, time.Second) {
-				c.hangUp()
+				hangUp(c)
 				break
 			}
 			continue

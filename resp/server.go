@@ -215,12 +215,3 @@ func (s *Server) clients() []*conn {
 	slices.SortFunc(conns, func(a, b *conn) int { return cmp.Compare(a.id, b.id) })
 	return conns
 }
-
-func (s *Server) openClients() (open int64) {
-	s.each(func(c *conn) {
-		if !c.closing.Load() {
-			open++
-		}
-	})
-	return open
-}

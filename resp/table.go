@@ -52,17 +52,17 @@ type entry struct {
 	// refused is called in place of run behind a request that failed; see refusal.go.
 	refused func(c *conn, args [][]byte)
 
-	id     int // its place in table.all
+	cmd    pipeline.Command // its ID is its place in table.all
 	parent *entry
 	subs   []*entry
 }
 
 // command is the entry, which may be nil, as the pipeline knows it.
-func (e *entry) command() pipeline.Command {
+func (e *entry) command() *pipeline.Command {
 	if e == nil {
-		return pipeline.Command{}
+		return nil
 	}
-	return pipeline.Command{Spec: &e.Spec, ID: e.id}
+	return &e.cmd
 }
 
 // onServer makes a handler of one that needs no connection.
@@ -110,7 +110,7 @@ func tableOf(declared []entry) *table {
 	t := &table{byName: map[string]*entry{}, unknown: unknownCommand}
 	for i := range declared {
 		e := &declared[i]
-		e.id = i
+		e.cmd = pipeline.Command{Spec: &e.Spec, ID: i, Data: e.mode == data}
 		t.all, t.byName[e.Name] = append(t.all, e), e
 		if parent, _, isSub := strings.Cut(e.Name, "|"); isSub {
 			e.parent = t.byName[parent]

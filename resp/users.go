@@ -7,6 +7,7 @@ import (
 	"hashkeep/internal/batch"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/command"
+	"hashkeep/resp/internal/pipeline"
 	"hashkeep/resp/internal/pubsub"
 )
 
@@ -104,7 +105,11 @@ func (c *conn) adoptUsers() bool {
 		return false
 	}
 	c.logIn(login{user, users})
-	c.pipe.Tx.AbortUnless(func(spec *command.Spec, args [][]byte) bool { return user.Check(spec, args) == acl.Allowed })
+	c.pipe.Tx.Each(func(cmd *pipeline.Command, args [][]byte) {
+		if user.Check(cmd.Spec, args) != acl.Allowed {
+			c.pipe.Tx.Abort()
+		}
+	})
 	return true
 }
 

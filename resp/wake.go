@@ -43,16 +43,16 @@ func (s *backend) namesAwaited(spec *command.Spec, args [][]byte) bool {
 
 // wakesWaiters reports whether a batch may give a waiter something to take.
 func (s *backend) wakesWaiters(b *pipeline.Batch) bool {
-	return b.Flags&command.Wakes != 0 && b.Writes() && s.room.Occupied() && !b.Every(func(spec *command.Spec, args [][]byte) bool {
-		return spec.Flags&command.Wakes == 0 || spec.HasKeys() && !s.namesAwaited(spec, args)
+	return b.Flags&command.Wakes != 0 && b.Writes() && s.room.Occupied() && b.Any(func(spec *command.Spec, args [][]byte) bool {
+		return spec.Flags&command.Wakes != 0 && (!spec.HasKeys() || s.namesAwaited(spec, args))
 	})
 }
 
 // overtakesWaiters reports whether a command, in the open batch b, could see or take
 // elements that are meant for waiters. Pushes and repeats still travel together.
-func (s *backend) overtakesWaiters(b *pipeline.Batch, spec *command.Spec, args [][]byte) bool {
-	if !b.Writes() || !s.room.Occupied() || spec.Flags&command.DenyOOM != 0 || spec == b.Last() {
+func (s *backend) overtakesWaiters(b *pipeline.Batch, cmd *pipeline.Command, args [][]byte) bool {
+	if !b.Writes() || !s.room.Occupied() || cmd.Flags&command.DenyOOM != 0 || cmd == b.Last() {
 		return false
 	}
-	return spec.Flags&command.AllKeys != 0 || s.namesAwaited(spec, args)
+	return cmd.Flags&command.AllKeys != 0 || s.namesAwaited(cmd.Spec, args)
 }

@@ -25,7 +25,7 @@ const (
 
 // slot is one request of a batch.
 type slot struct {
-	Command
+	*Command
 	size   int // of its ops, or of its reply if that is local
 	queued int // for an EXEC: so many slots follow, whose replies are part of its own
 
@@ -50,10 +50,10 @@ type Batch struct {
 func (b *Batch) Writes() bool { return b.Flags&logged != 0 }
 
 // Last returns the latest request's command. b must not be empty.
-func (b *Batch) Last() *command.Spec { return b.slots[len(b.slots)-1].Spec }
+func (b *Batch) Last() *Command { return b.slots[len(b.slots)-1].Command }
 
-// Every reports whether test holds for each command in Ops.
-func (b *Batch) Every(test func(spec *command.Spec, args [][]byte) bool) bool {
+// Any reports whether test holds for a command in Ops.
+func (b *Batch) Any(test func(spec *command.Spec, args [][]byte) bool) bool {
 	var op batch.Op
 	ops := codec.NewReader(b.Ops)
 	for _, s := range b.slots {
@@ -63,18 +63,16 @@ func (b *Batch) Every(test func(spec *command.Spec, args [][]byte) bool) bool {
 		for op.Decode(&ops); op.Kind == batch.Guard; {
 			op.Decode(&ops)
 		}
-		if op.Kind == batch.Command && !test(s.Spec, op.Args) {
-			return false
+		if op.Kind == batch.Command && test(s.Spec, op.Args) {
+			return true
 		}
 	}
-	return true
+	return false
 }
 
-// add appends a data command. caching says that the client's cache wants its reads.
-func (b *Batch) add(cmd Command, op batch.Op, caching bool) {
-	from := len(b.Ops)
+// add appends a data command, but no slot. caching says that the client's cache wants its reads.
+func (b *Batch) add(cmd *Command, op batch.Op, caching bool) {
 	b.Ops, b.Flags, b.Publishes = op.Append(b.Ops), b.Flags|cmd.Flags, b.Publishes || cmd.Rights == command.ToPublish
-	b.slots = append(b.slots, slot{Command: cmd, size: len(b.Ops) - from})
 	b.Unbounded = b.Unbounded || cmd.CostOf(op.Args) == command.Unbounded
 	if caching && cmd.Flags&command.Script != 0 {
 		b.tracksScripts = true
@@ -83,7 +81,7 @@ func (b *Batch) add(cmd Command, op batch.Op, caching bool) {
 	}
 }
 
-func readsKeys(cmd Command) bool {
+func readsKeys(cmd *Command) bool {
 	return cmd.Flags&(command.ReadOnly|command.Script) == command.ReadOnly && cmd.HasKeys()
 }
 
@@ -151,20 +149,22 @@ func (p *Pipeline) open() *Batch {
 }
 
 // Joins reports whether a data command of size bytes can share the open batch.
-func (p *Pipeline) Joins(cmd Command, size int, caching bool) bool {
+func (p *Pipeline) Joins(cmd *Command, size int, caching bool) bool {
 	return size <= batchBytes && !p.Batch.mixes(cmd.Flags, caching && readsKeys(cmd))
 }
 
 // Add puts a data command in the open batch. caching says that the client's cache wants its reads.
-func (p *Pipeline) Add(cmd Command, args [][]byte, caching bool) {
-	p.open().add(cmd, batch.Op{DB: p.DB, RESP3: p.Out.RESP3, Args: args}, caching)
+func (p *Pipeline) Add(cmd *Command, args [][]byte, caching bool) {
+	b, from := p.open(), len(p.Batch.Ops)
+	b.add(cmd, batch.Op{DB: p.DB, RESP3: p.Out.RESP3, Args: args}, caching)
+	b.slots = append(b.slots, slot{Command: cmd, size: len(b.Ops) - from})
 }
 
 // Splice moves the reply at Out.Buf[mark:] behind those of the open batch.
-func (p *Pipeline) Splice(cmd Command, mark int) { p.splice(slot{Command: cmd}, mark) }
+func (p *Pipeline) Splice(cmd *Command, mark int) { p.splice(slot{Command: cmd}, mark) }
 
 // Reject answers a command that does not run, behind those of the open batch.
-func (p *Pipeline) Reject(cmd Command, message string) {
+func (p *Pipeline) Reject(cmd *Command, message string) {
 	mark := len(p.Out.Buf)
 	p.Out.Error(message)
 	p.splice(slot{Command: cmd, rejected: true}, mark)
@@ -182,7 +182,7 @@ func (p *Pipeline) splice(s slot, mark int) {
 }
 
 // Ran counts a command that ran while no batch was open, and whose reply is at Out.Buf[mark:].
-func (p *Pipeline) Ran(cmd Command, mark int, took time.Duration) {
+func (p *Pipeline) Ran(cmd *Command, mark int, took time.Duration) {
 	p.Stats.Record(cmd.ID, 1, took, took)
 	p.Splice(cmd, mark)
 }
@@ -196,7 +196,7 @@ func (p *Pipeline) reportError(reply []byte) {
 func (p *Pipeline) countIfError(s *slot, reply []byte) {
 	if batch.OutcomeOf(reply).IsError() {
 		p.reportError(reply)
-		if p.Stats.CountError(reply[1:]); s.Spec != nil {
+		if p.Stats.CountError(reply[1:]); s.Command != nil {
 			p.Stats.Fail(s.ID, s.rejected)
 		}
 	}

@@ -39,10 +39,11 @@ type Client interface {
 	Failed(err error) (message string)
 }
 
-// Command is a row of the command table. The zero value is for a request that does not count as any.
+// Command is a row of the command table. nil is for a request that does not count as any.
 type Command struct {
 	*command.Spec
-	ID int // as package stats knows it
+	ID   int  // as package stats knows it
+	Data bool // it is the state machine's
 }
 
 // Config is what a server's pipelines share.

@@ -75,13 +75,13 @@ func (r *rig) Lost() error                    { return nil }
 func (r *rig) Answered(*Batch, time.Duration) {}
 func (r *rig) Failed(err error) string        { return err.Error() }
 
-func (r *rig) command(name string) Command {
+func (r *rig) command(name string) *Command {
 	id := slices.IndexFunc(r.specs, func(s *command.Spec) bool { return s.Name == name })
-	return Command{r.specs[id], id}
+	return &Command{r.specs[id], id, id < len(fsm.Commands())}
 }
 
 // local runs echo or select.
-func (r *rig) local(cmd Command, args [][]byte) {
+func (r *rig) local(cmd *Command, args [][]byte) {
 	if r.Out.Bulk(args[1]); cmd.Name == "select" {
 		r.DB = args[1][0] - '0'
 	}
@@ -93,7 +93,6 @@ func (r *rig) do(requests, replies, calls string) {
 	for request := range strings.SplitSeq(requests, ";") {
 		args := bytes.Fields([]byte(request))
 		name, mark := string(args[0]), len(r.Out.Buf)
-		isData := name != "echo" && name != "select"
 		switch {
 		case name == "multi":
 			r.Tx = &Transaction{DB: r.DB}
@@ -107,8 +106,8 @@ func (r *rig) do(requests, replies, calls string) {
 			}
 			r.Exec(r.command(name), r.local)
 		case r.Tx != nil:
-			r.Queue(r.command(name), args, len(request), isData, false)
-		case isData:
+			r.Queue(r.command(name), args, len(request), false)
+		case r.command(name).Data:
 			r.Add(r.command(name), args, false)
 		default:
 			r.local(r.command(name), args)

@@ -201,10 +201,10 @@ func (p *Pipeline) takeLocal(s *slot) {
 // record counts the commands of a batch that took so long.
 func (p *Pipeline) record(slots []slot, took time.Duration) {
 	for from, to := 0, 0; from < len(slots); from = to {
-		for to < len(slots) && slots[to].Spec == slots[from].Spec && slots[to].rejected == slots[from].rejected {
+		for to < len(slots) && slots[to].Command == slots[from].Command && slots[to].rejected == slots[from].rejected {
 			to++
 		}
-		if s := &slots[from]; s.Spec != nil && !s.rejected {
+		if s := &slots[from]; s.Command != nil && !s.rejected {
 			p.Stats.Record(s.ID, to-from, took, took/time.Duration(len(slots)))
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
-	"hashkeep/internal/command"
 )
 
 // Transaction is an open MULTI.
@@ -18,9 +17,10 @@ type Transaction struct {
 	Refused bool // the MULTI itself got the node's error
 	aborted bool // a command was rejected
 
-	data        Batch
-	local       Batch  // the connection commands
-	isData      []bool // for each command, in order
+	commands    []*Command
+	data        Batch  // without slots
+	count       int    // of the commands in data
+	local       []byte // the connection commands, likewise encoded
 	bytes, args int
 }
 
@@ -34,10 +34,20 @@ func (tx *Transaction) Abort() {
 	}
 }
 
-// AbortUnless calls Abort unless every command is allowed.
-func (tx *Transaction) AbortUnless(allowed func(*command.Spec, [][]byte) bool) {
-	if tx != nil && (!tx.data.Every(allowed) || !tx.local.Every(allowed)) {
-		tx.Abort()
+// Each visits the queued commands, if there is a transaction.
+func (tx *Transaction) Each(visit func(cmd *Command, args [][]byte)) {
+	if tx == nil {
+		return
+	}
+	var op batch.Op
+	data, local := codec.NewReader(tx.data.Ops), codec.NewReader(tx.local)
+	for _, cmd := range tx.commands {
+		if cmd.Data {
+			op.Decode(&data)
+		} else {
+			op.Decode(&local)
+		}
+		visit(cmd, op.Args)
 	}
 }
 
@@ -46,12 +56,12 @@ func (tx *Transaction) Size() (commands, bytes int) {
 	if tx == nil {
 		return -1, 0
 	}
-	return len(tx.isData), len(tx.data.Ops) + len(tx.local.Ops)
+	return len(tx.commands), len(tx.data.Ops) + len(tx.local)
 }
 
 // Queue answers a command inside MULTI, which took size bytes as sent, and
 // reports whether it is to run at EXEC. caching is as for Add.
-func (p *Pipeline) Queue(cmd Command, args [][]byte, size int, isData, caching bool) bool {
+func (p *Pipeline) Queue(cmd *Command, args [][]byte, size int, caching bool) bool {
 	tx, problem := p.Tx, ""
 	op := batch.Op{DB: tx.DB, RESP3: tx.RESP3, Args: args}
 	switch tx.bytes, tx.args = tx.bytes+size, tx.args+len(args); {
@@ -60,10 +70,11 @@ func (p *Pipeline) Queue(cmd Command, args [][]byte, size int, isData, caching b
 		problem = fmt.Sprintf("ERR a transaction takes at most %d bytes (--max-request-bytes)", p.Config.MaxBytes)
 	case tx.args > p.Config.MaxArgs:
 		problem = fmt.Sprintf("ERR a transaction takes at most %d arguments (--max-request-args)", p.Config.MaxArgs)
-	case isData:
+	case cmd.Data:
 		tx.data.add(cmd, op, caching)
+		tx.commands, tx.count = append(tx.commands, cmd), tx.count+1
 	default:
-		tx.local.add(cmd, op, false)
+		tx.commands, tx.local = append(tx.commands, cmd), op.Append(tx.local)
 	}
 	if problem != "" {
 		tx.Abort()
@@ -72,9 +83,7 @@ func (p *Pipeline) Queue(cmd Command, args [][]byte, size int, isData, caching b
 	}
 	mark := len(p.Out.Buf)
 	p.Out.Status("QUEUED")
-	if p.Splice(Command{}, mark); tx.Sound() {
-		tx.isData = append(tx.isData, isData)
-	}
+	p.Splice(nil, mark)
 	return tx.Sound()
 }
 
@@ -85,13 +94,13 @@ func (p *Pipeline) EndTransaction() { p.Tx, p.watches = nil, nil }
 // restores the keys that it watched.
 func (p *Pipeline) ExecJoins() bool {
 	data := &p.Tx.data
-	return p.watches == nil && len(p.Tx.local.slots) == 0 && len(data.slots) > 0 &&
+	return p.watches == nil && len(p.Tx.local) == 0 && p.Tx.count > 0 &&
 		len(data.Ops) <= batchBytes && !p.Batch.mixes(data.Flags, len(data.Tracked) > 0)
 }
 
 // Exec adds a sound transaction to the batch. If it has connection commands, it
 // runs the batch, and then has run write the reply of each in its place.
-func (p *Pipeline) Exec(exec Command, run func(cmd Command, args [][]byte)) {
+func (p *Pipeline) Exec(exec *Command, run func(cmd *Command, args [][]byte)) {
 	tx, watches, mark := p.Tx, p.watches, len(p.Out.Buf)
 	data, b := &tx.data, p.open()
 	p.EndTransaction()
@@ -101,20 +110,25 @@ func (p *Pipeline) Exec(exec Command, run func(cmd Command, args [][]byte)) {
 		p.Out.NullArray()
 		p.Ran(exec, mark, 0)
 		return
-	case watches == nil && len(data.slots) == 0:
+	case watches == nil && tx.count == 0:
 		p.Ran(exec, mark, 0)
 		p.weave(tx, batch.Reply{}, run)
 		return
 	}
-	from, op := len(b.Ops), batch.Op{Kind: batch.Exec, DB: p.DB, RESP3: p.Out.RESP3, N: uint64(len(data.slots))}
+	from, op := len(b.Ops), batch.Op{Kind: batch.Exec, DB: p.DB, RESP3: p.Out.RESP3, N: uint64(tx.count)}
 	if watches != nil {
 		b.Ops, b.Fresh = watches.appendGuards(b.Ops), true
 	}
 	b.Ops = chunked.Append(op.Append(b.Ops), data.Ops)
 	b.Flags, b.Publishes, b.Unbounded = b.Flags|data.Flags, b.Publishes || data.Publishes, b.Unbounded || data.Unbounded
 	b.Tracked, b.tracksScripts = append(b.Tracked, data.Tracked...), b.tracksScripts || data.tracksScripts
-	b.slots = append(append(b.slots, slot{Command: exec, size: len(b.Ops) - from, queued: len(data.slots)}), data.slots...)
-	if plain := len(tx.local.slots) == 0; plain && watches == nil || !p.Flush(false) || plain {
+	b.slots = append(b.slots, slot{Command: exec, size: len(b.Ops) - from, queued: tx.count})
+	for _, cmd := range tx.commands {
+		if cmd.Data {
+			b.slots = append(b.slots, slot{Command: cmd})
+		}
+	}
+	if plain := len(tx.local) == 0; plain && watches == nil || !p.Flush(false) || plain {
 		return
 	}
 	reply := batch.Reply{RESP: p.Out.Buf[mark:], Ends: p.ends}
@@ -125,18 +139,14 @@ func (p *Pipeline) Exec(exec Command, run func(cmd Command, args [][]byte)) {
 }
 
 // weave writes EXEC's reply from those of the data commands, and the connection commands.
-func (p *Pipeline) weave(tx *Transaction, replies batch.Reply, run func(cmd Command, args [][]byte)) {
-	p.Out.Array(len(tx.isData))
-	slots, ops := tx.local.slots, codec.NewReader(tx.local.Ops)
-	var op batch.Op
-	for _, isData := range tx.isData {
-		if isData {
+func (p *Pipeline) weave(tx *Transaction, replies batch.Reply, run func(cmd *Command, args [][]byte)) {
+	p.Out.Array(len(tx.commands))
+	tx.Each(func(cmd *Command, args [][]byte) {
+		if cmd.Data {
 			reply, _ := replies.Next()
 			p.Out.Raw(reply)
 		} else {
-			op.Decode(&ops)
-			run(slots[0].Command, op.Args)
-			slots = slots[1:]
+			run(cmd, args)
 		}
-	}
+	})
 }
