@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 func (f *fixture) expectCalls(writes, reads int64) {

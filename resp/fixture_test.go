@@ -16,7 +16,7 @@ import (
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 const patience = 30 * time.Second

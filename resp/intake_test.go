@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 func TestLargeRequestsWaitForRoom(t *testing.T) {

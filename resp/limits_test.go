@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 func TestBadRequestsCloseAfterEarlierReplies(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 const mib = 1 << 20

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"hashkeep/internal/limits"
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 func commandInfo(times int) string {

@@ -11,7 +11,7 @@ import (
 
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 // startMessaging runs a server whose cluster has the level of PUBLISH.

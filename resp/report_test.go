@@ -12,7 +12,7 @@ import (
 
 	"hashkeep/internal/backup"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 func TestInfoAndMetricsCountTruly(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"hashkeep/internal/command"
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 const password = "open-sesame"

@@ -12,7 +12,7 @@ import (
 
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 // memoryGuide knows three members, of which n3 is down.

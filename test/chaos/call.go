@@ -3,7 +3,7 @@ package chaos
 import (
 	"time"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 // outcome is what a client knows of a command that it has sent.

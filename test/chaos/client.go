@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 // target is a node as clients know it.

@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"time"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 const (

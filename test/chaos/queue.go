@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 // Workers take jobs a little faster than they come, so that a queue has now a

@@ -9,7 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 func between(called, returned time.Duration) call { return call{acknowledged, called, returned} }

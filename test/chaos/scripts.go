@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 func TestMain(m *testing.M) { testcluster.Main(m) }

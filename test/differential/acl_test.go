@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 const aclFile = `user default on nopass ~* &* +@all

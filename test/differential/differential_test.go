@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 var (

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"testing"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 type conn struct {

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"hashkeep/internal/raw"
+	"hashkeep/test/raw"
 )
 
 // The keys "zl" and "zm" get only one score, since a range of names is defined only then.

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 func awaitBlocked(t *testing.T, n *testcluster.Node, want uint64) {

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 // readForMinutes starts a transaction of costly reads, and returns once it runs.

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 // subscribeAt returns a bare connection, which unlike a library's never subscribes again.

@@ -12,8 +12,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
+	"hashkeep/test/raw"
 )
 
 // line is a bare connection, which shows what a library would hide: who hangs up, and when.

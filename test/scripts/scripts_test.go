@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"testing"
 
-	"hashkeep/internal/raw"
 	"hashkeep/test/internal/testcluster"
 	"hashkeep/test/luatest"
+	"hashkeep/test/raw"
 )
 
 var (
