@@ -55,6 +55,15 @@ func Grow(b []byte, n int) []byte {
 	return Resize(b, max(len(b)+n+spare, cap(b)+cap(b)/4))
 }
 
+// Double makes room for n more bytes in a long b by doubling it. That suits a
+// buffer which is soon dropped: Grow wastes less, but copies four times as much.
+func Double(b []byte, n int) []byte {
+	if len(b) <= step || n+spare <= cap(b)-len(b) {
+		return b
+	}
+	return Resize(b, max(len(b)+n+2*spare, 2*len(b)))
+}
+
 // Spare leaves room in a long b for a few plain appends.
 func Spare(b []byte) []byte {
 	if len(b) <= step {

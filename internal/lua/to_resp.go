@@ -13,6 +13,9 @@ import (
 // the other. Redis's error stands in the place of what lies deeper.
 const MaxReplyDepth = 1000
 
+// bulkFraming is about what a bulk string takes beside its bytes.
+const bulkFraming = len("$1000\r\n\r\n")
+
 // A replyWriter turns what a script returned into RESP. It uses no
 // metamethods, so no more of the script runs.
 type replyWriter struct {
@@ -27,7 +30,7 @@ func (w *replyWriter) add(text string) {
 		panic(replyTooLong)
 	}
 	w.t.Spend(2 + len(text)/16)
-	w.out = chunked.Append(w.out, text)
+	w.out = chunked.Append(chunked.Double(w.out, len(text)), text)
 }
 
 func (w *replyWriter) line(kind, text string) {
@@ -142,9 +145,14 @@ func (w *replyWriter) aggregate(table *vm.Table, depth int) {
 			w.value(member, depth)
 		}
 	} else {
-		n := 0
+		n, bytes := 0, 0
 		for ; !table.At(w.t, n+1).IsNil(); n++ {
 			w.t.Spend(1)
+			text, _ := table.At(w.t, n+1).Str()
+			bytes += len(text) + bulkFraming
+		}
+		if depth == 1 && bytes <= w.call.Budget.Reply { // growing step by step would take most of a large reply's time
+			w.out = chunked.Grow(w.out, bytes)
 		}
 		w.count("*", n)
 		for i := range n {

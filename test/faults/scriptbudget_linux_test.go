@@ -37,9 +37,9 @@ var hostileScripts = []struct{ name, body, want string }{
 	{"a huge value", `for i = 1, 1e9 do redis.call('SETRANGE', i, 5e8, 'x') end`, memoryBudget},
 }
 
-// The test has the machine to itself, since it holds the default budgets to their time.
+// The test has the machine to itself, since it holds the budgets to their time.
 func TestHostileScriptsHarmNobody(t *testing.T) {
-	c := testcluster.Start(t, testcluster.Options{Args: steady})
+	c := testcluster.Start(t, testcluster.Options{Args: append([]string{timeBudget, "1s", memoryBudget, "64Mi"}, steady...)})
 	leader, client := c.Leader(), c.Follower().Client()
 	term := leader.Number("raft_term")
 	expect(t, client, "OK", "SET", "k", "before")

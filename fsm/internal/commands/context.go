@@ -4,6 +4,7 @@ import (
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/reply"
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/command"
 )
 
@@ -64,7 +65,9 @@ func (x *Context) Run(args [][]byte, checkMemory bool) {
 func (x *Context) Bulk(b []byte) bool {
 	if len(b) <= x.Room() {
 		x.Meter.Hold(int64(len(b)))
-		x.Meter.Charge(meter.Visit + len(b))
+		if x.Meter.Charge(meter.Visit + len(b)); x.Writable { // a long read has measured its reply
+			x.Buf = chunked.Double(x.Buf, len(b))
+		}
 	}
 	return x.Writer.Bulk(b)
 }

@@ -6,6 +6,7 @@ import (
 	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
+	"hashkeep/internal/chunked"
 )
 
 const (
@@ -185,8 +186,29 @@ func (q *query) part(from, to, skip, count int) (int, int) {
 
 // replyRange answers the members in a range of ranks.
 func (x *Context) replyRange(r keyspace.Ranking, from, to int, backward bool, l layout) {
+	if x.Writable && !x.KnownCostOnly && to-from > manyMembers {
+		x.reserveRange(r, from, to)
+	}
 	x.beginMembers(to-from, l)
 	r.Range(from, to, backward, func(m keyspace.Scored) bool { return x.member(m, l) })
+}
+
+const manyMembers = 1000
+
+// reserveRange makes room for the names at once. A script that moves a backlog
+// would spend much of its time on growing the reply.
+func (x *Context) reserveRange(r keyspace.Ranking, from, to int) {
+	const framing = len("$1000\r\n\r\n")
+	size := 0
+	r.Range(from, to, false, func(m keyspace.Scored) bool {
+		x.Meter.Charge(meter.Visit)
+		size += framing + len(m.Name)
+		return size <= x.Room()
+	})
+	if size <= x.Room() {
+		x.Meter.Hold(int64(size))
+		x.Buf = chunked.Grow(x.Buf, size)
+	}
 }
 
 func zrange(preset query) handler {

@@ -93,17 +93,14 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 }
 
 func (h *host) write(spec *command.Spec, args [][]byte) {
-	x, size := &h.inner, 0
-	for _, arg := range args {
-		size += len(arg)
-	}
+	x := &h.inner
 	switch {
 	case h.readOnly:
 		x.Fail(errReadOnly)
 	// As in Redis, a script that has begun to write is not cut short.
 	case h.full && spec.Flags&command.DenyOOM != 0 && h.changes == h.start.changes:
 		x.Fail(commands.ErrOOM)
-	case !h.mayAdd(size):
+	case !h.mayAdd(sizeOf(args)):
 		x.Fail(h.problem)
 	default:
 		h.record(x, spec, args, false)

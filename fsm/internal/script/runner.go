@@ -10,6 +10,7 @@ import (
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/internal/acl"
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/command"
 	"hashkeep/internal/lua"
 )
@@ -177,8 +178,16 @@ func (r *Runner) record(x *commands.Context, spec *command.Spec, args [][]byte, 
 }
 
 func (r *Runner) change(tag, db byte, args [][]byte) {
-	r.effects = appendEffect(r.effects, tag, db, args)
+	r.effects = appendEffect(chunked.Double(r.effects, sizeOf(args)), tag, db, args)
 	r.changes++
+}
+
+// sizeOf is about what args take as an effect.
+func sizeOf(args [][]byte) (size int) {
+	for _, arg := range args {
+		size += 2 + len(arg)
+	}
+	return size
 }
 
 func (r *Runner) save() savepoint { return savepoint{len(r.effects), r.changes} }
