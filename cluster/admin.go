@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/leader"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
@@ -30,24 +31,21 @@ func (n *Node) TransferLeader(id string) error {
 
 // serveChange carries out a peer's request.
 func (n *Node) serveChange(req control.Request) error {
-	if req.Op == control.OpJoin && n.raft.Load() != nil {
+	if req.Op == control.OpJoin && n.raft.Started() {
 		return n.askLeader(control.Request{Op: control.OpAdd, Peer: req.Peer, Replica: req.Replica, Repeat: true})
 	}
-	return n.router.current().leadership.change(req)
+	return n.router.current().change(req)
 }
 
-// change carries out a request that only the leader can. l may be nil.
-func (l *leadership) change(req control.Request) error {
-	if l == nil || !l.lease.Ready() {
+// change carries out a request if this node leads.
+func (r *route) change(req control.Request) error {
+	switch {
+	case r.leadership == nil || !r.leadership.Lease.Ready():
 		return control.ErrNotLeader
+	case req.Op == control.OpReviewNamed:
+		return r.namer.reviewNamed(true)
 	}
-	if req.Op == control.OpKillScript {
-		return l.killScript()
-	}
-	if req.Op == control.OpReviewNamed {
-		return l.namer.reviewNamed(true)
-	}
-	return l.changes.Do(req)
+	return r.leadership.Do(req)
 }
 
 // askLeader has req carried out by whichever node leads.
@@ -72,7 +70,7 @@ func (n *Node) askLeader(req control.Request) error {
 
 func (r *route) ask(port *control.Port, req control.Request, wait time.Duration) error {
 	if r.leadership != nil {
-		return r.leadership.change(req)
+		return r.change(req)
 	}
 	resp, err := port.Ask(r.leader, req, wait)
 	switch {
@@ -82,4 +80,25 @@ func (r *route) ask(port *control.Port, req control.Request, wait time.Duration)
 		return errors.New(resp.Refusal)
 	}
 	return nil
+}
+
+// Resign hands leadership to another voter, if this node leads and there is one.
+func (n *Node) Resign() {
+	l, others := n.router.current().leadership, n.raft.Members().Voters(n.cfg.ID)
+	if l == nil || len(others) == 0 {
+		return
+	}
+	if err := l.HandOver(others); err != nil {
+		n.log.Info("stopping without a successor", "reason", err)
+	}
+}
+
+// KillScript stops the script that the leader is running, and drops its writes.
+// It reports whether there was one. It does not wait for the log.
+func (n *Node) KillScript() (bool, error) {
+	err := n.askLeader(control.Request{Op: control.OpKillScript})
+	if err != nil && err.Error() == leader.ErrNoScriptRuns.Error() { // only its text comes back from a peer
+		return false, nil
+	}
+	return err == nil, err
 }

@@ -4,8 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/hashicorp/raft"
-
+	"hashkeep/cluster/internal/consensus"
 	"hashkeep/cluster/internal/founding"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
@@ -48,7 +47,7 @@ func (n *Node) openBook() *incarnation.Book {
 	return incarnation.NewBook(incarnation.Node{
 		ID:       n.cfg.ID,
 		MemberAt: func() uint64 { return n.folder.Identity().MemberAt },
-		IsMember: func(id string) bool { return n.members().Has(id) },
+		IsMember: func(id string) bool { return n.raft.Members().Has(id) },
 		Expel:    func() { n.network.Expel() },
 		Save: func(r incarnation.Record) error {
 			return n.folder.Update(func(id *storage.Identity) { id.Incarnations = r })
@@ -73,13 +72,8 @@ func enter(folder *storage.Folder, found founding.Result) error {
 	})
 }
 
-// bootstrap does what raft.BootstrapCluster does, but can be repeated after a crash.
 func bootstrap(folder *storage.Folder, found founding.Result, founders roster.Roster) error {
-	if err := folder.Stable.RaiseTerm(1); err != nil {
-		return err
-	}
-	first := &raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(raft.Configuration{Servers: founders})}
-	if err := folder.Log.StoreLog(first); err != nil {
+	if err := consensus.Found(folder, founders); err != nil {
 		return err
 	}
 	return folder.Update(func(id *storage.Identity) {

@@ -8,11 +8,11 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"hashkeep/cluster/internal/attempt"
 	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/naming"
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
@@ -40,8 +40,8 @@ func (n *Node) Directory() (d admin.Directory) {
 	return d
 }
 
-// Unreached returns the members that did not answer the last census.
-func (n *Node) Unreached() []string { return slices.Clone(n.census.Load().unreached) }
+// Unreached returns the members that did not answer the last survey.
+func (n *Node) Unreached() []string { return slices.Clone(n.survey.Load().unreached) }
 
 // Retire prepares a stop. It hands over leadership, and has Sentinel clients
 // sent to another node, if there is one. This node goes on serving.
@@ -49,7 +49,7 @@ func (n *Node) Retire() {
 	before := n.Directory()
 	n.retiring.Store(true)
 	n.Resign()
-	if before.Named == "" || len(n.members()) < 2 {
+	if before.Named == "" || len(n.raft.Members()) < 2 {
 		return
 	}
 	// Even a node that is not named asks, since it may be about to be.
@@ -80,41 +80,41 @@ func (n *Node) askForReview() error {
 
 // namer applies the naming rule for one leadership.
 type namer struct {
-	*leadership
-	queue *attempt.Queue // the leadership's writes
-	turn  notify.Turn    // guards rule
-	rule  *naming.Rule
+	*leader.Leader
+	node *Node
+	turn notify.Turn // guards rule
+	rule *naming.Rule
 }
 
-func newNamer(l *leadership, writes *attempt.Queue) *namer {
-	patience := max(900*time.Millisecond, 3*l.node.cfg.HeartbeatTimeout)
-	return &namer{leadership: l, queue: writes, turn: notify.NewTurn(), rule: naming.New(patience, clock.Now())}
+func newNamer(n *Node, l *leader.Leader) *namer {
+	patience := max(900*time.Millisecond, 3*n.cfg.HeartbeatTimeout)
+	return &namer{Leader: l, node: n, turn: notify.NewTurn(), rule: naming.New(patience, clock.Now())}
 }
 
 func (m *namer) run() {
-	for clock.Sleep(namingPause, m.done) {
+	for clock.Sleep(namingPause, m.Done) {
 		if err := m.reviewNamed(false); err != nil && !errors.Is(err, control.ErrNotLeader) {
 			m.node.logOnce.Warn("cannot update the addresses for Sentinel clients", "error", err)
 		}
 	}
 }
 
-// reviewNamed goes by the routine census, unless asked or given a reason for a new one.
+// reviewNamed goes by the routine survey, unless asked or given a reason for a new one.
 func (m *namer) reviewNamed(asked bool) error {
 	n := m.node
 	if n.store.Level() < admin.DirectoryLevel {
 		return nil
 	}
-	if !m.lease.Ready() || !m.turn.Take(n.cfg.RequestTimeout, m.done) {
+	if !m.Lease.Ready() || !m.turn.Take(n.cfg.RequestTimeout, m.Done) {
 		return control.ErrNotLeader
 	}
 	defer m.turn.End()
-	c := n.census.Load()
+	c := n.survey.Load()
 	if asked || m.rule.Doubts() || m.outdated(n.Directory()) {
-		c = n.takeCensus()
+		c = n.takeSurvey()
 	}
 	old := n.Directory()
-	next, changed := m.rule.Review(old, m.survey(c))
+	next, changed := m.rule.Review(old, m.conditions(c))
 	if !changed {
 		return nil
 	}
@@ -133,15 +133,15 @@ func (m *namer) outdated(d admin.Directory) bool {
 		return m.node.cfg.SentinelAddr != ""
 	}
 	members := m.Members()
-	return !members.Has(d.Named) || slices.ContainsFunc(members, func(s raft.Server) bool {
-		if m.followers.Of(s.ID).Down {
+	return !members.Has(d.Named) || slices.ContainsFunc(members, func(s roster.Member) bool {
+		if m.Followers.Of(s.ID).Down {
 			return string(s.ID) == d.Named
 		}
 		return d.Find(string(s.ID)).ID == ""
 	})
 }
 
-func (m *namer) survey(c *census) naming.Survey {
+func (m *namer) conditions(c *survey) naming.Survey {
 	s := naming.Survey{Began: c.began, Ended: c.ended}
 	for i, r := range c.reports {
 		row := c.status.Members[i]
@@ -155,8 +155,8 @@ func (m *namer) survey(c *census) naming.Survey {
 }
 
 func (m *namer) condition(r control.Report, row admin.Member) naming.Condition {
-	id, self := raft.ServerID(row.ID), m.node.cfg.ID
-	down := m.followers.Of(id).Down
+	id, self := roster.ID(row.ID), m.node.cfg.ID
+	down := m.Followers.Of(id).Down
 	switch {
 	case errors.Is(r.Err, syscall.ECONNREFUSED):
 		return naming.Gone
@@ -166,7 +166,7 @@ func (m *namer) condition(r control.Report, row admin.Member) naming.Condition {
 		return naming.Busy
 	case r.Retiring || r.Loading || r.CatchingUp || r.ClusterID == "":
 		return naming.Gone
-	case down || r.DiskError != "" || slices.Contains(r.Unreached, self) || row.ID != self && m.followers.Stuck(id):
+	case down || r.DiskError != "" || slices.Contains(r.Unreached, self) || row.ID != self && m.Followers.Stuck(id):
 		return naming.Ailing
 	case row.Problem != "":
 		return naming.Busy
@@ -178,19 +178,19 @@ func (m *namer) condition(r control.Report, row admin.Member) naming.Condition {
 // decision on to the next one.
 func (m *namer) save(d admin.Directory) (err error) {
 	n := m.node
-	op := batch.Op{Kind: batch.Note, Args: [][]byte{[]byte(directoryNote), nil}}
+	var text []byte
 	if d.Named != "" {
 		d.ClusterID = n.folder.Identity().Cluster
-		if op.Args[1], err = json.Marshal(d); err != nil {
+		if text, err = json.Marshal(d); err != nil {
 			return err
 		}
 	}
-	b := batch.Batch{Origin: n.run, After: n.store.Applied(), Request: batch.Request{MaxReply: noteReply, Ops: op.Append(nil)}}
+	b := batch.Batch{Origin: n.run, After: n.store.Applied(), Request: noteRequest(directoryNote, string(text))}
 	b.Seq, b.Floor = n.sequence.begin()
 	defer n.sequence.end(b.Seq)
 	w := attempt.NewWait(n.cfg.RequestTimeout)
 	defer w.Release()
-	if w.Try(m.queue, m.done, true, &b).Status != attempt.Done {
+	if w.Try(m.Writes, m.Done, true, &b).Status != attempt.Done {
 		return control.ErrNotLeader
 	}
 	return nil

@@ -89,7 +89,7 @@ func (c *testCluster) leader() (leader *Node) {
 	c.t.Helper()
 	c.eventually("a leader", func() bool {
 		for _, n := range c.nodes {
-			if r := n.router.current().leadership; r != nil && r.lease.Ready() && n.leadsIn(r.term) {
+			if r := n.router.current().leadership; r != nil && r.Lease.Ready() && n.raft.LeadsIn(r.Term) {
 				leader = n
 			}
 		}

@@ -18,20 +18,20 @@ func TestLeaseNeedsVotersOfThisTerm(t *testing.T) {
 	}
 	leader = c.leader()
 	r := leader.router.current().leadership
-	voter := leader.members().Voters(leader.cfg.ID)[0].ID
+	voter := leader.raft.Members().Voters(leader.cfg.ID)[0].ID
 	sent := clock.Now().Add(time.Hour)
 	answer := func(c transport.Contact) bool {
 		c.Sent, c.Promise = sent, time.Minute
 		local{leader}.Contacted(c)
-		return r.leased(sent)
+		return r.Leased(sent)
 	}
-	if answer(transport.Contact{Peer: "replica", Term: r.term}) {
+	if answer(transport.Contact{Peer: "replica", Term: r.Term}) {
 		t.Error("a non-voter's answer gave a lease")
 	}
-	if answer(transport.Contact{Peer: voter, Term: r.term - 1}) {
+	if answer(transport.Contact{Peer: voter, Term: r.Term - 1}) {
 		t.Error("an answer from an earlier term gave a lease")
 	}
-	if !answer(transport.Contact{Peer: voter, Term: r.term}) {
+	if !answer(transport.Contact{Peer: voter, Term: r.Term}) {
 		t.Error("a voter's answer gave no lease")
 	}
 }
@@ -43,15 +43,15 @@ func TestHandOverEndsTheLeaseButNotReads(t *testing.T) {
 	if err := old.TransferLeader(""); err != nil {
 		t.Fatal(err)
 	}
-	if r.lease.Holds(0) || c.leader() == old {
+	if r.Lease.Holds(0) || c.leader() == old {
 		t.Fatal("the old leader kept its lease or its place")
 	}
 
 	// As after a hand-over that failed.
 	leader := c.leader()
 	r = leader.router.current().leadership
-	r.lease.Renounce()
-	if r.leased(clock.Now()) {
+	r.Lease.Renounce()
+	if r.Leased(clock.Now()) {
 		t.Fatal("a renounced lease holds")
 	}
 	c.mustWrite(leader, "SET", "k", "v")
@@ -65,7 +65,7 @@ func TestHandOverEndsTheLeaseButNotReads(t *testing.T) {
 			n.stop()
 		}
 	}
-	if o := r.confirm(); o.Status == attempt.Done {
+	if o := r.Confirm(); o.Status == attempt.Done {
 		t.Error("a read was confirmed by answers from before it arrived")
 	}
 }

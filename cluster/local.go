@@ -3,8 +3,7 @@ package cluster
 import (
 	"time"
 
-	"github.com/hashicorp/raft"
-
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/clock"
 	"hashkeep/transport"
@@ -17,10 +16,10 @@ type local struct{ n *Node }
 
 var _ transport.Voter = local{}
 
-func (l local) Term() uint64            { return l.n.raft.Load().CurrentTerm() }
-func (l local) Applied() uint64         { return l.n.store.Applied() }
-func (l local) MayVote() bool           { return !l.n.catchingUp.Load() && l.n.folder.Trouble() == nil }
-func (l local) Voters() []raft.ServerID { return l.n.members().Voters().IDs() }
+func (l local) Term() uint64        { return l.n.raft.Term() }
+func (l local) Applied() uint64     { return l.n.store.Applied() }
+func (l local) MayVote() bool       { return !l.n.catchingUp.Load() && l.n.folder.Trouble() == nil }
+func (l local) Voters() []roster.ID { return l.n.raft.Members().Voters().IDs() }
 
 func (l local) SaveTerm() error { return l.n.folder.Stable.Commit() }
 
@@ -28,9 +27,9 @@ func (l local) AwaitVote(term uint64, limit time.Duration) bool {
 	return l.n.folder.Stable.AwaitVote(term, limit)
 }
 
-func (l local) LostLeader() raft.ServerAddress {
+func (l local) LostLeader() roster.Addr {
 	v := l.n.electionView()
-	addr, id := l.n.raft.Load().LeaderWithID()
+	addr, id := l.n.raft.Leader()
 	if string(id) == l.n.cfg.ID || string(id) != v.Leader || v.Now < v.Lost(l.n.cfg.HeartbeatTimeout) {
 		return ""
 	}
@@ -42,12 +41,12 @@ func (l local) SnapshotIndex() uint64 {
 	return min(l.n.folder.Snapshots.Latest().Index, l.n.store.Applied())
 }
 
-func (l local) Leads(term uint64, peer raft.ServerID) bool {
+func (l local) Leads(term uint64, peer roster.ID) bool {
 	if err := l.n.folder.Trouble(); err != nil {
 		l.n.logOnce.Error("this node gives up leadership because of its disk", "error", err)
 		return false
 	}
-	return l.n.members().Has(string(peer)) && l.n.leadsIn(term)
+	return l.n.raft.Members().Has(string(peer)) && l.n.raft.LeadsIn(term)
 }
 
 func (l local) Holds(index, term uint64) bool {
@@ -68,7 +67,7 @@ func (l local) LeaderSeen(term uint64, id, addr string) {
 }
 
 func (l local) Contacted(c transport.Contact) {
-	if leading := l.n.router.current().leadership; leading != nil && leading.term == c.Term {
-		leading.contacted(c)
+	if leading := l.n.router.current().leadership; leading != nil && leading.Term == c.Term {
+		leading.Contacted(c)
 	}
 }

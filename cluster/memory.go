@@ -5,19 +5,23 @@ import (
 	"encoding/json"
 	"maps"
 	"sync/atomic"
+	"time"
 
 	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/batch"
 	"hashkeep/internal/clock"
 	"hashkeep/internal/limits"
 )
 
 // Every voter holds all the data, so the budgets that are not set come from the
-// smallest one's memory. Members tell theirs in the census. The leader keeps
+// smallest one's memory. Members tell theirs in the survey. The leader keeps
 // them in a note, so that a voter that is down still counts after a restart.
 
-const memoryNote = "memory"
+const (
+	memoryNote  = "memory"
+	memoryPause = 200 * time.Millisecond
+)
 
 // memories holds, by ID, the memory of the members that have told it.
 type memories map[string]limits.Memory
@@ -38,7 +42,7 @@ func learn(reports []control.Report, was, noted memories) memories {
 	return now
 }
 
-// voterMemory is what the last census has shown. Nobody changes one.
+// voterMemory is what the last survey has shown. Nobody changes one.
 type voterMemory struct {
 	known    memories
 	smallest limits.Memory // of the voters; 0 if none has told
@@ -68,18 +72,18 @@ func (n *Node) notedMemories() (noted memories) {
 	return noted
 }
 
-func (n *Node) reviewMemory(c *census) {
+func (n *Node) reviewMemory(c *survey) {
 	n.memory.last.Store(assessMemory(n.cfg.ID, c.members, c.reports, learn(c.reports, n.memory.get().known, n.notedMemories())))
 }
 
 // keepMemories brings the note up to date for as long as the leadership lasts.
-func (l *leadership) keepMemories() {
-	for n := l.node; clock.Sleep(tendPause, l.done); {
-		c := n.census.Load()
-		if !l.lease.Ready() || len(c.reports) == 0 {
+func (n *Node) keepMemories(l *leader.Leader) {
+	for clock.Sleep(memoryPause, l.Done) {
+		c := n.survey.Load()
+		if !l.Lease.Ready() || len(c.reports) == 0 {
 			continue
 		}
-		// This leader may have applied the note only since that census.
+		// This leader may have applied the note only since that survey.
 		n.reviewMemory(c)
 		known := n.memory.get().known
 		if maps.Equal(known, n.notedMemories()) {
@@ -87,8 +91,7 @@ func (l *leadership) keepMemories() {
 		}
 		text, err := json.Marshal(known)
 		if err == nil {
-			op := batch.Op{Kind: batch.Note, Args: [][]byte{[]byte(memoryNote), text}}
-			_, err = n.Write(batch.Request{MaxReply: noteReply, Ops: op.Append(nil)})
+			err = n.setNote(memoryNote, string(text))
 		}
 		if err != nil {
 			n.log.Debug("cannot record the members' memory yet", "error", err)

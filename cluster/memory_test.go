@@ -1,13 +1,10 @@
 package cluster
 
 import (
-	"bytes"
 	"errors"
-	"io"
 	"strings"
 	"sync/atomic"
 	"testing"
-	"testing/iotest"
 
 	"github.com/hashicorp/raft"
 
@@ -65,42 +62,3 @@ func TestAFollowersMemoryStopsWrites(t *testing.T) {
 	full.Store(false)
 	c.eventually("they resume", func() bool { return !refused() })
 }
-
-func TestASnapshotThatDoesNotFitBesideTheDataReplacesIt(t *testing.T) {
-	t.Parallel()
-	c := startCluster(t, 1)
-	n := c.open(Config{ID: "new", Dir: t.TempDir(), Listener: c.listen("127.0.0.1:0"), Join: c.spareAddr(), MemoryLimit: 100_000})
-	c.eventually("it has loaded", n.loaded.Load)
-	for _, fits := range []bool{true, false} {
-		c.mustWrite(c.leader(), "APPEND", "k", strings.Repeat("v", 30_000))
-		view := c.leader().store.View()
-		var file bytes.Buffer
-		if err := view.WriteSnapshot(&file); err != nil {
-			t.Fatal(err)
-		}
-		size := func() int64 { return int64(file.Len()) }
-		sink, err := arrivals{n.folder.Snapshots, n.machine, size}.Create(raft.SnapshotVersionMax, view.Index(), 1, raft.Configuration{}, 1, nil)
-		if err != nil {
-			t.Fatal(err)
-		}
-		_, err = sink.Write(file.Bytes())
-		if err = errors.Join(err, sink.Close()); err != nil || (n.machine.arrived.Load() != nil) != fits {
-			t.Fatalf("fits: %v; decoded on arrival: %v; %v", fits, n.machine.arrived.Load() != nil, err)
-		}
-		loading := false
-		source := iotest.OneByteReader(io.TeeReader(&file, writerFunc(func() { loading = !n.loaded.Load() })))
-		if err := n.machine.Restore(io.NopCloser(source)); err != nil {
-			t.Fatal(err)
-		}
-		got := n.store.View()
-		if got.Digest() != view.Digest() || loading == fits || !n.loaded.Load() {
-			t.Errorf("fits: %v; was loading: %v; digests %s, %s", fits, loading, got.Digest(), view.Digest())
-		}
-		got.Release()
-		view.Release()
-	}
-}
-
-type writerFunc func()
-
-func (f writerFunc) Write(p []byte) (int, error) { f(); return len(p), nil }

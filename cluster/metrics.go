@@ -38,11 +38,6 @@ func newMetrics() *metrics {
 	}
 }
 
-func (m *metrics) observeEntry(batches, size int) {
-	m.entryBatches.Observe(float64(batches))
-	m.entryBytes.Observe(float64(size))
-}
-
 func (m *metrics) register(n *Node) error {
 	gauge := func(name, help string, value func(admin.Node) uint64) prometheus.Collector {
 		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: metricPrefix + name, Help: help},
@@ -67,7 +62,7 @@ func (m *metrics) register(n *Node) error {
 		}),
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: metricPrefix + "failure_tolerance", Help: "How many more voters may fail; negative while the cluster takes no writes.",
-		}, func() float64 { return float64(n.census.Load().status.Tolerance) }),
+		}, func() float64 { return float64(n.survey.Load().status.Tolerance) }),
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "hashkeep_clock_offset_seconds", Help: "How far this node's clock is ahead of the time that a majority's clocks support.",
 		}, func() float64 { return float64(n.time.Offset(n.cfg.ID)) / 1000 }),
@@ -92,7 +87,7 @@ var (
 	memberHealthy = prometheus.NewDesc("hashkeep_member_healthy", "1 if the member answers, its disk works, it applies entries, and it keeps up or gains.", memberLabels, nil)
 )
 
-// memberCollector reports the last census, so a scrape calls no peer.
+// memberCollector reports the last survey, so a scrape calls no peer.
 type memberCollector struct{ n *Node }
 
 func (memberCollector) Describe(ch chan<- *prometheus.Desc) {
@@ -111,7 +106,7 @@ func (c memberCollector) Collect(ch chan<- prometheus.Metric) {
 		ch <- metric
 	}
 	report(nodeInfo, c.n.cfg.ID, true)
-	for _, m := range c.n.census.Load().status.Members {
+	for _, m := range c.n.survey.Load().status.Members {
 		report(memberUp, m.ID, m.Reachable)
 		report(memberHealthy, m.ID, m.Problem == "")
 	}

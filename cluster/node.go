@@ -10,13 +10,14 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/consensus"
+	"hashkeep/cluster/internal/consensus/election"
 	"hashkeep/cluster/internal/control"
-	"hashkeep/cluster/internal/election"
+	"hashkeep/cluster/internal/delegate"
 	"hashkeep/cluster/internal/forward"
 	"hashkeep/cluster/internal/membership"
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/cluster/internal/timekeeper"
 	"hashkeep/fsm"
@@ -33,9 +34,11 @@ import (
 // ErrRemoved is the cause of a node's stop after it was removed from its cluster.
 var ErrRemoved = membership.ErrRemoved
 
-var errStopping = errors.New("this node is stopping")
-
-const closeWait = 5 * time.Second
+const (
+	closeWait = 5 * time.Second
+	// maxQueueing bounds a write's wait behind one rehearsal after another.
+	maxQueueing = time.Minute
+)
 
 // Node is one member of a cluster. It wires the parts together. Its methods are safe for concurrent use.
 type Node struct {
@@ -45,25 +48,24 @@ type Node struct {
 	metrics *metrics
 
 	store     *fsm.Store
-	machine   *machine
+	machine   *consensus.Machine
 	folder    *storage.Folder
 	network   *transport.Network
 	transport *transport.Raft
 	control   *control.Port
 	router    *router
-	compactor *compactor
+	compactor *consensus.Compactor
 	time      *timekeeper.Keeper
-	census    lastCensus
+	survey    lastSurvey
 	memory    memoryWatch
 	stops     *limits.Stops
 	claims    *membership.Claims
 	book      *incarnation.Book
 	flags     *membership.Flags
 
-	// A node starts in two steps. The folder's stores may be used once loaded
-	// is set, and raft is nil until the node knows its cluster.
-	loaded     atomic.Bool
-	raft       atomic.Pointer[raft.Raft]
+	// A node starts in two steps. The folder's stores may be used once the machine
+	// is loaded, and raft starts once the node knows its cluster.
+	raft       consensus.Group
 	catchingUp atomic.Bool
 	waiting    atomic.Pointer[string] // what keeps it from becoming a member
 	retiring   atomic.Bool
@@ -109,7 +111,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 	n.router = newRouter(n.rerouted)
 	store.WatchMemory(n.memoryFull)
 	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.presentMembers, LogClock: store.Clock, Own: timekeeper.System})
-	n.census.Store(&census{status: admin.Cluster{Tolerance: -1}})
+	n.survey.Store(&survey{status: admin.Cluster{Tolerance: -1}})
 	n.folder, err = storage.Open(storage.Options{
 		Dir: cfg.Dir, ID: cfg.ID, LogStore: cfg.LogStore, MaxLevel: cfg.MaxLevel, Patience: cfg.diskPatience(), Logger: cfg.Logger,
 		Damaged: n.fail, Synced: func(d time.Duration) { n.metrics.syncTime.Observe(d.Seconds()) },
@@ -134,13 +136,14 @@ func (n *Node) wire() (err error) {
 		return fmt.Errorf("%s: %w", n.cfg.Dir, membership.Disputed(id.Disputed))
 	}
 	n.catchingUp.Store(id.CatchingUp)
-	n.machine = &machine{store: n.store, folder: n.folder, applied: n.applied, reconfigured: n.reconfigured, failed: n.fail, maxLevel: n.cfg.MaxLevel}
-	n.machine.memory, n.machine.replace = limits.Memory(n.cfg.MemoryLimit), n.replaceData
-	n.compactor = &compactor{
-		maxBytes: n.cfg.SnapshotBytes, maxEntries: n.cfg.SnapshotEntries, machine: n.machine, metrics: n.metrics,
-		log: n.logOnce, stop: n.stopped, turn: notify.NewTurn(),
-		passedOn: func() uint64 { return n.raft.Load().AppliedIndex() },
-		slowest:  func() uint64 { return n.router.current().leadership.slowest() },
+	n.machine = &consensus.Machine{
+		Store: n.store, Folder: n.folder, Memory: limits.Memory(n.cfg.MemoryLimit), MaxLevel: n.cfg.MaxLevel, Stop: n.stopped,
+		Snapshotting: notify.NewTurn(), OnApplied: n.applied, OnReconfigured: n.reconfigured, OnFailed: n.fail,
+	}
+	n.compactor = &consensus.Compactor{
+		MaxBytes: n.cfg.SnapshotBytes, MaxEntries: n.cfg.SnapshotEntries, Machine: n.machine, Group: &n.raft, Log: n.logOnce,
+		Took: n.metrics.snapshotTime, Failures: n.metrics.snapshotFailures,
+		Slowest: func() uint64 { return n.router.current().leadership.Slowest() },
 	}
 	if err := n.metrics.register(n); err != nil {
 		return err
@@ -165,13 +168,9 @@ func (n *Node) start() error {
 	if err := n.folder.Load(); err != nil {
 		return err
 	}
-	if err := n.machine.load(n.folder.Log.Committed(), n.stopped); err != nil {
+	if err := n.machine.Open(); err != nil {
 		return err
 	}
-	if err := n.machine.keepLevel(); err != nil {
-		return err
-	}
-	n.loaded.Store(true)
 	n.changed.Broadcast()
 	if n.folder.Identity().Cluster == "" {
 		if err := n.findCluster(); err != nil {
@@ -179,24 +178,29 @@ func (n *Node) start() error {
 		}
 	}
 	n.workers.Go(func() { n.book.Keep(n.stopped) })
-	r, err := n.startRaft()
+	err := n.raft.Start(consensus.Config{
+		ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, CatchingUp: n.catchingUp.Load(), Machine: n.machine, Transport: n.transport, Log: n.logOnce,
+	})
 	if err != nil {
 		return fmt.Errorf("cannot start Raft on %s: %w", n.cfg.Dir, err)
 	}
+	n.time.Update() // it has members to go by now
+	n.transport.Start()
+	n.network.Handle(delegate.Channel, delegate.NewServer(n.readForFollower, n.cfg.silence()).Serve)
 	n.network.Handle(transport.Forward, func(conn *transport.Conn) {
 		forward.Serve(conn, forward.Timing(n.cfg.HeartbeatTimeout), &n.patience, n.router.admit)
 	})
-	n.workers.Go(func() { n.followLeadership(r) })
-	n.workers.Go(n.compactor.run)
-	n.workers.Go(n.keepCensus)
+	n.workers.Go(n.followLeadership)
+	n.workers.Go(n.compactor.Run)
+	n.workers.Go(n.keepSurvey)
 	n.workers.Go(func() { n.time.Run(n.stopped) })
-	n.work(func() error { return n.takePart(r) })
+	n.work(n.takePart)
 	<-n.stopped
-	return r.Shutdown().Error()
+	return n.raft.Shutdown()
 }
 
 // takePart catches up if the node began empty, and only then lets it stand for election.
-func (n *Node) takePart(r *raft.Raft) error {
+func (n *Node) takePart() error {
 	standing := membership.Standing{
 		Founders: n.cfg.Peers, Join: n.cfg.Join, Folder: n.folder, Peers: n.control, Self: n.describe,
 		Claims: n.claims, Book: n.book, Changed: &n.changed, Stop: n.stopped, Log: n.log, LogOnce: n.logOnce, Waiting: n.setWaiting,
@@ -214,9 +218,9 @@ func (n *Node) takePart(r *raft.Raft) error {
 		n.changed.Broadcast()
 	}
 	timer := election.Timer{
-		ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, Raft: r, View: n.electionView, Stand: n.transport.Stand, Wake: n.suspicion,
+		ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, View: n.electionView, Stand: n.transport.Stand, Wake: n.suspicion,
 	}
-	n.work(func() error { return timer.Run(n.stopped) })
+	n.work(func() error { return n.raft.TimeElections(timer, n.stopped) })
 	n.workers.Go(func() { n.flags.Review(n.describe, n.folder, n.control, n.log, n.stopped) })
 	return standing.Watch()
 }
@@ -225,7 +229,7 @@ func (n *Node) electionView() election.View {
 	way := n.router.current()
 	return election.View{
 		Now: clock.Now(), Term: way.term, Leader: way.leader.ID, Heard: clock.Instant(way.heard.Load()), Shut: way.shut.Load(),
-		Promise: n.transport.PromiseTo(way.leader.ID), Members: n.members(), WriteTime: n.folder.WriteTime(),
+		Promise: n.transport.PromiseTo(way.leader.ID), Members: n.raft.Members(), WriteTime: n.folder.WriteTime(),
 	}
 }
 
@@ -268,7 +272,7 @@ func (n *Node) Close() error {
 	done := make(chan error, 1)
 	go func() {
 		n.workers.Wait()
-		n.compactor.turn <- struct{}{}
+		n.machine.Snapshotting <- struct{}{}
 		done <- n.folder.Close()
 	}()
 	select {
@@ -282,5 +286,10 @@ func (n *Node) Close() error {
 // Origin returns the batch.Batch.Origin of this node's batches.
 func (n *Node) Origin() uint64 { return n.run }
 
-// Now returns the time that a majority of the voters' clocks support. Deadlines go by it.
-func (n *Node) Now() time.Time { return n.timeAt(clock.Now()) }
+// presentMembers is nil while the node catches up, through configurations that may be long gone.
+func (n *Node) presentMembers() roster.Roster {
+	if n.catchingUp.Load() {
+		return nil
+	}
+	return n.raft.Members()
+}

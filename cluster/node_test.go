@@ -21,7 +21,7 @@ func TestWaitingBatchesShareOneEntry(t *testing.T) {
 	n := c.leader()
 	way := n.router.current()
 	before := n.store.Applied()
-	way.leadership.proposing <- struct{}{}
+	way.leadership.Proposing <- struct{}{}
 	const writers = 20
 	var wg sync.WaitGroup
 	for range writers {
@@ -32,7 +32,7 @@ func TestWaitingBatchesShareOneEntry(t *testing.T) {
 		})
 	}
 	c.eventually("all are queued", func() bool { return way.writes.Len() == writers })
-	<-way.leadership.proposing
+	<-way.leadership.Proposing
 	wg.Wait()
 	if entries, got := n.store.Applied()-before, c.mustRead(n, "GET", "k"); entries != 1 || got != "$2\r\n20\r\n" {
 		t.Fatalf("%d entries, count %q", entries, got)
@@ -43,11 +43,11 @@ func TestWriteThatWasNeverProposedCertainlyDidNotHappen(t *testing.T) {
 	c := startCluster(t, 1)
 	n := c.leader()
 	r := n.router.current().leadership
-	r.proposing <- struct{}{}
+	r.Proposing <- struct{}{}
 	if _, err := n.write(attempt.NewWait(20*time.Millisecond), request("INCR", "k"), nil); !errors.Is(err, batch.ErrNoQuorum) {
 		t.Fatalf("got %v", err)
 	}
-	<-r.proposing
+	<-r.Proposing
 	if got := c.mustWrite(n, "INCR", "k"); got != ":1\r\n" {
 		t.Fatalf("the withdrawn write ran: %q", got)
 	}
@@ -65,9 +65,9 @@ func TestForwarding(t *testing.T) {
 	})
 	t.Run("a write that the leader holds has an unknown outcome", func(t *testing.T) {
 		r := leader.router.current().leadership
-		r.proposing <- struct{}{}
+		r.Proposing <- struct{}{}
 		_, err := follower.write(attempt.NewWait(500*time.Millisecond), request("INCR", "late"), nil)
-		<-r.proposing
+		<-r.Proposing
 		if !errors.Is(err, batch.ErrUnknown) {
 			t.Errorf("got %v", err)
 		}
@@ -78,7 +78,7 @@ func TestUnknownEntryVersionStopsTheNode(t *testing.T) {
 	c := startCluster(t, 1)
 	n := c.leader()
 	before := n.store.Applied()
-	n.raft.Load().Apply([]byte("\x7fnot an entry"), 0)
+	go n.raft.Propose([]byte("\x7fnot an entry"))
 	select {
 	case err := <-n.Failed():
 		if !strings.Contains(err.Error(), n.cfg.Dir) || n.store.Applied() != before {
@@ -112,23 +112,22 @@ func TestNodeRemovedWhileCatchingUpDoesNotJoinAgain(t *testing.T) {
 	c := startCluster(t, 1)
 	leader := c.leader()
 	r := leader.router.current().leadership
-	r.changes.Turn <- struct{}{} // holds the join back
+	r.Changes.Turn <- struct{}{} // holds the join back
 	joiner := c.join("late")
-	c.eventually("it has started Raft", func() bool { return joiner.raft.Load() != nil })
-	joiner.machine.mu.Lock() // so that it never catches up
-	defer joiner.machine.mu.Unlock()
-	<-r.changes.Turn
+	c.eventually("it has started Raft", func() bool { return joiner.raft.Started() })
+	defer joiner.machine.Hold()() // so that it never catches up
+	<-r.Changes.Turn
 	c.eventually("it knows that it is a member", func() bool { return joiner.folder.Identity().MemberAt > 0 })
 	if err := leader.RemoveMember("late"); err != nil {
 		t.Fatal(err)
 	}
 	select {
 	case err := <-joiner.Failed():
-		if !errors.Is(err, ErrRemoved) || len(leader.members()) != 1 {
-			t.Fatalf("%v, with members %v", err, leader.members())
+		if !errors.Is(err, ErrRemoved) || len(leader.raft.Members()) != 1 {
+			t.Fatalf("%v, with members %v", err, leader.raft.Members())
 		}
 	case <-time.After(testWait):
-		t.Fatalf("it went on, with members %v", leader.members())
+		t.Fatalf("it went on, with members %v", leader.raft.Members())
 	}
 }
 
@@ -149,7 +148,7 @@ func TestSnapshotThatWasSavedButNotLoadedIsNotHeld(t *testing.T) {
 func TestWipedFounderHealsAfterTheOtherFoundersHaveLeft(t *testing.T) {
 	c := startCluster(t, 1)
 	c.nodes = append(c.nodes, c.join("a"), c.join("b"))
-	c.eventually("three voters", func() bool { return c.leader().machine.committedMembers().Servers.VoterCount() == 3 })
+	c.eventually("three voters", func() bool { return c.leader().machine.Members().Servers.VoterCount() == 3 })
 	c.mustWrite(c.leader(), "SET", "k", "v")
 	old := c.follower()
 	old.stop()

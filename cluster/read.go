@@ -43,7 +43,7 @@ func (n *Node) readForFollower(req batch.Request) (batch.Reply, error) {
 
 func (n *Node) read(dst []byte, req batch.Request, mayDelegate bool) (reply batch.Reply, err error) {
 	now := clock.Now()
-	if l := n.router.current().leadership; l != nil && l.leased(now) {
+	if l := n.router.current().leadership; l != nil && l.Leased(now) {
 		reply, err = n.store.Query(dst, req, n.timeAt(now).UnixMilli(), true)
 	} else {
 		w := attempt.NewWait(n.cfg.RequestTimeout)
@@ -101,7 +101,7 @@ func (n *Node) readAt(dst []byte, req batch.Request, at moment, patience time.Du
 // takesReads reports whether the leader is known to run reads for followers. A
 // node that is far behind may not know the cluster's level, but it has asked the leader for its own.
 func (n *Node) takesReads(leader string) bool {
-	return n.level() >= delegateLevel || slices.ContainsFunc(n.census.Load().reports, func(r control.Report) bool {
+	return n.level() >= delegateLevel || slices.ContainsFunc(n.survey.Load().reports, func(r control.Report) bool {
 		return r.Peer.ID == leader && r.Highest() >= delegateLevel
 	})
 }
@@ -109,7 +109,7 @@ func (n *Node) takesReads(leader string) bool {
 // readIndex returns an index that covers every write acknowledged before the call.
 func (n *Node) readIndex(w *attempt.Wait) (uint64, error) {
 	if l := n.router.current().leadership; l != nil {
-		if o, ok := l.readIndex(); ok {
+		if o, ok := l.ReadIndex(); ok {
 			return o.Index, nil
 		}
 	}
@@ -158,9 +158,9 @@ func (n *Node) Ready() error {
 		return errBehind // not yet a node whose neighbour can be restarted
 	}
 	// Heartbeats alone keep a lease, so reads do not show that entries get through.
-	c := n.census.Load()
+	c := n.survey.Load()
 	if c.problem(n.cfg.ID) != "" && clock.Now() > c.ended.Add(recheckPause) {
-		c = n.takeCensus()
+		c = n.takeSurvey()
 	}
 	if problem := c.problem(n.cfg.ID); problem != "" {
 		return fmt.Errorf("this node is not ready: %s", problem)
@@ -170,11 +170,11 @@ func (n *Node) Ready() error {
 
 // AwaitApplied returns once the local store has reached index and is fit for local reads.
 func (n *Node) AwaitApplied(index uint64) error {
-	fit := func() bool { return n.loaded.Load() && !n.catchingUp.Load() && n.store.Applied() >= index }
+	fit := func() bool { return n.machine.Loaded() && !n.catchingUp.Load() && n.store.Applied() >= index }
 	if n.changed.Await(n.cfg.RequestTimeout, n.stopped, fit) {
 		return nil
 	}
-	if n.loaded.Load() && n.leader() != "" {
+	if n.machine.Loaded() && n.leader() != "" {
 		return errBehind
 	}
 	return n.unavailable()

@@ -34,8 +34,7 @@ func TestNoReadEntersTheLog(t *testing.T) {
 	c.eventually("level 3", func() bool { return follower.level() >= delegateLevel })
 
 	t.Run("the leader reads for a follower that is behind", func(t *testing.T) {
-		follower.machine.mu.Lock() // stops its applies
-		defer follower.machine.mu.Unlock()
+		defer follower.machine.Hold()() // stops its applies
 		value := strings.Repeat("0123456789", 100_000)
 		c.mustWrite(leader, "SET", "k", value)
 		reply, err := follower.Read([]byte("before"), request("MGET", "k", "only read"))
@@ -51,7 +50,7 @@ func TestNoReadEntersTheLog(t *testing.T) {
 			l := leader.router.current().leadership
 			deadline := leader.Now().Add(300 * time.Millisecond)
 			c.mustWrite(n, "SET", "brief", "v", "PXAT", fmt.Sprint(deadline.UnixMilli()))
-			l.proposing <- struct{}{} // no tick comes
+			l.Proposing <- struct{}{} // no tick comes
 			c.eventually("the deadline", func() bool { return n.Now().After(deadline) })
 			replies := make(chan string, 1)
 			go func() {
@@ -62,7 +61,7 @@ func TestNoReadEntersTheLog(t *testing.T) {
 			if len(replies) > 0 && n.store.Clock() < deadline.UnixMilli() {
 				t.Error("the read did not wait for the log's clock")
 			}
-			<-l.proposing
+			<-l.Proposing
 			if got := <-replies; got != ":0\r\n<nil>" {
 				t.Errorf("got %q", got)
 			}
@@ -104,11 +103,11 @@ func TestReadsEndWhileDeadlinesPassWithoutPause(t *testing.T) {
 func TestBelowLevel3AFollowerWaitsToCatchUp(t *testing.T) {
 	c := startCluster(t, 3, func(cfg *Config) { cfg.MaxLevel = 2 })
 	leader, follower := c.leader(), c.follower()
-	follower.machine.mu.Lock()
+	release := follower.machine.Hold()
 	c.mustWrite(leader, "SET", "k", "new")
 	at := moment{index: leader.store.Applied()}
 	_, err := follower.readAt(nil, request("GET", "k"), at, catchUpWait, true)
-	time.AfterFunc(3*catchUpWait, follower.machine.mu.Unlock)
+	time.AfterFunc(3*catchUpWait, release)
 	if !errors.Is(err, batch.ErrLoading) {
 		t.Errorf("out of time, it got %v", err)
 	}

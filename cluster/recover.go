@@ -7,8 +7,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/hashicorp/raft"
-
+	"hashkeep/cluster/internal/consensus"
 	"hashkeep/cluster/internal/founding"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
@@ -19,11 +18,11 @@ import (
 
 // Inspect describes the folder of a stopped node, and leaves its data as it is.
 func Inspect(dir string) (s admin.Survivor, err error) {
-	err = withWholeLog(dir, func(m *machine, committed uint64) error {
-		id, stats, members := m.folder.Identity(), m.store.Stats(), m.committedMembers().Servers
+	err = withWholeLog(dir, func(m *consensus.Machine, committed uint64) error {
+		id, stats, members := m.Folder.Identity(), m.Store.Stats(), m.Members().Servers
 		s = admin.Survivor{
 			ID: id.ID, ClusterID: id.Cluster, Members: members.Peers(), Voters: members.Voters().Peers(), CatchingUp: id.CatchingUp,
-			LastIndex: m.store.Applied(), CommittedIndex: min(committed, m.store.Applied()), LastWrite: stats.Clock,
+			LastIndex: m.Store.Applied(), CommittedIndex: min(committed, m.Store.Applied()), LastWrite: stats.Clock,
 		}
 		for _, db := range stats.DBs {
 			s.Keys += db.Keys
@@ -37,39 +36,30 @@ func Inspect(dir string) (s admin.Survivor, err error) {
 // with every entry in its log applied. Writes that never reached it are lost.
 // It calls no other node: see CallOthers. If it is interrupted, run it again.
 func Recover(dir string) error {
-	return withWholeLog(dir, func(m *machine, _ uint64) error {
-		id := m.folder.Identity().ID
-		self, ok := m.committedMembers().Servers.Find(id)
+	return withWholeLog(dir, func(m *consensus.Machine, _ uint64) error {
+		id := m.Folder.Identity().ID
+		self, ok := m.Members().Servers.Find(id)
 		if !ok {
 			// The node corrects its own address once it leads.
-			self = raft.Server{ID: raft.ServerID(id), Address: "unknown:1"}
+			self = roster.Member{ID: roster.ID(id), Address: "unknown:1"}
 		}
-		self.Suffrage = raft.Voter
 
 		// The identity first: a node that leads alone must never meet its old peers.
-		index := max(m.store.Applied(), m.folder.Log.Last()) + 1
-		err := m.folder.Update(func(id *storage.Identity) {
+		index := max(m.Store.Applied(), m.Folder.Log.Last()) + 1
+		err := m.Folder.Update(func(id *storage.Identity) {
 			id.Cluster, id.CatchingUp, id.Removed, id.Disputed, id.MemberAt = founding.NewClusterID(), false, false, "", index
 			id.Incarnations = incarnation.Record{}
 		})
 		if err != nil {
 			return err
 		}
-		if err := m.keepLevel(); err != nil {
-			return err
-		}
-		if m.term, err = m.folder.Stable.Term(); err != nil {
-			return err
-		}
-		m.store.Advance(index)
-		m.members.Store(&roster.Committed{Index: index, Servers: []raft.Server{self}})
-		return m.save(nil) // the next start drops the log, which lacks this index
+		return m.Isolate(self, index)
 	})
 }
 
 // withWholeLog applies even the entries that are not known to be committed:
 // the lost majority may have acknowledged them.
-func withWholeLog(dir string, use func(m *machine, committed uint64) error) (err error) {
+func withWholeLog(dir string, use func(m *consensus.Machine, committed uint64) error) (err error) {
 	folder, err := storage.Open(storage.Options{
 		Dir: dir, Logger: slog.Default(), Patience: time.Minute, Damaged: func(error) {}, Synced: func(time.Duration) {},
 	})
@@ -81,11 +71,11 @@ func withWholeLog(dir string, use func(m *machine, committed uint64) error) (err
 		return err
 	}
 	committed := max(folder.Log.Committed(), folder.Snapshots.Latest().Index)
-	m := &machine{store: fsm.New(), folder: folder, maxLevel: fsm.MaxLevel}
-	if err := m.load(math.MaxUint64, nil); err != nil {
+	m := &consensus.Machine{Store: fsm.New(), Folder: folder, MaxLevel: fsm.MaxLevel}
+	if err := m.Load(math.MaxUint64); err != nil {
 		return err
 	}
-	if m.store.Applied() == 0 {
+	if m.Store.Applied() == 0 {
 		return fmt.Errorf("%s holds no data: recover from another node's folder", dir)
 	}
 	return use(m, committed)

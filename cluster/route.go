@@ -4,11 +4,10 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/hashicorp/raft"
-
 	"hashkeep/cluster/internal/attempt"
 	"hashkeep/cluster/internal/delegate"
 	"hashkeep/cluster/internal/forward"
+	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
@@ -22,11 +21,11 @@ import (
 // waits for the disk.
 type route struct {
 	term       uint64
-	leader     admin.Peer  // empty if there is none
-	leadership *leadership // set if the leader is this node
+	leader     admin.Peer     // empty if there is none
+	leadership *leader.Leader // set if the leader is this node, as is namer
+	namer      *namer
 
 	writes, reads *attempt.Queue   // nil without a leader
-	scripts       *attempt.Queue   // the writes that have scripts; only a leader keeps them apart
 	delegate      *delegate.Client // set if the leader is another node
 	done          chan struct{}    // closed when the route is replaced
 	heard         atomic.Int64     // the clock.Instant of a remote leader's last message
@@ -37,8 +36,8 @@ type route struct {
 func newRoute(term uint64) *route { return &route{term: term, done: make(chan struct{})} }
 
 func (r *route) queueFor(write bool, b *batch.Batch) *attempt.Queue {
-	if write && r.scripts != nil && b.HasScripts() {
-		return r.scripts
+	if write && r.leadership != nil && b.HasScripts() {
+		return r.leadership.Scripts
 	}
 	if write {
 		return r.writes
@@ -77,9 +76,8 @@ func (r *router) set(next *route) bool {
 		old.writes.Close()
 		old.reads.Close()
 	}
-	if old.scripts != nil {
-		old.scripts.Close()
-		old.leadership.rehearser.Close()
+	if old.leadership != nil {
+		old.leadership.Close()
 	}
 	r.replaced(next)
 	return true
@@ -93,7 +91,7 @@ func (r *router) admit(a *attempt.Attempt) {
 		return
 	}
 	if !a.Write {
-		if o, ok := way.leadership.readIndex(); ok {
+		if o, ok := way.leadership.ReadIndex(); ok {
 			a.Finish(o)
 			return
 		}
@@ -111,15 +109,15 @@ func (n *Node) rerouted(r *route) {
 }
 
 // follow routes requests to another node.
-func (n *Node) follow(term uint64, leader admin.Peer) {
-	if s, ok := n.members().Find(leader.ID); ok {
-		leader = roster.Peer(s)
+func (n *Node) follow(term uint64, peer admin.Peer) {
+	if s, ok := n.raft.Members().Find(peer.ID); ok {
+		peer = roster.Peer(s)
 	}
 	r, q := newRoute(term), attempt.NewQueue()
-	r.leader, r.writes, r.reads = leader, q, q
+	r.leader, r.writes, r.reads = peer, q, q
 	r.heard.Store(int64(clock.Now()))
 	dial := func(ch transport.Channel) func() (*transport.Conn, error) {
-		return func() (*transport.Conn, error) { return n.network.Dial(leader.ID, leader.Addr, ch) }
+		return func() (*transport.Conn, error) { return n.network.Dial(peer.ID, peer.Addr, ch) }
 	}
 	r.delegate = delegate.NewClient(dial(delegate.Channel), n.cfg.silence(), r.done)
 	if n.router.set(r) {
@@ -132,28 +130,10 @@ func (n *Node) follow(term uint64, leader admin.Peer) {
 	}
 }
 
-// followLeadership starts and ends this node's leaderships.
-func (n *Node) followLeadership(r *raft.Raft) {
-	n.network.Handle(delegate.Channel, delegate.NewServer(n.readForFollower, n.cfg.silence()).Serve)
-	for {
-		select {
-		case <-r.LeaderCh(): // it drops all but the last change, so look for ourselves
-		case <-n.stopped:
-			return
-		}
-		if old := n.router.current().leadership; old != nil && !n.leadsIn(old.term) {
-			n.router.set(newRoute(old.term))
-		}
-		if term := r.CurrentTerm(); n.leadsIn(term) {
-			lead(n, term)
-		}
-	}
-}
-
 // leader returns the ID of a leader that this node is, or has lately heard from.
 func (n *Node) leader() string {
 	r := n.router.current()
-	if r.leadership != nil && n.leadsIn(r.term) && (n.folder.Trouble() == nil || !n.needsFollowers()) ||
+	if r.leadership != nil && n.raft.LeadsIn(r.term) && (n.folder.Trouble() == nil || !n.raft.NeedsFollowers()) ||
 		r.leadership == nil && clock.Now() < clock.Instant(r.heard.Load()).Add(n.cfg.HeartbeatTimeout) {
 		return r.leader.ID
 	}

@@ -4,11 +4,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/founding"
 	"hashkeep/cluster/internal/health"
+	"hashkeep/cluster/internal/leader"
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/clock"
@@ -19,8 +18,8 @@ func (n *Node) Status() admin.Node {
 	id := n.folder.Identity()
 	s := admin.Node{
 		ID: n.cfg.ID, ClusterID: id.Cluster, Version: n.cfg.Version, PeerAddr: n.cfg.Advertise, ClientAddr: n.cfg.ClientAddr,
-		Role: admin.RoleFollower, Leader: n.leader(), AppliedIndex: n.store.Applied(), Voters: n.members().VoterCount(),
-		LogStore: id.LogStore, Loading: !n.loaded.Load(), CatchingUp: n.catchingUp.Load(), Snapshotting: n.compactor.turn.Taken(),
+		Role: admin.RoleFollower, Leader: n.leader(), AppliedIndex: n.store.Applied(), Voters: n.raft.Members().VoterCount(),
+		LogStore: id.LogStore, Loading: !n.machine.Loaded(), CatchingUp: n.catchingUp.Load(), Snapshotting: n.machine.Snapshotting.Taken(),
 		Level: n.level(), SupportedLevel: fsm.MaxLevel, Stall: n.stall(),
 	}
 	if err := n.folder.Trouble(); err != nil {
@@ -33,11 +32,11 @@ func (n *Node) Status() admin.Node {
 		}
 	}
 	s.CommitIndex = s.AppliedIndex // Raft's is 0 after a restart, until it hears from a leader
-	if r := n.raft.Load(); r != nil {
-		s.Term, s.CommitIndex = r.CurrentTerm(), max(s.CommitIndex, r.CommitIndex())
+	if n.raft.Started() {
+		s.Term, s.CommitIndex = n.raft.Term(), max(s.CommitIndex, n.raft.CommitIndex())
 		if s.Leader == n.cfg.ID {
 			s.Role = admin.RoleLeader
-		} else if r.State() == raft.Candidate {
+		} else if n.raft.Standing() {
 			s.Role = admin.RoleCandidate
 		}
 	}
@@ -47,11 +46,11 @@ func (n *Node) Status() admin.Node {
 // stall says what keeps this node from applying entries, or returns "".
 func (n *Node) stall() string {
 	now := clock.Now()
-	if age := n.machine.applying.Overdue(now, 0); age != "" {
+	if age := n.machine.Applying.Overdue(now, 0); age != "" {
 		return "it applies no entries: one has taken " + age + " so far"
 	}
 	if l := n.router.current().leadership; l != nil {
-		if age := l.rehearsing.Overdue(now, n.cfg.ScriptTimeout*3/2); age != "" {
+		if age := l.Rehearsing.Overdue(now, n.cfg.ScriptTimeout*3/2); age != "" {
 			return "it applies no entries: a request has run for " + age + ", in spite of --script-timeout"
 		}
 	}
@@ -59,22 +58,22 @@ func (n *Node) stall() string {
 }
 
 func (n *Node) describe() *control.Description {
-	last, now := n.census.Load(), clock.Now()
+	last, now := n.survey.Load(), clock.Now()
 	// Read first, so that the term below is no older than the refusal of a replaced folder.
 	saved := n.folder.Identity().Incarnations
 	d := &control.Description{
 		Node: n.Status(), Run: n.run, NonVoter: n.cfg.NonVoter, Founders: founding.IDs(n.cfg.Peers),
-		Servers: n.members(), Committed: n.machine.committedMembers(), MaxLevel: n.cfg.MaxLevel, Warnings: n.warnings(now),
+		Servers: n.raft.Members(), Committed: n.machine.Members(), MaxLevel: n.cfg.MaxLevel, Warnings: n.warnings(now),
 		Unreached: last.unreached, SurveyAge: time.Duration(now - last.began), Uptime: time.Duration(now - n.started),
 		SentinelAddr: n.cfg.SentinelAddr, SentinelName: n.cfg.SentinelName, Retiring: n.retiring.Load(), Incarnations: saved,
 		MemoryLimit: n.cfg.MemoryLimit, MemoryFull: n.memoryFull(),
 	}
 	if l := n.router.current().leadership; l != nil {
-		d.Followers = l.followers.Problems(n.cfg.ID)
+		d.Followers = l.Followers.Problems(n.cfg.ID)
 	} else if d.Role == admin.RoleLeader { // until a moment ago
 		d.Role = admin.RoleFollower
 	}
-	if d.ClusterID != "" && n.raft.Load() == nil {
+	if d.ClusterID != "" && !n.raft.Started() {
 		d.Loading = true // it cannot tell its term or members yet
 	}
 	if waiting := n.waiting.Load(); waiting != nil && d.Leader == "" {
@@ -95,9 +94,12 @@ func (n *Node) warnings(now clock.Instant) (warnings []string) {
 	if claimant := n.claims.Claimant(); claimant != "" {
 		warnings = append(warnings, claimant+" counts it as a member of another cluster")
 	}
-	if logClock := n.store.Clock(); n.store.Level() < stepBackLevel && n.time.FarBehind(logClock, now) {
+	if logClock := n.store.Clock(); n.store.Level() < leader.StepBackLevel && n.time.FarBehind(logClock, now) {
 		ahead := health.Span(logClock - n.time.At(now).UnixMilli())
-		warnings = append(warnings, fmt.Sprintf("the log's clock is %s ahead, so nothing expires until the cluster is at level %d", ahead, stepBackLevel))
+		warnings = append(warnings, fmt.Sprintf("the log's clock is %s ahead, so nothing expires until the cluster is at level %d", ahead, leader.StepBackLevel))
 	}
 	return append(warnings, n.memoryWarnings()...)
 }
+
+// level returns the cluster's level as far as this node knows, even before it has loaded its data.
+func (n *Node) level() uint64 { return max(n.store.Level(), n.folder.Identity().Level) }

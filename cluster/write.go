@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/consensus"
+	"hashkeep/cluster/internal/leader"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/notify"
 )
@@ -39,7 +41,7 @@ func (n *Node) WritePatiently(req batch.Request, giveUp func() bool) (batch.Repl
 // writeBatch sends req as one batch, whose reply may be batch.Unfinished.
 func (n *Node) writeBatch(req batch.Request, giveUp func() bool) (batch.Reply, error) {
 	var more time.Duration
-	if req.HasScripts() && n.store.Level() < costLevel { // an older leader does not say that it is busy
+	if req.HasScripts() && n.store.Level() < leader.CostLevel { // an older leader does not say that it is busy
 		more = n.cfg.ScriptTimeout
 	}
 	w := n.patience.NewWait(more)
@@ -118,14 +120,26 @@ func (n *Node) learn(r *route, o attempt.Outcome) {
 
 // unavailable explains a request that was not applied.
 func (n *Node) unavailable() error {
-	if !n.loaded.Load() {
+	if !n.machine.Loaded() {
 		return batch.ErrLoading
 	}
 	if notify.Closed(n.stopped) {
-		return fmt.Errorf("%w: %w", batch.ErrNoQuorum, errStopping)
+		return fmt.Errorf("%w: %w", batch.ErrNoQuorum, consensus.ErrStopping)
 	}
 	if err := n.folder.Trouble(); err != nil {
 		return fmt.Errorf("%w: %w", batch.ErrNoQuorum, err)
 	}
 	return batch.ErrNoQuorum
+}
+
+// noteRequest sets a note of the state machine, or deletes it if text is empty.
+func noteRequest(name, text string) batch.Request {
+	const room = 64 // for +OK
+	op := batch.Op{Kind: batch.Note, Args: [][]byte{[]byte(name), []byte(text)}}
+	return batch.Request{MaxReply: room, Ops: op.Append(nil)}
+}
+
+func (n *Node) setNote(name, text string) error {
+	_, err := n.Write(noteRequest(name, text))
+	return err
 }

@@ -3,10 +3,7 @@
 package attempt
 
 import (
-	"errors"
 	"time"
-
-	"github.com/hashicorp/raft"
 
 	"hashkeep/internal/batch"
 )
@@ -21,14 +18,6 @@ const (
 	Unknown                // perhaps applied, perhaps later
 	Refused                // see batch.Result.Refused
 )
-
-// StatusOf tells Raft's failures after which an entry is certainly not in any log.
-func StatusOf(err error) Status {
-	if errors.Is(err, raft.ErrNotLeader) || errors.Is(err, raft.ErrEnqueueTimeout) || errors.Is(err, raft.ErrLeadershipTransferInProgress) {
-		return Rejected
-	}
-	return Unknown
-}
 
 // Outcome is the end of an attempt.
 type Outcome struct {

@@ -1,11 +1,8 @@
 package attempt
 
 import (
-	"errors"
 	"testing"
 	"time"
-
-	"github.com/hashicorp/raft"
 
 	"hashkeep/internal/batch"
 )
@@ -23,17 +20,6 @@ func TestFullQueueRejects(t *testing.T) {
 	}
 	if rejected != 2 || len(q.Take(nil, 512<<10, func([]*Attempt) {})) != 1 {
 		t.Fatalf("%d were rejected", rejected)
-	}
-}
-
-func TestOnlyRaftsRefusalsAreCertain(t *testing.T) {
-	for err, want := range map[error]Status{
-		raft.ErrNotLeader: Rejected, raft.ErrEnqueueTimeout: Rejected, raft.ErrLeadershipTransferInProgress: Rejected,
-		raft.ErrLeadershipLost: Unknown, raft.ErrRaftShutdown: Unknown, errors.New("disk"): Unknown,
-	} {
-		if got := StatusOf(err); got != want {
-			t.Errorf("%v: status %d, want %d", err, got, want)
-		}
 	}
 }
 

@@ -13,8 +13,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/timekeeper"
@@ -46,7 +44,7 @@ func (s Survey) Status() admin.Cluster {
 	}
 	var fit []control.Report
 	for i, r := range s.Reports {
-		m := s.member(r, s.Members[i].Suffrage == raft.Voter, ahead)
+		m := s.member(r, roster.Votes(s.Members[i]), ahead)
 		if leader != nil {
 			m.Problem = cmp.Or(m.Problem, leader.Followers[m.ID])
 		}
@@ -150,7 +148,7 @@ func (s Survey) commits(leader *control.Description) bool {
 	}
 	working := 0
 	for i, r := range s.Reports {
-		if s.Members[i].Suffrage == raft.Voter && leader.Followers[r.Peer.ID] == "" && (r.Err != nil || r.Problem() == "") {
+		if roster.Votes(s.Members[i]) && leader.Followers[r.Peer.ID] == "" && (r.Err != nil || r.Problem() == "") {
 			working++
 		}
 	}

@@ -38,15 +38,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/clock"
 )
 
 // Lease is one leader's, for one term. Its methods are safe for concurrent use.
 type Lease struct {
-	self    raft.ServerID
+	self    roster.ID
 	members func() roster.Roster
 
 	ready     atomic.Bool  // an entry of this term has been applied
@@ -55,7 +53,7 @@ type Lease struct {
 	confirmed atomic.Int64 // a clock.Instant after which a quorum was still in this term
 
 	mu      sync.Mutex
-	answers map[raft.ServerID]answer
+	answers map[roster.ID]answer
 }
 
 type answer struct {
@@ -66,13 +64,13 @@ type answer struct {
 // New returns a lease that does not hold yet. members returns the
 // configuration that Raft acts on.
 func New(self string, members func() roster.Roster) *Lease {
-	l := &Lease{self: raft.ServerID(self), members: members, answers: map[raft.ServerID]answer{}}
+	l := &Lease{self: roster.ID(self), members: members, answers: map[roster.ID]answer{}}
 	l.Refresh()
 	return l
 }
 
 // Answered records a peer's promise, made in answer to a message sent at sent.
-func (l *Lease) Answered(peer raft.ServerID, sent clock.Instant, promise time.Duration) {
+func (l *Lease) Answered(peer roster.ID, sent clock.Instant, promise time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	a := l.answers[peer]
@@ -91,7 +89,7 @@ func (l *Lease) Refresh() {
 
 // Forget drops the promises of a member that has left, lest they count for a
 // new one with the same ID.
-func (l *Lease) Forget(peer raft.ServerID) {
+func (l *Lease) Forget(peer roster.ID) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	delete(l.answers, peer)
@@ -101,7 +99,7 @@ func (l *Lease) derive() {
 	var sentRoom, untilRoom [8]clock.Instant
 	sent, until := sentRoom[:0], untilRoom[:0]
 	for _, s := range l.members() {
-		if s.Suffrage != raft.Voter {
+		if !roster.Votes(s) {
 			continue
 		}
 		a := l.answers[s.ID]

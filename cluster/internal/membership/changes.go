@@ -6,9 +6,6 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/hashicorp/raft"
-
-	"hashkeep/cluster/internal/attempt"
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
@@ -18,11 +15,11 @@ import (
 
 const maxMembers = 64
 
-// Raft is the part of raft.Raft that changes a configuration.
+// Raft changes a configuration; see consensus.Group.
 type Raft interface {
-	AddNonvoter(id raft.ServerID, addr raft.ServerAddress, prevIndex uint64, timeout time.Duration) raft.IndexFuture
-	AddVoter(id raft.ServerID, addr raft.ServerAddress, prevIndex uint64, timeout time.Duration) raft.IndexFuture
-	RemoveServer(id raft.ServerID, prevIndex uint64, timeout time.Duration) raft.IndexFuture
+	List(p admin.Peer, wait time.Duration) error
+	Promote(p admin.Peer, wait time.Duration) error
+	Remove(p admin.Peer, wait time.Duration) error
 }
 
 // Leader is what Changes needs of the node that leads.
@@ -35,11 +32,11 @@ type Leader interface {
 	IsReplica(id string) bool
 	SetReplica(id string, replica bool) error
 	// CaughtUp reports whether a member answers and has nearly the whole log.
-	CaughtUp(id raft.ServerID) bool
+	CaughtUp(id roster.ID) bool
 	// Address returns where a member is known to be now, or "".
 	Address(id string) string
 	// Forget drops what is known of a member.
-	Forget(id raft.ServerID)
+	Forget(id roster.ID)
 	// HandOver makes one of the candidates the leader.
 	HandOver(candidates roster.Roster) error
 }
@@ -92,14 +89,14 @@ func (c *Changes) add(req control.Request) error {
 		return fmt.Errorf("%s is already a member, at %s; a member that restarts at a new address is updated by itself", p.ID, old.Address)
 	case req.Repeat:
 		return nil
-	case old.Suffrage == raft.Voter:
+	case roster.Votes(old):
 		return fmt.Errorf("%s is already a voting member", p.ID)
 	}
 	if err := c.Leader.SetReplica(p.ID, req.Replica); err != nil || member {
 		return err
 	}
-	c.Leader.Forget(raft.ServerID(p.ID))
-	return c.reconfigure("added a member", p, c.Raft.AddNonvoter)
+	c.Leader.Forget(roster.ID(p.ID))
+	return c.reconfigure("added a member", p, c.Raft.List)
 }
 
 func checkNewcomer(p admin.Peer, members roster.Roster) error {
@@ -127,7 +124,7 @@ func (c *Changes) remove(req control.Request) error {
 		return fmt.Errorf("%q is not a member", id)
 	}
 	rest := members.Voters(id)
-	if leaving.Suffrage == raft.Voter {
+	if roster.Votes(leaving) {
 		if len(rest) == 0 {
 			return fmt.Errorf("%s is the only voter: removing it would end the cluster", id)
 		}
@@ -147,9 +144,7 @@ func (c *Changes) remove(req control.Request) error {
 		return err
 	}
 	defer c.Leader.Forget(leaving.ID)
-	return c.reconfigure("removed a member", roster.Peer(leaving), func(id raft.ServerID, _ raft.ServerAddress, prevIndex uint64, wait time.Duration) raft.IndexFuture {
-		return c.Raft.RemoveServer(id, prevIndex, wait)
-	})
+	return c.reconfigure("removed a member", roster.Peer(leaving), c.Raft.Remove)
 }
 
 func (c *Changes) transfer(id string) error {
@@ -190,10 +185,10 @@ func (c *Changes) Tend() error {
 		var err error
 		p := roster.Peer(s)
 		if moved := (admin.Peer{ID: p.ID, Addr: c.Leader.Address(p.ID)}); moved != p && admin.CheckPeer(moved) == nil {
-			// For a member, AddNonvoter changes the address and leaves the vote.
-			err = c.reconfigure("a member has a new address", moved, c.Raft.AddNonvoter)
-		} else if s.Suffrage != raft.Voter && c.deservesVote(s) {
-			err = c.reconfigure("a member has caught up and votes", p, c.Raft.AddVoter)
+			// For a member, List changes the address and leaves the vote.
+			err = c.reconfigure("a member has a new address", moved, c.Raft.List)
+		} else if !roster.Votes(s) && c.deservesVote(s) {
+			err = c.reconfigure("a member has caught up and votes", p, c.Raft.Promote)
 		}
 		if err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", p.ID, err))
@@ -202,7 +197,7 @@ func (c *Changes) Tend() error {
 	return errors.Join(errs...)
 }
 
-func (c *Changes) deservesVote(s raft.Server) bool {
+func (c *Changes) deservesVote(s roster.Member) bool {
 	if !c.Leader.CaughtUp(s.ID) || c.Leader.IsReplica(string(s.ID)) {
 		return false
 	}
@@ -211,26 +206,20 @@ func (c *Changes) deservesVote(s raft.Server) bool {
 	return r.Problem() == "" && !r.NonVoter && r.Incarnations.Covers(c.Book.Known())
 }
 
-// change is one of Raft's methods.
-type change func(id raft.ServerID, addr raft.ServerAddress, prevIndex uint64, timeout time.Duration) raft.IndexFuture
-
 // reconfigure waits until a change is applied. The caller holds the turn.
-func (c *Changes) reconfigure(what string, p admin.Peer, do change) error {
+func (c *Changes) reconfigure(what string, p admin.Peer, do func(admin.Peer, time.Duration) error) error {
 	// An earlier change that timed out may still be in flight.
 	if !c.Leader.Settled() {
 		return control.ErrNotLeader
 	}
 	result := make(chan error, 1)
-	go func() { result <- do(raft.ServerID(p.ID), raft.ServerAddress(p.Addr), 0, c.Wait).Error() }()
+	go func() { result <- do(p, c.Wait) }()
 	select {
 	case err := <-result:
 		if err == nil {
 			c.Log.Info(what, "id", p.ID, "addr", p.Addr)
-			return nil
 		}
-		if attempt.StatusOf(err) != attempt.Rejected && !errors.Is(err, raft.ErrLeadershipLost) && !errors.Is(err, raft.ErrRaftShutdown) {
-			return err
-		}
+		return err
 	case <-c.Done:
 	case <-time.After(c.Wait):
 	}

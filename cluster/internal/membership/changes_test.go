@@ -25,29 +25,19 @@ type stage struct {
 	done                         []string
 }
 
-type made struct{ raft.IndexFuture }
-
-func (made) Error() error { return nil }
-
-func (s *stage) note(what string, id raft.ServerID, addr raft.ServerAddress) made {
-	s.done = append(s.done, strings.TrimSpace(fmt.Sprintf("%s %s %s", what, id, addr)))
-	return made{}
+func (s *stage) note(what string, p admin.Peer) error {
+	s.done = append(s.done, strings.TrimSpace(fmt.Sprintf("%s %s %s", what, p.ID, p.Addr)))
+	return nil
 }
 
-func (s *stage) AddNonvoter(id raft.ServerID, addr raft.ServerAddress, _ uint64, _ time.Duration) raft.IndexFuture {
-	return s.note("list", id, addr)
-}
-
-func (s *stage) AddVoter(id raft.ServerID, addr raft.ServerAddress, _ uint64, _ time.Duration) raft.IndexFuture {
-	return s.note("promote", id, addr)
-}
-
-func (s *stage) RemoveServer(id raft.ServerID, _ uint64, _ time.Duration) raft.IndexFuture {
-	return s.note("remove", id, "")
+func (s *stage) List(p admin.Peer, _ time.Duration) error    { return s.note("list", p) }
+func (s *stage) Promote(p admin.Peer, _ time.Duration) error { return s.note("promote", p) }
+func (s *stage) Remove(p admin.Peer, _ time.Duration) error {
+	return s.note("remove", admin.Peer{ID: p.ID})
 }
 
 func (s *stage) HandOver(candidates roster.Roster) error {
-	return s.note("hand over to", raft.ServerID(fmt.Sprint(candidates.IDs())), "").Error()
+	return s.note("hand over to", admin.Peer{ID: fmt.Sprint(candidates.IDs())})
 }
 
 func (*stage) Members() roster.Roster {

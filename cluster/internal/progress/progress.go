@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/clock"
 	"hashkeep/transport"
@@ -41,7 +39,7 @@ type Tracker struct {
 	quorumUp atomic.Bool
 
 	mu        sync.Mutex
-	followers map[raft.ServerID]Follower
+	followers map[roster.ID]Follower
 	reviewed  clock.Instant
 	// mark is what the leader had applied at the last review. A follower that has it keeps up.
 	mark uint64
@@ -50,7 +48,7 @@ type Tracker struct {
 // New returns the Tracker of a leader that has applied the log through applied.
 // members returns the configuration that Raft acts on.
 func New(members func() roster.Roster, applied uint64, now func() clock.Instant) *Tracker {
-	t := &Tracker{members: members, now: now, followers: map[raft.ServerID]Follower{}, mark: applied}
+	t := &Tracker{members: members, now: now, followers: map[roster.ID]Follower{}, mark: applied}
 	for _, s := range members() { // a new leader has sent them nothing yet
 		t.followers[s.ID] = Follower{goodUntil: now().Add(patience)}
 	}
@@ -125,7 +123,7 @@ func (t *Tracker) Problems(self string) map[string]string {
 }
 
 // Stuck reports whether the follower id is behind, and has lately taken nothing at all.
-func (t *Tracker) Stuck(id raft.ServerID) bool {
+func (t *Tracker) Stuck(id roster.ID) bool {
 	f, now := t.Of(id), t.now()
 	return now >= f.goodUntil && (f.took == 0 || now >= f.took.Add(patience))
 }
@@ -140,7 +138,7 @@ func (t *Tracker) Refresh() {
 func (t *Tracker) count() {
 	members, up := t.members(), 0
 	for _, s := range members {
-		if s.Suffrage == raft.Voter && !t.followers[s.ID].Down {
+		if roster.Votes(s) && !t.followers[s.ID].Down {
 			up++
 		}
 	}
@@ -151,7 +149,7 @@ func (t *Tracker) count() {
 func (t *Tracker) QuorumUp() bool { return t.quorumUp.Load() }
 
 // Of returns the state of the follower id.
-func (t *Tracker) Of(id raft.ServerID) Follower {
+func (t *Tracker) Of(id roster.ID) Follower {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.followers[id]
@@ -159,7 +157,7 @@ func (t *Tracker) Of(id raft.ServerID) Follower {
 
 // Forget drops what is known of a member that has left, lest it count for a
 // new one with the same ID.
-func (t *Tracker) Forget(id raft.ServerID) {
+func (t *Tracker) Forget(id roster.ID) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.followers, id)

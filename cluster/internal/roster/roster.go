@@ -9,6 +9,19 @@ import (
 	"hashkeep/internal/admin"
 )
 
+// These are Raft's own types, so that other packages need not import it.
+type (
+	// ID names a member.
+	ID = raft.ServerID
+	// Addr is a member's peer address.
+	Addr = raft.ServerAddress
+	// Member is one member of a configuration.
+	Member = raft.Server
+)
+
+// Votes reports whether m is a voter.
+func Votes(m Member) bool { return m.Suffrage == raft.Voter }
+
 // Roster is the members of one Raft configuration. Nobody changes one.
 type Roster []raft.Server
 

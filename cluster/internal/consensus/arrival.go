@@ -1,8 +1,7 @@
-package cluster
+package consensus
 
 import (
 	"io"
-	"runtime"
 
 	"github.com/hashicorp/raft"
 
@@ -13,32 +12,12 @@ import (
 // keep the decoder busy while the file is being synced.
 const arrivalChunks = 128
 
-// Loading returns the size of the snapshot that the node is loading or receiving, or 0.
-func (n *Node) Loading() int64 { return max(n.machine.loading.Load(), n.transport.Arriving()) }
-
-// Snapshots counts the snapshots that the node has finished writing or loading. Each may leave old data to collect.
-func (n *Node) Snapshots() uint64 { return n.machine.ended.Load() }
-
-// replaceData loads the leader's snapshot in the place of the data. Until it
-// has, the node is loading, as at a start.
-func (n *Node) replaceData(source io.Reader) error {
-	// A snapshot that is being written holds on to the data.
-	if !n.compactor.turn.Take(snapshotWait, n.stopped) {
-		return errStopping
-	}
-	defer n.compactor.turn.End()
-	n.loaded.Store(false)
-	err := n.machine.restoreWith(func(r io.Reader) error { return n.store.Replace(r, runtime.GC) }, source)
-	n.loaded.Store(err == nil)
-	return err
-}
-
 // arrivals is the snapshot store as Raft sees it. Raft writes only what a leader
 // sends, and that is decoded on its way to the disk, so that Restore need not read it back.
 // One that does not fit beside the data only goes to the disk.
 type arrivals struct {
 	raft.SnapshotStore
-	machine *machine
+	machine *Machine
 	size    func() int64 // of the snapshot that is arriving
 }
 
@@ -65,7 +44,7 @@ func (a arrivals) Create(version raft.SnapshotVersion, index, term uint64, membe
 // arrival is a snapshot on its way in. Raft ends it with one call of Close or Cancel.
 type arrival struct {
 	raft.SnapshotSink
-	machine *machine
+	machine *Machine
 	chunks  *chunkQueue
 	decoded chan *fsm.Decoded // nil if the snapshot is not sound
 }

@@ -1,4 +1,4 @@
-package cluster
+package leader
 
 import (
 	"runtime"
@@ -25,9 +25,7 @@ const (
 )
 
 type proposer struct {
-	*leadership
-	queue, scripts *attempt.Queue
-	gatherer       *attempt.Gatherer
+	*Leader
 	// crowdedOut is set by a rehearsal that leaves its entry no room for other
 	// writes. The next entry is theirs.
 	crowdedOut bool
@@ -39,21 +37,21 @@ type proposer struct {
 	ops     []byte // of the batch that is being rehearsed
 }
 
-func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gatherer) {
-	p := &proposer{leadership: l, queue: q, scripts: scripts, gatherer: gatherer}
+func (l *Leader) propose() {
+	p := &proposer{Leader: l}
 	ticker := time.NewTicker(tickEvery)
 	defer ticker.Stop()
 	for {
 		// The first entry goes at once, even if empty: reads wait for it.
 		next, due := p.head(clock.Now())
-		tick := !l.lease.Ready() || due || l.node.store.TickDue(next.Time)
-		if !tick && !p.crowdedOut && scripts.Len() == 0 {
+		tick := !l.Lease.Ready() || due || l.Store.TickDue(next.Time)
+		if !tick && !p.crowdedOut && l.Scripts.Len() == 0 {
 			select {
-			case <-q.Wake():
-			case <-scripts.Wake():
+			case <-l.Writes.Wake():
+			case <-l.Scripts.Wake():
 			case <-ticker.C:
 				continue
-			case <-l.done:
+			case <-l.Done:
 				return
 			}
 		}
@@ -66,10 +64,10 @@ func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gather
 		p.taken = p.taken[:0]
 		var rehearsed *batch.Rehearsed
 		if p.scriptsDue() {
-			l.proposing.End() // a hand-over does not wait for a script
-			l.rehearsing.Begin(clock.Now())
+			l.Proposing.End() // a hand-over does not wait for a script
+			l.Rehearsing.Begin(clock.Now())
 			rehearsed = p.rehearse()
-			if l.rehearsing.End(); !p.awaitTurn() {
+			if l.Rehearsing.End(); !p.awaitTurn() {
 				attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.Rejected})
 				return
 			}
@@ -77,14 +75,14 @@ func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gather
 			p.crowdedOut = false
 		}
 		ok := p.proposeEntry(rehearsed, tick)
-		if l.proposing.End(); rehearsed != nil {
+		if l.Proposing.End(); rehearsed != nil {
 			p.endBusy()
 		}
-		if !ok && !clock.Sleep(holdPause, l.done) {
+		if !ok && !clock.Sleep(holdPause, l.Done) {
 			return
 		}
 		if p.gatherFor > 0 {
-			gatherer.Wait(clock.Now(), p.gatherFor)
+			l.gatherer.Wait(clock.Now(), p.gatherFor)
 			p.gatherFor = 0
 		}
 	}
@@ -93,10 +91,10 @@ func (l *leadership) propose(q, scripts *attempt.Queue, gatherer *attempt.Gather
 // awaitTurn holds back writes that could not commit. While they stay in the
 // queue, their clients can be told that they certainly did not happen.
 func (p *proposer) awaitTurn() bool {
-	for !notify.Closed(p.done) {
-		if !p.followers.QuorumUp() || p.node.folder.Trouble() != nil {
-			clock.Sleep(holdPause, p.done)
-		} else if p.proposing.Take(time.Second, p.done) {
+	for !notify.Closed(p.Done) {
+		if !p.Followers.QuorumUp() || p.Folder.Trouble() != nil {
+			clock.Sleep(holdPause, p.Done)
+		} else if p.Proposing.Take(time.Second, p.Done) {
 			return true
 		}
 	}
@@ -122,7 +120,7 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 		}
 		data = p.encode(rehearsed, last, nil)
 	default:
-		p.taken = p.queue.Take(p.taken, entryBytes, func(attempts []*attempt.Attempt) {
+		p.taken = p.Writes.Take(p.taken, entryBytes, func(attempts []*attempt.Attempt) {
 			if len(attempts) > 0 || rehearsed != nil || evenIfEmpty {
 				data = p.encode(rehearsed, nil, attempts)
 			}
@@ -131,39 +129,38 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 	if data == nil {
 		return true
 	}
-	p.node.metrics.observeEntry(len(p.taken), len(data))
+	p.observeEntry(len(p.taken), len(data))
 
 	// This wait has no bound, and may outlast a shutdown. Each request has a
 	// deadline of its own, and the next leadership a proposer of its own.
 	began := clock.Now()
-	future := p.node.raft.Load().Apply(data, 0)
-	if err := future.Error(); err != nil {
-		attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.StatusOf(err)})
+	entry, status := p.Raft.Propose(data)
+	if entry == nil {
+		attempt.FinishAll(p.taken, attempt.Outcome{Status: status})
 		return false
 	}
-	entry, ok := future.Response().(*applied)
-	if !ok || len(entry.results) != len(p.taken) {
-		panic("cluster: an entry's results do not match its batches")
+	if len(entry.Results) != len(p.taken) {
+		panic("leader: an entry's results do not match its batches")
 	}
 	if p.stamped != 0 {
-		p.node.time.Wrote(p.stamped)
+		p.Time.Wrote(p.stamped)
 	}
-	if entry.term == p.term && p.lease.Begin() {
+	if entry.Term == p.Term && p.Lease.Begin() {
 		p.changed.Broadcast()
 	}
 	// A lone writer has nobody to share with, and large entries have no room.
-	if len(p.taken) > 0 && len(p.taken)+p.queue.Len()+p.scripts.Len() > 1 && len(data) < entryBytes/2 && !p.crowdedOut {
+	if len(p.taken) > 0 && len(p.taken)+p.Writes.Len()+p.Scripts.Len() > 1 && len(data) < entryBytes/2 && !p.crowdedOut {
 		p.gatherFor = time.Duration(clock.Now() - began)
 	}
 	p.gatherer.Expect(len(p.taken))
 	if rehearsed != nil {
-		rehearsed.Disclose(entry.results)
+		rehearsed.Disclose(entry.Results)
 	}
 	for i, a := range p.taken {
-		o := attempt.Outcome{Term: entry.term, Index: entry.index, RESP: entry.results[i].RESP}
-		if entry.results[i].Refused {
+		o := attempt.Outcome{Term: entry.Term, Index: entry.Index, RESP: entry.Results[i].RESP}
+		if entry.Results[i].Refused {
 			o.Status = attempt.Refused
-		} else if entry.results[i].Stale {
+		} else if entry.Results[i].Stale {
 			o.Status = attempt.Rejected
 		}
 		a.Finish(o)
@@ -187,16 +184,20 @@ func (p *proposer) encode(rehearsed *batch.Rehearsed, last *batch.Piece, attempt
 		e.Rehearsed = rehearsed
 	}
 	if e.Level > 0 {
-		p.node.logOnce.Info("every member is ready for a higher level, so the cluster rises to it", "cluster_level", e.Level)
+		p.LogOnce.Info("every member is ready for a higher level, so the cluster rises to it", "cluster_level", e.Level)
 	}
-	p.node.logJump(&e)
+	p.logJump(&e)
 	return fsm.EncodeEntry(e)
 }
 
 // head returns the next entry without its batches, and whether the level or the clock needs it.
 func (p *proposer) head(now clock.Instant) (e batch.Entry, due bool) {
-	n := p.node
-	e = batch.Entry{MaxMemory: n.entryMaxMemory(), Level: p.dueLevel()}
+	e = batch.Entry{MaxMemory: p.MaxMemory(), Level: p.dueLevel()}
 	due = p.stamp(&e, now) || e.Level > 0
 	return e, due
+}
+
+func (p *proposer) observeEntry(batches, size int) {
+	p.EntryBatches.Observe(float64(batches))
+	p.EntryBytes.Observe(float64(size))
 }

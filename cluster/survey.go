@@ -6,16 +6,17 @@ import (
 
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/health"
+	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/clock"
 )
 
-const censusPause = time.Second
+const surveyPause = time.Second
 
-// census is the result of asking every member to describe itself. Each node
+// survey is the result of asking every member to describe itself. Each node
 // takes one every second, which also reads the members' clocks.
-type census struct {
+type survey struct {
 	began, ended clock.Instant
 	members      roster.Roster
 	reports      []control.Report // one for each member
@@ -25,10 +26,10 @@ type census struct {
 	level uint64
 }
 
-// lastCensus keeps the census that began last.
-type lastCensus struct{ atomic.Pointer[census] }
+// lastSurvey keeps the survey that began last.
+type lastSurvey struct{ atomic.Pointer[survey] }
 
-func (l *lastCensus) offer(c *census) {
+func (l *lastSurvey) offer(c *survey) {
 	for old := l.Load(); old.began < c.began && !l.CompareAndSwap(old, c); {
 		old = l.Load()
 	}
@@ -36,13 +37,13 @@ func (l *lastCensus) offer(c *census) {
 
 // Cluster asks every member for its status. It needs no quorum.
 func (n *Node) Cluster() admin.Cluster {
-	status, d := n.takeCensus().status, n.Directory()
+	status, d := n.takeSurvey().status, n.Directory()
 	status.Named, status.NamedAddr = d.Named, d.Addr()
 	return status
 }
 
-func (n *Node) takeCensus() *census {
-	c := &census{began: clock.Now(), members: n.members()}
+func (n *Node) takeSurvey() *survey {
+	c := &survey{began: clock.Now(), members: n.raft.Members()}
 	if len(c.members) == 0 { // not a member yet: show whom it waits for
 		c.members = roster.Of(n.cfg.Peers)
 	}
@@ -55,19 +56,19 @@ func (n *Node) takeCensus() *census {
 	c.reports, c.level = reports, control.CommonLevel(reports)
 	c.status = health.Survey{
 		Self: n.Status(), Members: c.members, Reports: reports,
-		IsReplica: func(id string) bool { return isReplica(n.store, id) }, ClockOffset: n.time.Offset,
+		IsReplica: func(id string) bool { return leader.IsReplica(n.store, id) }, ClockOffset: n.time.Offset,
 	}.Status()
 	c.ended = clock.Now()
-	n.census.offer(c)
+	n.survey.offer(c)
 	return c
 }
 
-func (n *Node) keepCensus() {
+func (n *Node) keepSurvey() {
 	for {
-		c := n.takeCensus()
+		c := n.takeSurvey()
 		n.reviewMemory(c)
 		if l := n.router.current().leadership; l != nil {
-			l.raiseLevel(c)
+			l.RaiseLevel(c.level, c.members)
 		}
 		for _, m := range c.status.Members {
 			if m.ID == n.cfg.ID && m.Warning != "" {
@@ -75,14 +76,14 @@ func (n *Node) keepCensus() {
 			}
 		}
 		// A change that is due soon after a start should not wait a whole second.
-		if !clock.Sleep(min(censusPause, time.Duration(c.ended-n.started)+censusPause/10), n.stopped) {
+		if !clock.Sleep(min(surveyPause, time.Duration(c.ended-n.started)+surveyPause/10), n.stopped) {
 			return
 		}
 	}
 }
 
 // problem says why the node id should get no clients, or returns "".
-func (c *census) problem(id string) string {
+func (c *survey) problem(id string) string {
 	if c.status.Stalled {
 		return "the leader applies no entries"
 	}

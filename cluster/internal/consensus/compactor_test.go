@@ -1,4 +1,4 @@
-package cluster
+package consensus
 
 import (
 	"bytes"
@@ -15,7 +15,7 @@ func TestPacedWriterStops(t *testing.T) {
 	stop := make(chan struct{})
 	close(stop)
 	w.stop = stop
-	if _, err := w.Write([]byte("dropped")); !errors.Is(err, errStopping) || out.String() != "kept" {
+	if _, err := w.Write([]byte("dropped")); !errors.Is(err, ErrStopping) || out.String() != "kept" {
 		t.Fatalf("wrote %q: %v", &out, err)
 	}
 }
