@@ -46,6 +46,7 @@ type greeting struct {
 	Receipts bool   `json:"receipts,omitempty"`
 
 	// A program of level 2 sends none of these.
+	LogTime     int64                    `json:"log_time,omitempty"` // see Config.LogTime; in Unix microseconds
 	Incarnation *incarnation.Incarnation `json:"incarnation,omitempty"`
 	Replaced    bool                     `json:"replaced,omitempty"` // the refusal is for the caller's incarnation
 }
@@ -103,12 +104,16 @@ type Reading struct {
 	Peer      string
 	Time      time.Time // zero from a program that does not tell
 	RoundTrip time.Duration
+	LogTime   time.Time // what its Config.LogTime gave at that moment, or zero
 }
 
 func (n *Network) noteClock(answer *greeting, roundTrip time.Duration) {
 	r := Reading{Peer: answer.From, RoundTrip: roundTrip}
 	if answer.Time != 0 {
 		r.Time = time.UnixMicro(answer.Time)
+	}
+	if answer.LogTime != 0 {
+		r.LogTime = time.UnixMicro(answer.LogTime)
 	}
 	if n.cfg.ClockRead != nil && r.Peer != n.cfg.ID {
 		n.cfg.ClockRead(r)

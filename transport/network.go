@@ -39,6 +39,8 @@ type Config struct {
 	Level    func() uint64
 	// ClockRead hears the clock of each node that this one calls.
 	ClockRead func(Reading)
+	// LogTime, if not nil, returns the time that this node holds deadlines against, for its peers to read.
+	LogTime func() time.Time
 	// Claimed hears of a node of another cluster that calls this one as its member.
 	Claimed func(id, addr string)
 	// Incarnation returns this node's own, or the latest that it knows of another
@@ -189,10 +191,14 @@ func (n *Network) greet(c *Conn, id string, ch Channel) error {
 func (n *Network) greeting() greeting {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return greeting{
+	g := greeting{
 		From: n.cfg.ID, Cluster: n.cluster, Addr: n.cfg.Advertise,
 		Level: n.cfg.MaxLevel, Time: time.Now().UnixMicro(), Receipts: true, Incarnation: n.ownIncarnation(),
 	}
+	if n.cfg.LogTime != nil {
+		g.LogTime = n.cfg.LogTime().UnixMicro()
+	}
+	return g
 }
 
 // adopt tracks conn, and gives it until the silence limit to finish greeting.

@@ -74,13 +74,15 @@ func TestWhoMayConnect(t *testing.T) {
 func TestGreetingsTellOfClocksAndOfAnotherClustersClaim(t *testing.T) {
 	readings, claims := make(chan Reading, 1), make(chan string, 2)
 	a := listen(t, Config{ID: "a", Cluster: "c", ClockRead: func(r Reading) { readings <- r }})
-	b := listen(t, Config{ID: "b", Cluster: "c", Claimed: func(id, _ string) { claims <- id }})
+	b := listen(t, Config{
+		ID: "b", Cluster: "c", Claimed: func(id, _ string) { claims <- id }, LogTime: func() time.Time { return time.Unix(7, 0) },
+	})
 	b.Handle(Control, echo)
 	before := time.Now().Truncate(time.Microsecond)
 	if _, err := a.Dial("b", b.cfg.Advertise, Control); err != nil {
 		t.Fatal(err)
 	}
-	if r := receive(t, readings); r.Peer != "b" || r.Time.Before(before) || r.Time.After(time.Now()) || r.RoundTrip <= 0 {
+	if r := receive(t, readings); r.Peer != "b" || r.Time.Before(before) || r.Time.After(time.Now()) || r.RoundTrip <= 0 || r.LogTime.Unix() != 7 {
 		t.Errorf("read %+v", r)
 	}
 	for _, call := range [][2]string{{"asks anyone", ""}, {"asks another", "x"}, {"asks b", "b"}} {

@@ -13,9 +13,9 @@ import (
 // no clock had been set, and a leader logs any difference as a correction.
 //
 // A node has measured the time since it applied the last entry. If it has started
-// or caught up since that was written, more has passed, and only wall clocks can
-// say how much. The entry was stamped by some voter's clock, so the node believes
-// the one that says least, among those that say no less than it has measured.
+// or caught up since that was written, more has passed, and only others can say
+// how much: the voters' clocks, one of which stamped that entry, and its peers'
+// reckonings. It believes the earliest that is not behind what it has measured.
 
 const (
 	unknown zero = math.MaxInt64
@@ -100,10 +100,12 @@ func (k *Keeper) reckon(now clock.Instant) {
 	if cluster >= least {
 		r.believed = min(r.believed, cluster)
 	}
-	for _, z := range k.clocks {
-		// One that is near the cluster's time supports it, and one that is ahead is outvoted.
-		if z >= least && z < cluster-micros(Tolerance) {
-			r.believed = min(r.believed, z)
+	for _, zeros := range [...][]zero{k.clocks, k.witnesses} {
+		for _, z := range zeros {
+			// One that is near the cluster's time supports it, and one that is ahead is outvoted.
+			if z >= least && z < cluster-micros(Tolerance) {
+				r.believed = min(r.believed, z)
+			}
 		}
 	}
 	logTime := r.measured

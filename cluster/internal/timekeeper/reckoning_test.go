@@ -25,12 +25,14 @@ type model struct {
 	store   *fsm.Store
 	ends    map[string]time.Time // when each key should end, by the true time
 	story   []string
+	written clock.Instant // when the last entry was
 }
 
 type modelNode struct {
 	*Keeper // nil while it is down
 	id      string
 	off     time.Duration
+	started clock.Instant
 }
 
 func newModel(t *testing.T, size int) *model {
@@ -54,6 +56,7 @@ func (m *model) start(n *modelNode) {
 		ID: n.id, Members: func() roster.Roster { return m.members }, LogClock: m.store.Clock,
 		Own: func() (time.Time, clock.Instant) { return m.truth().Add(n.off), m.now },
 	})
+	n.started = m.now
 	n.Update()
 }
 
@@ -70,7 +73,7 @@ func (m *model) survey() {
 	for _, n := range m.up() {
 		for _, peer := range m.up() {
 			if peer != n {
-				n.Read(transport.Reading{Peer: peer.id, Time: m.truth().Add(peer.off)})
+				n.Read(transport.Reading{Peer: peer.id, Time: m.truth().Add(peer.off), LogTime: peer.LogAt(m.now)})
 			}
 		}
 		n.Update()
@@ -92,6 +95,7 @@ func (m *model) apply(e batch.Entry) []batch.Result {
 	if err != nil {
 		m.t.Fatal(err)
 	}
+	m.written = m.now
 	for _, n := range m.up() {
 		n.Applied()
 	}
@@ -140,16 +144,16 @@ func wrongBy(r *rand.Rand) time.Duration {
 	return []time.Duration{0, 8 * time.Second, 30 * time.Second, time.Hour, year}[r.IntN(5)] * time.Duration(1-2*r.IntN(2))
 }
 
-// While each leader was running before the last jump, deadlines keep to the true
-// time exactly, whichever clocks are set, whoever leads, and whoever is away.
+// While some node stays up, no deadline is early, whichever clocks are set, whoever
+// leads, and whoever is away. None is later than by the spells that a leader did not see.
 func TestDeadlinesKeepToTheTrueTimeWhateverTheClocksDo(t *testing.T) {
-	for seed := range uint64(90) {
+	for seed := range uint64(150) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		m := newModel(t, 1+2*int(seed%3))
 		m.story = []string{fmt.Sprint("seed ", seed)}
-		saw := map[*modelNode]bool{}
+		var unseen time.Duration
 		for range 40 {
-			n, before := m.nodes[r.IntN(len(m.nodes))], m.store.Applied()
+			n := m.nodes[r.IntN(len(m.nodes))]
 			event := r.IntN(7)
 			switch m.story = append(m.story, fmt.Sprint(event, n.id)); {
 			case event == 0:
@@ -162,21 +166,17 @@ func TestDeadlinesKeepToTheTrueTimeWhateverTheClocksDo(t *testing.T) {
 			case event == 2 && n.Keeper == nil:
 				m.start(n)
 			case event == 2 && n != m.leader && len(m.up()) > len(m.nodes)/2+1:
-				n.Keeper, saw[n] = nil, false
-			case event == 3 && saw[n]:
+				n.Keeper = nil
+			case event == 3 && n.Keeper != nil:
 				m.survey()
-				m.leader = n
+				m.leader, unseen = n, unseen+time.Duration(max(n.started-m.written, 0))
 			case event == 4 || event == 5:
 				m.set(event == 5)
 			default:
 				m.pass(time.Duration(r.IntN(40)) * time.Second)
 			}
-			for _, each := range m.up() {
-				inStep := each.agreed && each.At(m.now).Sub(time.UnixMilli(m.store.Clock())).Abs() < Tolerance
-				saw[each] = saw[each] || m.store.Applied() > before && inStep
-			}
 		}
-		m.check(0)
+		m.check(unseen)
 	}
 }
 

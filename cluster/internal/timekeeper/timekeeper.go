@@ -47,6 +47,7 @@ func distance(a, b zero) zero { return max(a-b, b-a) }
 
 type reading struct {
 	zero   zero
+	log    zero // of the log's clock, as the peer reckons it
 	taken  clock.Instant
 	silent bool // its program does not tell the time
 }
@@ -79,9 +80,10 @@ type Keeper struct {
 	readings map[string]reading
 	agreed   bool // time has come from a majority, at some point
 	// checking is until when every reading is newer than the first sign of a leap, or 0.
-	checking clock.Instant
-	clocks   []zero // the voters' that have been read, in order
-	log      reckoning
+	checking  clock.Instant
+	clocks    []zero // the voters' that have been read, in order
+	witnesses []zero // the peers' reckonings
+	log       reckoning
 }
 
 // New returns a Keeper that goes by this node's clock until it has read a majority's.
@@ -124,8 +126,12 @@ func (k *Keeper) Read(r transport.Reading) {
 	// that it may show now, the nearest to this node's own is taken.
 	earliest := zeroOf(r.Time, now)
 	z := min(max(zeroOf(wall, now), earliest), earliest+micros(r.RoundTrip)+1)
+	log := z
+	if !r.LogTime.IsZero() {
+		log += zeroOf(r.LogTime, now) - earliest
+	}
 	k.mu.Lock()
-	k.readings[r.Peer] = reading{zero: z, taken: now, silent: r.Time.IsZero()}
+	k.readings[r.Peer] = reading{zero: z, log: log, taken: now, silent: r.Time.IsZero()}
 	k.mu.Unlock()
 	k.Update()
 }
@@ -146,6 +152,12 @@ func (k *Keeper) Update() {
 	maps.DeleteFunc(k.readings, func(_ string, r reading) bool { return now > r.taken.Add(readingLife) })
 	own, prior := zeroOf(wall, now), zero(k.time.Load())
 	zeros, quorum := k.voters(own)
+	k.witnesses = k.witnesses[:0]
+	for _, r := range k.readings {
+		if !r.silent {
+			k.witnesses = append(k.witnesses, r.log)
+		}
+	}
 	if k.clocks = zeros; len(zeros) < quorum {
 		if k.latest.Store(nil); !k.agreed {
 			k.moveTo(own)
