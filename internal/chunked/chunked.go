@@ -58,7 +58,7 @@ func Grow(b []byte, n int) []byte {
 // Double makes room for n more bytes in a long b by doubling it. That suits a
 // buffer which is soon dropped: Grow wastes less, but copies four times as much.
 func Double(b []byte, n int) []byte {
-	if len(b) <= step || n+spare <= cap(b)-len(b) {
+	if len(b) <= step || n+spare/2 <= cap(b)-len(b) {
 		return b
 	}
 	return Resize(b, max(len(b)+n+2*spare, 2*len(b)))
