@@ -34,3 +34,14 @@ func TestStepsAreAtMostTheProductOfTheLengths(t *testing.T) {
 		t.Errorf("went on with %d steps left", steps)
 	}
 }
+
+func TestMatchCountingTellsOfEveryStep(t *testing.T) {
+	pattern, s := []byte("*"+strings.Repeat("a", 60)+"b"), []byte(strings.Repeat("a", 1000)+"b")
+	left, told, calls := 1<<20, 0, 0
+	if !MatchWithin(pattern, s, &left) || !MatchCounting(pattern, s, func(steps int) bool { told += steps; return true }) || told != 1<<20-left {
+		t.Errorf("told of %d steps out of %d", told, 1<<20-left)
+	}
+	if MatchCounting(pattern, s, func(int) bool { calls++; return false }) || calls != 1 {
+		t.Errorf("went on for %d calls", calls)
+	}
+}
