@@ -1,6 +1,8 @@
 package batch
 
 import (
+	"errors"
+
 	"hashkeep/internal/chunked"
 )
 
@@ -13,6 +15,9 @@ const (
 	// Lost stands for the replies of a batch that has run, which were too large to keep.
 	Lost byte = 2
 )
+
+// ErrLongRead means that nothing has run: see Request.OpensWithRead.
+var ErrLongRead = errors.New("the request begins with a read that is too long for a log entry")
 
 // EndsIn reports whether resp ends in Unfinished or Lost, whichever mark is.
 func EndsIn(resp []byte, mark byte) bool { return len(resp) > 0 && resp[len(resp)-1] == mark }
@@ -33,6 +38,9 @@ func Complete(req Request, reply Reply, send func(rest Request, begun bool) (Rep
 		}
 		if len(replies) > 0 && (req.InParts || req.HasScripts()) {
 			return Reply{RESP: replies, Index: reply.Index}, nil
+		}
+		if len(all)+len(replies) == 0 && req.OpensWithRead {
+			return Reply{}, ErrLongRead
 		}
 		all, ops = chunked.Append(all, replies), unanswered(ops, replies)
 		if len(ops) == 0 || !marked && !EndsIn(reply.RESP, Unfinished) {

@@ -31,6 +31,9 @@ type Request struct {
 	// InParts lets a write be answered for only its first steps, so that its replies
 	// need not all be held at once. It does not leave the node.
 	InParts bool
+	// OpensWithRead has a write end with ErrLongRead if no entry has room for its
+	// first step, which only reads. It does not leave the node.
+	OpensWithRead bool
 	// Ends, unless nil, is room for Reply.Ends. It does not leave the node.
 	Ends []End
 	// Asker, unless nil, can stop a long read. It does not leave the node either.

@@ -63,3 +63,22 @@ func TestALongReadHoldsUpNothing(t *testing.T) {
 		t.Errorf("the read of a node that stopped gave %v", err)
 	}
 }
+
+func TestLongReadsAmongWritesStayOutOfTheLog(t *testing.T) {
+	t.Parallel()
+	c := testcluster.Start(t, testcluster.Options{Nodes: 1})
+	n, value := c.Leader(), strings.Repeat("v", 5<<20)
+	eventually(t, "a write", func() error { return n.Client().Set(ctx, value, value, 0).Err() })
+	expect(t, n.Client(), "OK", "SET", "big", value)
+	before := n.Number("raft_log_bytes")
+
+	pipe := n.Client().Pipeline()
+	first, _, second := pipe.Get(ctx, "big"), pipe.Incr(ctx, "n"), pipe.Get(ctx, "big")
+	_, keys, count := pipe.Incr(ctx, "n"), pipe.Keys(ctx, "v*"), pipe.Incr(ctx, "n")
+	if _, err := pipe.Exec(ctx); err != nil || first.Val() != value || second.Val() != value || len(keys.Val()) != 1 || count.Val() != 3 {
+		t.Fatalf("the pipeline gave %v, and counted to %d", err, count.Val())
+	}
+	if grown := n.Number("raft_log_bytes") - before; grown > 1<<20 {
+		t.Errorf("the log has grown by %d bytes", grown)
+	}
+}

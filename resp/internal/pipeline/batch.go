@@ -30,6 +30,7 @@ type slot struct {
 	queued int // for an EXEC: so many slots follow, whose replies are part of its own
 
 	local, rejected bool // the server has answered it, perhaps without running it
+	unbounded       bool // its cost is not known beforehand
 	db              byte // after it, if it is local
 }
 
@@ -71,14 +72,16 @@ func (b *Batch) Any(test func(spec *command.Spec, args [][]byte) bool) bool {
 }
 
 // add appends a data command, but no slot. caching says that the client's cache wants its reads.
-func (b *Batch) add(cmd *Command, op batch.Op, caching bool) {
+func (b *Batch) add(cmd *Command, op batch.Op, caching bool) (unbounded bool) {
 	b.Ops, b.Flags, b.Publishes = op.Append(b.Ops), b.Flags|cmd.Flags, b.Publishes || cmd.Rights == command.ToPublish
-	b.Unbounded = b.Unbounded || cmd.CostOf(op.Args) == command.Unbounded
+	unbounded = cmd.CostOf(op.Args) == command.Unbounded
+	b.Unbounded = b.Unbounded || unbounded
 	if caching && cmd.Flags&command.Script != 0 {
 		b.tracksScripts = true
 	} else if caching && readsKeys(cmd) {
 		b.Tracked = AppendKeys(b.Tracked, cmd.Spec, op.Args)
 	}
+	return unbounded
 }
 
 func readsKeys(cmd *Command) bool {
@@ -156,8 +159,8 @@ func (p *Pipeline) Joins(cmd *Command, size int, caching bool) bool {
 // Add puts a data command in the open batch. caching says that the client's cache wants its reads.
 func (p *Pipeline) Add(cmd *Command, args [][]byte, caching bool) {
 	b, from := p.open(), len(p.Batch.Ops)
-	b.add(cmd, batch.Op{DB: p.DB, RESP3: p.Out.RESP3, Args: args}, caching)
-	b.slots = append(b.slots, slot{Command: cmd, size: len(b.Ops) - from})
+	unbounded := b.add(cmd, batch.Op{DB: p.DB, RESP3: p.Out.RESP3, Args: args}, caching)
+	b.slots = append(b.slots, slot{Command: cmd, size: len(b.Ops) - from, unbounded: unbounded})
 }
 
 // Splice moves the reply at Out.Buf[mark:] behind those of the open batch.

@@ -25,6 +25,7 @@ type rig struct {
 
 	step     int
 	oneByOne bool // a write is answered a step at a time
+	noRoom   bool // for a read at the start of a write
 	failFrom int  // the first of the node's calls to fail, from 1
 	calls    []string
 }
@@ -48,6 +49,9 @@ func (r *rig) call(name string) error {
 func (r *rig) Write(req batch.Request, _ *Batch) (batch.Reply, error) {
 	if err := r.call("write"); err != nil {
 		return batch.Reply{}, err
+	}
+	if r.noRoom && req.OpensWithRead {
+		return batch.Complete(req, batch.Reply{RESP: []byte{batch.Unfinished}}, nil)
 	}
 	if r.oneByOne {
 		req.Ops, _, _ = new(batch.Op).CutStep(req.Ops)
@@ -138,6 +142,23 @@ func TestUnansweredWritesAreSentAgain(t *testing.T) {
 	if got := r.stats.Of(r.command("incr").ID); r.DB != 1 || !r.DBInDoubt || got.Calls != 6 || got.Rejected != 1 {
 		t.Errorf("after the failure: %+v, %+v", r.Session, got)
 	}
+}
+
+func TestLongReadsLeaveABatchOfWrites(t *testing.T) {
+	r := newRig(t)
+	r.do("get a; incr a; get a", "$-1 :1 $1 1", "write")
+	r.do("incr a; echo x; keys *; get a; echo y; incr a; get a", ":2 $1 x *1 $1 a $1 2 $1 y :3 $1 3", "write read write")
+	r.do("multi; keys *; exec; incr a", "+QUEUED *1 *1 $1 a :4", "read write")
+	r.do("multi; keys *; incr a; exec", "+QUEUED +QUEUED *2 *1 $1 a :5", "write")
+	r.noRoom = true
+	r.do("get a; echo x; incr a", "$1 5 $1 x :6", "write read write")
+
+	big := strings.Repeat("v", 300)
+	r.oneByOne, r.step = true, 200
+	r.do("set big "+big+"; echo x; get a; echo y; get big; echo z; get a; incr a; echo w",
+		"+OK $1 x $1 6 $1 y $300 "+big+" $1 z $1 6 :7 $1 w", "write read read large read read write")
+	r.failFrom = 2
+	r.do("incr a; get a; incr a", ":8 -DOWN -DOWN", "write read")
 }
 
 func TestLargeReadsGoInSteps(t *testing.T) {

@@ -21,9 +21,9 @@ func (p *Pipeline) Flush(last bool) bool {
 	case len(b.Ops) > batch.MaxBytes:
 		err = fmt.Errorf("a transaction with its watched keys takes at most %d bytes", batch.MaxBytes)
 	case b.Writes():
-		err = p.write()
+		err = p.write(last)
 	default:
-		err = p.read(last)
+		err = p.read(len(b.Ops), last)
 	}
 	p.Active = p.now()
 	took := p.Active - began - p.paced
@@ -42,18 +42,24 @@ func (p *Pipeline) Flush(last bool) bool {
 
 // write sends the batch, and then whatever the node has left unanswered. The
 // leader answers as much at a time as it can without holding up other clients.
-func (p *Pipeline) write() error {
+func (p *Pipeline) write(last bool) error {
 	b := &p.Batch
-	for {
-		room, _ := p.Client.Room()
-		req := p.request(b.Ops[p.sent:], room-(len(p.local)-p.spliced))
-		if req.InParts = true; b.Flags&command.Script != 0 {
-			req.Ops = batch.MarkScripts(p.Rules, p.scratch, req.Ops, b.tracksScripts)
-			p.scratch = req.Ops[:0]
+	unbounded := b.Unbounded
+	for apart := unbounded; ; apart = true {
+		var err error
+		switch {
+		case apart && p.opensWithRead():
+			end := p.readsEnd()
+			err = p.read(end, last && end == len(b.Ops))
+		case unbounded:
+			var end int
+			end, b.Unbounded = p.writesEnd()
+			err = p.writeOps(b.Ops[p.sent:end])
+		default:
+			err = p.writeOps(b.Ops[p.sent:])
 		}
-		reply, err := p.Node.Write(req, b)
-		if err == nil {
-			err = p.take(reply, false, false)
+		if err != nil && errors.Is(err, batch.ErrLongRead) {
+			continue
 		}
 		if err != nil || p.sent == len(b.Ops) {
 			return err
@@ -65,15 +71,32 @@ func (p *Pipeline) write() error {
 	}
 }
 
-// read runs a batch without writes. A few bytes of reads can ask for any amount
-// of replies, so it first gets room for one step only. From the first command
+func (p *Pipeline) writeOps(ops []byte) error {
+	b := &p.Batch
+	room, _ := p.Client.Room()
+	req := p.request(ops, room-(len(p.local)-p.spliced))
+	if req.InParts, req.OpensWithRead = true, p.opensWithRead(); b.Flags&command.Script != 0 {
+		req.Ops = batch.MarkScripts(p.Rules, p.scratch, req.Ops, b.tracksScripts)
+		p.scratch = req.Ops[:0]
+	}
+	reply, err := p.Node.Write(req, b)
+	if err != nil {
+		return err
+	}
+	return p.take(reply, false, false)
+}
+
+// read runs Ops up to end, which has no writes. A few bytes of reads can ask for any
+// amount of replies, so it first gets room for one step only. From the first command
 // whose reply did not fit, it is run again, a command or a transaction at a time,
 // at the pace at which the client reads.
-func (p *Pipeline) read(last bool) error {
+func (p *Pipeline) read(end int, last bool) error {
+	p.takeLocals()
 	room, step := p.Client.Room()
-	room -= len(p.local)
-	err := p.readOps(p.Batch.Ops, min(room, step), room > step, false)
-	for err == nil && p.sent < len(p.Batch.Ops) {
+	room -= len(p.local) - p.spliced
+	err := p.readOps(p.Batch.Ops[p.sent:end], min(room, step), room > step, false)
+	for err == nil && p.sent < end {
+		p.takeLocals()
 		p.scratch = nil
 		if p.sent > 0 { // An EXEC that goes alone looks for its reply where it left Out.
 			p.pace(last)

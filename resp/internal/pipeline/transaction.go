@@ -122,7 +122,7 @@ func (p *Pipeline) Exec(exec *Command, run func(cmd *Command, args [][]byte)) {
 	b.Ops = chunked.Append(op.Append(b.Ops), data.Ops)
 	b.Flags, b.Publishes, b.Unbounded = b.Flags|data.Flags, b.Publishes || data.Publishes, b.Unbounded || data.Unbounded
 	b.Tracked, b.tracksScripts = append(b.Tracked, data.Tracked...), b.tracksScripts || data.tracksScripts
-	b.slots = append(b.slots, slot{Command: exec, size: len(b.Ops) - from, queued: tx.count})
+	b.slots = append(b.slots, slot{Command: exec, size: len(b.Ops) - from, queued: tx.count, unbounded: data.Unbounded})
 	for _, cmd := range tx.commands {
 		if cmd.Data {
 			b.slots = append(b.slots, slot{Command: cmd})
