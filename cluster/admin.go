@@ -9,7 +9,7 @@ import (
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 const adminPause = 50 * time.Millisecond
@@ -59,7 +59,7 @@ func (n *Node) askLeader(req control.Request) error {
 			}
 			asked, req.Repeat, giveUp = true, true, deadline
 		}
-		if time.Now().After(giveUp) || !clock.Sleep(adminPause, n.stopped) {
+		if time.Now().After(giveUp) || !monotonic.Sleep(adminPause, n.stopped) {
 			if asked {
 				return fmt.Errorf("%w; see the cluster's status", batch.ErrUnknown)
 			}

@@ -15,7 +15,7 @@ import (
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -58,7 +58,7 @@ func (n *Node) Retire() {
 	case after.Named == n.cfg.ID:
 		n.log.Info("stopping without another node for Sentinel clients", "reason", cmp.Or(err, errNoneFit))
 	case after.Epoch != before.Epoch:
-		clock.Sleep(noticeTime, n.stopped)
+		monotonic.Sleep(noticeTime, n.stopped)
 	}
 }
 
@@ -71,7 +71,7 @@ func (n *Node) askForReview() error {
 		if err == nil {
 			return n.sync(n.cfg.silence())
 		}
-		if !control.Transient(err) || time.Now().After(deadline) || !clock.Sleep(adminPause, n.stopped) {
+		if !control.Transient(err) || time.Now().After(deadline) || !monotonic.Sleep(adminPause, n.stopped) {
 			return err
 		}
 	}
@@ -88,11 +88,11 @@ type namer struct {
 
 func newNamer(n *Node, l *leader.Leader) *namer {
 	patience := max(900*time.Millisecond, 3*n.cfg.HeartbeatTimeout)
-	return &namer{Leader: l, node: n, turn: notify.NewTurn(), rule: naming.New(patience, clock.Now())}
+	return &namer{Leader: l, node: n, turn: notify.NewTurn(), rule: naming.New(patience, monotonic.Now())}
 }
 
 func (m *namer) run() {
-	for clock.Sleep(namingPause, m.Done) {
+	for monotonic.Sleep(namingPause, m.Done) {
 		if err := m.reviewNamed(false); err != nil && !errors.Is(err, control.ErrNotLeader) {
 			m.node.logOnce.Warn("cannot update the addresses for Sentinel clients", "error", err)
 		}

@@ -6,7 +6,7 @@ import (
 
 	"hashkeep/cluster/internal/attempt"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -19,7 +19,7 @@ func TestLeaseNeedsVotersOfThisTerm(t *testing.T) {
 	leader = c.leader()
 	r := leader.router.current().leadership
 	voter := leader.raft.Members().Voters(leader.cfg.ID)[0].ID
-	sent := clock.Now().Add(time.Hour)
+	sent := monotonic.Now().Add(time.Hour)
 	answer := func(c transport.Contact) bool {
 		c.Sent, c.Promise = sent, time.Minute
 		local{leader}.Contacted(c)
@@ -51,7 +51,7 @@ func TestHandOverEndsTheLeaseButNotReads(t *testing.T) {
 	leader := c.leader()
 	r = leader.router.current().leadership
 	r.Lease.Renounce()
-	if r.Leased(clock.Now()) {
+	if r.Leased(monotonic.Now()) {
 		t.Fatal("a renounced lease holds")
 	}
 	c.mustWrite(leader, "SET", "k", "v")

@@ -5,7 +5,7 @@ import (
 
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -62,7 +62,7 @@ func (l local) LeaderSeen(term uint64, id, addr string) {
 		l.n.follow(term, admin.Peer{ID: id, Addr: addr})
 	}
 	if r := l.n.router.current(); r.term == term {
-		r.heard.Store(int64(clock.Now()))
+		r.heard.Store(int64(monotonic.Now()))
 	}
 }
 

@@ -10,8 +10,8 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
 	"hashkeep/internal/limits"
+	"hashkeep/internal/monotonic"
 )
 
 // Every voter holds all the data, so the budgets that are not set come from the
@@ -78,7 +78,7 @@ func (n *Node) reviewMemory(c *survey) {
 
 // keepMemories brings the note up to date for as long as the leadership lasts.
 func (n *Node) keepMemories(l *leader.Leader) {
-	for clock.Sleep(memoryPause, l.Done) {
+	for monotonic.Sleep(memoryPause, l.Done) {
 		c := n.survey.Load()
 		if !l.Lease.Ready() || len(c.reports) == 0 {
 			continue

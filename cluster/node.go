@@ -23,10 +23,10 @@ import (
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
 	"hashkeep/internal/incarnation"
 	"hashkeep/internal/limits"
 	"hashkeep/internal/logonce"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
@@ -71,7 +71,7 @@ type Node struct {
 	retiring   atomic.Bool
 
 	run      uint64 // random for each start; it names this node's batches
-	started  clock.Instant
+	started  monotonic.Instant
 	sequence sequence
 	patience attempt.Patience
 	// leaderIndex is the highest index that a leader has reported as applied.
@@ -102,7 +102,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 	n := &Node{
 		cfg: cfg, log: cfg.Logger, logOnce: logonce.New(cfg.Logger), store: store,
 		run:     rand.Uint64() | 1, //nolint:gosec // It must be unique, not secret.
-		started: clock.Now(), claims: membership.NewClaims(),
+		started: monotonic.Now(), claims: membership.NewClaims(),
 		metrics: newMetrics(), failed: make(chan error, 1), stopped: make(chan struct{}), suspicion: make(chan struct{}, 1),
 	}
 	n.flags = &membership.Flags{Founders: cfg.Peers, Join: cfg.Join, NonVoter: cfg.NonVoter}
@@ -228,7 +228,7 @@ func (n *Node) takePart() error {
 func (n *Node) electionView() election.View {
 	way := n.router.current()
 	return election.View{
-		Now: clock.Now(), Term: way.term, Leader: way.leader.ID, Heard: clock.Instant(way.heard.Load()), Shut: way.shut.Load(),
+		Now: monotonic.Now(), Term: way.term, Leader: way.leader.ID, Heard: monotonic.Instant(way.heard.Load()), Shut: way.shut.Load(),
 		Promise: n.transport.PromiseTo(way.leader.ID), Members: n.raft.Members(), WriteTime: n.folder.WriteTime(),
 	}
 }

@@ -11,7 +11,7 @@ import (
 	"hashkeep/cluster/internal/delegate"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -42,7 +42,7 @@ func (n *Node) readForFollower(req batch.Request) (batch.Reply, error) {
 }
 
 func (n *Node) read(dst []byte, req batch.Request, mayDelegate bool) (reply batch.Reply, err error) {
-	now := clock.Now()
+	now := monotonic.Now()
 	if l := n.router.current().leadership; l != nil && l.Leased(now) {
 		reply, err = n.store.Query(dst, req, n.timeAt(now).UnixMilli(), true)
 	} else {
@@ -74,7 +74,7 @@ type moment struct {
 
 // readAt waits up to patience for this node to catch up, or for the leader to take the read.
 func (n *Node) readAt(dst []byte, req batch.Request, at moment, patience time.Duration, mayDelegate bool) (batch.Reply, error) {
-	deadline, delegated := clock.Now().Add(patience), false
+	deadline, delegated := monotonic.Now().Add(patience), false
 	for !n.CatchUp(at.index) {
 		if r := n.router.current(); mayDelegate && r.delegate != nil && n.takesReads(r.leader.ID) {
 			reply, err := r.delegate.Read(dst, req)
@@ -82,13 +82,13 @@ func (n *Node) readAt(dst []byte, req batch.Request, at moment, patience time.Du
 				return reply, err
 			}
 			if !delegated { // it may have run for long before its leader was lost
-				deadline, delegated = clock.Now().Add(patience), true
+				deadline, delegated = monotonic.Now().Add(patience), true
 			}
 		}
 		if n.reach(at.index, catchUpWait) {
 			break
 		}
-		if notify.Closed(n.stopped) || clock.Now() >= deadline {
+		if notify.Closed(n.stopped) || monotonic.Now() >= deadline {
 			if notify.Closed(n.stopped) || n.folder.Trouble() != nil || n.leader() == "" {
 				return batch.Reply{}, n.unavailable()
 			}
@@ -159,7 +159,7 @@ func (n *Node) Ready() error {
 	}
 	// Heartbeats alone keep a lease, so reads do not show that entries get through.
 	c := n.survey.Load()
-	if c.problem(n.cfg.ID) != "" && clock.Now() > c.ended.Add(recheckPause) {
+	if c.problem(n.cfg.ID) != "" && monotonic.Now() > c.ended.Add(recheckPause) {
 		c = n.takeSurvey()
 	}
 	if problem := c.problem(n.cfg.ID); problem != "" {

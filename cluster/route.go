@@ -11,7 +11,7 @@ import (
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
@@ -28,7 +28,7 @@ type route struct {
 	writes, reads *attempt.Queue   // nil without a leader
 	delegate      *delegate.Client // set if the leader is another node
 	done          chan struct{}    // closed when the route is replaced
-	heard         atomic.Int64     // the clock.Instant of a remote leader's last message
+	heard         atomic.Int64     // the monotonic.Instant of a remote leader's last message
 	shut          atomic.Bool      // that leader's port has closed
 }
 
@@ -100,7 +100,7 @@ func (r *router) admit(a *attempt.Attempt) {
 }
 
 func (n *Node) rerouted(r *route) {
-	n.patience.End(clock.Now())
+	n.patience.End(monotonic.Now())
 	if r.leader.ID != "" {
 		n.metrics.leaderChanges.Inc()
 		n.log.Info("the cluster has a leader", "leader", r.leader.ID, "term", r.term)
@@ -115,7 +115,7 @@ func (n *Node) follow(term uint64, peer admin.Peer) {
 	}
 	r, q := newRoute(term), attempt.NewQueue()
 	r.leader, r.writes, r.reads = peer, q, q
-	r.heard.Store(int64(clock.Now()))
+	r.heard.Store(int64(monotonic.Now()))
 	dial := func(ch transport.Channel) func() (*transport.Conn, error) {
 		return func() (*transport.Conn, error) { return n.network.Dial(peer.ID, peer.Addr, ch) }
 	}
@@ -134,7 +134,7 @@ func (n *Node) follow(term uint64, peer admin.Peer) {
 func (n *Node) leader() string {
 	r := n.router.current()
 	if r.leadership != nil && n.raft.LeadsIn(r.term) && (n.folder.Trouble() == nil || !n.raft.NeedsFollowers()) ||
-		r.leadership == nil && clock.Now() < clock.Instant(r.heard.Load()).Add(n.cfg.HeartbeatTimeout) {
+		r.leadership == nil && monotonic.Now() < monotonic.Instant(r.heard.Load()).Add(n.cfg.HeartbeatTimeout) {
 		return r.leader.ID
 	}
 	return ""

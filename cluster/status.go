@@ -10,7 +10,7 @@ import (
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // Status returns this node's view of itself, without asking any other.
@@ -45,7 +45,7 @@ func (n *Node) Status() admin.Node {
 
 // stall says what keeps this node from applying entries, or returns "".
 func (n *Node) stall() string {
-	now := clock.Now()
+	now := monotonic.Now()
 	if age := n.machine.Applying.Overdue(now, 0); age != "" {
 		return "it applies no entries: one has taken " + age + " so far"
 	}
@@ -58,7 +58,7 @@ func (n *Node) stall() string {
 }
 
 func (n *Node) describe() *control.Description {
-	last, now := n.survey.Load(), clock.Now()
+	last, now := n.survey.Load(), monotonic.Now()
 	// Read first, so that the term below is no older than the refusal of a replaced folder.
 	saved := n.folder.Identity().Incarnations
 	d := &control.Description{
@@ -90,7 +90,7 @@ func (n *Node) describe() *control.Description {
 }
 
 // warnings names what needs attention that only this node can see.
-func (n *Node) warnings(now clock.Instant) (warnings []string) {
+func (n *Node) warnings(now monotonic.Instant) (warnings []string) {
 	if claimant := n.claims.Claimant(); claimant != "" {
 		warnings = append(warnings, claimant+" counts it as a member of another cluster")
 	}

@@ -9,7 +9,7 @@ import (
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 const surveyPause = time.Second
@@ -17,7 +17,7 @@ const surveyPause = time.Second
 // survey is the result of asking every member to describe itself. Each node
 // takes one every second, which also reads the members' clocks.
 type survey struct {
-	began, ended clock.Instant
+	began, ended monotonic.Instant
 	members      roster.Roster
 	reports      []control.Report // one for each member
 	status       admin.Cluster
@@ -43,7 +43,7 @@ func (n *Node) Cluster() admin.Cluster {
 }
 
 func (n *Node) takeSurvey() *survey {
-	c := &survey{began: clock.Now(), members: n.raft.Members()}
+	c := &survey{began: monotonic.Now(), members: n.raft.Members()}
 	if len(c.members) == 0 { // not a member yet: show whom it waits for
 		c.members = roster.Of(n.cfg.Peers)
 	}
@@ -58,7 +58,7 @@ func (n *Node) takeSurvey() *survey {
 		Self: n.Status(), Members: c.members, Reports: reports,
 		IsReplica: func(id string) bool { return leader.IsReplica(n.store, id) }, ClockOffset: n.time.Offset,
 	}.Status()
-	c.ended = clock.Now()
+	c.ended = monotonic.Now()
 	n.survey.offer(c)
 	return c
 }
@@ -76,7 +76,7 @@ func (n *Node) keepSurvey() {
 			}
 		}
 		// A change that is due soon after a start should not wait a whole second.
-		if !clock.Sleep(min(surveyPause, time.Duration(c.ended-n.started)+surveyPause/10), n.stopped) {
+		if !monotonic.Sleep(min(surveyPause, time.Duration(c.ended-n.started)+surveyPause/10), n.stopped) {
 			return
 		}
 	}

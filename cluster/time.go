@@ -4,11 +4,11 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/leader"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // timeAt returns the time that deadlines are held against.
-func (n *Node) timeAt(now clock.Instant) time.Time {
+func (n *Node) timeAt(now monotonic.Instant) time.Time {
 	if n.store.Level() >= leader.CorrectionLevel {
 		return n.time.LogAt(now)
 	}
@@ -22,4 +22,4 @@ func (n *Node) applied() {
 }
 
 // Now returns the time that a majority of the voters' clocks support. Deadlines go by it.
-func (n *Node) Now() time.Time { return n.timeAt(clock.Now()) }
+func (n *Node) Now() time.Time { return n.timeAt(monotonic.Now()) }

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 const (
@@ -33,7 +33,7 @@ func (n *Network) accept() {
 		socket, err := n.cfg.Listener.Accept()
 		if err != nil {
 			<-slots
-			if errors.Is(err, net.ErrClosed) || !clock.Sleep(acceptBackoff, n.closed) {
+			if errors.Is(err, net.ErrClosed) || !monotonic.Sleep(acceptBackoff, n.closed) {
 				return
 			}
 			n.log.Warn("cannot accept peer connections", "error", err)

@@ -45,7 +45,7 @@ type Conn struct {
 	// See receipts.go.
 	wantsReceipts bool
 	arriving      func(bytes int)
-	movingUntil   atomic.Int64 // a clock.Instant
+	movingUntil   atomic.Int64 // a monotonic.Instant
 }
 
 // Frame starts a frame. Append the payload to the result and pass it to Send.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // Raft deposes a leader whose heartbeats go unanswered for a heartbeat timeout.
@@ -59,7 +59,7 @@ func (t *Raft) beginBeat(to peer, q request) *beat {
 	t.beats.pending[to.id] = b
 	go func() {
 		defer close(b.done)
-		sent := clock.Now()
+		sent := monotonic.Now()
 		if b.answer, b.err = t.call(to, kindHeartbeat, &q, t.network.silence); b.err == nil {
 			t.report(to, &q, b.answer, sent, 0)
 		} else if refused(b.err) || !t.pool.reset(to.id) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // Local is what Raft needs to know of, and to tell, the node that it serves.
@@ -63,7 +63,7 @@ type Contact struct {
 	Term uint64
 	// Promise is zero unless the peer has answered. Then it was in Term after
 	// Sent, and helps elect nobody else until Sent+Promise.
-	Sent    clock.Instant
+	Sent    monotonic.Instant
 	Promise time.Duration
 	Match   uint64 // the peer's log equals the leader's through here; 0 if not learned
 
@@ -91,9 +91,9 @@ type Raft struct {
 	logTurn chan struct{}
 	// voteTurn is held while Raft judges a candidate or is made one. It guards yieldUntil.
 	voteTurn   chan struct{}
-	yieldUntil clock.Instant
+	yieldUntil monotonic.Instant
 
-	promisedUntil atomic.Int64                               // a clock.Instant; see votes.go
+	promisedUntil atomic.Int64                               // a monotonic.Instant; see votes.go
 	transferTerm  atomic.Uint64                              // the term that the last leader asked this node to win
 	preVote       atomic.Pointer[raft.RequestPreVoteRequest] // that of the present round
 

@@ -5,8 +5,8 @@ import (
 	"net"
 	"time"
 
-	"hashkeep/internal/clock"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/monotonic"
 )
 
 // On a slow link a long message delays the heartbeats behind it, and a failed
@@ -23,12 +23,12 @@ type receipts struct {
 	conn    *Conn
 	every   time.Duration
 	arrived uint64 // of the present request
-	next    clock.Instant
+	next    monotonic.Instant
 }
 
 func (r *receipts) count(n int) {
 	r.arrived += uint64(n)
-	if now := clock.Now(); now >= r.next {
+	if now := monotonic.Now(); now >= r.next {
 		r.next = now.Add(r.every)
 		// A frame of its own, since Raft's goroutine reads a snapshot. If the
 		// link is broken, the next read says so.
@@ -50,13 +50,13 @@ func (t *Raft) awaitAnswer(c *Conn, to peer, term uint64, wait time.Duration) (a
 			return decodeAnswer(kind, payload)
 		}
 		r := codec.NewReader(payload)
-		c.movingUntil.Store(int64(clock.Now().Add(c.stall)))
+		c.movingUntil.Store(int64(monotonic.Now().Add(c.stall)))
 		t.local.Contacted(Contact{Peer: to.id, Term: term, Arrived: max(1, r.Uint())})
 	}
 }
 
 // moving reports whether a long message was lately arriving at c's other end.
-func (c *Conn) moving() bool { return int64(clock.Now()) < c.movingUntil.Load() }
+func (c *Conn) moving() bool { return int64(monotonic.Now()) < c.movingUntil.Load() }
 
 // whileSending runs send beside await, which then sees the receipts at once.
 func whileSending(c *Conn, send func() error, await func() (answer, error)) (answer, error) {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 const (
@@ -48,7 +48,7 @@ func (t *Raft) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req *raf
 // mayRetry reports a failure, pauses, and says whether another try has a purpose.
 func (t *Raft) mayRetry(to peer, term uint64, failure error) bool {
 	t.local.Contacted(Contact{Peer: to.id, Term: term, Failure: failure.Error()})
-	return clock.Sleep(retryPause, t.closed) && t.local.Leads(term, to.id)
+	return monotonic.Sleep(retryPause, t.closed) && t.local.Leads(term, to.id)
 }
 
 // sendEntries sends req in messages of bounded size.
@@ -60,7 +60,7 @@ func (t *Raft) sendEntries(to peer, req *raft.AppendEntriesRequest, resp *raft.A
 	for rest := req.Entries; ; {
 		n := fitting(rest)
 		q.entries, rest = rest[:n], rest[n:]
-		sent := clock.Now()
+		sent := monotonic.Now()
 		a, err := t.call(to, kindAppend, &q, appendWait)
 		if err != nil {
 			return err
@@ -91,7 +91,7 @@ func fitting(entries []*raft.Log) int {
 	return len(entries)
 }
 
-func (t *Raft) report(to peer, q *request, a answer, sent clock.Instant, match uint64) {
+func (t *Raft) report(to peer, q *request, a answer, sent monotonic.Instant, match uint64) {
 	if a.ok && a.term == q.term {
 		t.local.Contacted(Contact{Peer: to.id, Term: q.term, Sent: sent, Promise: a.promise, Match: match})
 	}

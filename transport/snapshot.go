@@ -7,8 +7,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/internal/clock"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/monotonic"
 )
 
 const (
@@ -30,7 +30,7 @@ func (t *Raft) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *r
 	q := newRequest(req.RPCHeader, req.Term, req.LastLogIndex, req.LastLogTerm)
 	q.configuration, q.configurationIndex, q.size = req.Configuration, req.ConfigurationIndex, uint64(req.Size)
 	for {
-		sent := clock.Now()
+		sent := monotonic.Now()
 		a, begun, err := t.offerSnapshot(to, &q, data)
 		if err == nil {
 			a.promise = max(a.promise, 1) // it answered, whatever it promised
@@ -42,7 +42,7 @@ func (t *Raft) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *r
 		if !t.mayRetry(to, q.term, err) {
 			return err
 		}
-		if r, ok := data.(rewinder); begun && (!ok || r.Rewind() != nil || !clock.Sleep(resendPause, t.closed)) {
+		if r, ok := data.(rewinder); begun && (!ok || r.Rewind() != nil || !monotonic.Sleep(resendPause, t.closed)) {
 			return err
 		}
 	}

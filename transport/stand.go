@@ -5,7 +5,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // Raft stands only after a heartbeat timeout of silence, and that timeout also
@@ -35,7 +35,7 @@ func (t *Raft) Stand(c Candidacy) bool {
 		return false
 	}
 	defer d.endVoteTurn()
-	if t.local.Term() != c.Term || clock.Now() < t.yieldUntil || !t.free(false) {
+	if t.local.Term() != c.Term || monotonic.Now() < t.yieldUntil || !t.free(false) {
 		return false
 	}
 	// While Raft is busy a new leader may appear, whom standing would depose.
@@ -72,7 +72,7 @@ func (t *Raft) canvass(c Candidacy) bool {
 // each other theirs, only the first by ID stands, so that they do not split the vote.
 func (t *Raft) yield(to *request) {
 	if string(to.id) < t.network.cfg.ID {
-		t.yieldUntil = clock.Now().Add(t.PromiseTo(string(to.id)))
+		t.yieldUntil = monotonic.Now().Add(t.PromiseTo(string(to.id)))
 	}
 }
 

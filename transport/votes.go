@@ -8,7 +8,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // The promise: for PromiseTo after it receives a leader's message, and for a
@@ -37,7 +37,7 @@ func (t *Raft) PromiseTo(leader string) time.Duration {
 }
 
 func (t *Raft) promise(span time.Duration) {
-	until := int64(clock.Now().Add(span))
+	until := int64(monotonic.Now().Add(span))
 	for {
 		old := t.promisedUntil.Load()
 		if old >= until || t.promisedUntil.CompareAndSwap(old, until) {
@@ -47,7 +47,7 @@ func (t *Raft) promise(span time.Duration) {
 }
 
 func (t *Raft) free(transfer bool) bool {
-	return t.local.MayVote() && (transfer || int64(clock.Now()) >= t.promisedUntil.Load())
+	return t.local.MayVote() && (transfer || int64(monotonic.Now()) >= t.promisedUntil.Load())
 }
 
 // RequestPreVote implements raft.WithPreVote.
@@ -61,7 +61,7 @@ func (t *Raft) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, req *ra
 	t.preVote.Store(req) // Raft gives the same one to all calls of a round
 	for promised := t.promisedUntil.Load(); ; {
 		a, err := t.askVote(peer{id, addr}, kindPreVote, &q)
-		if a.ok || a.term > req.Term || !clock.Sleep(t.heartbeat/3, t.closed) ||
+		if a.ok || a.term > req.Term || !monotonic.Sleep(t.heartbeat/3, t.closed) ||
 			t.preVote.Load() != req || t.local.Term() >= req.Term || t.promisedUntil.Load() != promised {
 			resp.Term, resp.Granted = a.term, a.ok
 			return err
@@ -110,7 +110,7 @@ func (t *Raft) receiveVote(d *delivery, kind byte, q *request) (answer, error) {
 	if kind == kindPreVote && a.ok && q.term == t.local.Term() {
 		// This node may have just stood in that term, with its disk holding this
 		// pre-vote up. Letting its own request arrive first avoids a split vote.
-		clock.Sleep(t.heartbeat/3, t.closed)
+		monotonic.Sleep(t.heartbeat/3, t.closed)
 	}
 	a.ok = a.ok && t.free(q.transfer)
 	return a, err

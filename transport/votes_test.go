@@ -9,11 +9,11 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 func (e *end) lapsePromise() { e.promisedUntil.Store(0) }
-func (e *end) holdPromise()  { e.promisedUntil.Store(int64(clock.Now().Add(time.Hour))) }
+func (e *end) holdPromise()  { e.promisedUntil.Store(int64(monotonic.Now().Add(time.Hour))) }
 
 // grantAll plays a Raft that would vote for anyone. before runs ahead of each vote.
 func (e *end) grantAll(before func()) {
@@ -41,7 +41,7 @@ func (e *end) campaign(voter *end, term uint64, transfer bool) (bool, error) {
 }
 
 func TestStartAndLeadersMessagesEachMakeAPromise(t *testing.T) {
-	before := clock.Now()
+	before := monotonic.Now()
 	a, b := pair(t)
 	if b.promisedUntil.Load() < int64(before.Add(testHeartbeat)) {
 		t.Error("a node that has just started is free to vote")

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -95,7 +95,7 @@ func (b *Book) Keep(stop <-chan struct{}) {
 		b.mu.Lock()
 		enforced := b.Known()
 		b.mu.Unlock()
-		if b.node.Save(enforced) != nil && clock.Sleep(savePause, stop) {
+		if b.node.Save(enforced) != nil && monotonic.Sleep(savePause, stop) {
 			notify.Wake(b.unsaved)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 const (
@@ -65,7 +65,7 @@ func (h *history) measure() pulse {
 }
 
 func (h *history) record(stop <-chan struct{}) {
-	for going := true; going; going = clock.Sleep(pulsePause, stop) {
+	for going := true; going; going = monotonic.Sleep(pulsePause, stop) {
 		h.add(h.measure())
 	}
 }

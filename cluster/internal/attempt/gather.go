@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -33,7 +33,7 @@ type Gatherer struct {
 	timer     *time.Timer
 	credit    int
 	rest      time.Duration // the last one, or 0 if waits have paid since
-	restUntil clock.Instant
+	restUntil monotonic.Instant
 }
 
 // NewGatherer returns a Gatherer that counts what is pushed to the queues, which must not be in use yet.
@@ -55,7 +55,7 @@ func (g *Gatherer) count() {
 }
 
 // Wait waits for the expected attempts. took is how long the entry with their forerunners took.
-func (g *Gatherer) Wait(now clock.Instant, took time.Duration) {
+func (g *Gatherer) Wait(now monotonic.Instant, took time.Duration) {
 	if now < g.restUntil {
 		return
 	}

@@ -5,11 +5,11 @@ import (
 	"testing/synctest"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // gather expects two attempts, which come after the given times, and returns how long Wait took.
-func gather(g *Gatherer, queues [2]*Queue, now clock.Instant, took time.Duration, after [2]time.Duration) time.Duration {
+func gather(g *Gatherer, queues [2]*Queue, now monotonic.Instant, took time.Duration, after [2]time.Duration) time.Duration {
 	g.Expect(2)
 	for i, q := range queues {
 		time.AfterFunc(after[i], func() { q.Push(&Attempt{}) })
@@ -41,7 +41,7 @@ func TestGathererWaitsForThoseAnsweredButNoLongerThanAnEntryTakes(t *testing.T) 
 func TestGathererRestsUnlessNearlyEveryWaitPays(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		queues := [2]*Queue{NewQueue(), NewQueue()}
-		g, now := NewGatherer(queues[:]...), clock.Instant(0)
+		g, now := NewGatherer(queues[:]...), monotonic.Instant(0)
 		waits := func(last time.Duration) bool {
 			return gather(g, queues, now, minGather/2, [2]time.Duration{1, last}) > 0
 		}
@@ -68,8 +68,8 @@ func TestGathererRestsUnlessNearlyEveryWaitPays(t *testing.T) {
 func TestGathererRestsLongerEachTimeThatAWaitOutlastsAnEntry(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		queues := [2]*Queue{NewQueue(), NewQueue()}
-		g, now := NewGatherer(queues[:]...), clock.Instant(0)
-		waits := func(at clock.Instant) bool {
+		g, now := NewGatherer(queues[:]...), monotonic.Instant(0)
+		waits := func(at monotonic.Instant) bool {
 			return gather(g, queues, at, minGather/10, [2]time.Duration{1, minGather / 2}) > 0
 		}
 		for rest := minRest; rest < 4*maxRest; rest *= 2 {

@@ -4,13 +4,13 @@ import (
 	"testing"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 func TestAWriteWaitsOnWhileTheLeaderIsBusy(t *testing.T) {
-	const second = clock.Instant(time.Second)
+	const second = monotonic.Instant(time.Second)
 	p := Patience{Timeout: 2 * time.Second, Limit: time.Minute}
-	expect := func(now clock.Instant, waited, want time.Duration) {
+	expect := func(now monotonic.Instant, waited, want time.Duration) {
 		t.Helper()
 		if got := max(p.Left(now, waited), 0); got != want {
 			t.Errorf("at %v: %v is left, want %v", time.Duration(now), got, want)

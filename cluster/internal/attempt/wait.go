@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // resendPause separates attempts on one queue.
@@ -105,7 +105,7 @@ func (w *Wait) extend() bool {
 	var more time.Duration
 	waited := w.limit - w.Left()
 	if w.patience != nil {
-		more = w.patience.Left(clock.Now(), waited)
+		more = w.patience.Left(monotonic.Now(), waited)
 	}
 	if w.expired = more <= 0; !w.expired {
 		w.timer.Reset(more)

@@ -11,8 +11,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"hashkeep/internal/clock"
 	"hashkeep/internal/gentle"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -81,7 +81,7 @@ func (w *pacedWriter) Write(p []byte) (int, error) {
 
 // Run returns once the machine stops.
 func (c *Compactor) Run() {
-	for clock.Sleep(housePause, c.Machine.Stop) {
+	for monotonic.Sleep(housePause, c.Machine.Stop) {
 		c.Machine.Folder.Log.SaveCommitted()
 		var err error
 		if c.due() {
@@ -89,7 +89,7 @@ func (c *Compactor) Run() {
 		}
 		if err = errors.Join(err, c.compact()); err != nil && !notify.Closed(c.Machine.Stop) {
 			c.Log.Error("cannot shorten the log", "error", err)
-			clock.Sleep(failurePause, c.Machine.Stop)
+			monotonic.Sleep(failurePause, c.Machine.Stop)
 		}
 	}
 }

@@ -16,8 +16,8 @@ import (
 	"hashkeep/cluster/internal/storage/disk"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
 	"hashkeep/internal/limits"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -127,7 +127,7 @@ func (m *Machine) ApplyBatch(entries []*raft.Log) []any {
 
 // Apply implements raft.FSM.
 func (m *Machine) Apply(e *raft.Log) any {
-	m.Applying.Begin(clock.Now())
+	m.Applying.Begin(monotonic.Now())
 	results, err := m.apply(e)
 	m.Applying.End()
 	if err == nil {

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"hashkeep/internal/clock"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -59,7 +59,7 @@ func (l *link) send(m message) bool {
 }
 
 func (l *link) keepAlive() {
-	for clock.Sleep(l.silence/6, l.broken) {
+	for monotonic.Sleep(l.silence/6, l.broken) {
 		l.send(message{kind: frameAlive})
 	}
 }

@@ -11,8 +11,8 @@ import (
 
 	"hashkeep/cluster/internal/attempt"
 	"hashkeep/internal/chunked"
-	"hashkeep/internal/clock"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -55,7 +55,7 @@ func (s Sender) Run(stop <-chan struct{}) {
 				attempt.FinishAll(attempts, attempt.Outcome{Status: attempt.Unknown})
 			}
 		}
-		if !clock.Sleep(redialPause, stop) {
+		if !monotonic.Sleep(redialPause, stop) {
 			return
 		}
 	}
@@ -139,7 +139,7 @@ func (l *link) receive(silence time.Duration, patience *attempt.Patience) {
 				return
 			}
 			if a.id == busyID {
-				patience.Heard(clock.Now())
+				patience.Heard(monotonic.Now())
 				continue
 			}
 			if a.Status == statusPart {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
@@ -69,11 +69,11 @@ func (o *outbox) drain(keepAlive time.Duration, patience *attempt.Patience, ende
 	ticker := time.NewTicker(keepAlive)
 	defer ticker.Stop()
 	var answers []answered
-	for told := clock.Now(); ; {
+	for told := monotonic.Now(); ; {
 		select {
 		case <-o.wake:
 		case <-ticker.C:
-			if busy := patience.LastBusy(clock.Now()); busy > told {
+			if busy := patience.LastBusy(monotonic.Now()); busy > told {
 				told = busy
 				o.add(answered{id: busyID})
 			}

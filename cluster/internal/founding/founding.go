@@ -29,8 +29,8 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
 	"hashkeep/internal/incarnation"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -111,7 +111,7 @@ func (f *Finder) Find(stop <-chan struct{}) (Result, error) {
 			logged = waiting
 			f.Log.Log(context.Background(), f.severity(reports), waiting, "errors", failures(reports))
 		}
-		if !clock.Sleep(surveyPause, stop) {
+		if !monotonic.Sleep(surveyPause, stop) {
 			return Result{}, ErrStopped
 		}
 	}

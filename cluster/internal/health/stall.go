@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // stallPatience and the pause between two surveys keep within the five seconds
@@ -16,14 +16,14 @@ const stallPatience = 3 * time.Second
 type Watch struct{ began atomic.Int64 }
 
 // Begin starts a step.
-func (w *Watch) Begin(now clock.Instant) { w.began.Store(int64(now)) }
+func (w *Watch) Begin(now monotonic.Instant) { w.began.Store(int64(now)) }
 
 // End ends it.
 func (w *Watch) End() { w.began.Store(0) }
 
 // Overdue returns the age of a step that has clearly outlasted its budget, or else "".
-func (w *Watch) Overdue(now clock.Instant, budget time.Duration) string {
-	began := clock.Instant(w.began.Load())
+func (w *Watch) Overdue(now monotonic.Instant, budget time.Duration) string {
+	began := monotonic.Instant(w.began.Load())
 	if began == 0 || now < began.Add(budget+stallPatience) {
 		return ""
 	}

@@ -4,12 +4,12 @@ import (
 	"testing"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 func TestAStepWithinItsBudgetIsNoStall(t *testing.T) {
 	var w Watch
-	began := clock.Now()
+	began := monotonic.Now()
 	check := func(after, budget time.Duration, want string) {
 		t.Helper()
 		if got := w.Overdue(began.Add(after), budget); got != want {

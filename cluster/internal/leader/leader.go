@@ -24,7 +24,7 @@ import (
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/cluster/internal/timekeeper"
 	"hashkeep/fsm"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
@@ -88,7 +88,7 @@ func New(cfg *Config, term uint64, done <-chan struct{}) *Leader {
 	l := &Leader{
 		Config: cfg, Term: term, Done: done, Proposing: notify.NewTurn(),
 		Writes: attempt.NewQueue(), Scripts: attempt.NewQueue(), Reads: attempt.NewQueue(),
-		Lease: lease.New(cfg.ID, cfg.Raft.Members), Followers: progress.New(cfg.Raft.Members, cfg.Store.Applied(), clock.Now),
+		Lease: lease.New(cfg.ID, cfg.Raft.Members), Followers: progress.New(cfg.Raft.Members, cfg.Store.Applied(), monotonic.Now),
 		rehearser: cfg.Store.NewRehearser(cfg.ScriptTimeout, cfg.ScriptMemory(), cfg.Log),
 	}
 	l.Changes = &membership.Changes{
@@ -146,7 +146,7 @@ func (l *Leader) Contacted(c transport.Contact) {
 
 // tend looks after the members for as long as the leadership lasts.
 func (l *Leader) tend() {
-	for clock.Sleep(tendPause, l.Done) {
+	for monotonic.Sleep(tendPause, l.Done) {
 		if !l.Lease.Ready() {
 			continue
 		}
@@ -167,7 +167,7 @@ func (l *Leader) review() {
 				l.PeerLag.WithLabelValues(string(s.ID)).Set(float64(l.lag(s.ID)))
 			}
 		}
-		if !clock.Sleep(progress.ReviewPause, l.Done) {
+		if !monotonic.Sleep(progress.ReviewPause, l.Done) {
 			return
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"hashkeep/cluster/internal/attempt"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -29,8 +29,8 @@ type proposer struct {
 	// crowdedOut is set by a rehearsal that leaves its entry no room for other
 	// writes. The next entry is theirs.
 	crowdedOut bool
-	gatherFor  time.Duration // what the last entry took, if its clients are worth waiting for
-	stamped    clock.Instant // when the last entry got its time, or 0 if it has none
+	gatherFor  time.Duration     // what the last entry took, if its clients are worth waiting for
+	stamped    monotonic.Instant // when the last entry got its time, or 0 if it has none
 	// Reused from entry to entry.
 	taken   []*attempt.Attempt
 	batches []batch.Batch
@@ -43,7 +43,7 @@ func (l *Leader) propose() {
 	defer ticker.Stop()
 	for {
 		// The first entry goes at once, even if empty: reads wait for it.
-		next, due := p.head(clock.Now())
+		next, due := p.head(monotonic.Now())
 		tick := !l.Lease.Ready() || due || l.Store.TickDue(next.Time)
 		if !tick && !p.crowdedOut && l.Scripts.Len() == 0 {
 			select {
@@ -65,7 +65,7 @@ func (l *Leader) propose() {
 		var rehearsed *batch.Rehearsed
 		if p.scriptsDue() {
 			l.Proposing.End() // a hand-over does not wait for a script
-			l.Rehearsing.Begin(clock.Now())
+			l.Rehearsing.Begin(monotonic.Now())
 			rehearsed = p.rehearse()
 			if l.Rehearsing.End(); !p.awaitTurn() {
 				attempt.FinishAll(p.taken, attempt.Outcome{Status: attempt.Rejected})
@@ -78,11 +78,11 @@ func (l *Leader) propose() {
 		if l.Proposing.End(); rehearsed != nil {
 			p.endBusy()
 		}
-		if !ok && !clock.Sleep(holdPause, l.Done) {
+		if !ok && !monotonic.Sleep(holdPause, l.Done) {
 			return
 		}
 		if p.gatherFor > 0 {
-			l.gatherer.Wait(clock.Now(), p.gatherFor)
+			l.gatherer.Wait(monotonic.Now(), p.gatherFor)
 			p.gatherFor = 0
 		}
 	}
@@ -93,7 +93,7 @@ func (l *Leader) propose() {
 func (p *proposer) awaitTurn() bool {
 	for !notify.Closed(p.Done) {
 		if !p.Followers.QuorumUp() || p.Folder.Trouble() != nil {
-			clock.Sleep(holdPause, p.Done)
+			monotonic.Sleep(holdPause, p.Done)
 		} else if p.Proposing.Take(time.Second, p.Done) {
 			return true
 		}
@@ -133,7 +133,7 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 
 	// This wait has no bound, and may outlast a shutdown. Each request has a
 	// deadline of its own, and the next leadership a proposer of its own.
-	began := clock.Now()
+	began := monotonic.Now()
 	entry, status := p.Raft.Propose(data)
 	if entry == nil {
 		attempt.FinishAll(p.taken, attempt.Outcome{Status: status})
@@ -150,7 +150,7 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 	}
 	// A lone writer has nobody to share with, and large entries have no room.
 	if len(p.taken) > 0 && len(p.taken)+p.Writes.Len()+p.Scripts.Len() > 1 && len(data) < entryBytes/2 && !p.crowdedOut {
-		p.gatherFor = time.Duration(clock.Now() - began)
+		p.gatherFor = time.Duration(monotonic.Now() - began)
 	}
 	p.gatherer.Expect(len(p.taken))
 	if rehearsed != nil {
@@ -175,7 +175,7 @@ func (p *proposer) encode(rehearsed *batch.Rehearsed, last *batch.Piece, attempt
 		p.batches = append(p.batches, a.Batch)
 	}
 	defer clear(p.batches)
-	p.stamped = clock.Now()
+	p.stamped = monotonic.Now()
 	e, _ := p.head(p.stamped)
 	if e.Time == 0 {
 		p.stamped = 0
@@ -191,7 +191,7 @@ func (p *proposer) encode(rehearsed *batch.Rehearsed, last *batch.Piece, attempt
 }
 
 // head returns the next entry without its batches, and whether the level or the clock needs it.
-func (p *proposer) head(now clock.Instant) (e batch.Entry, due bool) {
+func (p *proposer) head(now monotonic.Instant) (e batch.Entry, due bool) {
 	e = batch.Entry{MaxMemory: p.MaxMemory(), Level: p.dueLevel()}
 	due = p.stamp(&e, now) || e.Level > 0
 	return e, due

@@ -9,7 +9,7 @@ import (
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -36,7 +36,7 @@ func (p *proposer) scriptsDue() bool {
 	if p.Scripts.Len() == 0 || !p.Lease.Ready() || p.crowdedOut {
 		return false
 	}
-	_, due := p.head(clock.Now())
+	_, due := p.head(monotonic.Now())
 	return !due
 }
 
@@ -45,9 +45,9 @@ func (p *proposer) scriptsDue() bool {
 func (p *proposer) rehearse() *batch.Rehearsed {
 	// Counted first: a batch that came after the stamp would get deadlines that are too early.
 	waiting := p.Scripts.Len()
-	head, _ := p.head(clock.Now())
+	head, _ := p.head(monotonic.Now())
 	patience := p.Patience
-	patience.Begin(clock.Now().Add(busyAfter))
+	patience.Begin(monotonic.Now().Add(busyAfter))
 	p.rehearser.SetMemory(p.ScriptMemory())
 	p.rehearser.Begin(cmp.Or(head.Correction.Measured, head.Time), head.MaxMemory)
 	for ; waiting > 0 && !p.rehearser.Full() && !notify.Closed(p.Done); waiting-- {
@@ -63,7 +63,7 @@ func (p *proposer) rehearse() *batch.Rehearsed {
 		}
 		// Its sender may have given up. If not, it sends the batch again.
 		a := p.taken[last]
-		if waited := time.Since(a.Queued); waited > patience.Timeout && patience.Left(clock.Now(), waited) <= 0 {
+		if waited := time.Since(a.Queued); waited > patience.Timeout && patience.Left(monotonic.Now(), waited) <= 0 {
 			p.taken[last], p.taken = nil, p.taken[:last]
 			a.Finish(attempt.Outcome{Status: attempt.Rejected})
 			continue
@@ -76,7 +76,7 @@ func (p *proposer) rehearse() *batch.Rehearsed {
 	}
 	p.crowdedOut = p.rehearser.Size() > entryBytes
 	// A long or large rehearsal keeps this node busy until its entry has been applied.
-	if now := clock.Now(); !notify.Closed(p.Done) && (patience.End(now) || p.crowdedOut) {
+	if now := monotonic.Now(); !notify.Closed(p.Done) && (patience.End(now) || p.crowdedOut) {
 		patience.Begin(now)
 	}
 	return p.rehearser.End()
@@ -85,7 +85,7 @@ func (p *proposer) rehearse() *batch.Rehearsed {
 // endBusy leaves the patience of a later leadership alone.
 func (p *proposer) endBusy() {
 	if !notify.Closed(p.Done) {
-		p.Patience.End(clock.Now())
+		p.Patience.End(monotonic.Now())
 	}
 }
 

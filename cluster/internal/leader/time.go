@@ -3,7 +3,7 @@ package leader
 import (
 	"hashkeep/cluster/internal/health"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 const (
@@ -20,7 +20,7 @@ func (p *proposer) blind() bool {
 }
 
 // stamp gives e its time, and reports whether the clock needs an entry.
-func (p *proposer) stamp(e *batch.Entry, now clock.Instant) (due bool) {
+func (p *proposer) stamp(e *batch.Entry, now monotonic.Instant) (due bool) {
 	switch {
 	case p.blind():
 		return false

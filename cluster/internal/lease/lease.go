@@ -39,7 +39,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // Lease is one leader's, for one term. Its methods are safe for concurrent use.
@@ -49,16 +49,16 @@ type Lease struct {
 
 	ready     atomic.Bool  // an entry of this term has been applied
 	renounced atomic.Bool  // a hand-over has begun
-	until     atomic.Int64 // a clock.Instant
-	confirmed atomic.Int64 // a clock.Instant after which a quorum was still in this term
+	until     atomic.Int64 // a monotonic.Instant
+	confirmed atomic.Int64 // a monotonic.Instant after which a quorum was still in this term
 
 	mu      sync.Mutex
 	answers map[roster.ID]answer
 }
 
 type answer struct {
-	sent  clock.Instant // of the last message that the peer answered
-	until clock.Instant // the end of the lease that it supports
+	sent  monotonic.Instant // of the last message that the peer answered
+	until monotonic.Instant // the end of the lease that it supports
 }
 
 // New returns a lease that does not hold yet. members returns the
@@ -70,7 +70,7 @@ func New(self string, members func() roster.Roster) *Lease {
 }
 
 // Answered records a peer's promise, made in answer to a message sent at sent.
-func (l *Lease) Answered(peer roster.ID, sent clock.Instant, promise time.Duration) {
+func (l *Lease) Answered(peer roster.ID, sent monotonic.Instant, promise time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	a := l.answers[peer]
@@ -96,7 +96,7 @@ func (l *Lease) Forget(peer roster.ID) {
 }
 
 func (l *Lease) derive() {
-	var sentRoom, untilRoom [8]clock.Instant
+	var sentRoom, untilRoom [8]monotonic.Instant
 	sent, until := sentRoom[:0], untilRoom[:0]
 	for _, s := range l.members() {
 		if !roster.Votes(s) {
@@ -113,7 +113,7 @@ func (l *Lease) derive() {
 }
 
 // reachedByQuorum returns the latest time that a majority of times reach.
-func reachedByQuorum(times []clock.Instant) clock.Instant {
+func reachedByQuorum(times []monotonic.Instant) monotonic.Instant {
 	if len(times) == 0 {
 		return 0
 	}
@@ -131,11 +131,11 @@ func (l *Lease) Ready() bool { return l.ready.Load() }
 func (l *Lease) Renounce() { l.renounced.Store(true) }
 
 // Holds reports whether the applied index is a read index for a read that arrived before now.
-func (l *Lease) Holds(now clock.Instant) bool {
+func (l *Lease) Holds(now monotonic.Instant) bool {
 	return l.ready.Load() && int64(now) < l.until.Load() && !l.renounced.Load()
 }
 
 // Confirms reports the same without a lease, for a read that arrived at arrived.
-func (l *Lease) Confirms(arrived clock.Instant) bool {
+func (l *Lease) Confirms(arrived monotonic.Instant) bool {
 	return l.ready.Load() && l.confirmed.Load() > int64(arrived)
 }

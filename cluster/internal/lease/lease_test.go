@@ -8,22 +8,22 @@ import (
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 func TestQuorumTime(t *testing.T) {
 	const self = math.MaxInt64
 	for _, c := range []struct {
-		times []clock.Instant
-		want  clock.Instant
+		times []monotonic.Instant
+		want  monotonic.Instant
 	}{
 		{nil, 0},
-		{[]clock.Instant{self}, self},
-		{[]clock.Instant{self, 7}, 7},
-		{[]clock.Instant{self, 3, 9}, 9},
-		{[]clock.Instant{self, 0, 0}, 0},
-		{[]clock.Instant{5, self, 3, 9}, 5},
-		{[]clock.Instant{1, self, 8, 0, 9}, 8},
+		{[]monotonic.Instant{self}, self},
+		{[]monotonic.Instant{self, 7}, 7},
+		{[]monotonic.Instant{self, 3, 9}, 9},
+		{[]monotonic.Instant{self, 0, 0}, 0},
+		{[]monotonic.Instant{5, self, 3, 9}, 5},
+		{[]monotonic.Instant{1, self, 8, 0, 9}, 8},
 	} {
 		if got := reachedByQuorum(c.times); got != c.want {
 			t.Errorf("%v: got %d, want %d", c.times, got, c.want)
@@ -31,7 +31,7 @@ func TestQuorumTime(t *testing.T) {
 	}
 }
 
-const sent = clock.Instant(time.Hour)
+const sent = monotonic.Instant(time.Hour)
 
 func three() roster.Roster {
 	return roster.Roster{{ID: "self"}, {ID: "a"}, {ID: "b"}, {ID: "replica", Suffrage: raft.Nonvoter}}

@@ -7,7 +7,7 @@ import (
 
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/storage"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -22,7 +22,7 @@ type Claims struct {
 
 type claim struct {
 	by    string
-	until clock.Instant
+	until monotonic.Instant
 }
 
 // NewClaims returns a Claims that has heard of none.
@@ -30,13 +30,13 @@ func NewClaims() *Claims { return &Claims{made: make(chan struct{}, 1)} }
 
 // Note records a call from the node id at addr.
 func (c *Claims) Note(id, addr string) {
-	c.last.Store(&claim{by: fmt.Sprintf("node %q at %q", id, addr), until: clock.Now().Add(claimLife)})
+	c.last.Store(&claim{by: fmt.Sprintf("node %q at %q", id, addr), until: monotonic.Now().Add(claimLife)})
 	notify.Wake(c.made)
 }
 
 // Claimant names a node that has lately made such a call, or returns "".
 func (c *Claims) Claimant() string {
-	if last := c.last.Load(); last != nil && clock.Now() < last.until {
+	if last := c.last.Load(); last != nil && monotonic.Now() < last.until {
 		return last.by
 	}
 	return ""

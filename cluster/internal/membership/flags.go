@@ -13,7 +13,7 @@ import (
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -86,7 +86,7 @@ func (f *Flags) Review(self func() *control.Description, folder Folder, peers Su
 			f.apart.Store(&p.ID)
 		}
 	}
-	for began, warned := time.Now(), false; clock.Sleep(watchPause, stop); {
+	for began, warned := time.Now(), false; monotonic.Sleep(watchPause, stop); {
 		d := self()
 		if leader, known := d.Servers.Find(d.Leader); known {
 			// The node's own list may be from before it was last stopped.

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // Condition is what a survey found of one member.
@@ -36,7 +36,7 @@ type Member struct {
 
 // Survey is the condition of every member, at some time from Began to Ended.
 type Survey struct {
-	Began, Ended clock.Instant
+	Began, Ended monotonic.Instant
 	Members      []Member
 }
 
@@ -48,19 +48,19 @@ const ailingFactor = 4
 type Rule struct {
 	patience time.Duration
 
-	last    clock.Instant // when the last survey began
-	suspect string        // the named node, if that survey found it Ailing or worse
+	last    monotonic.Instant // when the last survey began
+	suspect string            // the named node, if that survey found it Ailing or worse
 	// The unbroken runs of surveys that found the suspect so, and Silent or worse.
 	ailing, silent spell
 }
 
 // spell is a run of surveys with the same finding.
 type spell struct {
-	began   clock.Instant
+	began   monotonic.Instant
 	surveys int
 }
 
-func (s *spell) extend(holds bool, began clock.Instant) {
+func (s *spell) extend(holds bool, began monotonic.Instant) {
 	switch {
 	case !holds:
 		*s = spell{}
@@ -72,13 +72,13 @@ func (s *spell) extend(holds bool, began clock.Instant) {
 }
 
 // lasted needs two surveys, since a single long one may be the leader's own stall.
-func (s spell) lasted(d time.Duration, now clock.Instant) bool {
+func (s spell) lasted(d time.Duration, now monotonic.Instant) bool {
 	return s.surveys > 1 && now >= s.began.Add(d)
 }
 
 // New returns the Rule of a leadership that begins now. patience is how long
 // the named node may be Silent.
-func New(patience time.Duration, now clock.Instant) *Rule {
+func New(patience time.Duration, now monotonic.Instant) *Rule {
 	return &Rule{patience: patience, last: now}
 }
 

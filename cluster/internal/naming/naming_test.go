@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 const patience = time.Second
@@ -16,7 +16,7 @@ type scene struct {
 	admin.Directory
 	t       *testing.T
 	rule    *Rule
-	now     clock.Instant
+	now     monotonic.Instant
 	members []Member
 }
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -25,29 +25,29 @@ type Follower struct {
 	Match uint64 // its log equals the leader's through here
 	Down  bool   // it did not answer the last heartbeat
 
-	arrived   uint64        // bytes of the message that it is receiving
-	failure   string        // why the last message of entries failed, if it did
-	took      clock.Instant // when it last took entries, or a part of them
-	backlog   int64         // bytes that it lacked at the last review
-	goodUntil clock.Instant // patience after it last kept up or gained
+	arrived   uint64            // bytes of the message that it is receiving
+	failure   string            // why the last message of entries failed, if it did
+	took      monotonic.Instant // when it last took entries, or a part of them
+	backlog   int64             // bytes that it lacked at the last review
+	goodUntil monotonic.Instant // patience after it last kept up or gained
 }
 
 // Tracker follows all followers. Its methods are safe for concurrent use.
 type Tracker struct {
 	members  func() roster.Roster
-	now      func() clock.Instant
+	now      func() monotonic.Instant
 	quorumUp atomic.Bool
 
 	mu        sync.Mutex
 	followers map[roster.ID]Follower
-	reviewed  clock.Instant
+	reviewed  monotonic.Instant
 	// mark is what the leader had applied at the last review. A follower that has it keeps up.
 	mark uint64
 }
 
 // New returns the Tracker of a leader that has applied the log through applied.
 // members returns the configuration that Raft acts on.
-func New(members func() roster.Roster, applied uint64, now func() clock.Instant) *Tracker {
+func New(members func() roster.Roster, applied uint64, now func() monotonic.Instant) *Tracker {
 	t := &Tracker{members: members, now: now, followers: map[roster.ID]Follower{}, mark: applied}
 	for _, s := range members() { // a new leader has sent them nothing yet
 		t.followers[s.ID] = Follower{goodUntil: now().Add(patience)}

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -31,8 +31,8 @@ func TestWhichFollowersCount(t *testing.T) {
 		"refusing entries":             {0, func(uint64) transport.Contact { return transport.Contact{Failure: "busy"} }, "no progress: busy"},
 		"silent":                       {0, func(uint64) transport.Contact { return transport.Contact{} }, "cannot reach"},
 	} {
-		now := clock.Instant(time.Hour)
-		tracker := New(three, start, func() clock.Instant { return now })
+		now := monotonic.Instant(time.Hour)
+		tracker := New(three, start, func() monotonic.Instant { return now })
 		if problems := tracker.Problems("self"); len(problems) > 0 {
 			t.Fatalf("a new leader finds %v", problems)
 		}
@@ -49,7 +49,7 @@ func TestWhichFollowersCount(t *testing.T) {
 }
 
 func TestQuorumIsUpUntilTooManyVotersAreSilent(t *testing.T) {
-	tracker := New(three, 1, clock.Now)
+	tracker := New(three, 1, monotonic.Now)
 	for i, c := range []struct {
 		contact  transport.Contact
 		up, back bool

@@ -15,8 +15,8 @@ import (
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/storage/disk"
-	"hashkeep/internal/clock"
 	"hashkeep/internal/codec"
+	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
 
@@ -234,7 +234,7 @@ func (l *Log) GetLog(index uint64, e *raft.Log) error {
 		case !errors.Is(err, errUnavailable):
 			l.damaged(err)
 			abandon()
-		case !clock.Sleep(disk.RetryPause, l.disk.Stopped()):
+		case !monotonic.Sleep(disk.RetryPause, l.disk.Stopped()):
 			abandon()
 		}
 	}
@@ -249,7 +249,7 @@ func (l *Log) Holds(index, term uint64) bool {
 	var e raft.Log
 	err := l.Read(index, &e)
 	// A wrong "no" would let a snapshot take the node back to an earlier state.
-	for errors.Is(err, errUnavailable) && clock.Sleep(disk.RetryPause, l.disk.Stopped()) {
+	for errors.Is(err, errUnavailable) && monotonic.Sleep(disk.RetryPause, l.disk.Stopped()) {
 		err = l.Read(index, &e)
 	}
 	if err != nil && !errors.Is(err, raft.ErrLogNotFound) && !errors.Is(err, errUnavailable) {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // A jump of the cluster's time is not time that has passed, and must bring no
@@ -41,7 +41,7 @@ type Stamp struct {
 }
 
 // Stamp returns the time of an entry that follows all that this node has applied.
-func (k *Keeper) Stamp(now clock.Instant) Stamp {
+func (k *Keeper) Stamp(now monotonic.Instant) Stamp {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	millis := func(z zero) int64 { return z.at(now).UnixMilli() }
@@ -58,7 +58,7 @@ func (k *Keeper) Stamp(now clock.Instant) Stamp {
 }
 
 // LogAt is At without the jumps that the log has yet to hear of. Reads hold deadlines against it.
-func (k *Keeper) LogAt(now clock.Instant) time.Time { return zero(k.logTime.Load()).at(now) }
+func (k *Keeper) LogAt(now monotonic.Instant) time.Time { return zero(k.logTime.Load()).at(now) }
 
 // Applied follows each entry or snapshot that this node applies.
 func (k *Keeper) Applied() {
@@ -69,7 +69,7 @@ func (k *Keeper) Applied() {
 }
 
 // Wrote follows Applied if the entry is this node's, with the instant of its Stamp.
-func (k *Keeper) Wrote(stamped clock.Instant) {
+func (k *Keeper) Wrote(stamped monotonic.Instant) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.log.logClock = k.sources.LogClock()
@@ -79,12 +79,12 @@ func (k *Keeper) Wrote(stamped clock.Instant) {
 }
 
 // zeroOfMillis bounds the time, which level 1 did not, so that the zero does not overflow.
-func zeroOfMillis(millis int64, at clock.Instant) zero {
+func zeroOfMillis(millis int64, at monotonic.Instant) zero {
 	return zeroOf(time.UnixMilli(min(millis, batch.MaxTime+1)), at)
 }
 
 // reckon brings k.log and k.logTime up to date with the log and the clocks.
-func (k *Keeper) reckon(now clock.Instant) {
+func (k *Keeper) reckon(now monotonic.Instant) {
 	r, cluster := &k.log, zero(k.time.Load())
 	if logClock := k.sources.LogClock(); logClock != r.logClock {
 		r.logClock, r.measured = logClock, zeroOfMillis(logClock, now)

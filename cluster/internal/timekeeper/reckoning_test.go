@@ -11,28 +11,28 @@ import (
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
 // model is voters with a Keeper each and one log, beside the true time.
 type model struct {
 	t       *testing.T
-	now     clock.Instant
+	now     monotonic.Instant
 	members roster.Roster
 	nodes   []*modelNode
 	leader  *modelNode
 	store   *fsm.Store
 	ends    map[string]time.Time // when each key should end, by the true time
 	story   []string
-	written clock.Instant // when the last entry was
+	written monotonic.Instant // when the last entry was
 }
 
 type modelNode struct {
 	*Keeper // nil while it is down
 	id      string
 	off     time.Duration
-	started clock.Instant
+	started monotonic.Instant
 }
 
 func newModel(t *testing.T, size int) *model {
@@ -54,7 +54,7 @@ func (m *model) truth() time.Time { return time.Unix(1_800_000_000, int64(m.now)
 func (m *model) start(n *modelNode) {
 	n.Keeper = New(Sources{
 		ID: n.id, Members: func() roster.Roster { return m.members }, LogClock: m.store.Clock,
-		Own: func() (time.Time, clock.Instant) { return m.truth().Add(n.off), m.now },
+		Own: func() (time.Time, monotonic.Instant) { return m.truth().Add(n.off), m.now },
 	})
 	n.started = m.now
 	n.Update()

@@ -20,7 +20,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -37,18 +37,20 @@ const (
 // at the monotonic clock's zero. It stays the same while that clock runs true.
 type zero int64
 
-func zeroOf(wall time.Time, at clock.Instant) zero { return zero(wall.UnixMicro() - int64(at)/1000) }
+func zeroOf(wall time.Time, at monotonic.Instant) zero {
+	return zero(wall.UnixMicro() - int64(at)/1000)
+}
 
 func micros(d time.Duration) zero { return zero(d.Microseconds()) }
 
-func (z zero) at(now clock.Instant) time.Time { return time.UnixMicro(int64(z) + int64(now)/1000) }
+func (z zero) at(now monotonic.Instant) time.Time { return time.UnixMicro(int64(z) + int64(now)/1000) }
 
 func distance(a, b zero) zero { return max(a-b, b-a) }
 
 type reading struct {
 	zero   zero
 	log    zero // of the log's clock, as the peer reckons it
-	taken  clock.Instant
+	taken  monotonic.Instant
 	silent bool // its program does not tell the time
 }
 
@@ -59,13 +61,13 @@ type Sources struct {
 	// LogClock returns the log's clock in Unix milliseconds, or 0.
 	LogClock func() int64
 	// Own reads this node's wall clock, and its monotonic clock at the same moment.
-	Own func() (time.Time, clock.Instant)
+	Own func() (time.Time, monotonic.Instant)
 }
 
 // System reads the machine's clocks.
-func System() (time.Time, clock.Instant) {
+func System() (time.Time, monotonic.Instant) {
 	now := time.Now()
-	return now, clock.Of(now)
+	return now, monotonic.Of(now)
 }
 
 // Keeper is one node's. Its methods are safe for concurrent use.
@@ -80,7 +82,7 @@ type Keeper struct {
 	readings map[string]reading
 	agreed   bool // time has come from a majority, at some point
 	// checking is until when every reading is newer than the first sign of a leap, or 0.
-	checking  clock.Instant
+	checking  monotonic.Instant
 	clocks    []zero // the voters' that have been read, in order
 	witnesses []zero // the peers' reckonings
 	log       reckoning
@@ -95,11 +97,11 @@ func New(s Sources) *Keeper {
 }
 
 // At returns the cluster's time at an instant.
-func (k *Keeper) At(now clock.Instant) time.Time { return zero(k.time.Load()).at(now) }
+func (k *Keeper) At(now monotonic.Instant) time.Time { return zero(k.time.Load()).at(now) }
 
 // FarBehind reports whether a majority of clocks are far behind the Unix time
 // millis. It serves the levels that have no corrections.
-func (k *Keeper) FarBehind(millis int64, now clock.Instant) bool {
+func (k *Keeper) FarBehind(millis int64, now monotonic.Instant) bool {
 	latest := k.latest.Load()
 	return latest != nil && millis > latest.at(now).Add(farAhead).UnixMilli()
 }
@@ -138,7 +140,7 @@ func (k *Keeper) Read(r transport.Reading) {
 
 // Run notices changes of this node's own clock, until stop closes.
 func (k *Keeper) Run(stop <-chan struct{}) {
-	for clock.Sleep(updatePause, stop) {
+	for monotonic.Sleep(updatePause, stop) {
 		k.Update()
 	}
 }

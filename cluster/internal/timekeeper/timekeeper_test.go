@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -15,7 +15,7 @@ const year = 365 * 24 * time.Hour
 type world struct {
 	*Keeper
 	t        *testing.T
-	now      clock.Instant
+	now      monotonic.Instant
 	own      time.Duration // how far a's clock is off
 	logClock int64
 	members  roster.Roster
@@ -26,7 +26,7 @@ func newWorld(t *testing.T, own time.Duration) *world {
 	w.logClock = w.truth().Add(-time.Hour).UnixMilli()
 	w.Keeper = New(Sources{
 		ID: "a", Members: func() roster.Roster { return w.members }, LogClock: func() int64 { return w.logClock },
-		Own: func() (time.Time, clock.Instant) { return w.truth().Add(w.own), w.now },
+		Own: func() (time.Time, monotonic.Instant) { return w.truth().Add(w.own), w.now },
 	})
 	return w
 }

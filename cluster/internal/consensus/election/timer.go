@@ -23,7 +23,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -45,18 +45,18 @@ type Raft interface {
 
 // View is what the node knows at one moment.
 type View struct {
-	Now       clock.Instant
-	Term      uint64        // the last that had a leader
-	Leader    string        // that leader; empty if it was this node, and is no longer
-	Heard     clock.Instant // its last message
-	Promise   time.Duration // how long this node promises it
-	Shut      bool          // its port has closed
+	Now       monotonic.Instant
+	Term      uint64            // the last that had a leader
+	Leader    string            // that leader; empty if it was this node, and is no longer
+	Heard     monotonic.Instant // its last message
+	Promise   time.Duration     // how long this node promises it
+	Shut      bool              // its port has closed
 	Members   roster.Roster
 	WriteTime time.Duration // what a small write to the disk takes
 }
 
 // Lost returns when the leader counts as dead, unless it is heard before.
-func (v View) Lost(heartbeat time.Duration) clock.Instant {
+func (v View) Lost(heartbeat time.Duration) monotonic.Instant {
 	if v.Shut {
 		return v.Heard.Add(v.Promise)
 	}
@@ -73,7 +73,7 @@ type Timer struct {
 	Wake      <-chan struct{} // holds a token after View.Shut has changed
 
 	term      uint64 // Raft's, when last seen
-	termBegan clock.Instant
+	termBegan monotonic.Instant
 	failures  int // terms begun since the last leader's
 }
 

@@ -9,7 +9,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/roster"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 	"hashkeep/transport"
 )
 
@@ -52,7 +52,7 @@ func TestFollowersLookForTheLeaderInTurns(t *testing.T) {
 			}
 			v.Now = v.Now.Add(wait)
 		}
-		if v.Now != clock.Instant(want) || r.config.HeartbeatTimeout != heartbeat {
+		if v.Now != monotonic.Instant(want) || r.config.HeartbeatTimeout != heartbeat {
 			t.Errorf("%s looked after %v, and left %+v", id, time.Duration(v.Now), r.config)
 		}
 	}
@@ -87,7 +87,7 @@ func TestFollowersOfAShutLeaderStandInTurnsOnceTheirPromisesEnd(t *testing.T) {
 		// Whatever comes of that, Raft's own election follows.
 		for !r.looked {
 			wait, err := timer.step(v)
-			if err != nil || v.Now > clock.Instant(2*heartbeat) {
+			if err != nil || v.Now > monotonic.Instant(2*heartbeat) {
 				t.Fatalf("%s: Raft was not made to look: %v", name, err)
 			}
 			v.Now = v.Now.Add(wait)

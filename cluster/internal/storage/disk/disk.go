@@ -11,8 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hashkeep/internal/clock"
 	"hashkeep/internal/logonce"
+	"hashkeep/internal/monotonic"
 )
 
 // RetryPause is the wait before a failed write or read is tried again.
@@ -40,7 +40,7 @@ type Disk struct {
 	turn    sync.Mutex
 	closed  bool // set in the turn, so that no repair opens a store again
 	pace    pace
-	overdue atomic.Int64 // the clock.Instant from which the running write counts as hung, or 0
+	overdue atomic.Int64 // the monotonic.Instant from which the running write counts as hung, or 0
 	failure atomic.Pointer[error]
 }
 
@@ -61,12 +61,12 @@ func (d *Disk) Attempt(size int64, write func() error) (err error) {
 	if d.closed {
 		return ErrInterrupted
 	}
-	began := clock.Now()
+	began := monotonic.Now()
 	d.overdue.Store(int64(began.Add(d.pace.allowance(d.Patience, size))))
 	defer func() {
 		d.overdue.Store(0)
 		if err == nil {
-			d.pace.note(size, time.Duration(clock.Now()-began))
+			d.pace.note(size, time.Duration(monotonic.Now()-began))
 		}
 	}()
 	return Guarded(write)
@@ -90,7 +90,7 @@ func (d *Disk) Insist(size int64, write func(again bool) error) error {
 		err = fmt.Errorf("cannot write to the disk: %w", err)
 		d.failure.Store(&err)
 		d.log.Error("this node acknowledges nothing until its disk takes writes again; make room or replace it", "error", err)
-		if !clock.Sleep(RetryPause, d.stopped) {
+		if !monotonic.Sleep(RetryPause, d.stopped) {
 			return errors.Join(ErrInterrupted, err)
 		}
 	}
@@ -113,7 +113,7 @@ func (d *Disk) Trouble() error {
 	if err := d.failure.Load(); err != nil {
 		return *err
 	}
-	if overdue := d.overdue.Load(); overdue != 0 && int64(clock.Now()) > overdue {
+	if overdue := d.overdue.Load(); overdue != 0 && int64(monotonic.Now()) > overdue {
 		return ErrHung
 	}
 	return nil

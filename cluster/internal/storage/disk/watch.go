@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 // watchPause is how often the files are looked at. A look at each append would
@@ -144,7 +144,7 @@ func (k *watched) fate(path string) string {
 
 // Run checks until the folder is interrupted, and reports a loss, whoever found it.
 func (w *Watch) Run(stop <-chan struct{}, report func(error)) {
-	for clock.Sleep(watchPause, stop) {
+	for monotonic.Sleep(watchPause, stop) {
 		_ = w.Check() // a loss closes stop
 	}
 	if err := w.Err(); err != nil {

@@ -16,7 +16,7 @@ import (
 
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/clock"
+	"hashkeep/internal/monotonic"
 )
 
 const (
@@ -92,7 +92,7 @@ func (s *Scheduler) Run(ctx context.Context) {
 	if !s.await(ctx, func(status admin.Node) bool { return !status.Loading }) {
 		return
 	}
-	for wait, retry := s.untilDue(), firstRetry; clock.Sleep(wait, ctx.Done()); {
+	for wait, retry := s.untilDue(), firstRetry; monotonic.Sleep(wait, ctx.Done()); {
 		switch err := s.attempt(ctx, f); {
 		case ctx.Err() != nil:
 			return
@@ -112,7 +112,7 @@ func (s *Scheduler) untilDue() time.Duration {
 
 func (s *Scheduler) await(ctx context.Context, holds func(admin.Node) bool) bool {
 	for !holds(s.cfg.Node.Status()) {
-		if !clock.Sleep(pollPause, ctx.Done()) {
+		if !monotonic.Sleep(pollPause, ctx.Done()) {
 			return false
 		}
 	}
@@ -126,7 +126,7 @@ func (s *Scheduler) attempt(ctx context.Context, f folder) error {
 		if err == nil {
 			break
 		}
-		if time.Since(began) >= syncPatience || !clock.Sleep(pollPause, ctx.Done()) {
+		if time.Since(began) >= syncPatience || !monotonic.Sleep(pollPause, ctx.Done()) {
 			return fmt.Errorf("this node's data may be stale: %w", err)
 		}
 	}

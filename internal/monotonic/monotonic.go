@@ -1,5 +1,5 @@
-// Package clock gives monotonic time as a number, so that it fits an atomic.
-package clock
+// Package monotonic gives monotonic time as a number, so that it fits an atomic.
+package monotonic
 
 import "time"
 
