@@ -2,6 +2,7 @@ package fsm
 
 import (
 	"bytes"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -35,6 +36,19 @@ func TestALoadedStringTakesNoMoreMemoryThanBefore(t *testing.T) {
 				t.Errorf("%d bytes: %s gives %s", size, line, got)
 			}
 		}
+	}
+}
+
+func TestLoadingCopiesLeavesLittleGarbage(t *testing.T) {
+	r := newReplica(t)
+	r.do("SET original %s", strings.Repeat("x", 6<<20))
+	r.fill(10, "COPY original copy%d")
+	file := snapshotOf(t, r.Store)
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	_, err := Decode(bytes.NewReader(file))
+	if runtime.ReadMemStats(&after); err != nil || after.TotalAlloc-before.TotalAlloc > uint64(len(file)/2) {
+		t.Errorf("a snapshot of %d bytes allocated %d: %v", len(file), after.TotalAlloc-before.TotalAlloc, err)
 	}
 }
 

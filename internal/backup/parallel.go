@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
 )
 
@@ -33,12 +34,13 @@ func ReadParallel[T any](d *Decoder, r io.Reader, newPreparer func() func(*Recor
 			ring[i].checked.Wait()
 		}
 	}()
+	var long []byte // for the blocks that are decoded alone
 	for i := 0; ; i++ {
 		b := &ring[i%len(ring)]
 		if err := b.handOver(d, emit); err != nil {
 			return err
 		}
-		ordinary, readErr := b.read(r, i == 0)
+		ordinary, readErr := b.read(r, i == 0, &long)
 		if ordinary {
 			if b.prepare == nil {
 				b.prepare = newPreparer()
@@ -77,7 +79,7 @@ type preparedRecord[T any] struct {
 
 // read takes the file's header or its next block, and reports whether that is
 // a whole block of ordinary size. It leaves all judgement to the Decoder.
-func (b *blockAhead[T]) read(r io.Reader, header bool) (ordinary bool, err error) {
+func (b *blockAhead[T]) read(r io.Reader, header bool, long *[]byte) (ordinary bool, err error) {
 	if header {
 		return false, b.fill(r, headerSize)
 	}
@@ -87,6 +89,10 @@ func (b *blockAhead[T]) read(r io.Reader, header bool) (ordinary bool, err error
 	size := binary.BigEndian.Uint32(b.raw)
 	if size == 0 || size > maxBlockSize {
 		return false, nil
+	}
+	if size > maxAheadSize {
+		*long = chunked.Grow((*long)[:0], 4+int(size)+4)
+		b.raw = append(*long, b.raw...)
 	}
 	err = b.fill(r, 4+int(size)+4)
 	return err == nil && size <= maxAheadSize, err

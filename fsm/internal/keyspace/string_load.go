@@ -10,8 +10,12 @@ import (
 	"hashkeep/internal/chunked"
 )
 
-// minSharedString is the length from which a snapshot's equal strings share their bytes.
-const minSharedString = 4 << 10
+const (
+	// minSharedString is the length from which a snapshot's equal strings share their bytes.
+	minSharedString = 4 << 10
+	// maxReusedPieces bounds the buffers that one string leaves to the next, in bytes.
+	maxReusedPieces = 32 << 20
+)
 
 // stringJoiner builds a snapshot's long strings so that they take no more memory
 // than they did before it: each has its exact size, and copies share their bytes.
@@ -25,14 +29,18 @@ func (j *stringJoiner) add(v *Value, piece []byte) error {
 	if v.kind != KindString || len(v.Text())+j.size+len(piece) > MaxString {
 		return errors.New("a piece that fits no string")
 	}
-	j.pieces, j.size = append(j.pieces, chunked.Append(nil, piece)), j.size+len(piece)
+	n := len(j.pieces)
+	j.pieces = slices.Grow(j.pieces, 1)[:n+1]
+	j.pieces[n], j.size = chunked.Append(j.pieces[n][:0], piece), j.size+len(piece)
 	return nil
 }
 
 // finish completes the string v.
 func (j *stringJoiner) finish(v *Value) {
 	pieces, size := append([][]byte{v.Text()}, j.pieces...), len(v.Text())+j.size
-	j.pieces, j.size = nil, 0
+	if j.pieces, j.size = j.pieces[:0], 0; size > maxReusedPieces {
+		j.pieces = nil
+	}
 	if size <= MaxSmallString {
 		v.SetText(slices.Concat(pieces...))
 		return
