@@ -47,6 +47,19 @@ linters:
           list-mode: lax
           allow: [hashkeep/internal/, hashkeep/cluster, hashkeep/fsm, hashkeep/transport]
           deny: [{pkg: hashkeep/, desc: "cluster imports only fsm, transport and internal"}]
+        node-parts:
+          files: ["${config-path}/cluster/internal/**", "!$test"]
+          list-mode: lax
+          deny: [{pkg: hashkeep/cluster$, desc: "the parts of a node know no Node"}]
+        storage:
+          files: ["${config-path}/cluster/internal/storage/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/cluster/internal/storage/]
+          deny: [{pkg: hashkeep/, desc: "the data folder lies below the rest of cluster"}]
+        raft:
+          files: [$all, "!$test", "!${config-path}/transport/**", "!**/cluster/internal/consensus/**", "!**/cluster/internal/storage/**", "!**/cluster/internal/roster/**"]
+          list-mode: lax
+          deny: [{pkg: github.com/hashicorp/raft, desc: "Raft is reached through cluster/internal/consensus, and its types through roster"}]
         resp:
           files: ["${config-path}/resp/**", "!$test"]
           list-mode: lax

@@ -29,6 +29,7 @@ func (t *Raft) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *r
 	to := peer{id, addr}
 	q := newRequest(req.RPCHeader, req.Term, req.LastLogIndex, req.LastLogTerm)
 	q.configuration, q.configurationIndex, q.size = req.Configuration, req.ConfigurationIndex, uint64(req.Size)
+	again, rewinds := data.(rewinder) // Raft opens the snapshot, and passes it on as a plain reader
 	for {
 		sent := monotonic.Now()
 		a, begun, err := t.offerSnapshot(to, &q, data)
@@ -42,7 +43,7 @@ func (t *Raft) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *r
 		if !t.mayRetry(to, q.term, err) {
 			return err
 		}
-		if r, ok := data.(rewinder); begun && (!ok || r.Rewind() != nil || !monotonic.Sleep(resendPause, t.closed)) {
+		if begun && (!rewinds || again.Rewind() != nil || !monotonic.Sleep(resendPause, t.closed)) {
 			return err
 		}
 	}
