@@ -11,6 +11,7 @@ import (
 	"hashkeep/cluster/internal/delegate"
 	"hashkeep/fsm"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/limits"
 	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
@@ -22,13 +23,18 @@ const (
 	catchUpWait = 100 * time.Millisecond
 	// delegateLevel is the first whose programs do that.
 	delegateLevel = 3
+	// roomWhenFull bounds the reply to such a read while the leader's memory is full.
+	roomWhenFull = 1 << 20
 
 	readyWait = 500 * time.Millisecond
 	// recheckPause bounds what probes of a node that is not ready cost its peers.
 	recheckPause = 20 * time.Millisecond
 )
 
-var errBehind = fmt.Errorf("%w: it is catching up with the leader", batch.ErrLoading)
+var (
+	errBehind = fmt.Errorf("%w: it is catching up with the leader", batch.ErrLoading)
+	errNoRoom = errors.New("the leader has no room for the reply")
+)
 
 // Read runs req, which must not write, linearizably, and appends its replies to dst.
 // It never puts req in the log.
@@ -37,8 +43,20 @@ func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
 }
 
 // readForFollower does not delegate again: the follower finds the next leader itself.
+// A follower with more memory may allow a reply that this node has no room for.
 func (n *Node) readForFollower(req batch.Request) (batch.Reply, error) {
-	return n.read(nil, req, false)
+	room := uint64(limits.Memory(n.cfg.MemoryLimit).Reply())
+	if n.memoryFull() {
+		room = roomWhenFull
+	}
+	if req.MaxReply == 0 || req.MaxReply > room {
+		req.MaxReply, req.Ends = room, []batch.End{}
+	}
+	reply, err := n.read(nil, req, false)
+	if slices.ContainsFunc(reply.Ends, func(end batch.End) bool { return end.Outcome == batch.TooLarge }) {
+		return batch.Reply{}, errNoRoom
+	}
+	return reply, err
 }
 
 func (n *Node) read(dst []byte, req batch.Request, mayDelegate bool) (reply batch.Reply, err error) {

@@ -115,3 +115,21 @@ func TestBelowLevel3AFollowerWaitsToCatchUp(t *testing.T) {
 		t.Errorf("got %q, or the read is in the log", got)
 	}
 }
+
+func TestLeaderBuildsNoMoreForAFollowerThanItsMemoryAllows(t *testing.T) {
+	c := startCluster(t, 1, func(cfg *Config) { cfg.MemoryLimit = 64 << 20 })
+	leader := c.leader()
+	c.mustWrite(leader, "SET", "k", strings.Repeat("v", 1<<20))
+	mget := func(keys int) batch.Request { return request(strings.Fields("MGET" + strings.Repeat(" k", keys))...) }
+	if reply, err := leader.readForFollower(mget(7)); err != nil || len(reply.RESP) < 7<<20 {
+		t.Errorf("a reply that fits gave %d bytes and %v", len(reply.RESP), err)
+	}
+	if _, err := leader.readForFollower(mget(9)); !errors.Is(err, errNoRoom) {
+		t.Errorf("a reply that only the follower has room for gave %v", err)
+	}
+	small := mget(1)
+	small.MaxReply = 100
+	if reply, err := leader.readForFollower(small); err != nil || batch.OutcomeOf(reply.RESP) != batch.TooLarge {
+		t.Errorf("a reply over the follower's own limit gave %.40q and %v", reply.RESP, err)
+	}
+}
