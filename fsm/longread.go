@@ -72,7 +72,7 @@ func (r *longRead) runOnView() error {
 	r.reply.Index, r.wasFull = view.index, s.memoryFull()
 	var cutter batch.Op
 	for began := r.Meter.Used(); len(r.req.Ops) > 0 && r.Meter.Used()-began < lanes.BriskWork; {
-		step, rest, _ := cutter.CutStep(r.req.Ops)
+		step, rest := cutter.CutStep(r.req.Ops)
 		if err := r.runStep(step); err != nil {
 			return err
 		}

@@ -144,7 +144,7 @@ func (r *Rehearser) playSteps(req batch.Request) (out []byte) {
 			break
 		}
 		var step []byte
-		if step, ops, _ = r.cutter.CutStep(ops); mark > 0 && r.belongsInLog(step) {
+		if step, ops = r.cutter.CutStep(ops); mark > 0 && r.belongsInLog(step) {
 			break
 		}
 		r.x.Renew()

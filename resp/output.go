@@ -111,16 +111,13 @@ func (o *output) Room() (room, step int) { return o.replyRoom(), o.at.memory.Ste
 
 func (o *output) BeginLarge() error { return o.account.BeginLarge(o.at.stall) }
 
-func (o *output) Pace(onlyReads bool) {
+func (o *output) Pace(onlyReads bool) error {
 	if len(o.out.Buf) >= sendBytes {
 		if o.write(); o.sock.Pending() > 0 {
 			o.buffers.Trim()
 		}
 		o.account.Pace(onlyReads, func() bool { return true })
 	}
-}
-
-func (o *output) Lost() error {
 	if o.sock.Lost() {
 		return budget.ErrNoRoom
 	}

@@ -66,7 +66,7 @@ func Complete(req Request, reply Reply, send func(rest Request, begun bool) (Rep
 func unanswered(ops, replies []byte) []byte {
 	var op Op
 	for r := (Reply{RESP: replies}); len(r.RESP) > 0; r.Next() {
-		_, ops, _ = op.CutStep(ops)
+		_, ops = op.CutStep(ops)
 	}
 	return ops
 }

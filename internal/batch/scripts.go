@@ -58,23 +58,20 @@ func (r *Request) cutRules() (rules, ops []byte) {
 	return rules, r.Ops[len(r.Ops)-rest.Len():]
 }
 
-// CutStep splits a step off ops: those that have the first reply. It also
-// returns the step's database. Malformed ops are one step.
-//
-// op is its scratch space.
-func (op *Op) CutStep(ops []byte) (step, rest []byte, db byte) {
+// CutStep splits a step off ops: those that have the first reply. Malformed ops
+// are one step. op is its scratch space.
+func (op *Op) CutStep(ops []byte) (step, rest []byte) {
 	r := codec.NewReader(ops)
 	for op.Decode(&r); op.Kind == Guard && r.Err() == nil; {
 		op.Decode(&r)
 	}
-	db = op.DB
 	for n := op.N; n > 0 && r.Err() == nil; n-- { // the commands of an Exec
 		op.Decode(&r)
 	}
 	if r.Err() != nil {
-		return ops, nil, db
+		return ops, nil
 	}
-	return ops[:len(ops)-r.Len()], ops[len(ops)-r.Len():], db
+	return ops[:len(ops)-r.Len()], ops[len(ops)-r.Len():]
 }
 
 // Rehearsed is the part of an Entry that the leader has already run, on a

@@ -31,9 +31,8 @@ type Client interface {
 	Room() (room, step int)
 	BeginLarge() error
 	// Pace may send the replies so far, and wait for the client to read them.
-	Pace(onlyReads bool)
-	// Lost returns an error once replies can no longer reach the client.
-	Lost() error
+	// It fails once they can no longer reach the client.
+	Pace(onlyReads bool) error
 	// One of these ends each batch. Failed words the error for its commands.
 	Answered(b *Batch, took time.Duration)
 	Failed(err error) (message string)

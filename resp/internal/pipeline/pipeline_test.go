@@ -54,7 +54,7 @@ func (r *rig) Write(req batch.Request, _ *Batch) (batch.Reply, error) {
 		return batch.Complete(req, batch.Reply{RESP: []byte{batch.Unfinished}}, nil)
 	}
 	if r.oneByOne {
-		req.Ops, _, _ = new(batch.Op).CutStep(req.Ops)
+		req.Ops, _ = new(batch.Op).CutStep(req.Ops)
 	}
 	index := r.store.Applied() + 1
 	results, err := r.store.Apply(index, fsm.EncodeEntry(batch.Entry{Time: time.Now().UnixMilli(), Batches: []batch.Batch{{Origin: 1, Seq: index, Request: req}}}))
@@ -74,8 +74,7 @@ func (r *rig) Read(dst []byte, req batch.Request, _ *Batch, _ bool) (batch.Reply
 
 func (r *rig) Room() (room, step int)         { return 1 << 20, r.step }
 func (r *rig) BeginLarge() error              { return r.call("large") }
-func (r *rig) Pace(bool)                      {}
-func (r *rig) Lost() error                    { return nil }
+func (r *rig) Pace(bool) error                { return nil }
 func (r *rig) Answered(*Batch, time.Duration) {}
 func (r *rig) Failed(err error) string        { return err.Error() }
 

@@ -64,8 +64,7 @@ func (p *Pipeline) write(last bool) error {
 		if err != nil || p.sent == len(b.Ops) {
 			return err
 		}
-		p.pace(false)
-		if err := p.Client.Lost(); err != nil {
+		if err := p.pace(false); err != nil {
 			return err
 		}
 	}
@@ -98,24 +97,24 @@ func (p *Pipeline) read(end int, last bool) error {
 	for err == nil && p.sent < end {
 		p.takeLocals()
 		p.scratch = nil
-		if p.sent > 0 { // An EXEC that goes alone looks for its reply where it left Out.
-			p.pace(last)
-		}
-		err = p.readStep()
+		err = p.readStep(last)
 	}
 	return err
 }
 
-func (p *Pipeline) pace(onlyReads bool) {
+func (p *Pipeline) pace(onlyReads bool) error {
 	began := p.now()
-	p.Client.Pace(onlyReads)
+	err := p.Client.Pace(onlyReads)
 	p.paced += p.now() - began
+	return err
 }
 
 // readStep answers the next slot, which is known to be large if it is the first.
-func (p *Pipeline) readStep() error {
-	if err := p.Client.Lost(); err != nil {
-		return err
+func (p *Pipeline) readStep(last bool) error {
+	if p.sent > 0 { // An EXEC that goes alone looks for its reply where it left Out.
+		if err := p.pace(last); err != nil {
+			return err
+		}
 	}
 	sent, ops := p.sent, p.Batch.Ops[p.sent:][:p.Batch.slots[p.answered].size]
 	room, step := p.Client.Room()
