@@ -152,7 +152,7 @@ func (n *Node) wire() (err error) {
 	n.network, err = transport.Listen(transport.Config{
 		ID: n.cfg.ID, Advertise: n.cfg.Advertise, Listener: n.cfg.Listener, Secret: n.cfg.PeerSecret, OtherSecrets: n.cfg.OtherPeerSecrets,
 		Cluster: id.Cluster, Seeds: control.Addresses(n.cfg.Peers), Heartbeat: n.cfg.HeartbeatTimeout, Logger: n.log,
-		MaxInbound: n.cfg.MaxPeerConns, MaxLevel: n.cfg.MaxLevel, Level: n.level, ClockRead: n.time.Read, Claimed: n.claims.Note,
+		MaxInbound: n.cfg.MaxPeerConns, MaxLevel: n.cfg.MaxLevel, Level: n.level, ClockRead: n.time.Read, LogTime: n.Now, Claimed: n.claims.Note,
 		Incarnation: n.book.Of, Replaced: n.replaced,
 	})
 	if err != nil {
