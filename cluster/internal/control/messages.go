@@ -24,7 +24,7 @@ const (
 	OpTransfer = "transfer"
 
 	OpKillScript  = "kill-script"
-	OpReviewNamed = "review-named" // asked by a node that is stopping
+	OpReviewNamed = "review-named" // asked by a node that is stopping, or cannot reach the named one
 )
 
 // ErrNotLeader makes the asking node try again, at whichever node leads by then.
