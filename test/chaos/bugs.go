@@ -32,14 +32,14 @@ var plantedBugs = []plantedBug{
 		shows:  (*Report).Illegal,
 		faults: []string{"slow-replication"},
 		patches: []testcluster.Patch{
-			{File: "cluster/proposer.go", Old: "type proposer struct {", New: "type proposer struct { early []int"},
-			{File: "cluster/proposer.go", Old: "data = p.encode(rehearsed, attempts)", New: "data = p.encode(rehearsed, attempts); p.chooseEarly(attempts)"},
+			{File: "cluster/internal/leader/proposer.go", Old: "type proposer struct {", New: "type proposer struct { early []int"},
+			{File: "cluster/internal/leader/proposer.go", Old: "data = p.encode(rehearsed, nil, attempts)", New: "data = p.encode(rehearsed, nil, attempts); p.chooseEarly(attempts)"},
 			{
-				File: "cluster/proposer.go",
-				Old:  "future := p.node.raft.Load().Apply(data, 0)",
-				New:  "p.replyEarly(); future := p.node.raft.Load().Apply(data, 0)",
+				File: "cluster/internal/leader/proposer.go",
+				Old:  "entry, status := p.Raft.Propose(data)",
+				New:  "p.replyEarly(); entry, status := p.Raft.Propose(data)",
 			},
-			{File: "cluster/planted.go", New: `package cluster
+			{File: "cluster/internal/leader/planted.go", New: `package leader
 
 import (
 	"strings"
@@ -63,7 +63,7 @@ func (p *proposer) chooseEarly(attempts []*attempt.Attempt) {
 func (p *proposer) replyEarly() {
 	defer func() { p.early = nil }()
 	for _, i := range p.early {
-		p.taken[i].Finish(attempt.Outcome{Term: p.term, RESP: []byte("+OK\r\n")})
+		p.taken[i].Finish(attempt.Outcome{Term: p.Term, RESP: []byte("+OK\r\n")})
 		p.taken[i] = &attempt.Attempt{Finish: func(attempt.Outcome) {}}
 	}
 }
@@ -107,17 +107,28 @@ func (p *proposer) replyEarly() {
 		}},
 	},
 	{
+		// The data may grow without bound.
+		name:   "no-memory-limit",
+		shows:  func(r *Report) bool { return r.overgrown },
+		faults: []string{"fill-memory"},
+		patches: []testcluster.Patch{{
+			File: "cluster/memory.go",
+			Old:  "entryMaxMemory() uint64 {",
+			New:  "entryMaxMemory() uint64 { return 0 }\n\nfunc (n *Node) unused() uint64 {",
+		}},
+	},
+	{
 		// A starting Raft is shown the replayed state as its newest snapshot. If it
 		// then leads, it cannot name the real one's last entry, and resends it for ever.
 		name:  "endless-snapshot",
 		shows: (*Report).stall,
 		patches: []testcluster.Patch{
 			{
-				File: "cluster/raft.go",
-				Old:  "arrivals{n.folder.Snapshots,",
-				New:  "arrivals{&replayed{Store: n.folder.Snapshots, start: n.machine.position()},",
+				File: "cluster/internal/consensus/group.go",
+				Old:  "arrivals{m.Folder.Snapshots,",
+				New:  "arrivals{&replayed{Store: m.Folder.Snapshots, start: m.position()},",
 			},
-			{File: "cluster/planted.go", New: `package cluster
+			{File: "cluster/internal/consensus/planted.go", New: `package consensus
 
 import (
 	"sync/atomic"

@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"errors"
 	"testing"
 
 	"hashkeep/test/internal/testcluster"
@@ -49,7 +50,10 @@ func TestShortRound(t *testing.T) {
 	}
 }
 
+// One build has all the bugs, since a patch that still matches may no longer compile.
 func TestPlantedBugsStillApply(t *testing.T) {
+	t.Parallel()
+	var all []testcluster.Patch
 	for _, bug := range plantedBugs {
 		if _, err := testcluster.Patched(bug.patches...); err != nil {
 			t.Errorf("%s: %v", bug.name, err)
@@ -57,8 +61,12 @@ func TestPlantedBugsStillApply(t *testing.T) {
 		if _, err := deckOf(bug.faults); err != nil {
 			t.Errorf("%s: %v", bug.name, err)
 		}
+		all = append(all, bug.patches...)
 	}
 	if _, err := testcluster.Patched(testcluster.Patch{File: "go.mod", Old: "no such text"}); err == nil {
 		t.Error("a patch whose text is missing was accepted")
+	}
+	if _, err := testcluster.BuildFaulty(testcluster.Build, all...); err != nil && !errors.Is(err, testcluster.ErrNoMachine) {
+		t.Error(err)
 	}
 }

@@ -28,6 +28,7 @@ const (
 	disks
 	clocks
 	slips // of a careless operator
+	greediness
 	families
 )
 
@@ -35,7 +36,7 @@ const (
 type need int
 
 const (
-	needsMachine need = 1 << iota // a disk and a clock that the harness steers
+	needsMachine need = 1 << iota // a disk and a clock that the harness steers, and memory that it limits
 	needsCurrent                  // no released node, which is known to fail it
 	needsMixed                    // a round that still mixes versions
 )
@@ -84,6 +85,9 @@ var faults = []fault{
 	{"share-address", (*nemesis).shareAddress, slips, 1, needsCurrent},
 	{"misconfigure", (*nemesis).misconfigure, slips, 2, 0},
 	{"recover", (*nemesis).recoverBesideMajority, slips, 1, needsCurrent},
+
+	{"greedy", (*nemesis).greedy, greediness, 2, needsMachine | needsCurrent},
+	{"fill-memory", (*nemesis).fillMemory, greediness, 1, needsMachine | needsCurrent},
 }
 
 // FaultNames lists every kind of fault.

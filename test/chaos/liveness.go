@@ -57,8 +57,9 @@ func (n *nemesis) views() string {
 	return text.String()
 }
 
-// expectRunning ends the round if a node in service has exited with an error.
+// expectRunning ends the round if a node in service has exited by itself, or was killed for its memory.
 func (n *nemesis) expectRunning() {
+	n.expectWithinMemory()
 	for _, node := range n.cluster.Nodes {
 		if !node.Running() && node.Wait() >= 0 {
 			n.exited = true

@@ -31,6 +31,7 @@ func (n *nemesis) retarget(others ...*testcluster.Node) {
 func (n *nemesis) prepare(node *testcluster.Node) {
 	if n.round.Machine {
 		node.Machine().RecordDisk()
+		n.limitMemory(node)
 	}
 	if n.mixed() {
 		n.install(node, n.oneIn(2))

@@ -3,6 +3,7 @@ package chaos
 import (
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"hashkeep/test/internal/testcluster"
@@ -35,8 +36,9 @@ type nemesis struct {
 
 	conditions []*condition
 	events     []event
-	stalled    bool // a check of liveness failed
-	exited     bool // a node did, by itself
+	overLimit  atomic.Pointer[string] // says which node was killed for its memory
+	stalled    bool                   // a check of liveness failed
+	exited     bool                   // a node did, by itself
 }
 
 func (n *nemesis) mixed() bool { return n.traffic.history.mixed.Load() }

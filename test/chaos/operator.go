@@ -38,9 +38,13 @@ func (n *nemesis) snapshot() string {
 		nodes, who = []*testcluster.Node{node}, description
 	}
 	for _, node := range nodes {
-		n.expect("RAFT SNAPSHOT succeeds at "+node.ID, func() error { return ask(node, "RAFT", "SNAPSHOT") })
+		n.takeSnapshot(node)
 	}
 	return who
+}
+
+func (n *nemesis) takeSnapshot(node *testcluster.Node) {
+	n.expect("RAFT SNAPSHOT succeeds at "+node.ID, func() error { return ask(node, "RAFT", "SNAPSHOT") })
 }
 
 // trustStatus kills as many voters as RAFT STATUS says may fail, whatever the

@@ -27,6 +27,7 @@ type Report struct {
 	exited  bool // a node did, by itself
 	// misheard says that subscribers lost, repeated or reordered a message.
 	misheard   bool
+	overgrown  bool // a node was killed for its memory
 	twoLeaders bool // in one term
 	logs       map[string]string
 }

@@ -62,6 +62,12 @@ func (r Round) Run() *Report {
 		report.Digest = n.cluster.AwaitConverged()
 	})
 	report.events, report.stalled, report.exited = n.events, n.stalled, n.exited
+	if what := n.overLimit.Load(); what != nil {
+		report.overgrown = true
+		if !slices.Contains(report.Failures, *what) {
+			report.Failures = append(report.Failures, *what)
+		}
+	}
 	report.judge(n.traffic.history, n.traffic.lulled)
 	return report
 }
@@ -70,7 +76,7 @@ func (n *nemesis) found(s *scope) {
 	entries := []int{200, 400, 800}[n.rng.IntN(3)]
 	n.cluster = s.create(testcluster.Options{
 		Nodes: fewestMembers, Proxied: true, Binary: n.round.Binary, LogStore: n.round.LogStore,
-		Args: []string{"--request-timeout=" + requestTimeout.String(), "--snapshot-entries=" + strconv.Itoa(entries)},
+		Args: []string{"--request-timeout=" + requestTimeout.String(), "--script-timeout=500ms", "--snapshot-entries=" + strconv.Itoa(entries)},
 	})
 	for _, node := range n.cluster.Nodes {
 		n.prepare(node)
