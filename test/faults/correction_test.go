@@ -3,6 +3,7 @@ package faults
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -61,7 +62,7 @@ func (l lease) expect(t *testing.T, n *testcluster.Node, late time.Duration) {
 
 func TestALockOutlastsTheReturnOfAThirdClock(t *testing.T) {
 	t.Parallel()
-	for _, then := range []string{"the third starts", "the third leads", "all start again"} {
+	for _, then := range []string{"the third starts", "the third leads", "all start again", "the first starts again with its clock right"} {
 		t.Run(then, func(t *testing.T) {
 			t.Parallel()
 			c := testcluster.New(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: patient})
@@ -84,10 +85,23 @@ func TestALockOutlastsTheReturnOfAThirdClock(t *testing.T) {
 			awaitLogClock(t, n1, -time.Hour)
 			lock := takeLease(t, n1, "lock")
 
-			if then == "all start again" {
+			switch then {
+			case "all start again":
 				c.KillAll()
 				n1.Start()
 				n2.Start()
+			case "the first starts again with its clock right":
+				// Only n2 knows of the jump now, and it is slow to stand.
+				n2.Kill()
+				n2.Args = append(slices.Clone(n2.Args), "--heartbeat-timeout", "3s")
+				n2.Start()
+				c.AwaitReady()
+				takeLease(t, n2, "seen by n2")
+				c.AwaitConverged()
+				n1.Kill()
+				n1.Machine().SetClock(0)
+				n1.Start()
+				c.AwaitReady()
 			}
 			n3.Start()
 			if c.AwaitReady(); then == "the third leads" {
