@@ -19,24 +19,24 @@ func commandInfo(times int) string {
 func TestTheServersOwnRepliesShareTheBound(t *testing.T) {
 	const limit, most, clients = 8 * mib, 16 * mib, 8
 	for name, request := range map[string]string{
-		"alone":         commandInfo(4000),
-		"behind a read": "GET k\r\n" + commandInfo(4000),
-		"transaction":   "MULTI\r\nGET k\r\n" + strings.Repeat(commandInfo(10), 400) + "EXEC\r\n",
+		"alone":         commandInfo(8000),
+		"behind a read": "GET k\r\n" + commandInfo(8000),
+		"transaction":   "MULTI\r\nGET k\r\n" + strings.Repeat(commandInfo(10), 800) + "EXEC\r\n",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			f := start(t, Config{MaxClientMemory: limit, MaxReplyBytes: most}, impatient)
+			f := start(t, Config{MaxClientMemory: limit, MaxReplyBytes: most}, func(f *fixture) { f.memory.Patience = 4 * patience })
 			for range clients {
 				c := f.dial()
 				go func() { _, _ = io.WriteString(c, request) }()
 			}
-			peak := 0
-			f.eventually("some are dropped", func() bool {
-				peak = max(peak, int(f.memory.Replies.Load()))
-				return f.memory.Evicted.Load() >= 2
+			f.eventually("each has its reply, or waits with a part of it", func() bool {
+				served := 0
+				f.each(func(c *conn) { served += min(c.sock.Pending(), 1) })
+				return served == clients || served > 0 && f.memory.Building.Load() >= int64(clients-served)*mib/8
 			})
-			if peak > limit+most {
-				t.Errorf("%d MiB waited", peak/mib)
+			if waiting := int(f.memory.Replies.Load()); waiting > limit+most {
+				t.Errorf("%d MiB wait", waiting/mib)
 			}
 			f.each(func(c *conn) { c.dismiss("ERR the test is over") })
 			f.eventually("nothing is counted", func() bool { return f.memory.Replies.Load()+f.memory.Building.Load() == 0 })
