@@ -76,7 +76,7 @@ func (r release) expectHeld(t *testing.T, n *tc.Node, holders ...string) {
 		}
 		return nil
 	})
-	if level := n.Number("raft_level"); uint64(level) != r.level {
+	if level := n.Number("raft_level"); level != r.level {
 		t.Fatalf("%s is at level %d", n.ID, level)
 	}
 	if r.level == 1 {
