@@ -33,6 +33,8 @@ type Rehearser struct {
 	x      executor
 	cutter batch.Op
 	slice  time.Duration
+	// succeeded says that the scripts' clock has passed the last leader's.
+	succeeded bool
 
 	state   state
 	release func()
@@ -64,7 +66,19 @@ func (r *Rehearser) Close() { r.runner.Close() }
 
 // Begin forks the state. stamp is the time in Unix milliseconds, which stands
 // still until End, so it must be taken after the batches have arrived.
-func (r *Rehearser) Begin(stamp int64, maxMemory uint64) {
+func (r *Rehearser) Begin(stamp int64, maxMemory uint64) { r.begin(stamp, 0, maxMemory) }
+
+// BeginAt is Begin for a leader, which also knows the microseconds, and may have had
+// a predecessor. Its scripts see a later TIME than any in the log did.
+func (r *Rehearser) BeginAt(now time.Time, maxMemory uint64) {
+	if !r.succeeded {
+		r.succeeded = true
+		r.runner.Clock.Pass(r.store.Clock())
+	}
+	r.begin(now.UnixMilli(), int64(now.Nanosecond()/1000%1000), maxMemory)
+}
+
+func (r *Rehearser) begin(stamp, micro int64, maxMemory uint64) {
 	s := r.store
 	s.mu.Lock()
 	r.state = state{index: s.state.index, level: s.state.level, ledger: s.state.ledger.clone(), notes: maps.Clone(s.state.notes)}
@@ -74,6 +88,8 @@ func (r *Rehearser) Begin(stamp int64, maxMemory uint64) {
 	}
 	s.mu.Unlock()
 
+	logClock := r.state.keys.Clock()
+	stamp = r.runner.Clock.Begin(stamp, micro, logClock.Unix())
 	r.state.advance(stamp)
 	r.x.begin(&r.state, 0)
 	r.x.MaxMemory = maxMemory
@@ -88,7 +104,7 @@ func (r *Rehearser) Size() int { return r.bytes + len(r.runner.Effects()) }
 func (r *Rehearser) Full() bool { return len(r.part.Batches) > 0 && r.full(time.Now(), 0) }
 
 func (r *Rehearser) full(now time.Time, moreBytes int) bool {
-	return now.Sub(r.began) >= r.slice || r.Size()+moreBytes >= rehearsalBytes
+	return now.Sub(r.began) >= r.slice || r.Size()+moreBytes >= rehearsalBytes || r.runner.Clock.Spent()
 }
 
 // Play runs the first step of a batch that HasScripts, and further ones until

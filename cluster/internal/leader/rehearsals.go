@@ -45,11 +45,13 @@ func (p *proposer) scriptsDue() bool {
 func (p *proposer) rehearse() *batch.Rehearsed {
 	// Counted first: a batch that came after the stamp would get deadlines that are too early.
 	waiting := p.Scripts.Len()
-	head, _ := p.head(monotonic.Now())
+	began := monotonic.Now()
+	head, _ := p.head(began)
+	fraction := time.Duration(p.Time.At(began).Nanosecond()) % time.Millisecond
 	patience := p.Patience
 	patience.Begin(monotonic.Now().Add(busyAfter))
 	p.rehearser.SetMemory(p.ScriptMemory())
-	p.rehearser.Begin(cmp.Or(head.Correction.Measured, head.Time), head.MaxMemory)
+	p.rehearser.BeginAt(time.UnixMilli(cmp.Or(head.Correction.Measured, head.Time)).Add(fraction), head.MaxMemory)
 	for ; waiting > 0 && !p.rehearser.Full() && !notify.Closed(p.Done); waiting-- {
 		var b batch.Batch
 		last := len(p.taken)

@@ -50,6 +50,7 @@ func (h *host) begin(readOnly, full bool) {
 	}
 	h.readOnly, h.full, h.start, h.problem = readOnly, full, h.save(), ""
 	h.stored, h.wrote = h.step.stored, h.step.wrote
+	h.Clock.told = false
 	h.inner.Select(h.outer.Selected())
 }
 

@@ -24,6 +24,8 @@ const keptBytes = 1 << 20
 type Runner struct {
 	// Stopped, if not nil, hears the name of the flag whose budget has stopped a request.
 	Stopped func(flag string)
+	// Clock is what TIME tells. The caller has it choose each fork's time.
+	Clock Clock
 
 	timeout time.Duration
 	memory  int

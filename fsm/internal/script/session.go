@@ -14,12 +14,17 @@ import (
 // sessionCommand is a command that a connection answers by itself, as a script meets it.
 type sessionCommand struct {
 	spec *command.Spec
-	run  func(x *commands.Context, args [][]byte)
+	run  func(h *host, args [][]byte)
 }
 
 var sessionCommands = []sessionCommand{
-	{&command.Ping, ping}, {&command.Echo, echo}, {&command.Time, tellTime}, {&command.Select, selectDB},
-	{&command.Info, info}, {&command.Wait, wait}, {&command.WaitAOF, waitAOF},
+	{&command.Ping, onFork(ping)}, {&command.Echo, onFork(echo)}, {&command.Time, tellTime}, {&command.Select, onFork(selectDB)},
+	{&command.Info, onFork(info)}, {&command.Wait, onFork(wait)}, {&command.WaitAOF, onFork(waitAOF)},
+}
+
+// onFork makes a handler of one that needs no more than a data command does.
+func onFork(run func(x *commands.Context, args [][]byte)) func(*host, [][]byte) {
+	return func(h *host, args [][]byte) { run(&h.inner, args) }
 }
 
 const maxNameBytes = 32
@@ -50,7 +55,7 @@ func (h *host) runSessionCommand(args [][]byte) {
 		x.Fail(errArity)
 	case h.denies(c.spec, args):
 	default:
-		c.run(x, args)
+		c.run(h, args)
 	}
 	x.EndReply(start)
 }
@@ -68,12 +73,14 @@ func ping(x *commands.Context, args [][]byte) {
 
 func echo(x *commands.Context, args [][]byte) { x.Bulk(args[1]) }
 
-// tellTime answers the time that the script's deadlines count from.
-func tellTime(x *commands.Context, _ [][]byte) {
+// tellTime answers a microsecond of the millisecond that the script's deadlines count from.
+func tellTime(h *host, _ [][]byte) {
 	var digits [20]byte
+	x := &h.inner
+	micros := x.Now()%1000*1000 + h.Clock.tell()
 	x.Array(2)
-	x.Bulk(strconv.AppendInt(digits[:0], x.Now()/1000, 10))
-	x.Bulk(strconv.AppendInt(digits[:0], x.Now()%1000*1000, 10))
+	x.Bulk(strconv.AppendInt(digits[:0], x.Now()/1000+micros/1e6, 10))
+	x.Bulk(strconv.AppendInt(digits[:0], micros%1e6, 10))
 }
 
 func selectDB(x *commands.Context, args [][]byte) {
