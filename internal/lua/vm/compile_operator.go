@@ -4,21 +4,27 @@ import "github.com/yuin/gopher-lua/ast"
 
 // A pair is the two operands of an operator.
 type pair struct {
-	left, right expr
-	at          *site
+	left  operand
+	right expr
+	at    *site
 }
 
 func (c *compiler) pair(left, right ast.Expr) *pair {
 	c.descend(left)
 	defer c.ascend()
-	p := &pair{left: c.expr(left), right: c.expr(right)}
+	p := &pair{left: c.operand(left), right: c.expr(right)}
 	p.at = c.site(c.origin(left), c.origin(right))
 	return p
 }
 
 // eval keeps the left operand on the stack meanwhile, where a census finds it.
 func (p *pair) eval(t *Thread) (a, b Value) {
-	a = p.left(t)
+	if l := p.left.late; l != nil {
+		b = p.right(t)
+		t.at = p.at
+		return l.get(t), b
+	}
+	a = p.left.eval(t)
 	if _, ok := a.Number(); ok {
 		b = p.right(t)
 	} else {
