@@ -2,10 +2,9 @@ package lua
 
 import (
 	"math"
-	"strconv"
 
 	"hashkeep/internal/chunked"
-	"hashkeep/internal/lua/number"
+	"hashkeep/internal/double"
 	"hashkeep/internal/lua/vm"
 )
 
@@ -30,7 +29,6 @@ func (c *command) trim() {
 
 // gather fills args from a Native's arguments, or says what is wrong with them.
 func (c *command) gather(t *vm.Thread) (problem string) {
-	const longestNumber = len("-1.2345678901234567e-308")
 	n, size := t.NArgs(), 0
 	if n == 0 {
 		return "Please specify at least one argument for this redis lib call"
@@ -39,7 +37,7 @@ func (c *command) gather(t *vm.Thread) (problem string) {
 		if s, ok := arg.Str(); ok {
 			size += len(s)
 		} else if _, ok := arg.Number(); ok {
-			size += longestNumber
+			size += double.MaxText
 		} else {
 			return "Lua redis lib command arguments must be strings or integers"
 		}
@@ -58,7 +56,7 @@ func (c *command) gather(t *vm.Thread) (problem string) {
 		t.Spend(4)
 		start := len(c.bytes)
 		if f, ok := arg.Number(); ok {
-			c.bytes = appendExact(c.bytes, f)
+			c.bytes = appendArgument(c.bytes, f)
 		} else {
 			s, _ := arg.Str()
 			c.bytes = chunked.Append(c.bytes, s)
@@ -68,24 +66,15 @@ func (c *command) gather(t *vm.Thread) (problem string) {
 	return ""
 }
 
-// appendExact writes f as Redis 7.4 does in commands and in doubles: a whole
-// number in full, and any other with the fewest digits that read back the same.
-func appendExact(dst []byte, f float64) []byte {
-	switch size := math.Abs(f); {
+// appendArgument writes f as Redis 7.4 does in a command: as a score, but with no sign on a zero.
+func appendArgument(dst []byte, f float64) []byte {
+	switch {
+	case f == 0:
+		return append(dst, '0')
 	case math.IsNaN(f):
 		return append(dst, "nan"...)
-	case math.IsInf(f, 0):
-		return number.Append(dst, f, number.Precision)
-	case f == math.Trunc(f) && size <= 1<<62:
-		return strconv.AppendInt(dst, int64(f), 10)
-	case 1e-6 <= size && size < 1<<62:
-		return strconv.AppendFloat(dst, f, 'f', -1, 64)
 	}
-	dst = strconv.AppendFloat(dst, f, 'e', -1, 64)
-	if last := len(dst) - 1; string(dst[last-3:last]) == "e-0" {
-		dst = append(dst[:last-1], dst[last])
-	}
-	return dst
+	return double.Append(dst, f)
 }
 
 // callCommand is redis.call, or redis.pcall if errors are not to be raised.

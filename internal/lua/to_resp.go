@@ -1,6 +1,7 @@
 package lua
 
 import (
+	"math"
 	"strconv"
 	"strings"
 
@@ -95,7 +96,11 @@ func (w *replyWriter) scalar(table *vm.Table) bool {
 	} else if text, ok := table.Get(w.t, okField).Str(); ok {
 		w.line("+", oneLine(clip(text)))
 	} else if f, ok := table.Get(w.t, doubleField).Number(); ok {
-		w.typed(",", string(appendExact(nil, f)))
+		if f == 0 && math.Signbit(f) {
+			w.typed(",", "-0")
+		} else {
+			w.typed(",", string(appendArgument(nil, f)))
+		}
 	} else if text, ok := table.Get(w.t, bigNumberField).Str(); ok {
 		if len(text) > maxLine {
 			w.line("-", "ERR big_number is longer than "+size(maxLine))

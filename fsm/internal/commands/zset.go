@@ -3,9 +3,9 @@ package commands
 import (
 	"math"
 
-	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
+	"hashkeep/internal/double"
 )
 
 var sortedSetCommands = []row{

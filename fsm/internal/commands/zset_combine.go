@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
+	"hashkeep/internal/double"
 )
 
 const (

@@ -3,10 +3,10 @@ package commands
 import (
 	"bytes"
 
-	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/internal/chunked"
+	"hashkeep/internal/double"
 )
 
 const (

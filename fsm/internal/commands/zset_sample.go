@@ -1,9 +1,9 @@
 package commands
 
 import (
-	"hashkeep/fsm/internal/double"
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
+	"hashkeep/internal/double"
 )
 
 func zrandmember(x *Context, args [][]byte) {

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"strings"
 
-	"hashkeep/fsm/internal/double"
+	"hashkeep/internal/double"
 )
 
 // Bulk answers a string, and reports whether the reply is still within the limit.
