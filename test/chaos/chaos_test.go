@@ -26,14 +26,18 @@ func TestShortRound(t *testing.T) {
 		{name: "bolt", store: "bolt", servers: plain},
 		{name: "wal", store: "wal", servers: plain},
 		{name: "machine", store: "wal", servers: faulty},
+		{name: "greed", store: "bolt", servers: faulty},
 		{name: "mixed", store: "bolt", servers: mixed, faults: []string{"power-cut-all", "wipe"}},
 	}
 	for i, f := range faults {
 		to := i % 2
-		if f.needs&needsMachine != 0 {
-			to = 2
-		} else if f.needs != 0 { // those that need the current version strike after the upgrade
+		switch {
+		case f.family == greediness:
 			to = 3
+		case f.needs&needsMachine != 0:
+			to = 2
+		case f.needs != 0: // those that need the current version strike after the upgrade
+			to = 4
 		}
 		rounds[to].faults = append(rounds[to].faults, f.name)
 	}

@@ -131,13 +131,19 @@ func (n *nemesis) slowLink() string {
 	return fmt.Sprintf("%s, %d kB/s", who, rate/1000)
 }
 
-// strandPops cuts a follower off while the replies to its pops are on their way,
+// strandPops lets a follower's pops arrive and take jobs, while it hears nothing
 // for longer than any worker's own timeout.
 func (n *nemesis) strandPops() string {
-	node := n.other(n.leader())
-	n.cluster.Net.Add(testcluster.Fault{From: node.ID, Channel: "forward", Way: testcluster.Replies, Effect: testcluster.Lose})
-	time.Sleep(n.between(200*time.Millisecond, 400*time.Millisecond))
-	n.cluster.Net.Isolate(node.ID, testcluster.Lose)
+	const backlog = 30 // so that each pop finds a job
+	leader := n.leader()
+	node, producer := n.other(leader), &client{history: n.traffic.history}
+	defer producer.disconnect()
+	for range backlog {
+		if !producer.connect(target{leader.ID, leader.Addr}) || !n.traffic.produce(producer, n.rng) {
+			break
+		}
+	}
+	n.cluster.Net.Mute("", node.ID, testcluster.Lose)
 	time.Sleep(3 * requestTimeout)
 	n.mend()
 	return node.ID
