@@ -61,7 +61,7 @@ func Recover(dir string) error {
 // the lost majority may have acknowledged them.
 func withWholeLog(dir string, use func(m *consensus.Machine, committed uint64) error) (err error) {
 	folder, err := storage.Open(storage.Options{
-		Dir: dir, Logger: slog.Default(), Patience: time.Minute, Damaged: func(error) {}, Synced: func(time.Duration) {},
+		Dir: dir, MaxLevel: fsm.MaxLevel, Logger: slog.Default(), Patience: time.Minute, Damaged: func(error) {}, Synced: func(time.Duration) {},
 	})
 	if err != nil {
 		return err

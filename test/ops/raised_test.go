@@ -26,7 +26,7 @@ var highestLevel = fmt.Sprint("level ", fsm.MaxLevel)
 
 func TestOlderProgramsCannotOpenAFolderAtTheHighestLevel(t *testing.T) {
 	t.Parallel()
-	reasons := map[string][2]string{tc.FirstReleased(t): {"version", "version"}, tc.Released(t): {highestLevel, "upgrade it"}}
+	releases := []string{tc.FirstReleased(t), tc.Released(t)}
 	c := tc.Start(t, tc.Options{Nodes: 2, Args: append([]string{"--snapshot-entries", "8"}, patient...)})
 	n1 := c.Nodes[0]
 	expect(t, n1, "OK", "SET", "k", "value")
@@ -39,9 +39,9 @@ func TestOlderProgramsCannotOpenAFolderAtTheHighestLevel(t *testing.T) {
 	c.AwaitConverged()
 	c.KillAll()
 	for _, n := range c.Nodes {
-		for released, reason := range reasons {
-			runAs(t, released, "serve", "--id", n.ID, "--dir", n.Dir, "--listen", n.Addr, "--peer-listen", n.PeerAddr).fails(reason[0])
-			runAs(t, released, "recover", "--dir", n.Dir, "--yes").fails(reason[1])
+		for _, released := range releases {
+			runAs(t, released, "serve", "--id", n.ID, "--dir", n.Dir, "--listen", n.Addr, "--peer-listen", n.PeerAddr).fails("run a newer Hashkeep")
+			runAs(t, released, "recover", "--dir", n.Dir, "--yes").fails("run a newer Hashkeep")
 		}
 	}
 	run(t, "serve", "--id", n1.ID, "--dir", n1.Dir, "--listen", n1.Addr, "--peer-listen", n1.PeerAddr, "--max-level", "2").fails(highestLevel)

@@ -24,7 +24,7 @@ func TestMistakesAtOpenSayWhatToDo(t *testing.T) {
 	wantError(t, open("n1", Bolt), "--log-store wal")
 	wantError(t, open("n1", "tape"), "unknown log store")
 	rewrite(t, filepath.Join(b.opts.Dir, identityFile), func(data []byte) []byte {
-		return bytes.Replace(data, []byte(`"format": 1`), []byte(`"format": 4`), 1)
+		return bytes.Replace(data, []byte(`"format": 1`), []byte(`"format": 5`), 1)
 	})
-	wantError(t, open("n1", ""), "format version 4", "newer Hashkeep")
+	wantError(t, open("n1", ""), "format version 5", "newer Hashkeep")
 }

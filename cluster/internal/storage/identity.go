@@ -17,6 +17,8 @@ const (
 	firstFormat = 1
 	largeFormat = 2 // it has held a file in largeDir
 	levelFormat = 3 // it has reached a level above firstLevel
+	// A program of levelFormat looks at no level before it recovers a folder, and would call this one damaged.
+	lastFormat = 4 // it has reached level 3
 
 	firstLevel = 1
 )
@@ -59,8 +61,8 @@ func (f *Folder) claim() error {
 		return disk.Damaged(path, err)
 	}
 	switch {
-	case id.Format > levelFormat:
-		return fmt.Errorf("%s has format version %d, and this program knows only up to %d: run a newer Hashkeep", path, id.Format, levelFormat)
+	case id.Format > lastFormat:
+		return fmt.Errorf("%s has format version %d, and this program knows only up to %d: run a newer Hashkeep", path, id.Format, lastFormat)
 	case id.Format < firstFormat || id.ID == "" || id.LogStore != Bolt && id.LogStore != WAL:
 		return disk.Damaged(path, errors.New("a field is missing or wrong"))
 	case f.opts.ID != "" && id.ID != f.opts.ID:
@@ -124,12 +126,16 @@ func (f *Folder) raiseFormat() error {
 }
 
 // RaiseLevel records that the folder has reached level, after which programs
-// that know only the first level refuse it. It fails only if the folder is interrupted.
+// that know only lower levels refuse it. It fails only if the folder is interrupted.
 func (f *Folder) RaiseLevel(level uint64) error {
-	if id := f.Identity(); level <= firstLevel || level <= id.Level && id.Format >= levelFormat {
+	format := levelFormat
+	if level >= 3 {
+		format = lastFormat
+	}
+	if id := f.Identity(); level <= firstLevel || level <= id.Level && id.Format >= format {
 		return nil
 	}
 	return f.disk.Insist(0, func(bool) error {
-		return f.Update(func(id *Identity) { id.Level, id.Format = max(id.Level, level), max(id.Format, levelFormat) })
+		return f.Update(func(id *Identity) { id.Level, id.Format = max(id.Level, level), max(id.Format, format) })
 	})
 }

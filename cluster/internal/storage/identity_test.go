@@ -20,15 +20,17 @@ func TestLevelAndFormatOnlyRise(t *testing.T) {
 	b := newBench(t, Bolt)
 	must(t, b.RaiseLevel(1))
 	b.wantLevel(0, 1)
+	must(t, b.RaiseLevel(2))
+	b.wantLevel(2, 3)
 	must(t, b.RaiseLevel(3))
-	b.wantLevel(3, 3)
+	b.wantLevel(3, 4)
 	must(t, errors.Join(b.RaiseLevel(2), b.Log.StoreLog(largeEntryAt(1, 1))))
-	b.wantLevel(3, 3)
+	b.wantLevel(3, 4)
 
 	b.opts.MaxLevel = 2
 	wantError(t, b.reload(), "level 3", "never go down", "newer Hashkeep", "--max-level")
 	b.opts.MaxLevel = 3
-	b.wantLevel(3, 3)
+	b.wantLevel(3, 4)
 }
 
 func TestRaiseLevelInsists(t *testing.T) {
