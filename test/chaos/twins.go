@@ -91,7 +91,7 @@ func (n *nemesis) expectOneOf(old, young *testcluster.Node, settled bool) string
 		return nil
 	})
 	gone, kept, outcome := old, young, "the old one exits"
-	says := func(words string) bool { return strings.Contains(lastLine(gone), words) }
+	says := func(words string) bool { return strings.Contains(gone.Log(), words) }
 	if old.Running() {
 		gone, kept, outcome = young, old, "the new one exits"
 	}
