@@ -177,6 +177,12 @@ func (n *Node) start() error {
 			return err
 		}
 	}
+	// The copy of an only voter would lead at once. One that has no peers can mislead none.
+	if members := n.machine.Members().Servers; len(members) > 1 && len(members.Voters(n.cfg.ID)) == 0 {
+		if err := membership.CheckOriginal(n.control, n.describe(), members); err != nil {
+			return err
+		}
+	}
 	n.workers.Go(func() { n.book.Keep(n.stopped) })
 	err := n.raft.Start(consensus.Config{
 		ID: n.cfg.ID, Heartbeat: n.cfg.HeartbeatTimeout, CatchingUp: n.catchingUp.Load(), Machine: n.machine, Transport: n.transport, Log: n.logOnce,

@@ -31,7 +31,8 @@ func CallOthers(s admin.Survivor, secrets []string) (admin.RollCall, error) {
 		if err != nil {
 			return admin.RollCall{}, err
 		}
-		port := &control.Port{ID: s.ID, Network: network, Silence: rollCallWait, Book: incarnation.NewBook(incarnation.Node{}, incarnation.Record{})}
+		// Without an ID it also calls the survivor's own address, since the folder may be a copy.
+		port := &control.Port{Network: network, Silence: rollCallWait, Book: incarnation.NewBook(incarnation.Node{}, incarnation.Record{})}
 		known := control.Addresses(s.Members)
 		// The answers may name members that came later.
 		for asked := 0; asked < len(known); {
@@ -43,19 +44,18 @@ func CallOthers(s admin.Survivor, secrets []string) (admin.RollCall, error) {
 	return rollCall(s, reports), nil
 }
 
-// rollCall counts a member that will not say how it is as one that is well.
 func rollCall(s admin.Survivor, reports []control.Report) (call admin.RollCall) {
 	members, applied, fit := roster.Of(s.Voters), s.LastIndex, map[string]bool{}
 	for _, r := range reports {
 		switch {
 		case errors.Is(r.Err, transport.ErrWrongSecret):
-			fit[r.Peer.ID], call.Locked = true, true
+			fit[r.Peer.ID], call.Locked = false, true
 		case r.Description == nil || r.ClusterID == "":
 		case r.ClusterID != s.ClusterID: // it has been recovered already
 			fit[r.ID], call.Quorum = false, true
 		default:
 			fit[r.ID] = !r.CatchingUp
-			call.Quorum = call.Quorum || r.Leader != "" && r.Leader != s.ID
+			call.Quorum = call.Quorum || r.Leader != "" && (r.Leader != s.ID || r.ID == s.ID)
 			if r.AppliedIndex >= applied && len(r.Servers) > 0 {
 				members, applied = r.Servers, r.AppliedIndex
 			}

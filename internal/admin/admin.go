@@ -104,5 +104,5 @@ type Survivor struct {
 type RollCall struct {
 	Running []string `json:"running"`
 	Quorum  bool     `json:"quorum"` // they have one without the survivor
-	Locked  bool     `json:"locked"` // some want another peer secret, and are taken to be well
+	Locked  bool     `json:"locked"` // some want another peer secret, so they may have one
 }

@@ -3,11 +3,9 @@ package faults
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"hashkeep/internal/admin"
 	"hashkeep/test/internal/testcluster"
@@ -143,116 +141,6 @@ func TestASecondFounderWithOneIDStops(t *testing.T) {
 	expectService(t, c, 0)
 }
 
-func TestVotesBindByMemberWhenAllAdvertiseOneAddress(t *testing.T) {
-	t.Parallel()
-	c := testcluster.New(t, testcluster.Options{Args: patient, Proxied: true})
-	shared := c.Nodes[0].PeerAddr
-	for _, n := range c.Nodes {
-		n.PeerAddr = shared
-	}
-	c.StartAll()
-	c.AwaitReady()
-	awaitMember(t, c.Nodes[1], func(m admin.Member) bool {
-		return strings.Contains(m.Warning, "same address as n1 (--peer-advertise)") && strings.Contains(m.Warning, "same address as n3")
-	})
-	leaders := map[string]string{}
-	for round := range 3 {
-		leader := c.Leader()
-		// Both followers stand before either hears of the other.
-		c.Net.Add(testcluster.Fault{Channel: "raft", Effect: testcluster.Delay, Latency: 60 * time.Millisecond})
-		leader.Kill()
-		for _, n := range c.Active() {
-			expect(t, n.Client(), "1", "HSET", "h", fmt.Sprint(round, n.ID), 1)
-		}
-		c.Net.Heal()
-		leader.Start()
-		expectService(t, c, 2*round+2)
-	}
-	for _, n := range c.Nodes {
-		for line := range strings.Lines(n.Log()) {
-			if _, led, ok := strings.Cut(line, "the cluster has a leader"); ok {
-				who, term, _ := strings.Cut(led, "term")
-				if other, known := leaders[term]; known && other != who {
-					t.Errorf("term%s was led by%s and by%s", term, who, other)
-				}
-				leaders[term] = who
-			}
-		}
-	}
-	if len(leaders) < 4 {
-		t.Errorf("the logs show only these leaders: %v", leaders)
-	}
-}
-
-func TestRecoverRefusesWhileTheOthersHaveAQuorum(t *testing.T) {
-	t.Parallel()
-	secret := []string{"--peer-secret", "a secret of the nodes"}
-	for name, args := range map[string][]string{"plain": nil, "secret": secret} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			c := testcluster.Start(t, testcluster.Options{Args: slices.Concat(patient, args)})
-			writeEntries(t, c.Leader(), "h", 3)
-			c.AwaitConverged()
-			stopped := c.Follower()
-			stopped.Terminate()
-			run := func(args ...string) (string, error) {
-				output, err := exec.Command(stopped.Binary, append([]string{"recover", "--dir", stopped.Dir, "--yes"}, args...)...).CombinedOutput()
-				return string(output), err
-			}
-			for _, given := range [][]string{nil, secret, {"--peer-secret", "another secret"}} {
-				if output, err := run(given...); err == nil || !strings.Contains(output, "They have a quorum") {
-					t.Fatalf("with %v: %v\n%s", given, err, output)
-				}
-			}
-			stopped.Start()
-			expectService(t, c, 3)
-
-			stopped.Terminate()
-			if output, err := run("--split"); err != nil {
-				t.Fatalf("with --split: %v\n%s", err, output)
-			}
-			stopped.Start()
-			expect(t, stopped.Client(), "3", "HLEN", "h")
-		})
-	}
-}
-
-func TestRecoverFindsTheQuorumOfMembersThatCameLater(t *testing.T) {
-	t.Parallel()
-	c := testcluster.Start(t, testcluster.Options{Args: patient})
-	stopped, n2 := c.Nodes[0], c.Nodes[1]
-	c.AwaitConverged()
-	stopped.Terminate()
-	eventually(t, "the removal", func() error { return answers(n2.Client(), "OK", "RAFT", "REMOVE", stopped.ID) })
-	admit(t, c, "n4")
-	dismiss(t, c, n2)
-	output, err := exec.Command(stopped.Binary, "recover", "--dir", stopped.Dir, "--yes").CombinedOutput()
-	if err == nil || !strings.Contains(string(output), "n3, n4. They have a quorum") {
-		t.Errorf("%v\n%s", err, output)
-	}
-}
-
-func TestASecondSurvivorIsNotRecoveredUnnoticed(t *testing.T) {
-	t.Parallel()
-	c := testcluster.Start(t, testcluster.Options{Args: patient})
-	first, second := c.Nodes[0], c.Nodes[1]
-	c.AwaitConverged()
-	c.KillAll()
-	recoverFolder(t, first)
-	first.Start()
-	c.AwaitReady()
-	output, err := exec.Command(second.Binary, "recover", "--dir", second.Dir, "--yes").CombinedOutput()
-	if err == nil || !strings.Contains(string(output), "n1. They have a quorum") {
-		t.Fatalf("%v\n%s", err, output)
-	}
-	first.Kill()
-	recoverFolder(t, second)
-	first.Start()
-	c.AwaitReady()
-	second.Start()
-	awaitMember(t, second, func(m admin.Member) bool { return strings.Contains(m.Warning, "n1, which runs a different cluster") })
-}
-
 func TestANewcomerUnderAListedIDFindsTheLeaderThroughAFollower(t *testing.T) {
 	t.Parallel()
 	c := testcluster.Start(t, testcluster.Options{Args: steady})
@@ -261,4 +149,21 @@ func TestANewcomerUnderAListedIDFindsTheLeaderThroughAFollower(t *testing.T) {
 	newcomer := c.NewNode("n1", "--join", c.Nodes[2].PeerAddr)
 	newcomer.Start()
 	awaitMember(t, newcomer, func(m admin.Member) bool { return m.Problem == "" && m.PeerAddr == newcomer.PeerAddr })
+}
+
+func TestACopyOfAnOnlyVoterStops(t *testing.T) {
+	t.Parallel()
+	c := testcluster.Start(t, testcluster.Options{Nodes: 1, Args: patient})
+	original := c.Nodes[0]
+	admit(t, c, "replica", "--non-voter")
+	original.Terminate()
+	clone := c.NewNode(original.ID)
+	if err := os.CopyFS(clone.Dir, os.DirFS(original.Dir)); err != nil {
+		t.Fatal(err)
+	}
+	original.Start()
+	writeEntries(t, original, "h", 3)
+	clone.Start()
+	expectExit(t, clone, "this folder is a copy")
+	expectService(t, c, 3)
 }

@@ -234,6 +234,8 @@ func witnesses(answers map[string]*control.Description, cluster, self string) (n
 	for _, s := range newest.Servers.Voters(self) {
 		if d := answers[string(s.ID)]; d != nil && d.ClusterID == cluster {
 			heard++
+		} else if d != nil && d.ClusterID != "" {
+			missing = append(missing, string(s.ID)+" (another cluster has a node of that ID, and calls this one: remove this one there)")
 		} else {
 			missing = append(missing, string(s.ID))
 		}

@@ -2,8 +2,11 @@ package health
 
 import "hashkeep/cluster/internal/control"
 
-// sharedPeerAddress names the members that advertise r's peer address, as they do after a settings file was copied.
-func (s Survey) sharedPeerAddress(r control.Report) (mistakes []string) {
+// peerAddressMistakes finds what a copied settings file leads to.
+func (s Survey) peerAddressMistakes(r control.Report) (mistakes []string) {
+	if r.PeerAddr != "" && r.PeerAddr != r.Peer.Addr {
+		mistakes = append(mistakes, "it advertises "+r.PeerAddr+", but is listed at "+r.Peer.Addr+" (--peer-advertise)")
+	}
 	for _, other := range s.Reports {
 		if other.Description != nil && other.Peer.ID != r.Peer.ID && r.PeerAddr != "" && other.PeerAddr == r.PeerAddr {
 			mistakes = append(mistakes, "it advertises the same address as "+other.Peer.ID+" (--peer-advertise)")

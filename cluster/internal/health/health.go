@@ -95,7 +95,7 @@ func (s Survey) member(r control.Report, voter bool, ahead uint64) admin.Member 
 			warnings = append(warnings, "it cannot reach "+other.Peer.ID)
 		}
 	}
-	m.Warning = strings.Join(slices.Concat(warnings, s.sharedPeerAddress(r), s.sentinelMistakes(r)), "; ")
+	m.Warning = strings.Join(slices.Concat(warnings, s.peerAddressMistakes(r), s.sentinelMistakes(r)), "; ")
 	return m
 }
 

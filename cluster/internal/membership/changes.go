@@ -184,9 +184,8 @@ func (c *Changes) Tend() error {
 	for _, s := range c.Leader.Members() {
 		var err error
 		p := roster.Peer(s)
-		if moved := (admin.Peer{ID: p.ID, Addr: c.Leader.Address(p.ID)}); moved != p && admin.CheckPeer(moved) == nil {
-			// For a member, List changes the address and leaves the vote.
-			err = c.reconfigure("a member has a new address", moved, c.Raft.List)
+		if now, moved := c.whereNow(p); moved {
+			err = c.relist(now)
 		} else if !roster.Votes(s) && c.deservesVote(s) {
 			err = c.reconfigure("a member has caught up and votes", p, c.Raft.Promote)
 		}
@@ -195,6 +194,36 @@ func (c *Changes) Tend() error {
 		}
 	}
 	return errors.Join(errs...)
+}
+
+// whereNow reports whether a member has moved from where it is listed. The
+// leader has reached any other member at its new address, and tries its own here.
+func (c *Changes) whereNow(listed admin.Peer) (now admin.Peer, moved bool) {
+	now = admin.Peer{ID: listed.ID, Addr: c.Leader.Address(listed.ID)}
+	if moved = now != listed && admin.CheckPeer(now) == nil; !moved || now.ID != c.ID {
+		return now, moved
+	}
+	// Behind NAT a node may reach itself at neither, and must then believe its flags.
+	r := c.Peers.Survey([]admin.Peer{{ID: c.ID}, {Addr: now.Addr}, {Addr: listed.Addr}})
+	isSelf := func(other control.Report) bool { return other.Description != nil && other.Run == r[0].Run }
+	return now, isSelf(r[1]) || !isSelf(r[2])
+}
+
+// relist changes a member's address, and leaves its vote. Raft lists no address
+// twice, so of two members that have swapped theirs, one first stands aside.
+func (c *Changes) relist(p admin.Peer) error {
+	for _, s := range c.Leader.Members() {
+		if other := roster.Peer(s); other.Addr == p.Addr {
+			if _, moved := c.whereNow(other); !moved {
+				return fmt.Errorf("%s is the address of member %s", p.Addr, other.ID)
+			}
+			other.Addr = other.ID + ".invalid:1"
+			if err := c.reconfigure("a member has left its address", other, c.Raft.List); err != nil {
+				return err
+			}
+		}
+	}
+	return c.reconfigure("a member has a new address", p, c.Raft.List)
 }
 
 func (c *Changes) deservesVote(s roster.Member) bool {

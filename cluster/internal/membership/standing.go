@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/control"
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/incarnation"
@@ -185,11 +186,16 @@ func mostAdvanced(newest *control.Description, reports []control.Report) *contro
 // Both have one incarnation, so the one at the member's address is the member.
 // No leader calls the other, which therefore comes here before it may vote.
 func (s *Standing) yieldToOriginal(self *control.Description, reports []control.Report) error {
-	member, listed := mostAdvanced(self, reports).Servers.Find(self.ID)
+	return CheckOriginal(s.Peers, self, mostAdvanced(self, reports).Servers)
+}
+
+// CheckOriginal fails if another run of self is at its address among members.
+func CheckOriginal(peers Surveyor, self *control.Description, members roster.Roster) error {
+	member, listed := members.Find(self.ID)
 	if !listed {
 		return nil
 	}
-	there := s.Peers.Survey([]admin.Peer{{Addr: string(member.Address)}})[0]
+	there := peers.Survey([]admin.Peer{{Addr: string(member.Address)}})[0]
 	if there.Description == nil || there.ID != self.ID || there.ClusterID != self.ClusterID || there.Run == self.Run {
 		return nil
 	}

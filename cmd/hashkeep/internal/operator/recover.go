@@ -75,7 +75,7 @@ func recoverFolder(ctx context.Context, cmd *cli.Command) error {
 	if cmd.Bool("dry-run") {
 		return report(cmd, result, findings)
 	}
-	if others.Quorum && !cmd.Bool("split") {
+	if (others.Quorum || others.Locked) && !cmd.Bool("split") {
 		return errors.New("nothing was changed. " + describeOthers(others))
 	}
 
@@ -127,13 +127,12 @@ func describeLoss(dir string, s admin.Survivor) string {
 
 func describeOthers(c admin.RollCall) string {
 	running := "Still running: " + strings.Join(c.Running, ", ") + ". "
-	if c.Locked {
-		running += "Give --peer-secret-file to learn how they are. "
-	}
 	switch {
 	case c.Quorum:
 		return running + "They have a quorum, so recovering would make a second cluster beside theirs. " +
 			"To bring this node back, just start it, or empty its folder first if that is damaged. If you do mean a second cluster, pass --split"
+	case c.Locked:
+		return running + "They may have a quorum, but want the nodes' peer secret before they tell. Give --peer-secret-file, or stop them"
 	case len(c.Running) > 0:
 		return running + "They have no quorum without this node, but starting it may give them one. Otherwise stop them before you go on."
 	}
