@@ -135,6 +135,9 @@ func (n *Node) wire() (err error) {
 	if id.Disputed != "" {
 		return fmt.Errorf("%s: %w", n.cfg.Dir, membership.Disputed(id.Disputed))
 	}
+	if id.CopyOf != "" {
+		return fmt.Errorf("%s: %w", n.cfg.Dir, membership.Copied(id.ID, id.CopyOf))
+	}
 	n.catchingUp.Store(id.CatchingUp)
 	n.machine = &consensus.Machine{
 		Store: n.store, Folder: n.folder, Memory: limits.Memory(n.cfg.MemoryLimit), MaxLevel: n.cfg.MaxLevel, Stop: n.stopped,
@@ -179,7 +182,7 @@ func (n *Node) start() error {
 	}
 	// The copy of an only voter would lead at once. One that has no peers can mislead none.
 	if members := n.machine.Members().Servers; len(members) > 1 && len(members.Voters(n.cfg.ID)) == 0 {
-		if err := membership.CheckOriginal(n.control, n.describe(), members); err != nil {
+		if err := membership.CheckOriginal(n.control, n.folder, n.describe(), members); err != nil {
 			return err
 		}
 	}

@@ -48,7 +48,7 @@ func Recover(dir string) error {
 		index := max(m.Store.Applied(), m.Folder.Log.Last()) + 1
 		err := m.Folder.Update(func(id *storage.Identity) {
 			id.Cluster, id.CatchingUp, id.Removed, id.Disputed, id.MemberAt = founding.NewClusterID(), false, false, "", index
-			id.Incarnations = incarnation.Record{}
+			id.Incarnations, id.CopyOf = incarnation.Record{}, ""
 		})
 		if err != nil {
 			return err

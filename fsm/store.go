@@ -115,7 +115,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 		if len(results) > 0 {
 			budget = reclaimPerEntry + len(entry)/bytesPerReclaim
 		}
-		x.Reclaim(budget)
+		x.Reclaim(budget, x.Level >= level3)
 	}
 	x.ration()
 	for i := range e.Batches {

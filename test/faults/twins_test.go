@@ -165,5 +165,9 @@ func TestACopyOfAnOnlyVoterStops(t *testing.T) {
 	writeEntries(t, original, "h", 3)
 	clone.Start()
 	expectExit(t, clone, "this folder is a copy")
+	original.Terminate()
+	clone.Start() // as a service manager would, again and again
+	expectExit(t, clone, clone.Dir+": member")
+	original.Start()
 	expectService(t, c, 3)
 }

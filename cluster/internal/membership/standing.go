@@ -186,11 +186,12 @@ func mostAdvanced(newest *control.Description, reports []control.Report) *contro
 // Both have one incarnation, so the one at the member's address is the member.
 // No leader calls the other, which therefore comes here before it may vote.
 func (s *Standing) yieldToOriginal(self *control.Description, reports []control.Report) error {
-	return CheckOriginal(s.Peers, self, mostAdvanced(self, reports).Servers)
+	return CheckOriginal(s.Peers, s.Folder, self, mostAdvanced(self, reports).Servers)
 }
 
-// CheckOriginal fails if another run of self is at its address among members.
-func CheckOriginal(peers Surveyor, self *control.Description, members roster.Roster) error {
+// CheckOriginal fails if another run of self is at its address among members. It
+// marks the folder, whose next start might come just while the original restarts.
+func CheckOriginal(peers Surveyor, folder Folder, self *control.Description, members roster.Roster) error {
 	member, listed := members.Find(self.ID)
 	if !listed {
 		return nil
@@ -199,8 +200,13 @@ func CheckOriginal(peers Surveyor, self *control.Description, members roster.Ros
 	if there.Description == nil || there.ID != self.ID || there.ClusterID != self.ClusterID || there.Run == self.Run {
 		return nil
 	}
-	return fmt.Errorf("member %q is already running at %s, so this folder is a copy of its folder, and two folders cannot share a vote. "+
-		"To add this machine, empty its data folder and start it with --join and another --id", self.ID, member.Address)
+	return errors.Join(Copied(self.ID, string(member.Address)), folder.Update(func(id *storage.Identity) { id.CopyOf = string(member.Address) }))
+}
+
+// Copied explains why a copy of the folder of the member id does not run.
+func Copied(id, addr string) error {
+	return fmt.Errorf("member %q was found running at %s, so this folder is a copy of its folder, and two folders cannot share a vote. "+
+		"To add this machine, empty its data folder and start it with --join and another --id", id, addr)
 }
 
 // leaveIfRemoved goes by the most advanced of the nodes. A state from before

@@ -43,6 +43,8 @@ type Identity struct {
 	FoundingLevel uint64 `json:"founding_level,omitempty"`
 	// Disputed is set once the node's peers turn out to belong to another cluster.
 	Disputed string `json:"disputed,omitempty"`
+	// CopyOf is where the member was found running, on another folder of this incarnation.
+	CopyOf string `json:"copy_of,omitempty"`
 	// Incarnations names this folder, and the latest known one of each other ID.
 	Incarnations incarnation.Record `json:"incarnations,omitzero"`
 }

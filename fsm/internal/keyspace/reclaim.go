@@ -25,8 +25,15 @@ func (ks *Keyspace) NextDeadline() clock.Time {
 	return next
 }
 
-// Reclaim frees up to budget keys and fields that have expired.
-func (a *Access) Reclaim(budget int) {
+// Reclaim frees up to budget keys and fields that have expired. If byName, a
+// key counts once more for each KiB of its name, which each visit hashes and copies.
+func (a *Access) Reclaim(budget int, byName bool) {
+	visit := func(name []byte) []byte {
+		if a.Meter.Spend(len(name)); byName {
+			budget -= len(name) >> 10
+		}
+		return name
+	}
 	if s := a.space.staging; s != nil && clock.Passed(s.deadline, a.now) {
 		a.AbortRestore()
 	}
@@ -34,10 +41,11 @@ func (a *Access) Reclaim(budget int) {
 		a.Select(byte(i))
 		for ; budget > 0 && clock.Passed(a.db.ends.first(), a.now); budget-- {
 			var k Key
-			a.Open(&k, a.db.ends.At(0).Name())
+			a.Open(&k, visit(a.db.ends.At(0).Name()))
 		}
 		for budget > 0 && clock.Passed(a.db.sweeps.first(), a.now) {
-			budget -= a.sweep(a.db.sweeps.At(0).Name(), budget)
+			name := visit(a.db.sweeps.At(0).Name())
+			budget -= a.sweep(name, max(budget, 1))
 		}
 	}
 }

@@ -14,6 +14,9 @@ const (
 	matchSteps        = 1 << 16
 	matchStepsPerByte = 16
 	audienceSteps     = 1 << 25
+	// Beyond so many steps each, the patterns share what one of them may take, and so many more.
+	quickSteps  = 1 << 10
+	sharedSteps = 1 << 22
 	// A large entry wakes its subscribers after so many messages, and not only at its end.
 	messagesPerWake = 256
 )
@@ -21,19 +24,20 @@ const (
 // Match is glob.Match in a time that is linear in the channel's length. ok is
 // false if that was not enough.
 func Match(pattern, channel []byte) (matches, ok bool) {
-	matches, steps := match(pattern, channel)
+	matches, steps := match(pattern, channel, allowedSteps(channel))
 	return matches, steps <= allowedSteps(channel)
 }
 
 func allowedSteps(channel []byte) int { return matchSteps + matchStepsPerByte*len(channel) }
 
-func match(pattern, channel []byte) (matches bool, steps int) {
+// match has given up if it returns more steps than its limit.
+func match(pattern, channel []byte, limit int) (matches bool, steps int) {
 	if len(channel) == 0 {
 		return len(pattern) == 0, 0 // in Redis not even * matches, unlike with keys
 	}
-	left := allowedSteps(channel)
+	left := limit
 	matches = glob.MatchWithin(pattern, channel, &left)
-	return matches && left >= 0, allowedSteps(channel) - left
+	return matches && left >= 0, limit - left
 }
 
 func (h *Hub) deliverEntry(e entry) {
@@ -74,11 +78,19 @@ func (h *Hub) eachTopic(kind Kind, channel []byte, visit func(*topic)) {
 	if kind == Shard {
 		return
 	}
-	var matched []*topic
+	var matched, slow []*topic
 	for _, t := range h.topics[Pattern] {
-		if matches, ok := Match(t.pattern, channel); matches {
+		if matches, steps := match(t.pattern, channel, quickSteps); matches {
 			matched = append(matched, t)
-		} else if !ok {
+		} else if steps > quickSteps {
+			slow = append(slow, t)
+		}
+	}
+	for _, t := range slow {
+		limit := min(allowedSteps(channel), (allowedSteps(channel)+sharedSteps)/len(slow))
+		if matches, steps := match(t.pattern, channel, limit); matches {
+			matched = append(matched, t)
+		} else if steps > limit {
 			for s := range t.subscribers {
 				h.end(s, TooCostly)
 			}
@@ -214,7 +226,7 @@ func (h *Hub) Audience(channel []byte, shard bool) (receivers int) {
 	}
 	spent := 0
 	for _, t := range h.topics[Pattern] {
-		matches, steps := match(t.pattern, channel)
+		matches, steps := match(t.pattern, channel, allowedSteps(channel))
 		if matches {
 			receivers += len(t.subscribers)
 		}
