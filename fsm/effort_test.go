@@ -43,7 +43,7 @@ func TestScriptsHoldOnlyRealCopiesAgainstTheirMemory(t *testing.T) {
 	r.fill(12000, "ZADD large 1 m%d")
 	for _, c := range [][2]string{
 		{"'append', 'long', 'y'", stopped},
-		{"'setrange', 'long', 0, 'y'", stopped},
+		{"'setrange', 'long', 0, 'y'", ":1048577"},
 		{"'append', 'long', ''", ":1048577"},
 		{"'append', 'short', 'y'", ":524289"},
 		{"'setrange', 'short', 0, 'y'", ":524289"},
@@ -57,6 +57,6 @@ func TestScriptsHoldOnlyRealCopiesAgainstTheirMemory(t *testing.T) {
 		r.expectResults(r.applyEntry(r.rehearse(patientRehearser(r.Store, time.Minute, memory), b)), c[1])
 	}
 	r.expect("GETRANGE short 0 1", `"yx"`)
-	r.expect("GETRANGE long 0 1", `"xx"`)
+	r.expect("GETRANGE long 0 1", `"yx"`)
 	r.expect("APPEND long y", ":1048578")
 }

@@ -21,17 +21,22 @@ const greedyElements = 6000
 // largeKeys are the keys of newLargeReplica by group. Reading any of the first
 // two of a group whole, or combining them, is more than an entry allows.
 var largeKeys = map[string][]string{
-	"string":     {"text", "text2", "line", "none"},
-	"hash":       {"hash", "lapsed"},
-	"list":       {"list", "list2"},
-	"set":        {"set", "set2"},
-	"sorted-set": {"zset", "zset2"},
+	"string":      {"text", "text2", "line", "none"},
+	"bitmap":      {"text", "text2", "line", "none"},
+	"hyperloglog": {"sparse", "dense", "none"},
+	"hash":        {"hash", "lapsed"},
+	"list":        {"list", "list2"},
+	"set":         {"set", "set2"},
+	"sorted-set":  {"zset", "zset2"},
 }
 
 // newLargeReplica has those keys. Most fields of "lapsed", and most keys, have just expired.
 func newLargeReplica(r *replica) *replica {
 	r.do("SET text %s", strings.Repeat("x", allowance+1))
 	r.do("SET line %s", strings.Repeat("ab", 1000))
+	r.do("SETBIT text 9 1")
+	r.fill(1500, "PFADD sparse %d")
+	r.fill(2000, "PFADD dense %d")
 	r.do("SET %s 1", strings.Repeat("a", 20_000))
 	r.fill(greedyElements, "HSET hash m%d "+strings.Repeat("v", 700))
 	r.do("HSET hash 1 %s", strings.Repeat("v", 100_000))
@@ -64,7 +69,7 @@ func (g *greedy) command(spec *command.Spec) []string {
 		if arg == "numkeys" || arg == "numfields" {
 			rest := args[i+1:]
 			n := slices.IndexFunc(append(slices.Clone(rest), "END"), func(s string) bool { return s[0] >= 'A' && s[0] <= 'Z' })
-			if strings.Contains(spec.Syntax, "numfields field value") {
+			if strings.Contains(spec.Syntax, "numfields field value") || strings.Contains(spec.Syntax, "numkeys key value") {
 				n /= 2
 			}
 			args[i] = fmt.Sprint(n)
@@ -117,6 +122,8 @@ func (g *greedy) value(name string) string {
 		return g.pick("-1", "-2", "5000", "+inf", "+", "(z")
 	case "cursor", "timeout", "index", "db", "destination-db":
 		return g.pick("0", "1")
+	case "encoding":
+		return g.pick("u1", "i64")
 	case "increment":
 		return g.pick("1", "1e4900")
 	case "script":

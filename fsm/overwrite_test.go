@@ -22,8 +22,16 @@ func TestOverwritesShowInNoViewAndNoCopy(t *testing.T) {
 		case n < 15:
 			r.do("APPEND %d %s", k, part)
 			model[k] = append(model[k], part...)
+		case n < 20:
+			bit := random.IntN(8*len(model[k]) + 400)
+			r.do("SETBIT %d %d 1", k, bit)
+			model[k] = append(model[k], make([]byte, max(bit/8+1-len(model[k]), 0))...)
+			model[k][bit/8] |= 0x80 >> (bit % 8)
+		case n == 20 && i%4 == 0:
+			model[k] = bytes.Repeat(part, 300)
+			r.do("SET %d %s", k, model[k])
 		default:
-			offset := random.IntN(len(model[k]) + 60)
+			offset := random.IntN(len(model[k]) + 60 + n/39*9000)
 			r.do("SETRANGE %d %d %s", k, offset, part)
 			model[k] = append(model[k], make([]byte, max(offset+len(part)-len(model[k]), 0))...)
 			copy(model[k][offset:], part)

@@ -15,6 +15,7 @@ type Stats struct {
 		Expires int64 // keys with a deadline
 	}
 	UsedMemory           uint64 // as --max-memory counts it
+	PeakMemory           uint64 // the highest UsedMemory after any entry
 	MaxMemory            uint64 // the limit in the last entry applied
 	ExpiredKeys          uint64
 	ExpiredFields        uint64
@@ -44,6 +45,7 @@ func (s *Store) post() {
 		ExpiredKeys: x.ExpiredKeys, ExpiredFields: x.ExpiredFields,
 		Hits: x.Hits, Misses: x.Misses, Writes: x.Writes, Clock: s.Clock(),
 	}
+	stats.PeakMemory = max(b.stats.PeakMemory, stats.UsedMemory)
 	for i := range stats.DBs {
 		stats.DBs[i].Keys, stats.DBs[i].Expires = keys.Count(i)
 	}

@@ -100,6 +100,8 @@ func (r *report) memory() {
 	if rss, ok := residentBytes(); ok {
 		r.size("used_memory_rss", rss)
 	}
+	r.size("used_memory_peak", r.data.PeakMemory)
+	r.text("used_memory_peak_perc", fmt.Sprintf("%.2f%%", 100*float64(r.data.UsedMemory)/float64(max(r.data.PeakMemory, 1))))
 	r.int("mem_clients_normal", r.srv.memory.Replies.Load()+r.srv.memory.Building.Load()+r.srv.memory.Requests.Load()+r.srv.hub.Held())
 	r.int("used_memory_scripts", int64(r.data.ScriptBytes))
 	r.int("number_of_cached_scripts", int64(r.data.Scripts))

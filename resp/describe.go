@@ -79,7 +79,7 @@ func describeKeys(out *wire.Writer, e *entry) {
 		beginKeySpec(out, writes && e.FirstKey == 0, e.CountAt, "keynum")
 		numberField(out, "keynumidx", 0)
 		numberField(out, "firstkey", 1)
-		numberField(out, "keystep", 1)
+		numberField(out, "keystep", 1+e.CountedGap)
 	}
 }
 

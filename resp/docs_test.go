@@ -17,6 +17,7 @@ func commandList(t *testing.T) string {
 	all, listed := newTable().all, 0
 	for _, group := range [][2]string{
 		{"hash", "Hashes"}, {"string", "Strings"},
+		{"bitmap", "Bits"}, {"hyperloglog", "HyperLogLog"},
 		{"set", "Sets"},
 		{"list", "Lists"}, {"sorted-set", "Sorted sets"},
 		{"generic", "Keys"},

@@ -27,7 +27,7 @@ func TestInfoAndMetricsCountTruly(t *testing.T) {
 	contains(t, c.ask("INFO all"), "total_commands_processed:8\r", "total_error_replies:3\r", "errorstat_ERR:count=2\r",
 		"cmdstat_hget:calls=2,", "rejected_calls=1,failed_calls=0\r", "rejected_calls=0,failed_calls=1\r",
 		"db0:keys=2,expires=1,", "maxmemory_human:3.00M\r", "role:master\r", "raft_role:leader\r", "raft_applied_index:1\r", "loading:0\r",
-		"raft_level:1\r", "raft_supported_level:2\r")
+		"used_memory_peak:", "used_memory_peak_human:", "used_memory_peak_perc:100.00%\r", "raft_level:1\r", "raft_supported_level:2\r")
 	if text := c.ask("INFO"); strings.Contains(text, "cmdstat") {
 		t.Error("a bare INFO has commandstats")
 	}

@@ -40,7 +40,8 @@ func (r *route) Write(req batch.Request, b *pipeline.Batch) (reply batch.Reply, 
 	}
 	r.cache.track(b.Tracked)
 	// No entry would run it, or below level 3 every replica would, with no clock to stop it.
-	if b.Unbounded && b.Flags&(command.Script|command.Admin) == 0 && r.at.store.Level() >= rehearsalLevel {
+	unbounded := b.Unbounded || b.Flags&command.CostlyBelowLevel3 != 0 && r.at.store.Level() == rehearsalLevel
+	if unbounded && b.Flags&(command.Script|command.Admin) == 0 && r.at.store.Level() >= rehearsalLevel {
 		req.Ops = batch.MarkScripts("", nil, req.Ops, false)
 	}
 	if b.Publishes {

@@ -26,9 +26,19 @@ func needsOf(rights command.Rights, args [][]byte) (first, others access) {
 	case command.ToWrite:
 		return writes, writes
 	case command.ToSet:
-		if !slices.ContainsFunc(args[3:], isGet) {
+		if !hasOption(args[3:], "get", "ifeq", "ifne") {
 			return writes, writes
 		}
+	case command.ToDeleteIf:
+		if len(args) == 2 {
+			return writes, writes
+		}
+	case command.ToSetBits:
+		if onlyGetsBits(args[2:]) {
+			return reads, reads
+		}
+	case command.ToMerge:
+		return reads | writes, reads
 	case command.ToStore:
 		return writes, reads
 	case command.ToCopy:
@@ -39,10 +49,26 @@ func needsOf(rights command.Rights, args [][]byte) (first, others access) {
 	return reads | writes, reads | writes
 }
 
-// isGet ends the word at a zero byte, as the options of commands do.
-func isGet(arg []byte) bool {
-	word, _, _ := bytes.Cut(arg, []byte{0})
-	return bytes.EqualFold(word, []byte("get"))
+// hasOption ends a word at a zero byte, as the options of commands do.
+func hasOption(args [][]byte, options ...string) bool {
+	return slices.ContainsFunc(args, func(arg []byte) bool {
+		word, _, _ := bytes.Cut(arg, []byte{0})
+		return slices.ContainsFunc(options, func(option string) bool { return bytes.EqualFold(word, []byte(option)) })
+	})
+}
+
+// onlyGetsBits reports whether the steps of a BITFIELD are all GET or OVERFLOW.
+func onlyGetsBits(steps [][]byte) bool {
+	for {
+		switch {
+		case len(steps) >= 3 && hasOption(steps[:1], "get"):
+			steps = steps[3:]
+		case len(steps) >= 2 && hasOption(steps[:1], "overflow"):
+			steps = steps[2:]
+		default:
+			return len(steps) == 0
+		}
+	}
 }
 
 // channelsOf returns the channels that a command names, and whether they are patterns.

@@ -19,9 +19,9 @@ const (
 	list
 	hash
 	str
-	_ // Hashkeep has no command of these four
-	_
-	_
+	bitmap
+	hyperLogLog
+	_ // Hashkeep has no command of these two
 	_
 	pubsub
 	admin
@@ -39,6 +39,7 @@ var categoryNames = strings.Fields(`keyspace read write set sortedset list hash 
 
 var groupCategories = map[string]categorySet{
 	"generic": keyspace, "set": set, "sorted-set": sortedSet, "list": list, "hash": hash, "string": str,
+	"bitmap": bitmap, "hyperloglog": hyperLogLog,
 	"pubsub": pubsub, "connection": connection, "transactions": transaction, "scripting": scripting,
 }
 
@@ -46,7 +47,7 @@ var flagCategories = [...]struct {
 	flags command.Flags
 	adds  categorySet
 }{
-	{command.Blocking, blocking}, {command.InKeyspace, keyspace}, {command.InConnection, connection},
+	{command.Blocking | command.InBlocking, blocking}, {command.InKeyspace, keyspace}, {command.InConnection, connection},
 	{command.Admin | command.InAdmin, admin | dangerous}, {command.Dangerous, dangerous},
 }
 

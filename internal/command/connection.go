@@ -12,9 +12,9 @@ var (
 		Summary: "Returns the cluster's time, as seconds and microseconds."}
 	Info = Spec{Name: "info", Arity: -1, Flags: Session | Dangerous, Group: "server", Syntax: "[section ...]",
 		Summary: "Reports on this node. It needs no quorum."}
-	Wait = Spec{Name: "wait", Arity: 3, Flags: Session | Plain | InConnection, Group: "generic", Syntax: "numreplicas timeout",
+	Wait = Spec{Name: "wait", Arity: 3, Flags: Session | Plain | InConnection | InBlocking, Group: "generic", Syntax: "numreplicas timeout",
 		Summary: "Waits until so many other nodes have the connection's writes on disk."}
-	WaitAOF = Spec{Name: "waitaof", Arity: 4, Flags: Session | Plain | InConnection, Group: "generic", Syntax: "numlocal numreplicas timeout",
+	WaitAOF = Spec{Name: "waitaof", Arity: 4, Flags: Session | Plain | InConnection | InBlocking, Group: "generic", Syntax: "numlocal numreplicas timeout",
 		Summary: "Waits until this node, and so many others, have the connection's writes on disk."}
 )
 

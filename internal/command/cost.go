@@ -18,6 +18,9 @@ const (
 	// ByKeys is the size of the request and of the values at its keys. A key
 	// counts as often as it is named.
 	ByKeys
+	// ByPrice is the size of the request, and what the command's row works out
+	// from its arguments, such as the zeros that SETBIT may add to a string.
+	ByPrice
 )
 
 // Exception is the cost of a command for some of its arguments.

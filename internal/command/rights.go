@@ -9,7 +9,10 @@ const (
 	ToRead                      // read each key
 	ToWrite                     // write each key
 	ToSee                       // either, since it shows only that a key exists, or its size
-	ToSet                       // ToWrite, but ToChange with the option GET
+	ToSet                       // ToWrite, but ToChange with an option that reads: GET, IFEQ or IFNE
+	ToDeleteIf                  // ToWrite, but ToChange with a condition
+	ToSetBits                   // ToChange, but ToRead if each step of a BITFIELD only reads
+	ToMerge                     // read and write the first key, and read the others
 	ToStore                     // write the first key, and read the others
 	ToCopy                      // read the first key, and write the others
 	ToMove                      // read and write the first key, and write the others

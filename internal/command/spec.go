@@ -29,11 +29,14 @@ const (
 	Wakes
 	// AllKeys says that a command names no key, but sees or changes any.
 	AllKeys
+	// CostlyBelowLevel3 is for a command that is Unbounded where entries have no allowance.
+	CostlyBelowLevel3
 
 	// A command's ACL categories follow from its Group and from the flags above. These add to them.
 	InKeyspace
 	InConnection
 	InAdmin
+	InBlocking
 	Dangerous
 	Plain // takes no category from its Group, nor from Write or ReadOnly
 
@@ -55,7 +58,9 @@ type Spec struct {
 	FirstKey, LastKey, KeyStep int
 	// CountAt, unless 0, is the argument that says how many further keys follow it.
 	CountAt int
-	Rights  Rights
+	// CountedGap is the arguments that follow each of those keys.
+	CountedGap int
+	Rights     Rights
 	// Cost holds unless Except, which may be nil, applies; see CostOf.
 	Cost   Cost
 	Except *Exception
@@ -95,9 +100,11 @@ func (s *Spec) AppendKeys(dst, args [][]byte) [][]byte {
 	if s.CountAt == 0 || s.CountAt >= len(args) {
 		return dst
 	}
-	rest := args[s.CountAt+1:]
-	if n, err := strconv.Atoi(string(args[s.CountAt])); err == nil && n > 0 && n <= len(rest) {
-		dst = append(dst, rest[:n]...)
+	rest, step := args[s.CountAt+1:], 1+s.CountedGap
+	if n, err := strconv.Atoi(string(args[s.CountAt])); err == nil && n > 0 && n <= len(rest)/step {
+		for i := range n {
+			dst = append(dst, rest[i*step])
+		}
 	}
 	return dst
 }

@@ -19,6 +19,8 @@ func TestAppendKeys(t *testing.T) {
 		{counted, "zunion -1 a", ""},
 		{counted, "zunion x a", ""},
 		{counted, "zunion", ""},
+		{Spec{CountAt: 1, CountedGap: 1}, "msetex 2 a 1 b 2 nx", "a b"},
+		{Spec{CountAt: 1, CountedGap: 1}, "msetex 2 a 1 b", ""},
 		{store, "zunionstore d 1 a weights 2", "d a"},
 	} {
 		keys := c.spec.AppendKeys(nil, bytes.Fields([]byte(c.request)))

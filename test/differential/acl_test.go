@@ -77,8 +77,14 @@ MULTI
 SET a:2 kept
 EVAL return redis.call('set','b','x') ; 0
 EXEC
+AUTH reader any
+BITFIELD b OVERFLOW SAT GET u8 0
+BITFIELD b GET u8 0 SET u8 0 1
 AUTH writer any
 SET b v GET
+BITFIELD b GET u8 0
+BITOP NOT c b
+PFADD p x
 SET b v
 RESET
 ACL WHOAMI
@@ -131,6 +137,10 @@ func TestUsersAreRedis(t *testing.T) {
 			continue
 		}
 		compared++
+		if name == "wait" && !strings.Contains(theirs.Elements[6].String(), "@blocking") { // Redis 7.0 lacks it
+			theirs.Elements[6].Elements = append(theirs.Elements[6].Elements, raw.Reply{Kind: '+', Text: "@blocking"})
+			theirs.Elements[6].Text = info.Elements[6].Text
+		}
 		if want, got := sorted(theirs.Elements[6], 1), sorted(info.Elements[6], 1); want.String() != got.String() {
 			t.Errorf("%s is in %v, and in Redis in %v", name, got, want)
 		}

@@ -12,6 +12,7 @@ import (
 
 // eventsUntil returns the messages before a marker.
 func (c *conn) eventsUntil(marker string) (events []string) {
+	_ = c.Flush() // It sends nothing, but starts the time for these replies; Receive reports a failure.
 	for {
 		m, err := c.Receive()
 		if err != nil || len(m.Elements) != 4 {

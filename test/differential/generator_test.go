@@ -27,7 +27,7 @@ SCAN 0 COUNT 1000; SCAN 0 MATCH pattern COUNT 1000; SCAN 0 COUNT 1000 TYPE type;
 EXPIRE key seconds; EXPIRE key seconds when; PEXPIRE key millis when when; EXPIRE key int; EXPIREAT key date when
 PEXPIREAT key datems; PEXPIREAT key int when; TTL key; PTTL key; EXPIRETIME key; PEXPIRETIME key; PERSIST key
 PUBLISH key value; SPUBLISH key value; DBSIZE; MEMORY USAGE key; MEMORY USAGE key SAMPLES int; SELECT db; PING; PING value; ECHO value; NOSUCH value value
-`+setTemplates+sortedSetTemplates+listTemplates, func(c rune) bool { return c == ';' || c == '\n' })
+`+bitTemplates+setTemplates+sortedSetTemplates+listTemplates, func(c rune) bool { return c == ';' || c == '\n' })
 
 var choices = map[string][]string{
 	"key":   {"a", "b", "c", "ab", "b:1", "B", "", "k\x00\xff\r\n", "[a]"},
@@ -132,6 +132,9 @@ func (g *generator) expand(word string) []string {
 		}
 		return pairs
 	}
+	if words := g.expandBits(word); words != nil {
+		return words
+	}
 	if words := g.expandSet(word); words != nil {
 		return words
 	}
@@ -166,7 +169,7 @@ func decidable(args []string) bool {
 			return false // fills the memory
 		}
 	}
-	if !decidableSet(name, args) || !decidableSorted(name, args) || !decidableList(name, args) {
+	if !decidableBits(name, args) || !decidableSet(name, args) || !decidableSorted(name, args) || !decidableList(name, args) {
 		return false
 	}
 	// Hashkeep has fewer subcommands of MEMORY.

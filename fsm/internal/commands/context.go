@@ -63,13 +63,23 @@ func (x *Context) Run(args [][]byte, checkMemory bool) {
 
 // Bulk answers a string, which counts as work, and reports whether the reply is still within the limit.
 func (x *Context) Bulk(b []byte) bool {
-	if len(b) <= x.Room() {
-		x.Meter.Hold(int64(len(b)))
-		if x.Meter.Charge(meter.Visit + len(b)); x.Writable { // a long read has measured its reply
-			x.Buf = chunked.Double(x.Buf, len(b))
+	x.chargeBulk(len(b))
+	return x.Writer.Bulk(b)
+}
+
+// bulkRange is Bulk for a range of a stored string.
+func (x *Context) bulkRange(v *keyspace.Value, from, to int) bool {
+	x.chargeBulk(to - from)
+	return x.Fits(to-from+reply.BulkOverhead) && x.Writer.Bulk(v.TextRange(from, to))
+}
+
+func (x *Context) chargeBulk(size int) {
+	if size <= x.Room() {
+		x.Meter.Hold(int64(size))
+		if x.Meter.Charge(meter.Visit + size); x.Writable { // a long read has measured its reply
+			x.Buf = chunked.Double(x.Buf, size)
 		}
 	}
-	return x.Writer.Bulk(b)
 }
 
 // BulkOrNull is Bulk, or Null for a string that does not exist.

@@ -11,7 +11,14 @@ import (
 type cost struct {
 	usual  command.Cost
 	except *command.Exception
+	price  price
 }
+
+// price bounds the work of a command that costs ByPrice, and the bytes that it
+// adds to a key. held is a length that the string at its first key is sure to have.
+type price func(args [][]byte, held int64) (work, growth int64)
+
+func priced(p price) cost { return cost{usual: command.ByPrice, price: p} }
 
 var (
 	unbounded = cost{}
@@ -21,7 +28,7 @@ var (
 )
 
 func (c cost) unless(when func(args [][]byte) bool, then cost) cost {
-	return cost{c.usual, &command.Exception{When: when, Cost: then.usual}}
+	return cost{usual: c.usual, except: &command.Exception{When: when, Cost: then.usual}}
 }
 
 // option finds a word among the arguments that follow a key and one other.

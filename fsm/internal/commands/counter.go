@@ -42,7 +42,7 @@ func (x *Context) increment(name []byte, by int64) {
 		if !x.is(&k.Value, keyspace.KindString) {
 			return
 		}
-		if n, ok = x.intArg(k.Text()); !ok {
+		if n, ok = x.intArg(k.Prefix(len(x.digits) + 1)); !ok {
 			return
 		}
 	}
@@ -63,7 +63,7 @@ func incrbyfloat(x *Context, args [][]byte) {
 		if !x.is(&k.Value, keyspace.KindString) {
 			return
 		}
-		n, valid = parseFloat(k.Text())
+		n, valid = parseFloat(k.Prefix(maxFloatText + 1))
 	}
 	by, ok := parseFloat(args[2])
 	if !valid || !ok {

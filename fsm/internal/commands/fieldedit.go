@@ -6,7 +6,7 @@ import "hashkeep/fsm/internal/keyspace"
 var fieldEditCommands = []row{
 	{"hgetdel", level1, -5, writes | fast, oneKey, toChange, byReply, hgetdel, "key " + fieldsSyntax, "Reads fields and deletes them."},
 	{"hgetex", level1, -5, writes | fast, oneKey, toChange, byReply, hgetex, "key [" + timeSyntax + "|PERSIST] " + fieldsSyntax, "Reads fields and changes their deadlines."},
-	{"hsetex", level1, -6, grows | fast, oneKey, toWrite, byRequest, hsetex, "key [FNX|FXX] [" + timeSyntax + "|KEEPTTL] FIELDS numfields field value [field value ...]", "Sets fields together with their deadline."},
+	{"hsetex", level1, -6, grows | fast, oneKey, toWrite, byRequest, hsetex, "key [NX|XX] [FNX|FXX] [" + timeSyntax + "|KEEPTTL] FIELDS numfields field value [field value ...]", "Sets fields together with their deadline."},
 }
 
 // take answers the named fields and deletes them, so that one named twice is
@@ -39,6 +39,7 @@ type fieldOptions struct {
 	deadline      int64
 	flag          bool // PERSIST or KEEPTTL
 	ifNew, ifHeld bool // FNX, FXX
+	nx, xx        bool // of the key
 }
 
 // fieldOptions reads up to FIELDS, and returns the arguments from there on.
@@ -66,6 +67,12 @@ func (x *Context) fieldOptions(args [][]byte, setting bool) (o fieldOptions, res
 				return o, nil, false
 			}
 			o.ifNew, o.ifHeld = isWord(args[0], "fnx"), isWord(args[0], "fxx")
+		case setting && x.Level >= level3 && (isWord(args[0], "nx") || isWord(args[0], "xx")):
+			if o.nx || o.xx {
+				x.Fail("ERR Only one of NX or XX arguments can be specified")
+				return o, nil, false
+			}
+			o.nx, o.xx = isWord(args[0], "nx"), isWord(args[0], "xx")
 		case setting:
 			x.Fail("ERR unknown argument: " + printable(args[0]))
 			return o, nil, false
@@ -115,6 +122,10 @@ func hsetex(x *Context, args [][]byte) {
 	}
 	h := x.openHash(args[1])
 	if h == nil {
+		return
+	}
+	if (o.nx || o.xx) && x.Peek(new(keyspace.Value), args[1]) != o.xx {
+		x.Flag(false)
 		return
 	}
 	for i := 0; i < len(pairs) && (o.ifNew || o.ifHeld); i += 2 {

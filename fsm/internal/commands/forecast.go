@@ -20,9 +20,10 @@ const (
 type Forecast struct {
 	Work int64
 
-	grown bulk // the most that the commands so far can have added to any key
-	dbs   uint16
-	keys  [][]byte
+	grown     bulk // the most that the commands so far can have added to any key
+	dbs       uint16
+	rewritten bool // a command so far may have shortened a string
+	keys      [][]byte
 }
 
 type bulk struct{ bytes, elements int64 }
@@ -57,6 +58,14 @@ func (x *Context) Foresee(f *Forecast, args [][]byte) {
 	}
 	switch {
 	case cost == command.ByRequest:
+	case cost == command.ByPrice:
+		var v keyspace.Value
+		if !f.rewritten {
+			x.Peek(&v, f.keys[0])
+		}
+		work, growth := c.price(args, int64(v.TextLen()))
+		f.Work += work
+		f.grown.add(bulk{bytes: growth})
 	case cost == command.Unbounded || f.dbs&(f.dbs-1) != 0: // what moves between databases is not followed
 		f.Work = unforeseeable
 	default:
@@ -67,6 +76,7 @@ func (x *Context) Foresee(f *Forecast, args [][]byte) {
 		work := own.bytes + own.elements*price + int64(len(f.keys))*min(f.grown.bytes+f.grown.elements*price, unforeseeable)
 		f.Work += min(work, unforeseeable) * times
 	}
+	f.rewritten = f.rewritten || writes && cost != command.ByPrice
 	if carries || strings.HasSuffix(c.Name, "float") {
 		f.grown.add(own)
 	}
@@ -78,7 +88,7 @@ func (x *Context) Foresee(f *Forecast, args [][]byte) {
 // elementWork is the most that a command of a group does for each element of its keys.
 func elementWork(group string) int64 {
 	switch group {
-	case "string":
+	case "string", "bitmap":
 		return 0
 	case "hash", "list":
 		return 2 * meter.Visit

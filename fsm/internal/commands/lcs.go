@@ -47,23 +47,23 @@ func (x *Context) lcsOptions(args [][]byte) (o lcsOptions, ok bool) {
 }
 
 func lcs(x *Context, args [][]byte) {
-	var texts [2][]byte
+	var texts [2]keyspace.Value
 	for i := range texts {
-		var v keyspace.Value
-		if x.Find(&v, args[1+i]) && v.Kind() != keyspace.KindString {
+		if x.Find(&texts[i], args[1+i]) && texts[i].Kind() != keyspace.KindString {
 			x.Fail("ERR The specified keys must contain string values")
 			return
 		}
-		texts[i] = v.Text()
 	}
-	a, b := texts[0], texts[1]
 	o, ok := x.lcsOptions(args[3:])
-	switch cells := int64(len(a)+1) * int64(len(b)+1); {
+	switch cells := int64(texts[0].TextLen()+1) * int64(texts[1].TextLen()+1); {
 	case !ok:
 	case cells > maxLCSCells:
 		x.Fail("ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len")
 	case x.afford(&x.visits, cells/cellsPerVisit, cheapVisits):
-		x.Meter.Hold(cells/8 + 2*int64(len(b)))
+		x.Meter.Hold(cells/8 + 2*int64(texts[1].TextLen()))
+		x.Meter.Hold(int64(texts[0].TextLen())) // it may have to be copied
+		x.Meter.Charge(texts[0].TextLen() + texts[1].TextLen())
+		a, b := texts[0].Text(), texts[1].Text()
 		x.replyRuns(a, x.commonRuns(a, b), o)
 	}
 }

@@ -6,7 +6,7 @@ import (
 )
 
 var stringCommands = []row{
-	{"set", level1, -3, grows, oneKey, command.ToSet, byRequest.unless(option("get"), byKeys), set, "key value [NX|XX] [GET] [" + timeSyntax + "|KEEPTTL]", "Sets a string, whatever the key held."},
+	{"set", level1, -3, grows, oneKey, command.ToSet, byRequest.unless(option("get"), byKeys), set, "key value [NX|XX|IFEQ value|IFNE value] [GET] [" + timeSyntax + "|KEEPTTL]", "Sets a string, whatever the key held."},
 	{"setnx", level1, 3, grows | fast, oneKey, toWrite, byRequest, msetnx, "key value", "Sets a string unless the key exists."},
 	{"setex", level1, 4, grows, oneKey, toWrite, byRequest, setex(inSeconds), "key seconds value", "Sets a string that expires in some seconds."},
 	{"psetex", level1, 4, grows, oneKey, toWrite, byRequest, setex(inMillis), "key milliseconds value", "Sets a string that expires in some milliseconds."},
@@ -25,6 +25,7 @@ var stringCommands = []row{
 type stringOptions struct {
 	nx, xx, get bool
 	flag        bool // KEEPTTL or PERSIST
+	compare     comparison
 	unit        timeUnit
 	time        []byte
 }
@@ -36,9 +37,9 @@ func (x *Context) stringOptions(args [][]byte, setting bool) (o stringOptions, o
 	}
 	for ; len(args) > 0; args = args[1:] {
 		switch unit, timed := timeOption(args[0]); {
-		case setting && isWord(args[0], "nx") && !o.xx:
+		case setting && isWord(args[0], "nx") && !o.xx && !o.compare.given:
 			o.nx = true
-		case setting && isWord(args[0], "xx") && !o.nx:
+		case setting && isWord(args[0], "xx") && !o.nx && !o.compare.given:
 			o.xx = true
 		case setting && isWord(args[0], "get"):
 			o.get = true
@@ -47,6 +48,8 @@ func (x *Context) stringOptions(args [][]byte, setting bool) (o stringOptions, o
 		case timed && !o.flag && (o.unit.millis == 0 || o.unit == unit) && len(args) > 1:
 			args = args[1:]
 			o.unit, o.time = unit, args[0]
+		case setting && x.Level >= level3 && !o.nx && !o.xx && !o.compare.given && parseComparison(args).given:
+			o.compare, args = parseComparison(args), args[1:]
 		default:
 			x.Fail(errSyntax)
 			return o, false
@@ -74,7 +77,15 @@ func (x *Context) stringDeadline(o *stringOptions) (int64, bool) {
 
 // replyText answers a string or null, and reports whether that went well.
 func (x *Context) replyText(v *keyspace.Value) bool {
-	return x.is(v, keyspace.KindString) && x.BulkOrNull(v.Text(), v.Kind() != keyspace.KindNone)
+	return x.is(v, keyspace.KindString) && x.textOrNull(v)
+}
+
+// textOrNull answers null for any other kind.
+func (x *Context) textOrNull(v *keyspace.Value) bool {
+	if v.Kind() != keyspace.KindString {
+		return x.BulkOrNull(nil, false)
+	}
+	return x.bulkRange(v, 0, v.TextLen())
 }
 
 func (x *Context) setString(name, text []byte, o stringOptions) {
@@ -84,7 +95,10 @@ func (x *Context) setString(name, text []byte, o stringOptions) {
 	}
 	var k keyspace.Key
 	exists := x.Open(&k, name)
-	proceed := exists && !o.nx || !exists && !o.xx
+	if o.compare.given && !x.is(&k.Value, keyspace.KindString) {
+		return
+	}
+	proceed := (exists && !o.nx || !exists && !o.xx) && o.compare.holds(&k.Value)
 	switch {
 	case o.get:
 		proceed = x.replyText(&k.Value) && proceed
@@ -141,7 +155,7 @@ func getex(x *Context, args [][]byte) {
 		return
 	}
 	deadline, ok := x.stringDeadline(&o)
-	if ok && x.Bulk(k.Text()) && (deadline != 0 || o.flag && x.Deadline(&k.Value) != 0) {
+	if ok && x.textOrNull(&k.Value) && (deadline != 0 || o.flag && x.Deadline(&k.Value) != 0) {
 		x.SetDeadline(&k, deadline)
 		x.Save(&k)
 		x.Notify(EventGeneric, x.deadlineEvent(deadline), args[1])
@@ -152,20 +166,21 @@ func mget(x *Context, args [][]byte) {
 	x.Array(len(args) - 1)
 	for _, name := range args[1:] {
 		var v keyspace.Value
-		if x.Find(&v, name); !x.BulkOrNull(v.Text(), v.Kind() == keyspace.KindString) {
+		if x.Find(&v, name); !x.textOrNull(&v) {
 			return
 		}
 	}
 }
 
-func (x *Context) setStrings(pairs [][]byte) {
+func (x *Context) setStrings(pairs [][]byte, deadline int64, keepDeadlines bool) {
 	for i := 0; i < len(pairs); i += 2 {
 		var k keyspace.Key
 		x.Open(&k, pairs[i])
-		k.SetText(pairs[i+1])
-		x.SetDeadline(&k, 0)
+		if k.SetText(pairs[i+1]); !keepDeadlines {
+			x.SetDeadline(&k, deadline)
+		}
 		x.Save(&k)
-		x.notifySet(pairs[i], 0)
+		x.notifySet(pairs[i], deadline)
 	}
 }
 
@@ -174,7 +189,7 @@ func mset(x *Context, args [][]byte) {
 		x.Fail(errArity(x.spec.Name))
 		return
 	}
-	x.setStrings(args[1:])
+	x.setStrings(args[1:], 0, false)
 	x.OK()
 }
 
@@ -189,7 +204,7 @@ func msetnx(x *Context, args [][]byte) {
 			return
 		}
 	}
-	x.setStrings(args[1:])
+	x.setStrings(args[1:], 0, false)
 	x.Flag(true)
 }
 
@@ -208,12 +223,12 @@ func appendString(x *Context, args [][]byte) {
 	}
 	x.Save(&k)
 	x.Notify(EventString, "append", args[1])
-	x.Count(len(k.Text()))
+	x.Count(k.TextLen())
 }
 
 func strlen(x *Context, args [][]byte) {
 	var v keyspace.Value
 	if x.Find(&v, args[1]); x.is(&v, keyspace.KindString) {
-		x.Count(len(v.Text()))
+		x.Count(v.TextLen())
 	}
 }

@@ -1,12 +1,50 @@
 package commands
 
-import "hashkeep/fsm/internal/keyspace"
+import (
+	"hashkeep/fsm/internal/keyspace"
+	"hashkeep/internal/command"
+)
 
 var stringPartCommands = []row{
 	{"getrange", level2, 4, reads, oneKey, toRead, byReply, getrange, "key start end", "Reads a part of a string."},
 	{"substr", level2, 4, reads, oneKey, toRead, byReply, getrange, "key start end", "Reads a part of a string, as GETRANGE does."},
-	{"setrange", level2, 4, grows, oneKey, toWrite, unbounded, setrange, "key offset value", "Overwrites a part of a string, and pads it with zeros if need be."},
+	{"setrange", level2, 4, grows | command.CostlyBelowLevel3, oneKey, toWrite, padsTo(setrangeReach), setrange, "key offset value", "Overwrites a part of a string, and pads it with zeros if need be."},
 	{"lcs", level2, -3, reads, twoKeys, toRead, unbounded, lcs, "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]", "Finds the longest common subsequence of two strings."},
+}
+
+// padsTo is the cost of an edit inside a string: its request, and the zeros
+// that it takes to make the string as long as reach says.
+func padsTo(reach func(args [][]byte) int64) cost {
+	return priced(func(args [][]byte, held int64) (work, growth int64) {
+		zeros := max(reach(args)-held, 0)
+		return zeros, zeros
+	})
+}
+
+// mayPad charges for those zeros, or answers why there is no room for them.
+func (x *Context) mayPad(k *keyspace.Key, reach int64) bool {
+	switch zeros := max(reach-int64(k.TextLen()), 0); {
+	case reach > keyspace.MaxString:
+		x.Fail(errLongString)
+	case zeros > cheapCopyBytes && x.OutOfMemory(): // inside a transaction too, as for COPY
+		x.Fail(ErrOOM)
+	case x.mayCopy(zeros):
+		x.Meter.Hold(zeros)
+		x.Meter.Charge(int(zeros))
+		return true
+	}
+	return false
+}
+
+func (x *Context) saveEdited(k *keyspace.Key, name []byte, event string) {
+	k.MarkEdited()
+	x.Save(k)
+	x.Notify(EventString, event, name)
+}
+
+func setrangeReach(args [][]byte) int64 {
+	offset, _ := parseInt(args[2])
+	return min(max(offset, 0), keyspace.MaxString)
 }
 
 func setrange(x *Context, args [][]byte) {
@@ -20,20 +58,16 @@ func setrange(x *Context, args [][]byte) {
 	}
 	var k keyspace.Key
 	x.Open(&k, args[1])
-	switch part, padding := args[3], max(offset-int64(len(k.Text())), 0); {
+	switch part := args[3]; {
 	case !x.is(&k.Value, keyspace.KindString):
 	case len(part) == 0:
-		x.Count(len(k.Text()))
+		x.Count(k.TextLen())
 	case offset > int64(keyspace.MaxString-len(part)):
 		x.Fail(errLongString)
-	case padding > cheapCopyBytes && x.OutOfMemory(): // inside a transaction too, as for COPY
-		x.Fail(ErrOOM)
-	case x.mayCopy(padding):
+	case x.mayPad(&k, offset):
 		x.Overwrite(&k, int(offset), part)
-		k.MarkEdited()
-		x.Save(&k)
-		x.Notify(EventString, "setrange", args[1])
-		x.Count(len(k.Text()))
+		x.saveEdited(&k, args[1], "setrange")
+		x.Count(k.TextLen())
 	}
 }
 
@@ -48,17 +82,17 @@ func getrange(x *Context, args [][]byte) {
 	}
 	var v keyspace.Value
 	if x.Find(&v, args[1]); x.is(&v, keyspace.KindString) {
-		x.Bulk(substring(v.Text(), first, last))
+		from, to := clampRange(first, last, int64(v.TextLen()))
+		if last < first && first < 0 {
+			to = from
+		}
+		x.bulkRange(&v, int(from), int(to))
 	}
 }
 
-// substring includes both ends, and counts a negative one from the back. As in
-// Redis, an end that lies before the text stands for its first byte.
-func substring(text []byte, first, last int64) []byte {
-	if last < first && first < 0 {
-		return nil
-	}
-	size := int64(len(text))
+// clampRange takes both ends, and counts a negative one from the back. As in
+// Redis, an end that lies before the start stands for the first place.
+func clampRange(first, last, size int64) (from, to int64) {
 	place := func(i int64) int64 {
 		if i < 0 {
 			return max(size+i, 0)
@@ -66,7 +100,7 @@ func substring(text []byte, first, last int64) []byte {
 		return i
 	}
 	if first, last = place(first), min(place(last), size-1); first > last {
-		return nil
+		return 0, 0
 	}
-	return text[first : last+1]
+	return first, last + 1
 }

@@ -12,12 +12,13 @@ type handler func(x *Context, args [][]byte)
 
 type definition struct {
 	command.Spec
-	run handler // nil for a command that has subcommands, named "parent|child"
+	run   handler // nil for a command that has subcommands, named "parent|child"
+	price price
 }
 
 // keyRange is a command's first key, last key and step, and the argument that
-// counts further keys.
-type keyRange [4]int
+// counts further keys, with the arguments that follow each of those.
+type keyRange [5]int
 
 var (
 	noKeys  = keyRange{}
@@ -26,6 +27,7 @@ var (
 	allKeys = keyRange{1, -1, 1}
 
 	storeCounted = keyRange{1, 1, 1, 2} // destination numkeys key [key ...]
+	countedPairs = keyRange{3: 1, 4: 1} // numkeys key value [key value ...]
 )
 
 // counted is for a command whose argument i counts the keys that follow it.
@@ -74,9 +76,9 @@ type row struct {
 func group(name string, rows []row) []*definition {
 	defs := make([]*definition, len(rows))
 	for i, r := range rows {
-		defs[i] = &definition{run: r.run, Spec: command.Spec{
+		defs[i] = &definition{run: r.run, price: r.cost.price, Spec: command.Spec{
 			Name: r.name, Arity: r.arity, Flags: r.flags, Level: r.level, Cost: r.cost.usual, Except: r.cost.except,
-			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2], CountAt: r.keys[3], Rights: r.rights,
+			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2], CountAt: r.keys[3], CountedGap: r.keys[4], Rights: r.rights,
 			Group: name, Syntax: r.syntax, Summary: r.summary,
 		}}
 	}
@@ -87,7 +89,8 @@ var definitions = slices.Concat(
 	group("scripting", scriptCommands),
 	group("pubsub", messageCommands),
 	group("hash", hashCommands), group("hash", fieldExpiryCommands), group("hash", fieldEditCommands),
-	group("string", stringCommands), group("string", counterCommands),
+	group("string", stringCommands), group("string", counterCommands), group("string", conditionalCommands),
+	group("bitmap", slices.Concat(bitmapCommands, bitFieldCommands)), group("hyperloglog", hyperLogLogCommands),
 	group("sorted-set", slices.Concat(sortedSetCommands, sortedRangeCommands, sortedCombineCommands, sortedPopCommands)),
 	group("list", slices.Concat(listCommands, listSearchCommands, listPopCommands)),
 	group("set", slices.Concat(setCommands, setCombineCommands)),

@@ -28,7 +28,7 @@ func (a *Access) Encoding(v *Value) string {
 }
 
 func stringEncoding(v *Value) string {
-	if v.edited || len(v.Text()) > maxEmbeddedString {
+	if v.edited || v.TextLen() > maxEmbeddedString {
 		return "raw"
 	}
 	if _, ok := codec.ParseInt(v.Text()); ok {

@@ -22,9 +22,8 @@ type Keyspace struct {
 
 // owner says what may be changed in place.
 type owner struct {
-	gen      tree.Generation
-	forkedAt tree.Generation // the first since the last fork
-	isFork   bool            // spare capacity that it did not allocate is the original's
+	gen    tree.Generation
+	isFork bool // spare capacity that it did not allocate is the original's
 }
 
 // Fork returns a private copy without copying the data. From then on, neither
@@ -32,9 +31,8 @@ type owner struct {
 // release is called, which ends the fork, the fork holds on to whatever ks replaces.
 func (ks *Keyspace) Fork() (fork *Keyspace, release func()) {
 	ks.gen++
-	ks.forkedAt = ks.gen
 	ks.forks.Add(1)
-	fork = &Keyspace{clock: ks.clock, dbs: ks.dbs, versions: ks.versions.fork(), owner: owner{gen: ks.gen, forkedAt: ks.gen, isFork: true}}
+	fork = &Keyspace{clock: ks.clock, dbs: ks.dbs, versions: ks.versions.fork(), owner: owner{gen: ks.gen, isFork: true}}
 	fork.scripts = ks.scripts
 	if ks.staging != nil {
 		fork.staging = ks.staging.clone()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"hashkeep/fsm/internal/tree"
 	"hashkeep/internal/backup"
 	"hashkeep/internal/chunked"
 )
@@ -16,46 +17,70 @@ const (
 	MaxString = 512 << 20
 )
 
-// longString is a large string. Bytes once written never change, unless it has a workspace.
+// longString is a large string. Neither it nor the bytes of its text ever change.
 type longString struct {
 	large
-	text      []byte
-	workspace *workspace
+	text  []byte
+	pages tree.Tree[page] // by number; see Overwrite
+	size  int             // if it has pages; what neither they nor text hold is zeros
 }
 
-func textOf(big *large) []byte { return big.content.(*longString).text }
+func stringOf(big *large) *longString { return big.content.(*longString) }
 
-// Text returns a string's bytes, and nothing for any other kind.
-func (v *Value) Text() []byte {
+func (s *longString) len() int { return max(len(s.text), s.size) }
+
+// TextLen returns a string's length, and 0 for any other kind.
+func (v *Value) TextLen() int {
 	switch {
 	case v.kind != KindString:
-		return nil
+		return 0
 	case v.big != nil:
-		return textOf(v.big)
+		return stringOf(v.big).len()
 	}
-	return v.body
+	return len(v.body)
 }
+
+// Text returns a string's bytes, and nothing for any other kind. It may have to
+// copy them, so a command first makes sure that it can pay for TextLen.
+func (v *Value) Text() []byte { return v.TextRange(0, v.TextLen()) }
 
 // SetText makes v a string. It aliases a short text until v is stored.
 func (v *Value) SetText(text []byte) {
+	if len(text) > MaxSmallString {
+		text = chunked.Append(nil, text)
+	}
+	v.TakeText(text)
+}
+
+// TakeText is SetText for bytes that the caller gives up.
+func (v *Value) TakeText(text []byte) {
 	v.kind, v.volatile, v.edited, v.body, v.big = KindString, false, false, text, nil
 	if len(text) > MaxSmallString {
-		v.body, v.big = nil, hold(&longString{text: chunked.Append(nil, text)}, 0)
+		v.body, v.big = nil, hold(&longString{text: text}, 0)
 	}
 }
 
 // AppendText extends a string or a missing key, unless it would grow too long.
 func (a *Access) AppendText(k *Key, more []byte) bool {
-	text, o := k.Text(), a.space.owner
-	if k.big != nil && len(more) > 0 && len(text)+len(more) <= MaxString && o.isFork && (k.big.gen != o.gen || cap(text) == len(text)) {
-		a.Meter.Keep(int64(len(text))) // the fork needs a copy of its own
-		a.Meter.Spend(len(text))
+	o := a.space.owner
+	switch size := k.TextLen(); {
+	case size+len(more) > MaxString:
+		return false
+	case k.big == nil:
+	case len(more) == 0:
+		return true
+	case stringOf(k.big).pages.Len() > 0:
+		a.Overwrite(k, size, more)
+		return true
+	case o.isFork && (k.big.gen != o.gen || cap(k.Text()) == size):
+		a.Meter.Keep(int64(size)) // the fork needs a copy of its own
+		a.Meter.Spend(size)
 	}
 	return k.appendText(more, o)
 }
 
-// appendText takes amortised linear time. Forks are not disturbed, since their
-// text ends where the new bytes begin.
+// appendText takes amortised linear time, and a string without pages. Forks are
+// not disturbed, since their text ends where the new bytes begin.
 func (v *Value) appendText(more []byte, o owner) bool {
 	text := v.Text()
 	switch {
@@ -67,7 +92,7 @@ func (v *Value) appendText(more []byte, o owner) bool {
 	case o.isFork && v.big.gen != o.gen:
 		text = slices.Clip(text)
 	}
-	v.big = hold(&longString{text: chunked.Append(text, more), workspace: v.big.content.(*longString).workspace}, o.gen)
+	v.big = hold(&longString{text: chunked.Append(text, more)}, o.gen)
 	return true
 }
 
@@ -75,23 +100,27 @@ type stringType struct{}
 
 func (stringType) name() string { return "string" }
 
-func (stringType) size(big *large) int64 { return int64(len(textOf(big))) }
+func (stringType) size(big *large) int64 { return int64(stringOf(big).len()) }
 
-// copy leaves the spare capacity to the source.
+// copy leaves the spare capacity to the source, and freezes the pages.
 func (stringType) copy(big *large, o *owner) *large {
-	if w := big.content.(*longString).workspace; w != nil {
-		w.copied.Store(true)
+	s := *stringOf(big)
+	if s.text = slices.Clip(s.text); s.pages.Len() > 0 && big.gen == o.gen {
+		o.gen++
 	}
-	return hold(&longString{text: slices.Clip(textOf(big))}, o.gen)
+	return hold(&s, o.gen)
 }
 
 func (stringType) encode(e *encoder, head backup.Record, v Value) bool {
-	text := v.Text()
-	head.Tag, head.Value = backup.String, text[:min(len(text), backup.PieceSize)]
+	head.Tag, head.Value = backup.String, v.Prefix(backup.PieceSize)
 	if v.edited && e.versions {
 		head.Tag = backup.EditedString
 	}
-	return e.out.Write(head) && e.out.WritePieces(backup.Piece, text[len(head.Value):])
+	ok := e.out.Write(head)
+	for at, size := len(head.Value), v.TextLen(); ok && at < size; at += backup.PieceSize {
+		ok = e.out.WritePieces(backup.Piece, v.TextRange(at, min(at+backup.PieceSize, size)))
+	}
+	return ok
 }
 
 func (stringType) tags() (first, further []backup.Tag) {

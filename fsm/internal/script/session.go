@@ -100,7 +100,7 @@ func info(x *commands.Context, args [][]byte) {
 	for _, section := range [][2]string{
 		{"Server", "redis_version:" + lua.RedisVersion + "\r\nredis_mode:standalone"},
 		{"Memory", fmt.Sprintf("used_memory:%d\r\nmaxmemory_policy:noeviction", x.Bytes())},
-		{"Replication", "role:master"},
+		{"Replication", "role:master\r\nconnected_slaves:0"},
 		{"Cluster", "cluster_enabled:0"},
 	} {
 		wanted := len(args) == 1
