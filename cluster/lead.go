@@ -3,7 +3,9 @@ package cluster
 import (
 	"time"
 
+	"hashkeep/cluster/internal/census"
 	"hashkeep/cluster/internal/leader"
+	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 )
 
@@ -13,7 +15,7 @@ func (n *Node) followLeadership() {
 		ID: n.cfg.ID, Advertise: n.cfg.Advertise, MaxLevel: n.cfg.MaxLevel,
 		Heartbeat: n.cfg.HeartbeatTimeout, RequestTimeout: n.cfg.RequestTimeout, ScriptTimeout: n.cfg.ScriptTimeout,
 		Store: n.store, Folder: n.folder, Raft: &n.raft, Compactor: n.compactor, Transport: n.transport, Peers: n.control, Time: n.time, Patience: &n.patience,
-		MaxMemory: n.entryMaxMemory, ScriptMemory: n.scriptMemory, Stopped: n.Stopped, SetNote: n.setNote, Successor: n.successor,
+		MaxMemory: n.entryMaxMemory, ScriptMemory: n.scriptMemory, Stopped: n.Stopped, SetNote: n.setNote, Successor: n.successor, Subscribers: n.scriptAudience,
 		Log: n.log, LogOnce: n.logOnce, EntryBatches: n.metrics.entryBatches, EntryBytes: n.metrics.entryBytes, PeerLag: n.metrics.peerLag,
 	}
 	for {
@@ -37,6 +39,10 @@ func (n *Node) lead(cfg *leader.Config, term uint64) {
 	l := leader.New(cfg, term, way.done)
 	way.leader, way.leadership, way.namer = admin.Peer{ID: n.cfg.ID, Addr: n.cfg.Advertise}, l, newNamer(n, l)
 	way.writes, way.reads = l.Writes, l.Reads
+	way.roll = census.NewRoll(census.Config{
+		ID: n.cfg.ID, Own: &n.subscribers, Members: l.Members, Down: func(id roster.ID) bool { return l.Followers.Of(id).Down },
+		Silence: n.cfg.silence(), Wait: n.cfg.RequestTimeout, Done: way.done,
+	})
 	if n.router.set(way) {
 		l.Run()
 		go n.keepMemories(l)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/census"
 	"hashkeep/cluster/internal/consensus"
 	"hashkeep/cluster/internal/consensus/election"
 	"hashkeep/cluster/internal/control"
@@ -22,6 +23,7 @@ import (
 	"hashkeep/cluster/internal/timekeeper"
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/audience"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/incarnation"
 	"hashkeep/internal/limits"
@@ -62,6 +64,8 @@ type Node struct {
 	claims    *membership.Claims
 	book      *incarnation.Book
 	flags     *membership.Flags
+
+	subscribers audience.Table
 
 	// A node starts in two steps. The folder's stores may be used once the machine
 	// is loaded, and raft starts once the node knows its cluster.
@@ -109,6 +113,7 @@ func Open(cfg Config, store *fsm.Store) (_ *Node, err error) {
 	n.stops = limits.NewStops(cfg.Logger)
 	n.patience.Timeout, n.patience.Limit = cfg.RequestTimeout, maxQueueing+2*cfg.ScriptTimeout
 	n.router = newRouter(n.rerouted)
+	n.subscribers.Changed = n.subscribersChanged
 	store.WatchMemory(n.memoryFull)
 	n.time = timekeeper.New(timekeeper.Sources{ID: cfg.ID, Members: n.presentMembers, LogClock: store.Clock, Own: timekeeper.System})
 	n.survey.Store(&survey{status: admin.Cluster{Tolerance: -1}})
@@ -196,6 +201,7 @@ func (n *Node) start() error {
 	n.time.Update() // it has members to go by now
 	n.transport.Start()
 	n.network.Handle(delegate.Channel, delegate.NewServer(n.readForFollower, n.cfg.silence()).Serve)
+	n.network.Handle(census.Channel, n.serveReporter)
 	n.network.Handle(transport.Forward, func(conn *transport.Conn) {
 		forward.Serve(conn, forward.Timing(n.cfg.HeartbeatTimeout), &n.patience, n.router.admit)
 	})

@@ -94,7 +94,7 @@ type moment struct {
 func (n *Node) readAt(dst []byte, req batch.Request, at moment, patience time.Duration, mayDelegate bool) (batch.Reply, error) {
 	deadline, delegated := monotonic.Now().Add(patience), false
 	for !n.CatchUp(at.index) {
-		if r := n.router.current(); mayDelegate && r.delegate != nil && n.takesReads(r.leader.ID) {
+		if r := n.router.current(); mayDelegate && r.delegate != nil && n.leaderSupports(r.leader.ID, delegateLevel) {
 			reply, err := r.delegate.Read(dst, req)
 			if !errors.Is(err, delegate.ErrUnanswered) {
 				return reply, err
@@ -116,11 +116,11 @@ func (n *Node) readAt(dst []byte, req batch.Request, at moment, patience time.Du
 	return n.store.Query(dst, req, at.now, true)
 }
 
-// takesReads reports whether the leader is known to run reads for followers. A
+// leaderSupports reports whether the leader is known to do what a level brings. A
 // node that is far behind may not know the cluster's level, but it has asked the leader for its own.
-func (n *Node) takesReads(leader string) bool {
-	return n.level() >= delegateLevel || slices.ContainsFunc(n.survey.Load().reports, func(r control.Report) bool {
-		return r.Peer.ID == leader && r.Highest() >= delegateLevel
+func (n *Node) leaderSupports(leader string, level uint64) bool {
+	return n.level() >= level || slices.ContainsFunc(n.survey.Load().reports, func(r control.Report) bool {
+		return r.Peer.ID == leader && r.Highest() >= level
 	})
 }
 

@@ -5,11 +5,13 @@ import (
 	"sync/atomic"
 
 	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/census"
 	"hashkeep/cluster/internal/delegate"
 	"hashkeep/cluster/internal/forward"
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/audience"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
@@ -22,14 +24,16 @@ import (
 type route struct {
 	term       uint64
 	leader     admin.Peer     // empty if there is none
-	leadership *leader.Leader // set if the leader is this node, as is namer
+	leadership *leader.Leader // set if the leader is this node, as are namer and roll
 	namer      *namer
+	roll       *census.Roll
 
 	writes, reads *attempt.Queue   // nil without a leader
-	delegate      *delegate.Client // set if the leader is another node
-	done          chan struct{}    // closed when the route is replaced
-	heard         atomic.Int64     // the monotonic.Instant of a remote leader's last message
-	shut          atomic.Bool      // that leader's port has closed
+	delegate      *delegate.Client // set if the leader is another node, as is reporter
+	reporter      *census.Reporter
+	done          chan struct{} // closed when the route is replaced
+	heard         atomic.Int64  // the monotonic.Instant of a remote leader's last message
+	shut          atomic.Bool   // that leader's port has closed
 }
 
 // newRoute returns a route that has no leader yet.
@@ -88,15 +92,21 @@ func (r *router) admit(a *attempt.Attempt) {
 	way := r.current()
 	if way.leadership == nil {
 		a.Finish(attempt.Outcome{Status: attempt.Rejected})
-		return
+	} else if a.Batch.Question != nil {
+		way.roll.Admit(a, way.enqueue)
+	} else {
+		way.enqueue(a)
 	}
+}
+
+func (r *route) enqueue(a *attempt.Attempt) {
 	if !a.Write {
-		if o, ok := way.leadership.ReadIndex(); ok {
+		if o, ok := r.leadership.ReadIndex(); ok {
 			a.Finish(o)
 			return
 		}
 	}
-	way.queueFor(a.Write, &a.Batch).Push(a)
+	r.queueFor(a.Write, &a.Batch).Push(a)
 }
 
 func (n *Node) rerouted(r *route) {
@@ -120,7 +130,9 @@ func (n *Node) follow(term uint64, peer admin.Peer) {
 		return func() (*transport.Conn, error) { return n.network.Dial(peer.ID, peer.Addr, ch) }
 	}
 	r.delegate = delegate.NewClient(dial(delegate.Channel), n.cfg.silence(), r.done)
+	r.reporter = census.NewReporter(n.cfg.ID, &n.subscribers, n.cfg.silence(), r.done)
 	if n.router.set(r) {
+		go r.reporter.Run(dial(census.Channel), func() bool { return n.leaderSupports(peer.ID, audience.Level) })
 		shut := func(shut bool) {
 			if r.shut.Swap(shut) != shut {
 				notify.Wake(n.suspicion)

@@ -92,7 +92,9 @@ func (n *Node) send(w *attempt.Wait, write bool, b *batch.Batch) (o attempt.Outc
 	for {
 		r := n.router.current()
 		o = attempt.Outcome{Status: attempt.Rejected}
-		if r.writes != nil {
+		if r.writes != nil && b.Question != nil {
+			o = r.tryAsking(w, write, b)
+		} else if r.writes != nil {
 			o = w.Try(r.queueFor(write, b), r.done, write, b)
 		}
 		if o.Status == attempt.Done || o.Status == attempt.Refused {

@@ -8,6 +8,7 @@ import (
 	"hashkeep/fsm/internal/clock"
 	"hashkeep/fsm/internal/commands"
 	"hashkeep/fsm/internal/script"
+	"hashkeep/internal/audience"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
 )
@@ -57,6 +58,10 @@ func (r *Rehearser) SetMemory(bytes int) { r.runner.SetMemory(bytes) }
 
 // OnStop has stopped called with the name of the flag, without dashes, whenever a budget stops a request.
 func (r *Rehearser) OnStop(stopped func(flag string)) { r.runner.Stopped = stopped }
+
+// CountWith has scripts count the subscribers that view returns, from level 3 on.
+// It may wait briefly, and reports false if some are not known yet.
+func (r *Rehearser) CountWith(view func() (audience.View, bool)) { r.runner.Subscribers = view }
 
 // Kill stops the running script, and reports whether there was one.
 func (r *Rehearser) Kill() bool { return r.runner.Kill() }

@@ -14,6 +14,7 @@ import (
 type backend struct {
 	cfg      Config
 	node     Node
+	counter  countingNode // nil if the node is none, and on the Sentinel port
 	store    *fsm.Store
 	tracking *tracking.Table
 	hub      *pubsub.Hub

@@ -2,10 +2,11 @@ package resp
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
+	"hashkeep/internal/audience"
 	"hashkeep/internal/command"
-	"hashkeep/internal/wire"
 	"hashkeep/resp/internal/pubsub"
 )
 
@@ -30,24 +31,11 @@ func pubsubCommands() []entry {
 				Name: k.prefix + "unsubscribe", Arity: -1, Flags: sessionFlags | command.NoScript, Group: group, Syntax: "[" + list + "]",
 				Summary: "Stops listening to " + k.what + "."}})
 	}
-	return append(entries, []entry{
-		{help: command.Plain, Spec: command.Spec{Name: "pubsub", Arity: -2, Flags: command.Plain, Group: group, Summary: "Describes the subscriptions at this node."}},
-		{run: onServer(listChannels(pubsub.Channel)), Spec: command.Spec{
-			Name: "pubsub|channels", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[pattern]",
-			Summary: "Lists the channels that have subscribers at this node."}},
-		{run: onServer(listChannels(pubsub.Shard)), Spec: command.Spec{
-			Name: "pubsub|shardchannels", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[pattern]",
-			Summary: "Lists the shard channels that have subscribers at this node."}},
-		{run: onServer(countSubscribers(pubsub.Channel)), Spec: command.Spec{
-			Name: "pubsub|numsub", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[channel [channel ...]]",
-			Summary: "Counts the subscribers that channels have at this node."}},
-		{run: onServer(countSubscribers(pubsub.Shard)), Spec: command.Spec{
-			Name: "pubsub|shardnumsub", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "[shardchannel [shardchannel ...]]",
-			Summary: "Counts the subscribers that shard channels have at this node."}},
-		{run: onServer(cmdNumPat), Spec: command.Spec{
-			Name: "pubsub|numpat", Arity: 2, Flags: sessionFlags, Group: group,
-			Summary: "Counts the patterns that have subscribers at this node."}},
-	}...)
+	for _, spec := range command.PubSub {
+		entries = append(entries, entry{run: cmdPubSub, Spec: spec})
+	}
+	return append(entries, entry{help: command.Plain, Spec: command.Spec{
+		Name: "pubsub", Arity: -2, Flags: command.Plain, Group: group, Summary: "Describes the subscriptions at all nodes."}})
 }
 
 // subscriptionChange is what a command does to subscriptions. One that changes
@@ -89,6 +77,9 @@ func (p *pusher) checkSubscriptions(kind pubsub.Kind, names []string) string {
 	if limit := p.at.cfg.MaxRequestBytes; p.subscriber.BytesWith(kind, names) > limit {
 		return fmt.Sprintf("ERR a connection's subscriptions take at most %d bytes (--max-request-bytes)", limit)
 	}
+	if kind != pubsub.Prefix && p.at.hub.Counts.BytesWith(audience.Kind(kind), names) > audience.MaxBytes {
+		return fmt.Sprintf("ERR the channels and patterns of one node take at most %d bytes", audience.MaxBytes)
+	}
 	return ""
 }
 
@@ -106,7 +97,14 @@ func subscribe(kind pubsub.Kind, word string) func(*conn, [][]byte) {
 			c.answer(err)
 			return
 		}
+		mark, added := len(c.out.Buf), slices.DeleteFunc(slices.Clone(names), func(name string) bool { return c.subscriber.Has(kind, name) })
 		c.srv.hub.Subscribe(&c.subscriber, kind, names, func(name string) { c.confirm(kind, word, &name) })
+		// In this order, whoever is counted gets the message. The confirmations have not left yet.
+		if err := c.srv.reportSubscribers(); err != nil {
+			c.srv.hub.Unsubscribe(&c.subscriber, kind, added, func(string) {})
+			c.out.Buf = c.out.Buf[:mark]
+			c.answer(err)
+		}
 	}
 }
 
@@ -121,49 +119,30 @@ func unsubscribe(kind pubsub.Kind, word string) func(*conn, [][]byte) {
 			return
 		}
 		// What was published before still arrives. But leaving needs no quorum.
-		if c.subscriber.Len(kind) > 0 && c.srv.hearsOfWrites() {
-			_ = c.srv.node.Sync()
-		}
+		led := c.subscriber.Len(kind) > 0 && c.srv.hearsOfWrites() && c.srv.node.Sync() == nil
 		c.srv.hub.Unsubscribe(&c.subscriber, kind, names, func(name string) { c.confirm(kind, word, &name) })
-	}
-}
-
-func listChannels(kind pubsub.Kind) func(*Server, *wire.Writer, [][]byte) {
-	return func(s *Server, out *wire.Writer, args [][]byte) {
-		if len(args) > 3 {
-			out.Error("ERR unknown subcommand or wrong number of arguments for '" + string(args[1]) + "'. Try PUBSUB HELP.")
-			return
-		}
-		names, affordable := s.hub.Names(kind), true
-		if len(args) == 3 {
-			names = slices.DeleteFunc(names, func(name string) bool {
-				matches := false
-				if affordable {
-					matches, affordable = pubsub.Match(args[2], []byte(name))
-				}
-				return !matches
-			})
-		}
-		if !affordable {
-			out.Error("ERR the pattern takes too long to match")
-			return
-		}
-		out.Array(len(names))
-		out.String(names...)
-	}
-}
-
-func countSubscribers(kind pubsub.Kind) func(*Server, *wire.Writer, [][]byte) {
-	return func(s *Server, out *wire.Writer, args [][]byte) {
-		out.Array(2 * len(args[2:]))
-		for _, name := range args[2:] {
-			out.Bulk(name)
-			out.Int(int64(s.hub.Subscribers(kind, name)))
+		if led {
+			_ = c.srv.reportSubscribers()
 		}
 	}
 }
 
-func cmdNumPat(s *Server, out *wire.Writer, _ [][]byte) { out.Int(int64(s.hub.Len(pubsub.Pattern))) }
+// cmdPubSub counts only this node's subscribers below level 3, and after READONLY while there is no leader.
+func cmdPubSub(c *conn, args [][]byte) {
+	s := c.srv
+	if s.counter != nil && !s.countsAll() && s.hearsOfWrites() {
+		_ = s.node.Sync() // it may merely not have applied the raise
+	}
+	if !s.countsAll() || c.localReads && !s.hearsOfWrites() {
+		audience.View{s.hub.Counts}.Describe(&c.out, args, math.MaxInt)
+		return
+	}
+	if reply, err := s.counter.PubSub(args); err != nil {
+		c.answer(err)
+	} else if c.out.Admits(len(reply)) {
+		c.out.Raw(reply)
+	}
+}
 
 func (r *report) subscribers() {
 	var n int64

@@ -65,6 +65,9 @@ type Server struct {
 // NewServer returns a server for node, whose state machine is store.
 func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	s := newServer(cfg.withDefaults(), node, store, newTable())
+	if s.counter, _ = node.(countingNode); s.counter != nil {
+		s.hub.Counts = s.counter.Subscribers()
+	}
 	store.Listen(s.hub)
 	store.Observe(observer{&s.backend})
 	store.ObserveReads(s.tracking.KeyRead)

@@ -38,6 +38,8 @@ type Request struct {
 	Ends []End
 	// Asker, unless nil, can stop a long read. It does not leave the node either.
 	Asker Asker
+	// Question, unless nil, goes along as far as the leader.
+	Question *Question
 }
 
 // Batch is a Request with an identity.

@@ -50,11 +50,11 @@ func publishNumber(n *testcluster.Node, name string, number int64) error {
 	client, payload := n.Client(), fmt.Sprint(name, " ", number)
 	switch number % 3 {
 	case 0:
-		return answers(client, "1", "PUBLISH", "news", payload)
+		return answers(client, "2", "PUBLISH", "news", payload)
 	case 1:
 		tx := client.TxPipeline()
 		count := tx.Publish(ctx, "news", payload)
-		if _, err := tx.Exec(ctx); err != nil || count.Val() != 1 {
+		if _, err := tx.Exec(ctx); err != nil || count.Val() != 2 {
 			return fmt.Errorf("in MULTI: %v", count)
 		}
 		return nil
@@ -106,7 +106,7 @@ func TestSubscribersSeeOneOrderThroughALeadersKill(t *testing.T) {
 	c.Net.Heal()
 	leader.Start()
 	late := subscribeAt(t, leader, "news")
-	expect(t, leader.Client(), "1", "PUBLISH", "news", "end")
+	expect(t, leader.Client(), "3", "PUBLISH", "news", "end")
 	if old := messagesUntil(t, late, "end"); len(old) > 0 {
 		t.Errorf("a new subscriber got %d old messages", len(old))
 	}

@@ -37,3 +37,11 @@ type Attempt struct {
 	Finish func(Outcome)
 	taken  bool // guarded by the queue's mutex, as is Batch until then
 }
+
+// size is about what the attempt takes in a frame.
+func (a *Attempt) size() int {
+	if q := a.Batch.Question; q != nil {
+		return len(a.Batch.Ops) + len(q.Text)
+	}
+	return len(a.Batch.Ops)
+}

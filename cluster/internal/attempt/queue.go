@@ -45,7 +45,7 @@ func (q *Queue) Push(a *Attempt) {
 		a.Queued = time.Now()
 	}
 	q.mu.Lock()
-	size := len(a.Batch.Ops)
+	size := a.size()
 	ok := !q.closed && len(q.waiting) < MaxQueued && q.bytes+size <= maxQueuedBytes
 	if ok {
 		q.waiting, q.bytes = append(q.waiting, a), q.bytes+size
@@ -69,7 +69,7 @@ func (q *Queue) Withdraw(a *Attempt) bool {
 	defer q.mu.Unlock()
 	i := slices.Index(q.waiting, a)
 	if i >= 0 {
-		q.waiting, q.bytes = slices.Delete(q.waiting, i, i+1), q.bytes-len(a.Batch.Ops)
+		q.waiting, q.bytes = slices.Delete(q.waiting, i, i+1), q.bytes-a.size()
 	}
 	return !a.taken
 }
@@ -81,10 +81,10 @@ func (q *Queue) Take(dst []*Attempt, maxBytes int, encode func([]*Attempt)) []*A
 	defer q.mu.Unlock()
 	count, size := 0, 0
 	for _, a := range q.waiting {
-		if count > 0 && size+len(a.Batch.Ops) > maxBytes {
+		if count > 0 && size+a.size() > maxBytes {
 			break
 		}
-		a.taken, count, size = true, count+1, size+len(a.Batch.Ops)
+		a.taken, count, size = true, count+1, size+a.size()
 	}
 	dst = append(dst, q.waiting[:count]...)
 	encode(q.waiting[:count])

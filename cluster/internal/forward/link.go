@@ -103,19 +103,19 @@ func (l *link) send(q *attempt.Queue, keepAlive time.Duration, stop <-chan struc
 	}
 }
 
-// encode asks one read index for all the reads among attempts.
+// encode asks one read index for all the reads among attempts that have no question.
 func (l *link) encode(frame []byte, attempts []*attempt.Attempt) []byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	var readID uint64
 	for _, a := range attempts {
-		id := readID
-		if a.Write || readID == 0 {
+		id, alone := readID, a.Write || a.Batch.Question != nil
+		if alone || readID == 0 {
 			l.lastID++
 			id = l.lastID
 			frame = appendRequest(frame, id, a)
 		}
-		if !a.Write {
+		if !alone {
 			readID = id
 		}
 		l.pending[id] = append(l.pending[id], a)

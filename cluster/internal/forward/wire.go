@@ -18,8 +18,22 @@ const (
 	statusPart attempt.Status = 0xff
 )
 
+// The flags of a request.
+const (
+	flagWrite    byte = 1 << iota
+	flagQuestion      // from level 3 on
+)
+
 func appendRequest(frame []byte, id uint64, a *attempt.Attempt) []byte {
-	frame = codec.AppendBool(codec.AppendUint(frame, id), a.Write)
+	var flags byte
+	if a.Write {
+		flags = flagWrite
+	}
+	if frame = codec.AppendUint(frame, id); a.Batch.Question == nil {
+		frame = append(frame, flags)
+	} else {
+		frame = codec.AppendBytes(append(frame, flags|flagQuestion), a.Batch.Question.Text)
+	}
 	if a.Write {
 		frame = a.Batch.Append(frame)
 	}
@@ -31,7 +45,11 @@ func decodeRequests(payload []byte) ([]forwarded, error) {
 	var requests []forwarded
 	for r := codec.NewReader(payload); r.Len() > 0; {
 		f := forwarded{id: r.Uint()}
-		if f.Write = r.Bool(); f.Write {
+		flags := r.Byte()
+		if flags&flagQuestion != 0 {
+			f.Batch.Question = &batch.Question{Text: r.Bytes()}
+		}
+		if f.Write = flags&flagWrite != 0; f.Write {
 			f.Batch.Decode(&r)
 		}
 		if r.Err() != nil || len(f.Batch.Ops) > batch.MaxBytes || len(requests) >= attempt.MaxQueued {

@@ -24,6 +24,7 @@ import (
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/cluster/internal/timekeeper"
 	"hashkeep/fsm"
+	"hashkeep/internal/audience"
 	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
@@ -50,6 +51,8 @@ type Config struct {
 	MaxMemory    func() uint64
 	ScriptMemory func() int
 	Stopped      func(flag string)
+	// Subscribers returns those of the whole cluster, for scripts, or false if some are not known yet.
+	Subscribers func() (audience.View, bool)
 	// SetNote writes a note through the log, whichever node leads by then.
 	SetNote func(name, text string) error
 	// Successor waits up to limit for a term after the given one, and returns its leader or "".
@@ -96,6 +99,7 @@ func New(cfg *Config, term uint64, done <-chan struct{}) *Leader {
 		Wait: cfg.RequestTimeout, Done: done, Log: cfg.Log, Turn: notify.NewTurn(),
 	}
 	l.rehearser.OnStop(cfg.Stopped)
+	l.rehearser.CountWith(cfg.Subscribers)
 	l.gatherer = attempt.NewGatherer(l.Writes, l.Scripts)
 	return l
 }

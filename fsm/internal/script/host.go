@@ -7,6 +7,7 @@ import (
 	"hashkeep/fsm/internal/commands"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/reply"
+	"hashkeep/internal/audience"
 	"hashkeep/internal/command"
 	"hashkeep/internal/lua"
 )
@@ -67,6 +68,8 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 	x.Meter.Watch(h.onTime)
 	x.Start(dst, uint64(h.memory))
 	switch spec, known := commands.Resolve(args, x.Level); {
+	case !known && isPubSub(args[0]):
+		h.runPubSub(args)
 	case !known:
 		h.runSessionCommand(args)
 	case spec == nil:
@@ -101,6 +104,8 @@ func (h *host) write(spec *command.Spec, args [][]byte) {
 	// As in Redis, a script that has begun to write is not cut short.
 	case h.full && spec.Flags&command.DenyOOM != 0 && h.changes == h.start.changes:
 		x.Fail(commands.ErrOOM)
+	case spec.Rights == command.ToPublish && !h.findAudience():
+		x.Fail(audience.ErrUncounted)
 	case !h.mayAdd(sizeOf(args)):
 		x.Fail(h.problem)
 	default:

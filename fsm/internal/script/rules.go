@@ -17,7 +17,10 @@ func (r *Runner) Restrict(encoded []byte) {
 // Allowed implements lua.Host.
 func (h *host) Allowed(args [][]byte) (known, allowed bool) {
 	spec, known := commands.Resolve(args, h.inner.Level)
-	if !known {
+	if !known && isPubSub(args[0]) {
+		spec, _ = findPubSub(args)
+		known = true
+	} else if !known {
 		var c sessionCommand
 		c, known = findSessionCommand(args[0])
 		spec = c.spec

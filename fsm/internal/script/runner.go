@@ -10,6 +10,7 @@ import (
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/internal/acl"
+	"hashkeep/internal/audience"
 	"hashkeep/internal/chunked"
 	"hashkeep/internal/command"
 	"hashkeep/internal/lua"
@@ -24,6 +25,8 @@ const keptBytes = 1 << 20
 type Runner struct {
 	// Stopped, if not nil, hears the name of the flag whose budget has stopped a request.
 	Stopped func(flag string)
+	// Subscribers, if not nil, returns those of the whole cluster, or false if some are not known yet.
+	Subscribers func() (audience.View, bool)
 	// Clock is what TIME tells. The caller has it choose each fork's time.
 	Clock Clock
 
@@ -109,6 +112,7 @@ func (r *Runner) Effects() []byte { return r.effects }
 // End lets go of the data.
 func (r *Runner) End() {
 	r.inner.End()
+	r.inner.Audience = nil
 	if r.base = nil; cap(r.effects) > keptBytes {
 		r.effects = nil
 	}

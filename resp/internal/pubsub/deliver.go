@@ -6,39 +6,16 @@ import (
 	"slices"
 	"strings"
 
-	"hashkeep/internal/glob"
+	"hashkeep/internal/audience"
 )
 
 const (
-	// A match may take so many steps, and so many more for each byte of the channel.
-	matchSteps        = 1 << 16
-	matchStepsPerByte = 16
-	audienceSteps     = 1 << 25
 	// Beyond so many steps each, the patterns share what one of them may take, and so many more.
 	quickSteps  = 1 << 10
 	sharedSteps = 1 << 22
 	// A large entry wakes its subscribers after so many messages, and not only at its end.
 	messagesPerWake = 256
 )
-
-// Match is glob.Match in a time that is linear in the channel's length. ok is
-// false if that was not enough.
-func Match(pattern, channel []byte) (matches, ok bool) {
-	matches, steps := match(pattern, channel, allowedSteps(channel))
-	return matches, steps <= allowedSteps(channel)
-}
-
-func allowedSteps(channel []byte) int { return matchSteps + matchStepsPerByte*len(channel) }
-
-// match has given up if it returns more steps than its limit.
-func match(pattern, channel []byte, limit int) (matches bool, steps int) {
-	if len(channel) == 0 {
-		return len(pattern) == 0, 0 // in Redis not even * matches, unlike with keys
-	}
-	left := limit
-	matches = glob.MatchWithin(pattern, channel, &left)
-	return matches && left >= 0, limit - left
-}
 
 func (h *Hub) deliverEntry(e entry) {
 	defer h.wake()
@@ -80,15 +57,15 @@ func (h *Hub) eachTopic(kind Kind, channel []byte, visit func(*topic)) {
 	}
 	var matched, slow []*topic
 	for _, t := range h.topics[Pattern] {
-		if matches, steps := match(t.pattern, channel, quickSteps); matches {
+		if matches, steps := audience.Match(t.pattern, channel, quickSteps); matches {
 			matched = append(matched, t)
 		} else if steps > quickSteps {
 			slow = append(slow, t)
 		}
 	}
 	for _, t := range slow {
-		limit := min(allowedSteps(channel), (allowedSteps(channel)+sharedSteps)/len(slow))
-		if matches, steps := match(t.pattern, channel, limit); matches {
+		limit := min(audience.AllowedSteps(channel), (audience.AllowedSteps(channel)+sharedSteps)/len(slow))
+		if matches, steps := audience.Match(t.pattern, channel, limit); matches {
 			matched = append(matched, t)
 		} else if steps > limit {
 			for s := range t.subscribers {
@@ -210,29 +187,7 @@ func (t *Tally) Next(channel, payload []byte, shard bool) (receivers int) {
 	return t.hub.Audience(channel, shard)
 }
 
-// Audience counts those who would get a message now. All writes wait for a script
-// that asks, so it leaves out the patterns that audienceSteps do not reach.
-func (h *Hub) Audience(channel []byte, shard bool) (receivers int) {
-	if !h.Listening() {
-		return 0
-	}
-	h.topicsMu.RLock()
-	defer h.topicsMu.RUnlock()
-	if t := h.topics[kindOf(shard)][string(channel)]; t != nil {
-		receivers = len(t.subscribers)
-	}
-	if shard {
-		return receivers
-	}
-	spent := 0
-	for _, t := range h.topics[Pattern] {
-		matches, steps := match(t.pattern, channel, allowedSteps(channel))
-		if matches {
-			receivers += len(t.subscribers)
-		}
-		if spent += steps; spent > audienceSteps {
-			break
-		}
-	}
-	return receivers
+// Audience counts those at this node who would get a message now.
+func (h *Hub) Audience(channel []byte, shard bool) int {
+	return audience.View{h.Counts}.Receivers(channel, shard)
 }

@@ -9,11 +9,10 @@
 package pubsub
 
 import (
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
+	"hashkeep/internal/audience"
 	"hashkeep/resp/internal/lean"
 )
 
@@ -22,11 +21,11 @@ type Kind byte
 
 // The kinds of subscription.
 const (
-	Channel Kind = iota
-	Pattern
-	Shard
-	Prefix // of the keys whose changes a cache must hear of
-	kinds
+	Channel = Kind(audience.Channel)
+	Pattern = Kind(audience.Pattern)
+	Shard   = Kind(audience.Shard)
+	Prefix  = Kind(audience.Kinds) // of the keys whose changes a cache must hear of
+	kinds   = Prefix + 1
 )
 
 func kindOf(shard bool) Kind {
@@ -48,11 +47,13 @@ type topic struct {
 // Hub is one node's subscriptions. It is the store's listener.
 type Hub struct {
 	inbox
-	limit int
-	held  atomic.Int64 // by the subscribers' queues
+	// Counts follows the subscriptions, prefixes aside. It can be replaced before the first.
+	Counts *audience.Table
+	limit  int
+	held   atomic.Int64 // by the subscribers' queues
 
 	// A change of the topics takes topicsMu after mu. Either is enough to read
-	// them, so a script that counts its audience does not wait for a delivery.
+	// them, so Len does not wait for a delivery.
 	topicsMu sync.RWMutex
 	topics   [kinds]map[string]*topic
 	peaks    [kinds]lean.Peak
@@ -66,7 +67,7 @@ type Hub struct {
 // New returns a hub for the node whose batches carry origin. The queues of all
 // subscribers together take about limit bytes at most.
 func New(origin uint64, limit int) *Hub {
-	h := &Hub{limit: limit, members: map[*Subscriber]struct{}{}, tallies: map[uint64]*Tally{}}
+	h := &Hub{Counts: new(audience.Table), limit: limit, members: map[*Subscriber]struct{}{}, tallies: map[uint64]*Tally{}}
 	h.origin, h.room, h.flush = origin, max(limit, minInboxBytes), h.Flush
 	for kind := range kinds {
 		h.topics[kind] = map[string]*topic{}
@@ -131,7 +132,14 @@ func (h *Hub) add(s *Subscriber, kind Kind, name string) {
 	}
 	t.subscribers[s], s.topics[kind][t.name] = struct{}{}, t
 	s.bytes += len(name) + subscriptionBytes
-	h.counter(kind).Add(1)
+	h.count(t, 1)
+}
+
+// count follows a change in the number of a topic's subscribers.
+func (h *Hub) count(t *topic, by int64) {
+	if h.counter(t.kind).Add(by); t.kind != Prefix {
+		h.Counts.Set(audience.Topic{Kind: audience.Kind(t.kind), Name: t.name}, len(t.subscribers))
+	}
 }
 
 // Unsubscribe undoes Subscribe. What has been applied by now stays in the queue.
@@ -154,7 +162,7 @@ func (h *Hub) remove(s *Subscriber, t *topic) {
 		h.topics[t.kind] = lean.Delete(h.topics[t.kind], &h.peaks[t.kind], t.name)
 	}
 	s.bytes -= len(t.name) + subscriptionBytes
-	h.counter(t.kind).Add(-1)
+	h.count(t, -1)
 }
 
 // Clear ends the subscriptions of s and empties its queue.
@@ -181,30 +189,11 @@ func (h *Hub) Leave(s *Subscriber) {
 	h.Clear(s)
 }
 
-// Names returns the names of that kind that have subscribers, in order.
-func (h *Hub) Names(kind Kind) []string {
-	h.mu.Lock()
-	names := slices.Collect(maps.Keys(h.topics[kind]))
-	h.mu.Unlock()
-	slices.Sort(names)
-	return names
-}
-
 // Len counts the names of that kind that have subscribers.
 func (h *Hub) Len(kind Kind) int {
 	h.topicsMu.RLock()
 	defer h.topicsMu.RUnlock()
 	return len(h.topics[kind])
-}
-
-// Subscribers counts the subscribers of one name.
-func (h *Hub) Subscribers(kind Kind, name []byte) int {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if t := h.topics[kind][string(name)]; t != nil {
-		return len(t.subscribers)
-	}
-	return 0
 }
 
 // Held returns the bytes that wait in the subscribers' queues.

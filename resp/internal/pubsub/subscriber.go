@@ -13,7 +13,7 @@ import (
 // About what the hub keeps for each, beside its text.
 const (
 	subscriptionBytes = 128
-	topicBytes        = 256 // more, if the subscription is its topic's only one
+	topicBytes        = 320 // more, if the subscription is its topic's only one
 	deliveryBytes     = 16
 	keyBytes          = 32
 )
@@ -70,6 +70,9 @@ var posted = &topic{kind: Prefix}
 
 // Len counts the subscriptions of one kind.
 func (s *Subscriber) Len(kind Kind) int { return len(s.topics[kind]) }
+
+// Has reports whether s subscribes to a name.
+func (s *Subscriber) Has(kind Kind, name string) bool { return s.topics[kind][name] != nil }
 
 // Names returns the subscriptions of one kind, in order.
 func (s *Subscriber) Names(kind Kind) []string { return slices.Sorted(maps.Keys(s.topics[kind])) }
