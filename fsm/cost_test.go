@@ -136,7 +136,7 @@ func TestNoEntryCostsMoreThanItsBound(t *testing.T) {
 	}
 }
 
-var neverSucceeds = map[string]bool{"object": true, "memory": true, "script": true, "object|idletime": true, "object|freq": true}
+var neverSucceeds = map[string]bool{"object": true, "memory": true, "script": true, "xgroup": true, "xinfo": true, "object|idletime": true, "object|freq": true}
 
 func TestWhatDoesNotFitComesAgainInOrder(t *testing.T) {
 	r := newestReplica(t)

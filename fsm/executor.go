@@ -143,6 +143,9 @@ func (x *executor) transaction(r *codec.Reader, aborted bool) {
 			return
 		}
 		c := commands.Lookup(x.op.Args[0], x.Level)
+		if c != nil && c.Level >= level3 { // below that, a subcommand goes by its parent's row
+			c, _ = commands.Resolve(x.op.Args, x.Level)
+		}
 		grows = grows || c != nil && c.Flags&command.DenyOOM != 0
 		bySize = bySize && (c == nil || !c.Accepts(len(x.op.Args)) || c.CostOf(x.op.Args) == command.ByRequest)
 	}

@@ -27,6 +27,7 @@ var largeKeys = map[string][]string{
 	"hash":        {"hash", "lapsed"},
 	"list":        {"list", "list2"},
 	"set":         {"set", "set2"},
+	"stream":      {"stream", "stream2"},
 	"sorted-set":  {"zset", "zset2"},
 }
 
@@ -46,7 +47,11 @@ func newLargeReplica(r *replica) *replica {
 	r.fill(greedyElements, "RPUSH list m%d"+strings.Repeat(" 1", 50))
 	r.fill(2*greedyElements, "SADD set m%d")
 	r.fill(greedyElements, "ZADD zset %[1]d m%[1]d")
-	for _, name := range []string{"text", "list", "set", "zset"} {
+	r.fill(2*greedyElements, "XADD stream 1-* "+strings.Repeat("f", 400)+" %d")
+	r.do("XGROUP CREATE stream all 0")
+	r.do("XGROUP CREATE stream taken 0")
+	r.do("XREADGROUP GROUP taken owner STREAMS stream >")
+	for _, name := range []string{"text", "list", "set", "zset", "stream"} {
 		r.expect(fmt.Sprintf("COPY %[1]s %[1]s2", name), ":1")
 	}
 	r.now += 10
@@ -62,7 +67,7 @@ func (g *greedy) pick(from ...string) string { return from[g.IntN(len(from))] }
 
 func (g *greedy) command(spec *command.Spec) []string {
 	if g.keys = largeKeys[spec.Group]; g.keys == nil {
-		g.keys = []string{"text", "hash", "lapsed", "list", "set", "zset", "none"}
+		g.keys = []string{"text", "hash", "lapsed", "list", "set", "zset", "stream", "none"}
 	}
 	args, _ := g.expand(syntaxToken.FindAllString(spec.Syntax, -1))
 	for i, arg := range args { // a count of keys or fields stands before them
@@ -124,6 +129,14 @@ func (g *greedy) value(name string) string {
 		return g.pick("0", "1")
 	case "encoding":
 		return g.pick("u1", "i64")
+	case "group":
+		return g.pick("all", "taken", "taken", "new")
+	case "consumer":
+		return g.pick("owner", "owner", "other")
+	case "id":
+		return g.pick("0", "1-1", "1-5999", ">")
+	case "min-idle-time":
+		return g.pick("0", "5000")
 	case "increment":
 		return g.pick("1", "1e4900")
 	case "script":

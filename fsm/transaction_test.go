@@ -23,8 +23,10 @@ func TestWatchAbortsExactlyWhenTheKeyChanged(t *testing.T) {
 		key, heard := g.key(), &changes{}
 		var lines []string
 		for range g.IntN(6) {
-			// The Observer does not hear which database a change is in.
-			if line := g.command(); line != "FLUSHDB" && !slices.Contains([]string{"COPY", "MOVE", "SWAP"}, line[:4]) {
+			// The Observer does not hear which database a change is in. It does hear
+			// of changes to a stream's groups and last ID, which abort no WATCH in Redis.
+			apart := []string{"COPY", "MOVE", "SWAP", "XGRO", "XREA", "XACK", "XCLA", "XAUT", "XSET"}
+			if line := g.command(); line != "FLUSHDB" && !slices.Contains(apart, line[:4]) {
 				lines = append(lines, line)
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
+	"hashkeep/internal/command"
 	"hashkeep/resp/internal/pipeline"
 	"hashkeep/resp/internal/waiting"
 )
@@ -29,8 +30,11 @@ var (
 // the connection is idle: it holds no batch, and only stores what else arrives.
 type blockedPop struct {
 	*waiting.Waiter
-	entry *entry
-	timer *time.Timer // nil without a timeout
+	entry   *entry
+	began   time.Duration
+	timeout int64       // in milliseconds, or 0
+	timer   *time.Timer // nil without a timeout
+	caching bool        // the client's cache wants what it reads
 }
 
 func (b *blockedPop) heldBytes() int {
@@ -42,9 +46,13 @@ func (b *blockedPop) heldBytes() int {
 
 // block begins a blocking command outside MULTI, while no batch is open.
 func (c *conn) block(e *entry, args [][]byte) {
-	s, began := c.srv, c.srv.now()
-	c.pipe.Active = began
-	timeout, failure := s.store.CheckBlocking(&e.Spec, args, s.cfg.Clock.Now().UnixMilli())
+	s, b := c.srv, &blockedPop{entry: e, began: c.srv.now()}
+	c.pipe.Active = b.began
+	var failure []byte
+	onStreams := e.Flags&command.AwaitsStream != 0
+	if !onStreams {
+		b.timeout, failure = s.store.CheckBlocking(&e.Spec, args, s.cfg.Clock.Now().UnixMilli())
+	}
 	keys := pipeline.AppendKeys(nil, &e.Spec, args)
 	if failure == nil && len(keys) > maxBlockingKeys {
 		failure = fmt.Appendf(nil, "-ERR a blocking command waits for at most %d keys\r\n", maxBlockingKeys)
@@ -59,22 +67,30 @@ func (c *conn) block(e *entry, args [][]byte) {
 		c.pipe.Reject(e.command(), c.beginRefusal(batch.ErrNoQuorum))
 		return
 	}
+	req := waiting.Request{Client: c.id, Spec: &e.Spec, DB: c.pipe.DB, Sources: keys, Gone: c.gone, Wake: c.sock.Interrupt}
+	if onStreams {
+		c.blockOnStreams(b, args, req)
+		return
+	}
 	op := batch.Op{DB: c.pipe.DB, RESP3: c.resp3, Args: args}
-	req := waiting.Request{Client: c.id, Spec: &e.Spec, DB: c.pipe.DB, Sources: keys, Op: op.Append(nil), Gone: c.gone, Wake: c.sock.Interrupt}
-	if e.LastKey > e.FirstKey { // a source and a destination
+	if req.Op = op.Append(nil); e.LastKey > e.FirstKey { // a source and a destination
 		req.Sources, req.Targets = keys[:1], keys[1:]
 	}
 	s.node.CatchUp(c.seenIndex) // so that it finds what this client has pushed
 	w := s.room.Join(req)
-	c.blocked = &blockedPop{Waiter: w, entry: e}
+	b.Waiter, c.blocked = w, b
 	if !s.room.Claim(w) {
 		c.updateProfile()
 		c.send()
 		c.confirmWait(w)
 	}
-	if timeout > 0 && !w.Ended() {
-		left := time.Duration(min(timeout, math.MaxInt64/int64(time.Millisecond)))*time.Millisecond - (s.now() - began)
-		c.blocked.timer = time.AfterFunc(left, func() { s.room.End(w, errTimedOut) })
+	c.startTimer()
+}
+
+func (c *conn) startTimer() {
+	if s, b, w := c.srv, c.blocked, c.blocked.Waiter; b.timeout > 0 && !w.Ended() {
+		left := time.Duration(min(b.timeout, math.MaxInt64/int64(time.Millisecond)))*time.Millisecond - (s.now() - b.began)
+		b.timer = time.AfterFunc(left, func() { s.room.End(w, errTimedOut) })
 	}
 }
 
@@ -128,8 +144,11 @@ func (c *conn) resume() bool {
 		}
 		<-b.Done()
 	}
-	c.endBlock()
-	c.answerBlocked(b)
+	if c.endBlock(); !errors.Is(b.Outcome().Err, waiting.ErrReady) {
+		c.answerBlocked(b)
+	} else if !c.readAgain(b) {
+		return c.resume()
+	}
 	c.advanceSkip()
 	return true
 }

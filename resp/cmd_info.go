@@ -91,6 +91,7 @@ func (r *report) clients() {
 	blocked, awaited := r.srv.room.Size()
 	r.int("blocked_clients", int64(blocked))
 	r.int("total_blocking_keys", int64(awaited))
+	r.int("total_blocking_keys_on_nokey", int64(r.srv.room.GroupKeys()))
 	r.int("tracking_clients", int64(tracking))
 	r.subscribers()
 }

@@ -20,7 +20,7 @@ func describeCommand(out *wire.Writer, e *entry) {
 	out.String(e.Name)
 	out.Int(int64(e.Arity))
 	flags := flagNames(e.Flags)
-	if e.CountAt != 0 {
+	if e.CountAt != 0 || e.StreamsFrom != 0 {
 		flags = append(flags, "movablekeys")
 	}
 	statusSet(out, flags...)
@@ -62,29 +62,36 @@ func flagNames(flags command.Flags) (names []string) {
 
 // describeKeys gives the key positions once more, as key specifications.
 func describeKeys(out *wire.Writer, e *entry) {
-	out.Set(min(e.FirstKey, 1) + min(e.CountAt, 1))
+	out.Set(min(e.FirstKey, 1) + min(e.CountAt, 1) + min(e.StreamsFrom, 1))
 	writes := e.Flags&(command.Write|command.Script) != 0 && e.Flags&command.ReadOnly == 0
 	if e.FirstKey != 0 {
 		last := e.LastKey
 		if last >= 0 {
 			last -= e.FirstKey
 		}
-		beginKeySpec(out, writes, e.FirstKey, "range")
+		beginKeySpec(out, writes, "", e.FirstKey, "range")
 		numberField(out, "lastkey", last)
 		numberField(out, "keystep", e.KeyStep)
 		numberField(out, "limit", 0)
 	}
 	if e.CountAt != 0 {
 		// Keys that are counted after a destination are only read.
-		beginKeySpec(out, writes && e.FirstKey == 0, e.CountAt, "keynum")
+		beginKeySpec(out, writes && e.FirstKey == 0, "", e.CountAt, "keynum")
 		numberField(out, "keynumidx", 0)
 		numberField(out, "firstkey", 1)
 		numberField(out, "keystep", 1+e.CountedGap)
 	}
+	if e.StreamsFrom != 0 {
+		beginKeySpec(out, writes, "STREAMS", e.StreamsFrom, "range")
+		numberField(out, "lastkey", -1)
+		numberField(out, "keystep", 1)
+		numberField(out, "limit", 2)
+	}
 }
 
 // beginKeySpec writes a key specification up to the three fields that say how to find the keys.
-func beginKeySpec(out *wire.Writer, writes bool, index int, method string) {
+// They begin at an index, or else behind a keyword that is sought from there.
+func beginKeySpec(out *wire.Writer, writes bool, keyword string, index int, method string) {
 	out.Map(3)
 	out.String("flags")
 	if writes {
@@ -94,9 +101,16 @@ func beginKeySpec(out *wire.Writer, writes bool, index int, method string) {
 	}
 	out.String("begin_search")
 	out.Map(2)
-	out.String("type", "index", "spec")
-	out.Map(1)
-	numberField(out, "index", index)
+	if keyword == "" {
+		out.String("type", "index", "spec")
+		out.Map(1)
+		numberField(out, "index", index)
+	} else {
+		out.String("type", "keyword", "spec")
+		out.Map(2)
+		out.String("keyword", keyword)
+		numberField(out, "startfrom", index)
+	}
 	out.String("find_keys")
 	out.Map(2)
 	out.String("type", method, "spec")

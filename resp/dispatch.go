@@ -42,7 +42,7 @@ func (c *conn) dispatch(args [][]byte) {
 		if c.pipe.Queue(e.command(), args, c.in.size(), c.cache.tracksReads(c.pipe.Tx.Marked)) && e.foresee != nil {
 			e.foresee(c, args)
 		}
-	case e.Flags&command.Blocking != 0:
+	case e.Waits(args):
 		c.block(e, args)
 	case e.mode == data:
 		c.pipe.Add(e.command(), args, c.cache.tracksReads(c.cache.marked))
@@ -114,7 +114,7 @@ func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 	case e.mode != data:
 		return e.mode == barrier
 	}
-	return e.Flags&command.Blocking != 0 || c.srv.overtakesWaiters(&c.pipe.Batch, e.command(), args) ||
+	return e.Waits(args) || c.srv.overtakesWaiters(&c.pipe.Batch, e.command(), args) ||
 		!c.pipe.Joins(e.command(), c.in.size(), c.cache.tracksReads(c.cache.marked))
 }
 

@@ -19,7 +19,7 @@ func commandList(t *testing.T) string {
 		{"hash", "Hashes"}, {"string", "Strings"},
 		{"bitmap", "Bits"}, {"hyperloglog", "HyperLogLog"},
 		{"set", "Sets"},
-		{"list", "Lists"}, {"sorted-set", "Sorted sets"},
+		{"list", "Lists"}, {"sorted-set", "Sorted sets"}, {"stream", "Streams"},
 		{"generic", "Keys"},
 		{"pubsub", "Messages"},
 		{"scripting", "Scripts"}, {"transactions", "Transactions"}, {"connection", "Connection"}, {"server", "Server"},

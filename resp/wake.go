@@ -16,8 +16,15 @@ type roomNode struct {
 }
 
 // Available goes by the log's clock, so that this node's own cannot hide a key from its waiters.
-func (n roomNode) Available(spec *command.Spec, db byte, key string) (int, uint64) {
-	return n.store.Stock(spec, db, []byte(key), 0)
+// Only a read goes by the latter, since it would otherwise be woken again and again for a key that it cannot see.
+func (n roomNode) Available(spec *command.Spec, db byte, key string, want command.Want) (int, uint64) {
+	switch {
+	case spec.Flags&command.AwaitsStream == 0:
+		return n.store.Stock(spec, db, []byte(key), 0)
+	case spec.Flags&command.Write != 0:
+		return n.store.StreamStock(spec, want, db, []byte(key), 0)
+	}
+	return n.store.StreamStock(spec, want, db, []byte(key), n.cfg.Clock.Now().UnixMilli())
 }
 
 func (n roomNode) Write(client uint64, ops []byte, maxReply uint64, giveUp func() bool) (batch.Reply, error) {

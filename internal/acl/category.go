@@ -21,8 +21,8 @@ const (
 	str
 	bitmap
 	hyperLogLog
-	_ // Hashkeep has no command of these two
-	_
+	_ // Hashkeep has no geo command
+	stream
 	pubsub
 	admin
 	fast
@@ -40,7 +40,7 @@ var categoryNames = strings.Fields(`keyspace read write set sortedset list hash 
 var groupCategories = map[string]categorySet{
 	"generic": keyspace, "set": set, "sorted-set": sortedSet, "list": list, "hash": hash, "string": str,
 	"bitmap": bitmap, "hyperloglog": hyperLogLog,
-	"pubsub": pubsub, "connection": connection, "transactions": transaction, "scripting": scripting,
+	"stream": stream, "pubsub": pubsub, "connection": connection, "transactions": transaction, "scripting": scripting,
 }
 
 var flagCategories = [...]struct {

@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -12,7 +13,7 @@ import (
 
 // Decoder takes a file in pieces of any size and yields the records of each
 // block once its checksum holds. Its fields are its whole state, so that a
-// snapshot can hold a backup that is half read. Set Format, and OnlyFirstVersion
+// snapshot can hold a backup that is half read. Set Format, and MaxVersion
 // if need be, to start; after an error it is of no more use.
 type Decoder struct {
 	Format  Format
@@ -22,8 +23,8 @@ type Decoder struct {
 	Keys    uint64
 	Last    Tag
 	Version uint32 // the header's
-	// OnlyFirstVersion has a later backup refused, as the state machine must at level 1.
-	OnlyFirstVersion bool
+	// MaxVersion, unless 0, has a later backup refused, as the state machine must at that level.
+	MaxVersion uint32
 }
 
 // Feed takes the file's next bytes. The record that emit gets, and the bytes
@@ -122,12 +123,13 @@ func (d *Decoder) header(b []byte) (int, error) {
 	if len(b) < headerSize {
 		return 0, nil
 	}
+	newest := min(cmp.Or(d.MaxVersion, newestVersion), newestVersion)
 	switch d.Version = binary.BigEndian.Uint32(b[len(magic):]); {
 	// For a backup these texts are replies of the state machine, so they change only with the level.
-	case d.OnlyFirstVersion && d.Version != 1:
+	case newest == 1 && d.Version != 1:
 		return 0, fmt.Errorf("the backup has unknown format version %d; this build reads version 1", d.Version)
-	case d.Version == 0 || d.Version > d.Format.newestVersion():
-		return 0, fmt.Errorf("the %s has format version %d, and this build reads up to version %d: upgrade it", d.Format, d.Version, d.Format.newestVersion())
+	case d.Version == 0 || d.Version > newest:
+		return 0, fmt.Errorf("the %s has format version %d, and this build reads up to version %d: upgrade it", d.Format, d.Version, newest)
 	}
 	d.Sum = codec.Checksum(0, b[:headerSize])
 	return headerSize, nil

@@ -75,7 +75,7 @@ func (t Tag) isKey() bool {
 	switch t {
 	case String, EditedString, SmallHash, LargeHash, SmallSet, LargeSet:
 		return true
-	case SmallSortedSet, LargeSortedSet, SmallList, LargeList:
+	case SmallSortedSet, LargeSortedSet, SmallList, LargeList, Stream:
 		return true
 	}
 	return false
@@ -137,6 +137,8 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 		return version > 1 && rec.followsInList(last)
 	case SmallSortedSet, LargeSortedSet, Scored:
 		return version > 1 && rec.followsInSortedSet(last)
+	case Stream, StreamBlock, Group, Consumer, Pending:
+		return version > 2 && rec.followsInStream(last)
 	}
 	return f == Snapshot && rec.Tag >= Versions && rec.Tag < endOfTags
 }

@@ -47,7 +47,7 @@ func TestVerify(t *testing.T) {
 		"altered":           {with(5000, 1), "checksum"},
 		"huge block":        {with(headerSize, 0xff), "impossible length"},
 		"trailing bytes":    {slices.Concat(good, []byte{0}), "extra bytes"},
-		"later version":     {with(headerSize-1, 3), "version 3"},
+		"later version":     {with(headerSize-1, 4), "version 4"},
 		"another file":      {[]byte("REDIS0011"), "not a Hashkeep backup"},
 		"a snapshot":        {file(t, Snapshot), "not a Hashkeep backup"},
 		"snapshot record":   {file(t, Backup, Record{Tag: Note}), "malformed"},

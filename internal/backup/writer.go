@@ -29,7 +29,7 @@ const (
 
 // newestVersion is the highest that this build reads. A snapshot's version is
 // the level of the state in it, and a backup's the level that its keys need.
-func (f Format) newestVersion() uint32 { return [...]uint32{2, 3}[f] }
+const newestVersion = 3
 
 func (f Format) String() string { return [...]string{"backup", "snapshot"}[f] }
 func (f Format) magic() string  { return [...]string{"HKBACKUP", "HKSNAPSH"}[f] }

@@ -22,8 +22,9 @@ const (
 	// that type. The state machine answers a null, and package resp does the waiting.
 	AwaitsList
 	AwaitsSortedSet
-	NoScript // refused inside a script
-	Script   // needs Lua, so the leader runs it and logs its effects
+	AwaitsStream // only with the option BLOCK; see Waits
+	NoScript     // refused inside a script
+	Script       // needs Lua, so the leader runs it and logs its effects
 	// Wakes says that a command can give elements to a key that a client awaits: to
 	// one of its own keys, or to any if it names none.
 	Wakes
@@ -41,7 +42,7 @@ const (
 	Plain // takes no category from its Group, nor from Write or ReadOnly
 
 	// Blocking has the bits of which a command that waits has one.
-	Blocking = AwaitsList | AwaitsSortedSet
+	Blocking = AwaitsList | AwaitsSortedSet | AwaitsStream
 	// Session suits a command that needs neither the data nor a quorum.
 	Session = Loading | Stale
 )
@@ -60,7 +61,9 @@ type Spec struct {
 	CountAt int
 	// CountedGap is the arguments that follow each of those keys.
 	CountedGap int
-	Rights     Rights
+	// StreamsFrom, unless 0, says that the keys follow the word STREAMS, which is no earlier than this argument.
+	StreamsFrom int
+	Rights      Rights
 	// Cost holds unless Except, which may be nil, applies; see CostOf.
 	Cost   Cost
 	Except *Exception
@@ -85,11 +88,14 @@ func (s *Spec) TimeoutAt(n int) int {
 }
 
 // HasKeys reports whether the command can name keys.
-func (s *Spec) HasKeys() bool { return s.FirstKey != 0 || s.CountAt != 0 }
+func (s *Spec) HasKeys() bool { return s.FirstKey != 0 || s.CountAt != 0 || s.StreamsFrom != 0 }
 
 // AppendKeys appends the keys among args to dst. A count that is no number, or
 // more than the arguments after it, counts none.
 func (s *Spec) AppendKeys(dst, args [][]byte) [][]byte {
+	if s.StreamsFrom != 0 {
+		return append(dst, streamKeys(args)...)
+	}
 	last := s.LastKey
 	if last < 0 {
 		last += len(args)

@@ -21,9 +21,9 @@ const (
 	Hash
 	SortedSet
 	Expired
-	_ // evicted keys, streams and modules, none of which exist here
-	_
-	_
+	_ // evicted keys, which do not exist here
+	Stream
+	_ // modules, likewise
 	New
 	ByKey  // on __keyspace@0__:key
 	ByName // on __keyevent@0__:event

@@ -40,8 +40,11 @@ var (
 // from -1 to -5, its most bytes: 4, 8, 16, 32 or 64 KiB.
 var ListSize = Bound{"list-max-listpack-size", "list-max-ziplist-size", -2, math.MinInt32, math.MaxInt32}
 
+// StreamEntries is the most entries in a block of a stream, or 0 for as many as fit.
+var StreamEntries = Bound{"stream-node-max-entries", "stream-node-max-entries", 100, 0, math.MaxInt32}
+
 // All lists the settings.
-var All = []Bound{SortedMembers, SortedName, SetIntegers, SetMembers, SetMember, HashFields, HashValue, ListSize}
+var All = []Bound{SortedMembers, SortedName, SetIntegers, SetMembers, SetMember, HashFields, HashValue, ListSize, StreamEntries}
 
 // Parse returns the value that text gives b, or the default and false.
 func (b *Bound) Parse(text string) (n int, ok bool) {

@@ -103,6 +103,9 @@ func same(args []string, want, got raw.Reply) bool {
 	if strings.HasPrefix(name, "Z") || strings.HasPrefix(name, "BZ") {
 		want, got = exactScores(want), exactScores(got)
 	}
+	if strings.HasPrefix(name, "X") {
+		want, got = timeless(name, want), timeless(name, got)
+	}
 	switch {
 	case want.Kind == '-' || want.Kind == '+':
 	case name == "TTL" || name == "EXPIRETIME":

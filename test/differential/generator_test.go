@@ -27,7 +27,7 @@ SCAN 0 COUNT 1000; SCAN 0 MATCH pattern COUNT 1000; SCAN 0 COUNT 1000 TYPE type;
 EXPIRE key seconds; EXPIRE key seconds when; PEXPIRE key millis when when; EXPIRE key int; EXPIREAT key date when
 PEXPIREAT key datems; PEXPIREAT key int when; TTL key; PTTL key; EXPIRETIME key; PEXPIRETIME key; PERSIST key
 PUBLISH key value; SPUBLISH key value; DBSIZE; MEMORY USAGE key; MEMORY USAGE key SAMPLES int; SELECT db; PING; PING value; ECHO value; NOSUCH value value
-`+bitTemplates+setTemplates+sortedSetTemplates+listTemplates, func(c rune) bool { return c == ';' || c == '\n' })
+`+bitTemplates+setTemplates+sortedSetTemplates+listTemplates+streamTemplates, func(c rune) bool { return c == ';' || c == '\n' })
 
 var choices = map[string][]string{
 	"key":   {"a", "b", "c", "ab", "b:1", "B", "", "k\x00\xff\r\n", "[a]"},
@@ -49,7 +49,8 @@ var choices = map[string][]string{
 
 type generator struct {
 	*rand.Rand
-	times int // the relative times made so far
+	times  int // the relative times made so far
+	lastID int // the milliseconds of the newest ID
 }
 
 func (g *generator) oneOf(options ...string) string { return options[g.IntN(len(options))] }
@@ -64,7 +65,7 @@ func (g *generator) pipeline() (commands [][]string) {
 		case n < 30:
 			template = g.oneOf("WATCH key", "WATCH key key", "MULTI", "MULTI", "EXEC", "EXEC", "EXEC", "EXEC", "DISCARD", "UNWATCH")
 		}
-		commands = append(commands, g.command(template))
+		commands = append(commands, withConsumer(g.command(template))...)
 	}
 	return commands
 }
@@ -135,6 +136,9 @@ func (g *generator) expand(word string) []string {
 	if words := g.expandBits(word); words != nil {
 		return words
 	}
+	if words := g.expandStream(word); words != nil {
+		return words
+	}
 	if words := g.expandSet(word); words != nil {
 		return words
 	}
@@ -169,7 +173,7 @@ func decidable(args []string) bool {
 			return false // fills the memory
 		}
 	}
-	if !decidableBits(name, args) || !decidableSet(name, args) || !decidableSorted(name, args) || !decidableList(name, args) {
+	if !decidableBits(name, args) || !decidableSet(name, args) || !decidableSorted(name, args) || !decidableList(name, args) || !decidableStream(name, args) {
 		return false
 	}
 	// Hashkeep has fewer subcommands of MEMORY.

@@ -21,7 +21,7 @@ func TestCommandsInScriptsAreRedis(t *testing.T) {
 		// Redis 7.0 allows no blocking command in a script.
 		plain := slices.DeleteFunc(g.pipeline(), func(args []string) bool {
 			name := strings.ToUpper(args[0])
-			return strings.HasPrefix(name, "B") || slices.Contains([]string{"MULTI", "EXEC", "WATCH", "UNWATCH", "DISCARD"}, name)
+			return slices.Contains(args, "BLOCK") || strings.HasPrefix(name, "B") || slices.Contains([]string{"MULTI", "EXEC", "WATCH", "UNWATCH", "DISCARD"}, name)
 		})
 		wrapped := slices.Clone(plain)
 		for i, args := range plain {

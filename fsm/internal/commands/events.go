@@ -14,6 +14,7 @@ const (
 	EventSet       = keyevent.Members
 	EventHash      = keyevent.Hash
 	EventSortedSet = keyevent.SortedSet
+	EventStream    = keyevent.Stream
 )
 
 // Messages count as writes, since the log gives them their order.

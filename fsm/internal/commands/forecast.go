@@ -68,6 +68,8 @@ func (x *Context) Foresee(f *Forecast, args [][]byte) {
 		f.grown.add(bulk{bytes: growth})
 	case cost == command.Unbounded || f.dbs&(f.dbs-1) != 0: // what moves between databases is not followed
 		f.Work = unforeseeable
+	case c.Group == "stream": // a name that is stored once may be in a reply any number of times
+		f.Work = unforeseeable
 	default:
 		price, times := elementWork(c.Group), int64(1)
 		if cost == command.ByReply {

@@ -17,8 +17,9 @@ type definition struct {
 }
 
 // keyRange is a command's first key, last key and step, and the argument that
-// counts further keys, with the arguments that follow each of those.
-type keyRange [5]int
+// counts further keys, with the arguments that follow each of those. Last
+// comes the first argument that can be the word STREAMS.
+type keyRange [6]int
 
 var (
 	noKeys  = keyRange{}
@@ -78,7 +79,7 @@ func group(name string, rows []row) []*definition {
 	for i, r := range rows {
 		defs[i] = &definition{run: r.run, price: r.cost.price, Spec: command.Spec{
 			Name: r.name, Arity: r.arity, Flags: r.flags, Level: r.level, Cost: r.cost.usual, Except: r.cost.except,
-			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2], CountAt: r.keys[3], CountedGap: r.keys[4], Rights: r.rights,
+			FirstKey: r.keys[0], LastKey: r.keys[1], KeyStep: r.keys[2], CountAt: r.keys[3], CountedGap: r.keys[4], StreamsFrom: r.keys[5], Rights: r.rights,
 			Group: name, Syntax: r.syntax, Summary: r.summary,
 		}}
 	}
@@ -93,6 +94,7 @@ var definitions = slices.Concat(
 	group("bitmap", slices.Concat(bitmapCommands, bitFieldCommands)), group("hyperloglog", hyperLogLogCommands),
 	group("sorted-set", slices.Concat(sortedSetCommands, sortedRangeCommands, sortedCombineCommands, sortedPopCommands)),
 	group("list", slices.Concat(listCommands, listSearchCommands, listPopCommands)),
+	group("stream", slices.Concat(streamCommands, streamReadCommands, streamGroupCommands, streamClaimCommands, streamInfoCommands)),
 	group("set", slices.Concat(setCommands, setCombineCommands)),
 	group("string", stringPartCommands), group("generic", slices.Concat(moveCommands, objectCommands)), group("server", swapCommands),
 	group("generic", keyCommands), group("generic", expiryCommands), group("server", serverCommands),

@@ -1,6 +1,7 @@
 package keyspace
 
-// Elements counts what a collection stores, expired or not. A string has none.
+// Elements counts what a collection stores, expired or not. A string has none, and a stream
+// counts none, since nothing is priced by them.
 func (v *Value) Elements() (count int) {
 	switch {
 	case v.kind == KindList:

@@ -17,17 +17,22 @@ type encoder struct {
 
 // BackupVersion returns the oldest format that can hold what WriteBackup writes.
 func (ks *Keyspace) BackupVersion() uint32 {
-	fitsFirst := func(it *tree.Item[header]) bool {
+	version := uint32(1)
+	raise := func(it *tree.Item[header]) bool {
 		var v Value
-		v.decode(it)
-		return v.kind <= KindHash || clock.Passed(v.deadline, ks.clock.Now)
-	}
-	for i := range ks.dbs {
-		if !ks.dbs[i].keys.Walk(fitsFirst) {
-			return 2
+		switch v.decode(it); {
+		case v.kind <= KindHash || clock.Passed(v.deadline, ks.clock.Now):
+		case v.kind == KindStream:
+			version = 3
+		default:
+			version = 2
 		}
+		return version < 3
 	}
-	return 1
+	for i := 0; i < len(ks.dbs) && version < 3; i++ {
+		ks.dbs[i].keys.Walk(raise)
+	}
+	return version
 }
 
 // WriteBackup writes the keys and fields that have not expired, in Unix time.

@@ -19,6 +19,8 @@ func (a *Access) Encoding(v *Value) string {
 		return "intset"
 	case v.kind == KindList:
 		return a.listEncoding(v)
+	case v.kind == KindStream:
+		return "stream"
 	case small:
 		return "listpack"
 	case v.kind == KindSortedSet:

@@ -63,7 +63,7 @@ func (a *Access) stagingDeadline() clock.Time {
 // that must be aborted. The cluster's level says which versions it may have.
 func (a *Access) Stage(data []byte, level uint64) error {
 	s := a.space.staging
-	s.decoder.OnlyFirstVersion = level == 1
+	s.decoder.MaxVersion = uint32(level)
 	s.deadline, s.loader.owner, s.loader.offset = a.stagingDeadline(), a.space.owner, a.space.clock.Offset
 	defer s.loader.closeKey()
 	return s.decoder.Feed(data, func(rec *backup.Record) error {

@@ -17,6 +17,7 @@ const (
 	KindList
 	KindSet
 	KindSortedSet
+	KindStream
 )
 
 // valueType is what a Kind has to provide. A value is small, and then lies in
@@ -45,6 +46,7 @@ var valueTypes = [...]valueType{
 	KindSortedSet: sortedSetType{},
 	KindList:      listType{},
 	KindSet:       setType{},
+	KindStream:    streamType{},
 }
 
 func (k Kind) String() string {

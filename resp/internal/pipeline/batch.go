@@ -113,7 +113,11 @@ type Buffers struct {
 	scratch []byte
 	ends    []batch.End // of the node's last reply
 	position
+	trial
 }
+
+// trial is the state of a Try.
+type trial struct{ trying, again, missed bool }
 
 // position is how far the open batch has been answered.
 type position struct {

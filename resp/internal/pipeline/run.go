@@ -27,7 +27,9 @@ func (p *Pipeline) Flush(last bool) bool {
 	}
 	p.Active = p.now()
 	took := p.Active - began - p.paced
-	p.record(b.slots[:p.answered], took)
+	if !p.missed {
+		p.record(b.slots[:p.answered], took)
+	}
 	unanswered := b.slots[p.answered:]
 	if err == nil {
 		p.Client.Answered(b, took)
@@ -38,6 +40,15 @@ func (p *Pipeline) Flush(last bool) bool {
 	}
 	p.position = position{}
 	return err == nil
+}
+
+// Try runs a data command alone, while no batch is open, and reports whether it was
+// answered. A null is no answer, and leaves no trace. again is as for Node.Read.
+func (p *Pipeline) Try(cmd *Command, args [][]byte, caching, again bool) bool {
+	p.trial = trial{trying: true, again: again}
+	defer func() { p.trial = trial{} }()
+	p.Add(cmd, args, caching)
+	return !p.Flush(false) || !p.missed
 }
 
 // write sends the batch, and then whatever the node has left unanswered. The
@@ -93,7 +104,7 @@ func (p *Pipeline) read(end int, last bool) error {
 	p.takeLocals()
 	room, step := p.Client.Room()
 	room -= len(p.local) - p.spliced
-	err := p.readOps(p.Batch.Ops[p.sent:end], min(room, step), room > step, false)
+	err := p.readOps(p.Batch.Ops[p.sent:end], min(room, step), room > step, p.again)
 	for err == nil && p.sent < end {
 		p.takeLocals()
 		p.scratch = nil
@@ -189,7 +200,9 @@ func (p *Pipeline) take(reply batch.Reply, inPlace, hasMore bool) error {
 		} else if inner != nil {
 			p.reportError(inner)
 		}
-		taken = len(unwritten) - len(reply.RESP)
+		if p.missed = p.trying && outcome == batch.Null; !p.missed {
+			taken = len(unwritten) - len(reply.RESP)
+		}
 		p.answered, p.sent = p.answered+1+s.queued, p.sent+s.size
 	}
 	write()

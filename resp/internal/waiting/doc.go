@@ -11,5 +11,9 @@
 // and its lines are marked again after each attempt. A waiter that gets a null
 // has lost a race with another node, and keeps its place.
 //
+// Readers of a stream share a line only if they want the same: the next entry of
+// one group, or one after the same ID. The latter takes nothing, so such a waiter
+// is not sent anywhere, but ends with ErrReady.
+//
 // A connection calls Join, then Park unless the waiter is due, and waits for Done.
 package waiting

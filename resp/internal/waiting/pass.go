@@ -9,6 +9,7 @@ import (
 
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
+	"hashkeep/internal/command"
 )
 
 const (
@@ -36,7 +37,7 @@ func newPass() *pass { return &pass{done: make(chan struct{})} }
 type attempt struct {
 	*Waiter
 	// mayFail says that WRONGTYPE is a right answer. Otherwise it would only mean
-	// that the key was replaced while the pop was on its way.
+	// that the key was replaced while the pop was on its way. For a group, that is an error.
 	mayFail bool
 }
 
@@ -54,6 +55,7 @@ func (r *Room) run() {
 			return
 		}
 		lagging := r.choose(p, lines)
+		r.wakeReaders(p)
 		r.dropGone(p)
 		if len(p.attempts) > 0 {
 			lagging = !r.send(p)
@@ -68,7 +70,7 @@ func (r *Room) run() {
 func (r *Room) choose(p *pass, lines []*line) (lagging bool) {
 	weight := 0
 	for _, l := range lines {
-		count, index := r.node.Available(l.spec, l.db, l.key)
+		count, index := r.node.Available(l.spec, l.db, l.key, l.want)
 		r.mu.Lock()
 		switch {
 		case weight >= passWeight:
@@ -108,6 +110,20 @@ func (p *pass) take(l *line, count int) (weight int) {
 	return weight
 }
 
+// wakeReaders takes those out of p that need not go through the log.
+func (r *Room) wakeReaders(p *pass) {
+	p.attempts = slices.DeleteFunc(p.attempts, func(a attempt) bool {
+		if a.Spec.Flags&command.ReadOnly == 0 {
+			return false
+		}
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.finish(a.Waiter, Outcome{Err: cmp.Or(a.ending, ErrReady)})
+		r.markLines(a.Waiter, 0)
+		return true
+	})
+}
+
 // dropGone spares the elements of clients whose connections have yet to notice
 // that they have hung up.
 func (r *Room) dropGone(p *pass) {
@@ -133,7 +149,7 @@ func (r *Room) markLines(w *Waiter, poppedAt uint64) {
 
 func (r *Room) meetsOtherType(w *Waiter) bool {
 	return slices.ContainsFunc(slices.Concat(w.Sources, w.Targets), func(key string) bool {
-		count, _ := r.node.Available(w.Spec, w.DB, key)
+		count, _ := r.node.Available(w.Spec, w.DB, key, command.Want{})
 		return count < 0
 	})
 }
@@ -144,7 +160,7 @@ func (r *Room) send(p *pass) bool {
 	var ops []byte
 	for i, a := range p.attempts {
 		ops = chunked.Append(ops, a.Op)
-		p.attempts[i].mayFail = a.mayFail || len(a.Sources)+len(a.Targets) > 1 && r.meetsOtherType(a.Waiter)
+		p.attempts[i].mayFail = a.mayFail || a.Wants != nil || len(a.Sources)+len(a.Targets) > 1 && r.meetsOtherType(a.Waiter)
 	}
 	client, maxReply, shared := p.attempts[0].Client, uint64(math.MaxUint64), len(p.attempts) > 1
 	if shared {

@@ -14,11 +14,14 @@ import (
 // ErrGone ends the wait of a client that has hung up.
 var ErrGone = errors.New("the client has gone")
 
+// ErrReady ends the wait of a command that only reads, once there is something to read.
+var ErrReady = errors.New("the read can be answered")
+
 // Node is what a Room needs of its node.
 type Node interface {
 	// Available counts what a command could take from a key of the local store, or
 	// returns -1 for a key of another type. index is the log's.
-	Available(spec *command.Spec, db byte, key string) (count int, index uint64)
+	Available(spec *command.Spec, db byte, key string, want command.Want) (count int, index uint64)
 	// Write runs ops through the log, exactly once. While the outcome is in doubt,
 	// it asks giveUp from time to time. The replies may take maxReply bytes, or
 	// the node's own limit if that is less.
@@ -39,6 +42,7 @@ type Room struct {
 	byClient map[uint64]*Waiter
 	tickets  uint64
 	parked   int
+	grouped  int // the keys that have a line for a group
 	marked   []*line
 	// allMarked spares a repeat of AllChanged the walk over every line.
 	allMarked bool
@@ -102,8 +106,12 @@ func (r *Room) Join(req Request) *Waiter {
 	r.tickets++
 	w.ticket, r.byClient[w.Client] = r.tickets, w
 	r.occupied.Store(true)
-	for _, key := range w.Sources {
-		l := r.lineFor(w, key)
+	for i, key := range w.Sources {
+		var want command.Want
+		if w.Wants != nil {
+			want = w.Wants[i]
+		}
+		l := r.lineFor(w, key, want)
 		if last := l.waiters.Back(); last == nil || last.Value != w { // A key may be named twice.
 			w.spots = append(w.spots, spot{l, l.waiters.PushBack(w)})
 			l.weight += w.weight()
@@ -112,13 +120,17 @@ func (r *Room) Join(req Request) *Waiter {
 	return w
 }
 
-func (r *Room) lineFor(w *Waiter, key string) *line {
+func (r *Room) lineFor(w *Waiter, key string, want command.Want) *line {
+	const kind = command.Blocking | command.Write
 	for _, l := range r.lines[key] {
-		if l.db == w.DB && l.spec.Group == w.Spec.Group {
+		if l.db == w.DB && l.want == want && l.spec.Flags&kind == w.Spec.Flags&kind {
 			return l
 		}
 	}
-	l := &line{key: key, db: w.DB, spec: w.Spec}
+	l := &line{key: key, db: w.DB, spec: w.Spec, want: want}
+	if l.isGroups() && !slices.ContainsFunc(r.lines[key], (*line).isGroups) {
+		r.grouped++
+	}
 	r.lines[key], r.allMarked = append(r.lines[key], l), false
 	return l
 }
@@ -127,7 +139,7 @@ func (r *Room) lineFor(w *Waiter, key string) *line {
 // It reports whether w is due or has ended.
 func (r *Room) Claim(w *Waiter) bool {
 	for _, s := range w.spots {
-		if count, _ := r.node.Available(w.Spec, w.DB, s.line.key); count > 0 && r.claim(w, s.line, count) {
+		if count, _ := r.node.Available(w.Spec, w.DB, s.line.key, s.line.want); count > 0 && r.claim(w, s.line, count) {
 			return true
 		}
 	}
@@ -155,6 +167,16 @@ func (r *Room) Park(w *Waiter) {
 	defer r.mu.Unlock()
 	if !w.Ended() {
 		r.park(w)
+	}
+}
+
+// ParkAndCheck is Park in place of Claim, for a command that has had its first attempt.
+func (r *Room) ParkAndCheck(w *Waiter) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !w.Ended() {
+		r.park(w)
+		r.markLines(w, 0)
 	}
 }
 
@@ -206,6 +228,9 @@ func (r *Room) finish(w *Waiter, o Outcome) {
 		if r.lines[l.key] = slices.DeleteFunc(r.lines[l.key], func(other *line) bool { return other == l }); len(r.lines[l.key]) == 0 {
 			r.lines = lean.Delete(r.lines, &r.peak, l.key)
 		}
+		if l.isGroups() && !slices.ContainsFunc(r.lines[l.key], (*line).isGroups) {
+			r.grouped--
+		}
 	}
 	delete(r.byClient, w.Client)
 	r.occupied.Store(len(r.byClient) > 0)
@@ -238,6 +263,13 @@ func (r *Room) Awaited(key []byte) bool {
 
 func (r *Room) awaited(key string) bool {
 	return slices.ContainsFunc(r.lines[key], func(l *line) bool { return l.waiters.Len() > l.due })
+}
+
+// GroupKeys counts the keys whose deletion would end a wait.
+func (r *Room) GroupKeys() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.grouped
 }
 
 // Size counts the blocked clients, and the keys that are waited for.

@@ -18,7 +18,7 @@ type laggingNode struct {
 	stale             chan struct{} // gets a value for each count that was out of date
 }
 
-func (n *laggingNode) Available(*command.Spec, byte, string) (int, uint64) {
+func (n *laggingNode) Available(*command.Spec, byte, string, command.Want) (int, uint64) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.shownIndex < n.index {

@@ -14,7 +14,8 @@ type Request struct {
 	DB     byte
 	// Sources are the keys that it waits for. Targets are those that it adds to.
 	Sources, Targets []string
-	Op               []byte // the command, as an encoded batch.Op
+	Wants            []command.Want // for each source, if those are streams
+	Op               []byte         // the command, as an encoded batch.Op
 
 	// Gone reports whether the client can no longer take a reply. Wake is called
 	// once there is an Outcome. Both are called from any goroutine, and must not block.
@@ -78,11 +79,12 @@ func (w *Waiter) Ended() bool {
 // Outcome returns how the wait ended.
 func (w *Waiter) Outcome() Outcome { return w.outcome }
 
-// line is the waiters for one type of value at one key of one database.
+// line is the waiters that want the same of one key of one database.
 type line struct {
 	key  string
 	db   byte
 	spec *command.Spec // of any of its commands, for the type
+	want command.Want
 
 	waiters list.List // of *Waiter
 	weight  int       // of them all
@@ -91,6 +93,12 @@ type line struct {
 	// poppedAt is the index of its last attempt. An older count would send waiters
 	// after elements that are gone.
 	poppedAt uint64
+}
+
+// isGroups reports whether its waiters are the consumers of a group.
+func (l *line) isGroups() bool {
+	const both = command.AwaitsStream | command.Write
+	return l.spec.Flags&both == both
 }
 
 func (l *line) all(visit func(*Waiter) bool) {
