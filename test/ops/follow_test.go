@@ -132,8 +132,8 @@ func TestFollowFailsWithoutAnExactCopy(t *testing.T) {
 			f.stop(syscall.SIGTERM).failsAtLast("not exact", "still being written")
 		},
 		"what Hashkeep cannot hold": func(t *testing.T, source *redis.Client, n *tc.Node, f *follower) {
-			commands(t, source, "DEL text; XADD text * f v; SELECT 20; SET far away")
-			f.stop(syscall.SIGTERM).failsAtLast("not exact", `stream "text"`, "database 20")
+			commands(t, source, "DEL text; SELECT 20; SET far away")
+			f.stop(syscall.SIGTERM).failsAtLast("not exact", "database 20")
 			expect(t, n, "0", "EXISTS", "text")
 		},
 		"another writer at the cluster": func(t *testing.T, _ *redis.Client, n *tc.Node, f *follower) {

@@ -33,9 +33,8 @@ func startRedis(t *testing.T, password string, args ...string) *redis.Client {
 func TestImportFromRedisAndExportBack(t *testing.T) {
 	t.Parallel()
 	tc.Need(t, "redis-cli")
-	ctx, source := t.Context(), startRedis(t, "")
+	source := startRedis(t, "")
 	fill(t, source)
-	check(t, source.Do(ctx, "XADD", "events", "*", "f", "v").Err())
 	want := dump(t, source)
 
 	c := tc.Start(t, tc.Options{Args: patient})
@@ -45,10 +44,10 @@ func TestImportFromRedisAndExportBack(t *testing.T) {
 	writes := startLoad(t, c.Leader())
 	url := "redis://" + source.Options().Addr
 	got := decode[tally](at(t, n, "import", url, "--json"))
-	if want := (tally{304, 3606, 4, 3, 0, map[string]int{"stream": 1}}); !reflect.DeepEqual(got, want) {
+	if want := (tally{304, 3606, 4, 3, 0, map[string]int{}}); !reflect.DeepEqual(got, want) {
 		t.Fatalf("imported %+v, want %+v", got, want)
 	}
-	at(t, n, "import", url+"/0").succeeds("303 hashes", "Skipped 1 key of type stream.")
+	at(t, n, "import", url+"/0").succeeds("303 hashes")
 	audit(t, writes, n)
 	expect(t, n, "1", "DEL", writes.Key)
 	sameData(t, dump(t, n.Client()), want)

@@ -31,7 +31,8 @@ var hashes = &collection{
 
 // collections is indexed by the reply to TYPE.
 var collections = map[string]*collection{
-	"hash": hashes,
+	"hash":   hashes,
+	"stream": streams,
 	"set": {
 		length: "SCARD", add: "SADD", width: 1, read: scanning(redis.Pipeliner.SScan),
 		counters: func(t *Tally) (_, _ *int64) { return &t.Sets, &t.SetMembers },

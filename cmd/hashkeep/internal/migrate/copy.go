@@ -44,6 +44,10 @@ type Tally struct {
 	SortedSetMembers int64            `json:"sorted_set_members"`
 	Lists            int64            `json:"lists"`
 	ListItems        int64            `json:"list_items"`
+	Streams          int64            `json:"streams"`
+	StreamEntries    int64            `json:"stream_entries"`
+	Groups           int64            `json:"groups"`
+	PendingEntries   int64            `json:"pending_entries"`
 	ExpiringKeys     int64            `json:"expiring_keys"`
 	ExpiringFields   int64            `json:"expiring_fields"`
 	Changed          int64            `json:"changed"` // gone, or of another type, by the time it was read
@@ -236,7 +240,7 @@ func (c *copier) survey(ctx context.Context, names []string) ([]key, error) {
 		switch of := collections[kind]; {
 		case err != nil:
 			return nil, c.readError(err)
-		case kind == "string" || of == hashes || of != nil && c.sink.TakesLevel2():
+		case kind == "string" || of == hashes || of != nil && c.sink.Level() >= 3 || of != nil && of != streams && c.sink.Level() == 2:
 			keys = append(keys, key{name, of, cmp.Or(sizes[i].Val(), guessedBytes)})
 		case kind == "none":
 			c.tally.Changed++

@@ -24,8 +24,8 @@ var digestSeed = maphash.MakeSeed()
 
 // digestSink takes a copier's commands, and keeps only a digest of each key that they make.
 type digestSink struct {
-	keys   map[string]*digest
-	level2 bool
+	keys  map[string]*digest
+	level int
 }
 
 // read returns the digests of those of names that exist where c reads.
@@ -34,14 +34,14 @@ func (s *digestSink) read(ctx context.Context, c *copier, names []string) (map[s
 	return s.keys, c.copyKeys(ctx, names)
 }
 
-func (s *digestSink) TakesLevel2() bool { return s.level2 }
+func (s *digestSink) Level() int { return s.level }
 
 func (s *digestSink) PayloadSize() int { return groupBytes }
 
 func (s *digestSink) Flush(context.Context) error { return nil }
 
 func (s *digestSink) Queue(args ...string) {
-	command, name, words := args[0], args[1], args[2:]
+	command, name, words := args[0], keyOf(args), args[2:]
 	d := s.keys[name]
 	switch {
 	case command == "DEL":
@@ -80,6 +80,13 @@ func (s *digestSink) Queue(args ...string) {
 	case "ZADD":
 		for i := 0; i < len(words); i += 2 {
 			d.add(element{name: words[i+1], number: scoreBits(words[i])})
+		}
+	case "XADD", "XTRIM", "XSETID", "XGROUP", "XCLAIM":
+		if command == "XCLAIM" { // the time of a delivery is known only roughly
+			args = args[:len(args)-1]
+		}
+		for _, word := range args {
+			d.add(element{value: word, number: uint64(d.elements)})
 		}
 	default:
 		panic("no digest of " + command)

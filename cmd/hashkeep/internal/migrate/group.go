@@ -50,7 +50,9 @@ func (c *copier) copyGroup(ctx context.Context, keys []key) error {
 	for i, r := range group {
 		group[i] = nil // or each key's last page would stay in memory
 		copyValue := c.copyString
-		if r.kind != nil {
+		if r.kind == streams {
+			copyValue = c.copyStream
+		} else if r.kind != nil {
 			copyValue = c.copyCollection
 		}
 		err := copyValue(ctx, r)
@@ -74,6 +76,7 @@ func (c *copier) read(ctx context.Context, cursor uint64, group ...*reading) {
 	pipe := c.source.Pipeline()
 	for _, r := range group {
 		switch {
+		case r.kind == streams:
 		case r.kind != nil:
 			r.page = r.kind.read(ctx, pipe, r.name, cursor, r.count)
 		case c.mirror:

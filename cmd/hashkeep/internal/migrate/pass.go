@@ -136,6 +136,7 @@ func (s *session) pass(ctx context.Context) error {
 		return err
 	}
 	s.begin(Copying)
+	s.groupChanges = groupChanges(s.info)
 	if err := s.prune(ctx); err != nil {
 		return err
 	}

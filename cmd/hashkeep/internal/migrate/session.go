@@ -28,6 +28,8 @@ type session struct {
 	used     map[int]bool // the source's databases that have had keys; it may have no others
 	selected *Route       // at the node, and at the source if that database is used
 	noted    map[string]bool
+	// groupChanges is what that function gave before all streams were last read.
+	groupChanges int64
 }
 
 func (s *session) run(ctx context.Context, stop <-chan struct{}) (keys int64, err error) {
@@ -79,7 +81,7 @@ func (s *session) connect(ctx context.Context, fail func(error)) (err error) {
 	if err != nil {
 		return err
 	}
-	s.used, s.noted, s.digests.level2 = map[int]bool{}, map[string]bool{}, sink.TakesLevel2()
+	s.used, s.noted, s.digests.level = map[int]bool{}, map[string]bool{}, sink.Level()
 	s.writer, s.fromSource, s.fromNode = newCopier(s.source, sink), newCopier(s.source, &s.digests), newCopier(s.node, &s.digests)
 	for _, c := range []*copier{s.writer, s.fromSource, s.fromNode} {
 		if err := c.learnCommands(ctx); err != nil {
@@ -88,7 +90,7 @@ func (s *session) connect(ctx context.Context, fail func(error)) (err error) {
 		c.mirror = true
 	}
 	// Below level 2 a node has no GETRANGE.
-	s.fromNode.mirror = sink.TakesLevel2()
+	s.fromNode.mirror = sink.Level() >= 2
 	s.writer.skipped = func(name, kind string) {
 		s.noteOnce("type "+kind, fmt.Sprintf("Keys of type %s, such as %.100q, are left out, so the copy cannot be exact.", kind, name))
 	}

@@ -17,20 +17,28 @@ const framingBytes = 16
 
 // Sink takes the commands that rebuild the data.
 type Sink interface {
-	// Queue holds a command until Flush. Its second word is a key or a database.
+	// Queue holds a command until Flush. See keyOf.
 	Queue(args ...string)
 	Flush(ctx context.Context) error
 	// PayloadSize is the size above which a command with many elements is split.
 	PayloadSize() int
-	// TakesLevel2 reports whether sets, sorted sets and lists can be written.
-	TakesLevel2() bool
+	// Level says what can be written: from 2 on sets, sorted sets and lists, and from 3 on streams.
+	Level() int
+}
+
+// keyOf returns the key or the database that a command names.
+func keyOf[T any](args []T) T {
+	if any(args[0]) == "XGROUP" {
+		return args[2]
+	}
+	return args[1]
 }
 
 type nodeSink struct {
 	node           *remote.Conn
 	pipe           redis.Pipeliner
 	payload, limit int
-	level2         bool
+	level          int
 	tooLarge       error
 }
 
@@ -40,18 +48,20 @@ func NewNodeSink(ctx context.Context, node *remote.Conn) (Sink, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &nodeSink{node: node, pipe: node.Pipeline(), payload: payload, limit: limit}
+	s := &nodeSink{node: node, pipe: node.Pipeline(), payload: payload, limit: limit, level: 1}
 	// Not the level in INFO, which may be behind: a node catches up before it refuses a command.
-	switch err := node.SCard(ctx, "k").Err(); {
-	case err == nil || remote.Code(err) == "WRONGTYPE":
-		s.level2 = true
-	case !strings.HasPrefix(err.Error(), "ERR unknown command") && !strings.Contains(err.Error(), "needs cluster level"):
-		return nil, node.Explain(err)
+	for _, probe := range []string{"SCARD", "XLEN"} {
+		switch err := node.Do(ctx, probe, "k").Err(); {
+		case err == nil || remote.Code(err) == "WRONGTYPE":
+			s.level++
+		case !strings.HasPrefix(err.Error(), "ERR unknown command") && !strings.Contains(err.Error(), "needs cluster level"):
+			return nil, node.Explain(err)
+		}
 	}
 	return s, nil
 }
 
-func (s *nodeSink) TakesLevel2() bool { return s.level2 }
+func (s *nodeSink) Level() int { return s.level }
 
 func (s *nodeSink) PayloadSize() int { return s.payload }
 
@@ -62,7 +72,7 @@ func (s *nodeSink) Queue(args ...string) {
 	}
 	// The node would hang up, and not say which key it was.
 	if size > s.limit {
-		s.tooLarge = fmt.Errorf("key %.100q needs a request of %d bytes, above the node's --max-request-bytes of %d", args[1], size, s.limit)
+		s.tooLarge = fmt.Errorf("key %.100q needs a request of %d bytes, above the node's --max-request-bytes of %d", keyOf(args), size, s.limit)
 	}
 	s.pipe.Do(context.Background(), boxed...) // only Exec's context counts
 }
@@ -74,7 +84,7 @@ func (s *nodeSink) Flush(ctx context.Context) error {
 	commands, err := s.pipe.Exec(ctx)
 	for _, command := range commands {
 		if remote.Code(command.Err()) != "" {
-			return fmt.Errorf("writing key %.100q: %w", command.Args()[1], s.node.Explain(command.Err()))
+			return fmt.Errorf("writing key %.100q: %w", keyOf(command.Args()), s.node.Explain(command.Err()))
 		}
 	}
 	return s.node.Explain(err)
@@ -88,7 +98,7 @@ type streamSink struct {
 // NewStreamSink returns a sink that writes the commands in RESP, for redis-cli --pipe.
 func NewStreamSink(w io.Writer) Sink { return &streamSink{w: w} }
 
-func (s *streamSink) TakesLevel2() bool { return true }
+func (s *streamSink) Level() int { return 3 }
 
 func (s *streamSink) PayloadSize() int { return groupBytes }
 

@@ -31,6 +31,9 @@ func (s *session) finish(ctx context.Context) (keys int64, err error) {
 		if err := s.catchUp(ctx); err != nil {
 			return 0, err
 		}
+		if err := s.catchUpGroups(ctx); err != nil {
+			return 0, err
+		}
 		v := verification{session: s, suspects: map[Route][]string{}}
 		switch err := v.run(ctx); {
 		case !errors.Is(err, errWritten):
@@ -94,8 +97,8 @@ func (v *verification) run(ctx context.Context) error {
 		return fmt.Errorf("%w: the cluster differs from the source in %v; check that nothing else writes to the cluster and that both clocks are right, and run this again with --force", errInexact, differing)
 	case partial:
 		return errWritten
-	case v.leftOut.count > 0 && !v.digests.level2:
-		return fmt.Errorf("%w: a cluster below level 2 cannot hold %v; the other %d keys are equal", errInexact, v.leftOut, v.keys)
+	case v.leftOut.count > 0 && v.digests.level < 3:
+		return fmt.Errorf("%w: a cluster below level %d cannot hold %v; the other %d keys are equal", errInexact, v.digests.level+1, v.leftOut, v.keys)
 	case v.leftOut.count > 0:
 		return fmt.Errorf("%w: Hashkeep cannot hold %v; the other %d keys are equal", errInexact, v.leftOut, v.keys)
 	case v.info["master_link_status"] == "down":

@@ -21,6 +21,9 @@ func describeTally(t migrate.Tally) string {
 			counted(t.SortedSets, "sorted set"), counted(t.SortedSetMembers, "member"),
 			counted(t.Lists, "list"), counted(t.ListItems, "item"))
 	}
+	if t.Streams > 0 {
+		text += fmt.Sprintf("%s (entries: %d, groups: %d, pending: %d); ", counted(t.Streams, "stream"), t.StreamEntries, t.Groups, t.PendingEntries)
+	}
 	return text + fmt.Sprintf("%s and %s expire", counted(t.ExpiringKeys, "key"), counted(t.ExpiringFields, "field"))
 }
 
@@ -31,6 +34,9 @@ func describeSkipped(t migrate.Tally) string {
 	}
 	if t.Skipped["set"]+t.Skipped["zset"]+t.Skipped["list"] > 0 {
 		out.WriteString("\nSets, sorted sets and lists need cluster level 2; 'hashkeep status' names who holds the level back.")
+	}
+	if t.Skipped["stream"] > 0 {
+		out.WriteString("\nStreams need cluster level 3; 'hashkeep status' names who holds the level back.")
 	}
 	if t.Changed > 0 {
 		fmt.Fprintf(&out, "\n%s expired, vanished or changed type while being read.", counted(t.Changed, "key"))
