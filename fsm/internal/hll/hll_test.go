@@ -56,7 +56,7 @@ func FuzzAnyRuns(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, runs []byte, index uint16, rank byte) {
 		var want, got Registers
-		c, o := append(New()[:HeaderSize], runs...), Observation{int(index % registers), 1 + rank%(rankBits+1)}
+		c, o := slices.Concat(New()[:HeaderSize], runs), Observation{int(index % registers), 1 + rank%(rankBits+1)}
 		sound := want.Merge(c)
 		outcome := c.Add(o)
 		want[o.Index] = max(want[o.Index], o.Rank)
