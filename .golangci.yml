@@ -94,7 +94,7 @@ linters:
         commands:
           files: ["${config-path}/fsm/internal/commands/**", "!$test"]
           list-mode: lax
-          allow: [hashkeep/internal/, hashkeep/fsm/internal/commands, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/reply]
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/commands, hashkeep/fsm/internal/hll, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/reply]
           deny: [{pkg: hashkeep/, desc: "commands see only the keyspace"}]
     errcheck:
       exclude-functions:
