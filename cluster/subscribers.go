@@ -45,7 +45,7 @@ func (n *Node) PubSub(args [][]byte) ([]byte, error) {
 // tryAsking makes an attempt that has a question. The first to succeed gives the answer.
 func (r *route) tryAsking(w *attempt.Wait, write bool, b *batch.Batch) (o attempt.Outcome) {
 	var answer []byte
-	ok := false
+	var ok bool
 	if r.leadership == nil {
 		o = w.Try(r.queueFor(write, b), r.done, write, b)
 		answer, o.RESP = census.Cut(o.RESP)
