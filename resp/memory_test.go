@@ -102,6 +102,8 @@ func TestUnfinishedRequestsShareOneBound(t *testing.T) {
 			for range 4 {
 				f.dial().write(unfinished)
 			}
+			// Two clients are also there while the others have yet to be admitted.
+			f.eventually("two are dropped", func() bool { return f.memory.Evicted.Load() >= 2 })
 			f.awaitClients(2)
 			f.each((*conn).kill)
 			f.eventually("nothing is counted", func() bool { return f.memory.Requests.Load() == 0 })
