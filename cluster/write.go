@@ -61,6 +61,11 @@ func (n *Node) write(w *attempt.Wait, req batch.Request, giveUp func() bool) (ba
 			o = n.pursue(&b, o, giveUp)
 		}
 		n.sequence.end(b.Seq)
+		if o.Receipt != nil && req.Taker != nil {
+			req.Taker.Owe(o.Receipt)
+		} else if o.Receipt != nil {
+			o.Receipt()
+		}
 		switch {
 		case batch.EndsIn(o.RESP, batch.Lost):
 			return batch.Reply{}, batch.ErrUnknown

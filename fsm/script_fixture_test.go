@@ -49,7 +49,7 @@ func (r *replica) rehearse(with *Rehearser, batches ...batch.Batch) batch.Entry 
 
 // entriesOf cuts an entry that has a large rehearsal, as a leader does.
 func entriesOf(e batch.Entry) (entries []batch.Entry) {
-	for _, p := range Pieces(e.Rehearsed) {
+	for p := range Pieces(e.Rehearsed) {
 		entries = append(entries, batch.Entry{Piece: &p})
 	}
 	if entries != nil {

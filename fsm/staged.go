@@ -2,6 +2,7 @@ package fsm
 
 import (
 	"errors"
+	"iter"
 
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/internal/backup"
@@ -18,21 +19,41 @@ const (
 	maxPlayed = 1 << 20
 )
 
-// Pieces cuts a rehearsal that is too large for one entry, or else returns nil.
+// Pieces cuts a rehearsal that is too large for one entry, and has none for a smaller one.
 // Each piece needs an entry, with no other in between, and only the last entry
-// may carry anything else. It needs level 3.
-func Pieces(part *batch.Rehearsed) (pieces []batch.Piece) {
-	if rehearsedSize(part) <= pieceBytes {
-		return nil
+// may carry anything else. It needs level 3. A piece is built only when its turn comes.
+func Pieces(part *batch.Rehearsed) iter.Seq[batch.Piece] {
+	return func(yield func(batch.Piece) bool) {
+		if rehearsedSize(part) <= pieceBytes {
+			return
+		}
+		p, spans := batch.Piece{Base: part.Base, Batches: uint64(len(part.Batches))}, rehearsedSpans(part)
+		for _, span := range spans {
+			p.Total += uint64(len(span))
+		}
+		for ; p.Offset < p.Total; p.Offset += uint64(len(p.Data)) {
+			size := int(min(pieceBytes, p.Total-p.Offset))
+			for p.Data = make([]byte, 0, size); len(p.Data) < size; {
+				n := min(len(spans[0]), size-len(p.Data))
+				if p.Data, spans[0] = chunked.Append(p.Data, spans[0][:n]), spans[0][n:]; len(spans[0]) == 0 {
+					spans = spans[1:]
+				}
+			}
+			if !yield(p) {
+				return
+			}
+		}
 	}
-	body := encodeRehearsed(part)
-	for at := 0; at < len(body); at += pieceBytes {
-		pieces = append(pieces, batch.Piece{
-			Base: part.Base, Batches: uint64(len(part.Batches)), Offset: uint64(at), Total: uint64(len(body)),
-			Data: body[at:min(at+pieceBytes, len(body))],
-		})
+}
+
+// rehearsedSpans returns the bytes of encodeRehearsed, without copying effects or replies.
+func rehearsedSpans(part *batch.Rehearsed) [][]byte {
+	spans := [][]byte{codec.AppendUint(nil, part.Base, uint64(part.Time))}
+	for i := range part.Batches {
+		b := &part.Batches[i]
+		spans = append(spans, codec.AppendUint(b.AppendHead(nil), uint64(len(b.Ops))), b.Ops, codec.AppendUint(nil, uint64(len(b.RESP))), b.RESP)
 	}
-	return pieces
+	return spans
 }
 
 func appendPiece(b []byte, p *batch.Piece) []byte {
@@ -61,7 +82,7 @@ type staged struct {
 func (st *state) with(p *batch.Piece) staged {
 	s := st.staged
 	if p.Offset == 0 && p.Base == st.index && st.level >= level3 {
-		s = staged{p.Base, p.Total, make([]byte, 0, min(p.Total, maxReserved))}
+		s = staged{p.Base, p.Total, chunked.Make(int(min(p.Total, maxReserved)))}
 	}
 	if s.base != p.Base || s.total != p.Total || uint64(len(s.data)) != p.Offset {
 		return staged{}
@@ -95,7 +116,7 @@ func (s *staged) write(out *backup.Writer) {
 
 func (s *staged) load(rec *backup.Record) error {
 	if s.data == nil {
-		*s = staged{rec.A, rec.B, make([]byte, 0, min(rec.B, maxReserved))}
+		*s = staged{rec.A, rec.B, chunked.Make(int(min(rec.B, maxReserved)))}
 	}
 	if s.data = chunked.Append(s.data, rec.Value); s.base != rec.A || s.total != rec.B || uint64(len(s.data)) >= s.total {
 		return keyspace.ErrMisplaced

@@ -36,6 +36,7 @@ func newConn(s *Server, id uint64, sock *socket.Conn) *conn {
 	c.pipe = pipeline.Pipeline{Config: &s.pipes, Node: &c.route, Client: c, ID: id, Active: c.opened}
 	c.subscriber.ID, c.subscriber.Wake, c.subscriber.Drop = id, sock.Interrupt, c.dropSubscriber
 	c.account.Budget, c.account.Sock, c.account.Drop = s.memory, sock, c.evict
+	c.taker = &c.account
 	c.reset()
 	c.updateProfile()
 	return c

@@ -16,6 +16,7 @@ const rehearsalLevel = 2
 type route struct {
 	at          *backend
 	asker       asker
+	taker       batch.Taker
 	cache       clientCache
 	localReads  bool
 	seenIndex   uint64 // local reads wait for it, so that the client sees its own writes
@@ -39,6 +40,8 @@ func (r *route) Write(req batch.Request, b *pipeline.Batch) (reply batch.Reply, 
 		r.asked, r.woke = true, r.at.wakesWaiters(b)
 	}
 	r.cache.track(b.Tracked)
+	req.Taker = r.taker
+	r.taker.Owe(nil) // this write must not wait for the client's own receipt
 	// No entry would run it, or below level 3 every replica would, with no clock to stop it.
 	if b.Unbounded && b.Flags&(command.Script|command.Admin) == 0 && r.at.store.Level() >= rehearsalLevel {
 		req.Ops = batch.MarkScripts("", nil, req.Ops, false)

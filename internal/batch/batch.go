@@ -38,6 +38,15 @@ type Request struct {
 	Ends []End
 	// Asker, unless nil, can stop a long read. It does not leave the node either.
 	Asker Asker
+	// Taker, unless nil, gives the receipt for a write's large reply. Nor does it leave the node.
+	Taker Taker
+}
+
+// Taker passes replies on to a client.
+type Taker interface {
+	// Owe is called, by the goroutine that writes, before a large reply is returned. The leader
+	// rehearses nothing more until receipt is called, which says that there is room for another.
+	Owe(receipt func())
 }
 
 // Batch is a Request with an identity.
@@ -50,9 +59,11 @@ type Batch struct {
 }
 
 // Append encodes b at the end of dst.
-func (b *Batch) Append(dst []byte) []byte {
-	dst = codec.AppendUint(dst, b.Origin, b.Seq, b.Floor, b.After, b.Client, b.MaxReply)
-	return codec.AppendBytes(dst, b.Ops)
+func (b *Batch) Append(dst []byte) []byte { return codec.AppendBytes(b.AppendHead(dst), b.Ops) }
+
+// AppendHead is Append without the Ops and their length.
+func (b *Batch) AppendHead(dst []byte) []byte {
+	return codec.AppendUint(dst, b.Origin, b.Seq, b.Floor, b.After, b.Client, b.MaxReply)
 }
 
 // Decode reads what Append wrote. Ops aliases r's input and is not checked.

@@ -6,6 +6,7 @@
 package chunked
 
 import (
+	"math"
 	"slices"
 	"strconv"
 
@@ -57,11 +58,18 @@ func Grow(b []byte, n int) []byte {
 
 // Double makes room for n more bytes in a long b by doubling it. That suits a
 // buffer which is soon dropped: Grow wastes less, but copies four times as much.
-func Double(b []byte, n int) []byte {
+func Double(b []byte, n int) []byte { return DoubleWithin(b, n, math.MaxInt/2) }
+
+// DoubleWithin is Double for a buffer that is given up once it is longer than most.
+func DoubleWithin(b []byte, n, most int) []byte {
 	if len(b) <= step || n+spare/2 <= cap(b)-len(b) {
 		return b
 	}
-	return Resize(b, max(len(b)+n+2*spare, 2*len(b)))
+	size := 2 * len(b)
+	if size > most/4*3 { // so that a buffer of nearly that size is not copied again
+		size = most
+	}
+	return Resize(b, max(len(b)+n, size)+2*spare)
 }
 
 // Spare leaves room in a long b for a few plain appends.
@@ -73,4 +81,4 @@ func Spare(b []byte) []byte {
 }
 
 // Resize returns a copy of b with the given capacity, which must be enough.
-func Resize(b []byte, capacity int) []byte { return Append(make([]byte, 0, capacity), b) }
+func Resize(b []byte, capacity int) []byte { return Append(Make(capacity), b) }

@@ -30,7 +30,7 @@ func (w *replyWriter) add(text string) {
 		panic(replyTooLong)
 	}
 	w.t.Spend(2 + len(text)/16)
-	w.out = chunked.Append(chunked.Double(w.out, len(text)), text)
+	w.out = chunked.Append(chunked.DoubleWithin(w.out, len(text), w.start+w.call.Budget.Reply), text)
 }
 
 func (w *replyWriter) line(kind, text string) {

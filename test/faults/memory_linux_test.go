@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -81,4 +82,44 @@ func TestSmallNodesRefuseDataBeforeTheyAreKilled(t *testing.T) {
 	if !strings.Contains(fmt.Sprint(status.Members), "raise --max-memory") || !strings.Contains(leader.Log(), "flag=--max-memory") {
 		t.Errorf("the refusal is not in the log, or not in the status %+v, %v", status, err)
 	}
+}
+
+func TestLargeWritesFitBesideTheData(t *testing.T) {
+	t.Parallel()
+	const limit, large = 400 << 20, 30 << 20
+	c := testcluster.Start(t, testcluster.Options{Args: append([]string{"--memory-limit", fmt.Sprint(limit), "--script-timeout", "1m"}, steady...)})
+	for _, n := range c.Nodes {
+		watchMemory(t, n, limit)
+	}
+	leader := c.Leader().Client()
+	testcluster.Eventually(t, time.Minute, "the level rises", func() error {
+		if level := c.Leader().Number("raft_level"); level < 3 {
+			return fmt.Errorf("it is %d", level)
+		}
+		return nil
+	})
+	expect(t, leader, fmt.Sprint(large), "SETRANGE", "large", large-1, "x")
+	for i := range 12 {
+		expect(t, leader, fmt.Sprint(10<<20), "SETRANGE", i, 10<<20-1, "x")
+	}
+
+	var clients sync.WaitGroup
+	for i := range 15 {
+		clients.Go(func() {
+			if value, err := c.Nodes[i%3].Client().GetEx(ctx, "large", time.Hour).Result(); len(value) != large {
+				t.Errorf("GETEX got %d bytes, %v", len(value), err)
+			}
+		})
+	}
+	clients.Wait()
+
+	const script = `local s, reply = ('x'):rep(2^20), {}
+		for i = 1, 60 do redis.call('SET', 't', s) end
+		for i = 1, 44 do reply[i] = s end
+		redis.call('DEL', 't')
+		return reply`
+	if reply, err := leader.Eval(ctx, script, nil).Slice(); len(reply) != 44 {
+		t.Errorf("the script gave %d strings, %v", len(reply), err)
+	}
+	c.AwaitConverged()
 }

@@ -25,7 +25,13 @@ type Outcome struct {
 	// The leader of Term has applied its log through Index.
 	Term, Index uint64
 	RESP        []byte
+	// Receipt, unless nil, is to be called once the client's node has room for
+	// another reply of over LargeReply. It does not block, and may be called again.
+	Receipt func()
 }
+
+// LargeReply is the size above which a reply needs a receipt.
+const LargeReply = 1 << 20
 
 // Attempt is one try at a write or, without a batch, at getting a read index.
 type Attempt struct {

@@ -13,6 +13,7 @@ import (
 	"hashkeep/internal/chunked"
 	"hashkeep/internal/codec"
 	"hashkeep/internal/monotonic"
+	"hashkeep/internal/notify"
 	"hashkeep/transport"
 )
 
@@ -45,7 +46,7 @@ func (s Sender) Run(stop <-chan struct{}) {
 		conn, err := s.Dial()
 		s.report(err)
 		if err == nil {
-			l := &link{conn: conn, pending: map[uint64][]*attempt.Attempt{}, broken: make(chan struct{})}
+			l := &link{conn: conn, pending: map[uint64][]*attempt.Attempt{}, broken: make(chan struct{}), wake: make(chan struct{}, 1)}
 			go l.receive(s.Timing.silence(), s.Patience)
 			l.send(s.Queue, s.Timing.keepAlive(), stop)
 			conn.Close()
@@ -75,6 +76,18 @@ type link struct {
 	mu      sync.Mutex
 	lastID  uint64
 	pending map[uint64][]*attempt.Attempt
+	// receipts are the IDs of large replies that have been passed on. wake follows each.
+	receipts []uint64
+	wake     chan struct{}
+}
+
+func (l *link) receiptFor(id uint64) func() {
+	return func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.receipts = append(l.receipts, id)
+		notify.Wake(l.wake)
+	}
 }
 
 func (l *link) send(q *attempt.Queue, keepAlive time.Duration, stop <-chan struct{}) {
@@ -85,6 +98,7 @@ func (l *link) send(q *attempt.Queue, keepAlive time.Duration, stop <-chan struc
 		case <-q.Wake():
 			runtime.Gosched() // connections that are ready to run add their batches first
 		case <-ticker.C:
+		case <-l.wake:
 		case <-l.broken:
 			return
 		case <-stop:
@@ -107,6 +121,10 @@ func (l *link) send(q *attempt.Queue, keepAlive time.Duration, stop <-chan struc
 func (l *link) encode(frame []byte, attempts []*attempt.Attempt) []byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	for _, id := range l.receipts {
+		frame = appendRequest(frame, id|receiptBit, &attempt.Attempt{})
+	}
+	l.receipts = nil
 	var readID uint64
 	for _, a := range attempts {
 		id := readID
@@ -126,7 +144,7 @@ func (l *link) encode(frame []byte, attempts []*attempt.Attempt) []byte {
 func (l *link) receive(silence time.Duration, patience *attempt.Patience) {
 	defer close(l.broken)
 	defer l.conn.Close() // which also ends a send that is stuck
-	var parts []byte
+	var parts [][]byte
 	for {
 		kind, payload, err := l.conn.Receive(silence)
 		if err != nil || kind != frameOutcomes {
@@ -143,11 +161,14 @@ func (l *link) receive(silence time.Duration, patience *attempt.Patience) {
 				continue
 			}
 			if a.Status == statusPart {
-				parts = chunked.Append(parts, a.RESP)
+				parts = append(parts, a.RESP)
 				continue
 			}
 			if parts != nil {
-				a.RESP, parts = chunked.Append(parts, a.RESP), nil
+				a.RESP, parts = join(append(parts, a.RESP)), nil
+			}
+			if len(a.RESP) > attempt.LargeReply {
+				a.Receipt = l.receiptFor(a.id)
 			}
 			l.mu.Lock()
 			attempts := l.pending[a.id]
@@ -156,4 +177,16 @@ func (l *link) receive(silence time.Duration, patience *attempt.Patience) {
 			attempt.FinishAll(attempts, a.Outcome)
 		}
 	}
+}
+
+func join(parts [][]byte) []byte {
+	size := 0
+	for _, part := range parts {
+		size += len(part)
+	}
+	whole := chunked.Make(size)
+	for _, part := range parts {
+		whole = chunked.Append(whole, part)
+	}
+	return whole
 }

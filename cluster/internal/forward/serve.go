@@ -22,6 +22,7 @@ func Serve(conn *transport.Conn, timing Timing, patience *attempt.Patience, admi
 	out := &outbox{conn: conn, wake: make(chan struct{}, 1)}
 	ended := make(chan struct{})
 	defer close(ended)
+	defer out.receipt(0)
 	go out.drain(timing.keepAlive(), patience, ended)
 	for {
 		kind, payload, err := conn.Receive(timing.silence())
@@ -34,6 +35,10 @@ func Serve(conn *transport.Conn, timing Timing, patience *attempt.Patience, admi
 		}
 		for i := range requests {
 			f := &requests[i]
+			if f.id&receiptBit != 0 {
+				out.receipt(f.id &^ receiptBit)
+				continue
+			}
 			f.Finish = func(o attempt.Outcome) { out.add(answered{f.id, o}) }
 			admit(&f.Attempt)
 		}
@@ -51,11 +56,24 @@ type outbox struct {
 	mu      sync.Mutex
 	answers []answered
 	bytes   int
+	owed    answered // the last that needs a receipt, without its reply
+}
+
+// receipt passes on the receipt for a request, or for any if id is 0.
+func (o *outbox) receipt(id uint64) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.owed.Receipt != nil && (id == 0 || id == o.owed.id) {
+		o.owed.Receipt()
+	}
 }
 
 func (o *outbox) add(a answered) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	if a.Receipt != nil {
+		o.owed.id, o.owed.Receipt = a.id, a.Receipt
+	}
 	if o.bytes > maxOutboxBytes || len(o.answers) >= maxOutboxAnswers {
 		o.conn.Close()
 		return

@@ -16,6 +16,9 @@ const (
 	FrameBytes = 512 << 10
 	// statusPart marks a piece of a long reply, whose rest follows.
 	statusPart attempt.Status = 0xff
+	// receiptBit turns a request's ID into the receipt for its reply. A leader that
+	// does not know of that answers a read index, which nobody waits for.
+	receiptBit = 1 << 63
 )
 
 func appendRequest(frame []byte, id uint64, a *attempt.Attempt) []byte {

@@ -31,6 +31,9 @@ type proposer struct {
 	crowdedOut bool
 	gatherFor  time.Duration     // what the last entry took, if its clients are worth waiting for
 	stamped    monotonic.Instant // when the last entry got its time, or 0 if it has none
+	// receipt, unless nil, is what rehearsals wait for, until receiptDue.
+	receipt    chan struct{}
+	receiptDue monotonic.Instant
 	// Reused from entry to entry.
 	taken   []*attempt.Attempt
 	batches []batch.Batch
@@ -45,8 +48,10 @@ func (l *Leader) propose() {
 		// The first entry goes at once, even if empty: reads wait for it.
 		next, due := p.head(monotonic.Now())
 		tick := !l.Lease.Ready() || due || l.Store.TickDue(next.Time)
-		if !tick && !p.crowdedOut && l.Scripts.Len() == 0 {
+		if !tick && !p.crowdedOut && !p.scriptsReady() {
 			select {
+			case <-p.receipt:
+				p.receipt = nil
 			case <-l.Writes.Wake():
 			case <-l.Scripts.Wake():
 			case <-ticker.C:
@@ -162,6 +167,8 @@ func (p *proposer) proposeEntry(rehearsed *batch.Rehearsed, evenIfEmpty bool) bo
 			o.Status = attempt.Refused
 		} else if entry.Results[i].Stale {
 			o.Status = attempt.Rejected
+		} else if len(o.RESP) > attempt.LargeReply && rehearsed != nil && i < len(rehearsed.Batches) {
+			o.Receipt = p.expectReceipt()
 		}
 		a.Finish(o)
 	}

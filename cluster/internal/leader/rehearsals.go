@@ -25,15 +25,44 @@ const (
 	keptOpsBytes = 64 << 10
 	// busyAfter is how long a rehearsal takes before writes are told to wait for it.
 	busyAfter = 20 * time.Millisecond
+	// receiptWait bounds the wait for a receipt, which is lost if the reply's sender has given up.
+	receiptWait = 5 * time.Second
 )
 
 // ErrNoScriptRuns refuses control.OpKillScript.
 var ErrNoScriptRuns = errors.New("no script is running")
 
+// expectReceipt holds rehearsals back while the large reply of one is on its way, so
+// that such replies pile up nowhere. Below CostLevel, a follower may give no receipts.
+func (p *proposer) expectReceipt() func() {
+	if p.Store.Level() < CostLevel {
+		return nil
+	}
+	receipt := make(chan struct{}, 1)
+	p.receipt, p.receiptDue = receipt, monotonic.Now().Add(receiptWait)
+	return func() { notify.Wake(receipt) }
+}
+
+// scriptsReady reports whether batches wait for a rehearsal, and no receipt holds
+// them back. If one does, the leader counts as busy, so that they do not time out.
+func (p *proposer) scriptsReady() bool {
+	if p.Scripts.Len() == 0 {
+		return false
+	}
+	if p.receipt != nil {
+		if now := monotonic.Now(); len(p.receipt) == 0 && now < p.receiptDue {
+			p.Patience.Heard(now)
+			return false
+		}
+		p.receipt = nil
+	}
+	return true
+}
+
 // scriptsDue reports whether the next entry should have a rehearsal. One that
 // changes the level or the clock goes first, and so does a leader's first.
 func (p *proposer) scriptsDue() bool {
-	if p.Scripts.Len() == 0 || !p.Lease.Ready() || p.crowdedOut {
+	if !p.scriptsReady() || !p.Lease.Ready() || p.crowdedOut {
 		return false
 	}
 	_, due := p.head(monotonic.Now())
@@ -96,9 +125,11 @@ func (p *proposer) stage(rehearsed *batch.Rehearsed) (last *batch.Piece, ok bool
 	if rehearsed == nil || p.Store.Level() < CostLevel {
 		return nil, true
 	}
-	pieces := fsm.Pieces(rehearsed)
-	for i := range pieces {
-		if last = &pieces[i]; last.Last() {
+	for piece := range fsm.Pieces(rehearsed) {
+		if last = &piece; last.Last() {
+			for i := range rehearsed.Batches {
+				rehearsed.Batches[i].Ops = nil // to apply them takes room too
+			}
 			break
 		}
 		data := fsm.EncodeEntry(batch.Entry{Piece: last})

@@ -59,6 +59,14 @@ func (r *Runner) room() int {
 	return r.StepBytes() - (len(r.effects) - r.step.start.effects) - (r.outer.Mark() - r.step.out)
 }
 
+// logBytes bounds a step's effects, which the leader holds twice while it logs them.
+func (r *Runner) logBytes() int { return max(r.memory, maxLoggedStep) }
+
+// logRoom is room for effects.
+func (r *Runner) logRoom() int {
+	return min(r.room(), r.logBytes()-(len(r.effects)-r.step.start.effects))
+}
+
 func (r *Runner) errTooLarge() string {
 	if r.outer.Level < stagingLevel {
 		return fmt.Sprintf("ERR the writes and the reply of a script or its transaction take more than the %d MiB that a log "+

@@ -145,7 +145,7 @@ func (h *host) track(spec *command.Spec, args [][]byte) {
 // mayAdd reports whether the script may have size more bytes of effects, and stops it if not.
 func (h *host) mayAdd(size int) bool {
 	logged := len(h.effects) - h.start.effects
-	if limit := min(h.memory, logged+h.room()); logged+size > limit {
+	if limit := min(h.memory, logged+h.logRoom()); logged+size > limit {
 		h.halt(fmt.Sprintf("ERR Script's writes take more than %d bytes, the part of --script-memory that it may log", limit))
 	}
 	return h.problem == ""

@@ -153,7 +153,7 @@ func (r *Runner) Run(args [][]byte, checkMemory bool) {
 		s.hasScripts = true
 		r.eval(spec, args)
 	}
-	if s.problem == "" && r.room() < 0 {
+	if s.problem == "" && r.logRoom() < 0 {
 		s.problem = r.errTooLarge()
 	}
 }
@@ -178,7 +178,8 @@ func (r *Runner) record(x *commands.Context, spec *command.Spec, args [][]byte, 
 }
 
 func (r *Runner) change(tag, db byte, args [][]byte) {
-	r.effects = appendEffect(chunked.Double(r.effects, sizeOf(args)), tag, db, args)
+	most := r.step.start.effects + r.logBytes()
+	r.effects = appendEffect(chunked.DoubleWithin(r.effects, sizeOf(args), most), tag, db, args)
 	r.changes++
 }
 

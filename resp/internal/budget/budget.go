@@ -73,8 +73,9 @@ type Account struct {
 	// Drop closes the client for what it is holding. It is called from any goroutine.
 	Drop func(holding string, bytes int)
 
-	large           bool // it has the builder's turn
-	built           int  // its part of Budget.Building
+	large           bool   // it has the builder's turn
+	built           int    // its part of Budget.Building
+	receipt         func() // see Owe
 	share           share
 	held, heldSince atomic.Int64
 }
@@ -160,8 +161,31 @@ func (a *Account) BeginLarge(limit time.Duration) error {
 	return ErrNoRoom
 }
 
-// EndLarge ends what Build counts, and gives up the turn, if the client has it.
+// Owe implements batch.Taker, and gives any earlier receipt at once. EndLarge must follow once the socket has the reply.
+func (a *Account) Owe(receipt func()) {
+	if a.receipt != nil {
+		a.receipt()
+	}
+	a.receipt = receipt
+}
+
+// giveReceipt waits while the client's replies are among too many. Every
+// rehearsal in the cluster waits too, so it does that only for the Patience.
+func (a *Account) giveReceipt(receipt func()) {
+	defer receipt()
+	for b, began := a.Budget, time.Now(); time.Since(began) < b.Patience; time.Sleep(lookInterval / 20) {
+		if own, total := a.Sock.Pending(), b.waiting(); own == 0 || total <= b.limit || b.alone(own, total) {
+			return
+		}
+	}
+}
+
+// EndLarge ends what Build counts, and gives up the turn and the receipt, if the client has them.
 func (a *Account) EndLarge() {
+	if a.receipt != nil {
+		go a.giveReceipt(a.receipt)
+		a.receipt = nil
+	}
 	if a.built > 0 {
 		a.Budget.Building.Add(int64(-a.built))
 		a.built = 0
