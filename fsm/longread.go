@@ -71,7 +71,7 @@ func (r *longRead) runOnView() error {
 	r.begin(view, r.now)
 	r.reply.Index, r.wasFull = view.index, s.memoryFull()
 	var cutter batch.Op
-	for began := r.Meter.Used(); len(r.req.Ops) > 0 && r.Meter.Used()-began < lanes.BriskWork; {
+	for began := r.Meter.Used(); len(r.req.Ops) > 0 && r.Meter.Used()-began < r.store.lanes.BriskWork; {
 		step, rest := cutter.CutStep(r.req.Ops)
 		if err := r.runStep(step); err != nil {
 			return err
@@ -111,7 +111,7 @@ func (r *longRead) goOn() bool {
 		r.stop = ErrEarly
 	case !r.rider.Pace(work):
 		r.stop = batch.ErrAbandoned
-	case work-r.stepBegan <= lanes.BriskWork:
+	case work-r.stepBegan <= r.store.lanes.BriskWork:
 	case !r.rider.TrySlow():
 		r.stop = errMustQueue
 	case !r.wasFull && r.store.memoryFull():

@@ -98,6 +98,7 @@ func TestLongReadMeetsADeadline(t *testing.T) {
 func TestEndlessReadsLeaveRoomForOthers(t *testing.T) {
 	const greedy, slowPlaces = 6, 4
 	r := withLongName(t)
+	r.lanes.BriskWork = 4 * shortWork
 	r.do("SET big %s", strings.Repeat("v", 2*shortWork))
 	var over atomic.Bool
 	var reads sync.WaitGroup

@@ -20,9 +20,8 @@ import (
 const (
 	briskPlaces, slowPlaces = 8, 4
 
-	turnWork = 2 << 20
-	// BriskWork is what one step may do in the brisk lane.
-	BriskWork = 128 << 20
+	turnWork  = 2 << 20
+	briskWork = 128 << 20
 
 	maxWait   = time.Minute
 	gonePause = 50 * time.Millisecond
@@ -32,12 +31,18 @@ const (
 var ErrCrowded = errors.New("other long reads have kept this one waiting for a minute; it did not run")
 
 // Lanes are one node's.
-type Lanes struct{ brisk, slow, turns chan struct{} }
+type Lanes struct {
+	// BriskWork is what one step may do in the brisk lane.
+	BriskWork int64
+
+	brisk, slow, turns chan struct{}
+}
 
 // New returns empty Lanes.
 func New() *Lanes {
 	return &Lanes{
-		brisk: make(chan struct{}, briskPlaces), slow: make(chan struct{}, slowPlaces),
+		BriskWork: briskWork,
+		brisk:     make(chan struct{}, briskPlaces), slow: make(chan struct{}, slowPlaces),
 		turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)*3/4)),
 	}
 }
