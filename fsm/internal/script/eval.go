@@ -137,9 +137,12 @@ func (r *Runner) run(s *lua.Script, keys, args [][]byte) {
 		r.step.stored, r.step.wrote = h.stored, h.wrote
 	}
 	mark := x.Mark()
-	if h.problem != "" {
+	switch {
+	case h.problem != "":
 		x.Fail(h.problem)
-	} else {
+	case mark == 0 && cap(reply) > keptBytes:
+		x.Buf = reply // a copy would come on top of the fork and the effects
+	default:
 		x.Raw(reply)
 	}
 	if h.problem != "" || outcome == lua.Stopped {
