@@ -1,6 +1,6 @@
 package batch
 
-// MaxTime, in the year 4199, is the last Unix millisecond that moves the log's clock.
+// MaxTime is the last Unix millisecond that moves the log's clock. It is in the year 4199.
 const MaxTime = 1<<46 - 1
 
 // Correction says where the log's clock has got to by itself, when an entry's Time
