@@ -63,10 +63,12 @@ func (n *nemesis) afterGreed() {
 }
 
 func (n *nemesis) store(node *testcluster.Node, data commands) {
-	n.expect("the greedy client's "+data[len(data)-1][0]+" succeeds", func() error {
-		n.expectRunning()
-		return sendAll(node, data)
-	})
+	for _, words := range data {
+		n.expect("the greedy client's "+words[0]+" succeeds", func() error {
+			n.expectRunning()
+			return sendAll(node, one(words...))
+		})
+	}
 }
 
 func sendAll(node *testcluster.Node, data commands) error {

@@ -29,12 +29,17 @@ func (c commands) and(words ...string) commands { return slices.Concat(c, one(wo
 
 func eval(script string) commands { return one("EVAL", script, "0") }
 
-// numbered returns one command with n numbers after its words, each of them so many times.
-func numbered(n, times int, words ...string) commands {
-	for i := range n * times {
-		words = append(words, strconv.Itoa(i/times))
+// numbered returns commands that have n pairs of equal numbers after their words.
+// Each is small, since even a starved node must apply it within the request timeout.
+func numbered(n int, words ...string) (c commands) {
+	const pairs = 1000
+	for i := range n {
+		if i%pairs == 0 {
+			c = c.and(slices.Clone(words)...)
+		}
+		c[len(c)-1] = append(c[len(c)-1], strconv.Itoa(i), strconv.Itoa(i))
 	}
-	return commands{words}
+	return c
 }
 
 func greeds() []greed {
@@ -44,8 +49,8 @@ func greeds() []greed {
 		incr     = one("INCR", "n") // takes what comes with it through the log
 		value    = one("SET", "v", long)
 		longName = one("SET", long, "v")
-		hash     = numbered(50_000, 2, "HSET", "h")
-		ranking  = numbered(50_000, 2, "ZADD", "z")
+		hash     = numbered(50_000, "HSET", "h")
+		ranking  = numbered(50_000, "ZADD", "z")
 		few      = one("ZADD", "z", "1", "a").and("SADD", "s", "a").and("HSET", "h", "a", "a")
 		copies   commands
 	)
