@@ -85,10 +85,15 @@ func zeroOfMillis(millis int64, at monotonic.Instant) zero {
 
 // reckon brings k.log and k.logTime up to date with the log and the clocks.
 func (k *Keeper) reckon(now monotonic.Instant) {
-	r, cluster := &k.log, zero(k.time.Load())
+	r := &k.log
 	if logClock := k.sources.LogClock(); logClock != r.logClock {
 		r.logClock, r.measured = logClock, zeroOfMillis(logClock, now)
+		// A start may have replayed only an old part of the log, and chosen between two clocks by that.
+		if n := len(k.clocks); k.agreed && !k.undisputed && n > 0 && n%2 == 0 {
+			k.time.Store(int64(nearer(r.measured, k.clocks[n/2-1], k.clocks[n/2])))
+		}
 	}
+	cluster := zero(k.time.Load())
 	if !k.agreed {
 		k.logTime.Store(int64(cluster))
 		return

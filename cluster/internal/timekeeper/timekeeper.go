@@ -47,6 +47,13 @@ func (z zero) at(now monotonic.Instant) time.Time { return time.UnixMicro(int64(
 
 func distance(a, b zero) zero { return max(a-b, b-a) }
 
+func nearer(to, earliest, latest zero) zero {
+	if distance(latest, to) < distance(earliest, to) {
+		return latest
+	}
+	return earliest
+}
+
 type reading struct {
 	zero   zero
 	log    zero // of the log's clock, as the peer reckons it
@@ -81,6 +88,8 @@ type Keeper struct {
 	mu       sync.Mutex
 	readings map[string]reading
 	agreed   bool // time has come from a majority, at some point
+	// undisputed is set once that has taken no choice between two clocks.
+	undisputed bool
 	// checking is until when every reading is newer than the first sign of a leap, or 0.
 	checking  monotonic.Instant
 	clocks    []zero // the voters' that have been read, in order
@@ -174,10 +183,7 @@ func (k *Keeper) Update() {
 			prior = zeroOfMillis(k.sources.LogClock(), now)
 		}
 	}
-	next := earliest
-	if distance(latest, prior) < distance(earliest, prior) {
-		next = latest
-	}
+	next := nearer(prior, earliest, latest)
 	leap := k.agreed && distance(next, prior) > micros(Tolerance)
 	if leap && now > k.checking {
 		// A clock that was wrong and another that is wrong now would look like a
@@ -190,7 +196,7 @@ func (k *Keeper) Update() {
 	if leap || distance(earliest, latest) <= micros(Tolerance) {
 		k.checking = 0
 	}
-	k.agreed = true
+	k.agreed, k.undisputed = true, k.undisputed || distance(earliest, latest) <= micros(Tolerance)
 	k.moveTo(next)
 	k.latest.Store(&zeros[quorum-1])
 }

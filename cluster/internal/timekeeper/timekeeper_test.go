@@ -138,3 +138,17 @@ func TestTwoClocksOfThreeInReachOutweighTheTimeSoFar(t *testing.T) {
 	}
 	w.expect("among four voters", 0)
 }
+
+// A power cut can lose the mark of how far the log is committed, so that a start replays only up to an old leap.
+func TestAStartChoosesBetweenTwoClocksByTheWholeLog(t *testing.T) {
+	for _, own := range []time.Duration{0, year} {
+		w := newWorld(t, own)
+		w.logClock = w.truth().Add(year).UnixMilli()
+		w.read("b", year-own)
+		w.logClock = w.truth().Add(-time.Second).UnixMilli()
+		w.Applied()
+		w.expect("once it has applied the rest", 0)
+		w.pass(time.Second)
+		w.expect("later", 0)
+	}
+}
