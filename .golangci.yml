@@ -89,12 +89,12 @@ linters:
         keyspace:
           files: ["${config-path}/fsm/internal/keyspace/**", "!$test"]
           list-mode: lax
-          allow: [hashkeep/internal/, hashkeep/fsm/internal/clock, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/sequence, hashkeep/fsm/internal/tree]
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/clock, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/sequence, hashkeep/fsm/internal/stream, hashkeep/fsm/internal/tree]
           deny: [{pkg: hashkeep/, desc: "the keyspace lies below the commands"}]
         commands:
           files: ["${config-path}/fsm/internal/commands/**", "!$test"]
           list-mode: lax
-          allow: [hashkeep/internal/, hashkeep/fsm/internal/commands, hashkeep/fsm/internal/hll, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/reply]
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/commands, hashkeep/fsm/internal/hll, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/reply, hashkeep/fsm/internal/stream]
           deny: [{pkg: hashkeep/, desc: "commands see only the keyspace"}]
     errcheck:
       exclude-functions:
