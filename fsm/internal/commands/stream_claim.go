@@ -3,7 +3,7 @@ package commands
 import (
 	"math"
 
-	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/stream"
 )
@@ -23,8 +23,8 @@ var streamClaimCommands = []row{
 type claiming struct {
 	membership
 	minIdle       int64
-	at            clock.Time // the new time of delivery
-	retries       int64      // the new count of deliveries, unless it is negative
+	at            keyspace.Moment // the new time of delivery
+	retries       int64           // the new count of deliveries, unless it is negative
 	force, justID bool
 
 	claims  []claim
@@ -140,8 +140,9 @@ func (x *Context) claimOptions(c *claiming, options [][]byte) bool {
 		}
 	}
 	for ; len(options) > 0; options = options[1:] {
-		word, n, ok := options[0], int64(0), true
-		switch valued := len(options) > 1; {
+		var n int64
+		var ok bool
+		switch word, valued := options[0], len(options) > 1; {
 		case isWord(word, "force"):
 			c.force = true
 			continue

@@ -3,7 +3,7 @@ package commands
 import (
 	"strconv"
 
-	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/stream"
 	"hashkeep/internal/command"
@@ -125,7 +125,7 @@ func (x *Context) countOrNull(n int64, known bool) {
 }
 
 // unixTime returns a moment in Unix milliseconds.
-func (x *Context) unixTime(moment clock.Time) int64 { return max(x.Now()-x.Age(moment), 0) }
+func (x *Context) unixTime(moment keyspace.Moment) int64 { return max(x.Now()-x.Age(moment), 0) }
 
 // reportedStream is findStream that answers an error for a missing key too.
 func (x *Context) reportedStream(name []byte) (stream.Stream, bool) {

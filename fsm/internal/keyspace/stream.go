@@ -78,6 +78,9 @@ func (a *Access) Freeze() { a.space.gen++ }
 // BlockEntries returns how many entries a block of a stream takes, or 0 for no limit.
 func (a *Access) BlockEntries() int { return a.bound(&packing.StreamEntries) }
 
+// Moment is a time as it is stored.
+type Moment = clock.Time
+
 // Moment returns Now as it is stored. A correction of the clock does not change its Age.
 func (a *Access) Moment() clock.Time { return a.now }
 

@@ -97,7 +97,8 @@ func (e *Entry) Each(visit func(word []byte) bool) bool {
 
 // sharesNames reports whether words has the block's names.
 func (e *Entry) sharesNames(words [][]byte) bool {
-	name, names := []byte(nil), e.names
+	var name []byte
+	names := e.names
 	for ; len(words) > 0 && len(names) > 0; words = words[2:] {
 		if name, names = sequence.Cut(names, e.room[:0]); !bytes.Equal(name, words[0]) {
 			return false
