@@ -9,7 +9,7 @@
 //	attempt     one try at a request, its queue and its deadline
 //	forward     the link from a follower to the leader
 //	delegate    reads that the leader runs for a follower
-//	census      the subscribers of all nodes, as the leader counts them
+//	subscriptions  those of all nodes, as the leader counts them
 //	founding    which cluster an empty node belongs to
 //	membership  joining, catching up, adding and removing
 //	control     how nodes describe themselves to each other

@@ -3,9 +3,9 @@ package cluster
 import (
 	"time"
 
-	"hashkeep/cluster/internal/census"
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
+	"hashkeep/cluster/internal/subscriptions"
 	"hashkeep/internal/admin"
 )
 
@@ -39,7 +39,7 @@ func (n *Node) lead(cfg *leader.Config, term uint64) {
 	l := leader.New(cfg, term, way.done)
 	way.leader, way.leadership, way.namer = admin.Peer{ID: n.cfg.ID, Addr: n.cfg.Advertise}, l, newNamer(n, l)
 	way.writes, way.reads = l.Writes, l.Reads
-	way.roll = census.NewRoll(census.Config{
+	way.roll = subscriptions.NewRoll(subscriptions.Config{
 		ID: n.cfg.ID, Own: &n.subscribers, Members: l.Members, Down: func(id roster.ID) bool { return l.Followers.Of(id).Down },
 		Silence: n.cfg.silence(), Wait: n.cfg.RequestTimeout, Done: way.done,
 	})

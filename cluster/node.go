@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
-	"hashkeep/cluster/internal/census"
 	"hashkeep/cluster/internal/consensus"
 	"hashkeep/cluster/internal/consensus/election"
 	"hashkeep/cluster/internal/control"
@@ -20,6 +19,7 @@ import (
 	"hashkeep/cluster/internal/membership"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
+	"hashkeep/cluster/internal/subscriptions"
 	"hashkeep/cluster/internal/timekeeper"
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
@@ -201,7 +201,7 @@ func (n *Node) start() error {
 	n.time.Update() // it has members to go by now
 	n.transport.Start()
 	n.network.Handle(delegate.Channel, delegate.NewServer(n.readForFollower, n.cfg.silence()).Serve)
-	n.network.Handle(census.Channel, n.serveReporter)
+	n.network.Handle(subscriptions.Channel, n.serveReporter)
 	n.network.Handle(transport.Forward, func(conn *transport.Conn) {
 		forward.Serve(conn, forward.Timing(n.cfg.HeartbeatTimeout), &n.patience, n.router.admit)
 	})

@@ -5,11 +5,11 @@ import (
 	"sync/atomic"
 
 	"hashkeep/cluster/internal/attempt"
-	"hashkeep/cluster/internal/census"
 	"hashkeep/cluster/internal/delegate"
 	"hashkeep/cluster/internal/forward"
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
+	"hashkeep/cluster/internal/subscriptions"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/audience"
 	"hashkeep/internal/batch"
@@ -26,11 +26,11 @@ type route struct {
 	leader     admin.Peer     // empty if there is none
 	leadership *leader.Leader // set if the leader is this node, as are namer and roll
 	namer      *namer
-	roll       *census.Roll
+	roll       *subscriptions.Roll
 
 	writes, reads *attempt.Queue   // nil without a leader
 	delegate      *delegate.Client // set if the leader is another node, as is reporter
-	reporter      *census.Reporter
+	reporter      *subscriptions.Reporter
 	done          chan struct{} // closed when the route is replaced
 	heard         atomic.Int64  // the monotonic.Instant of a remote leader's last message
 	shut          atomic.Bool   // that leader's port has closed
@@ -130,9 +130,9 @@ func (n *Node) follow(term uint64, peer admin.Peer) {
 		return func() (*transport.Conn, error) { return n.network.Dial(peer.ID, peer.Addr, ch) }
 	}
 	r.delegate = delegate.NewClient(dial(delegate.Channel), n.cfg.silence(), r.done)
-	r.reporter = census.NewReporter(n.cfg.ID, &n.subscribers, n.cfg.silence(), r.done)
+	r.reporter = subscriptions.NewReporter(n.cfg.ID, &n.subscribers, n.cfg.silence(), r.done)
 	if n.router.set(r) {
-		go r.reporter.Run(dial(census.Channel), func() bool { return n.leaderSupports(peer.ID, audience.Level) })
+		go r.reporter.Run(dial(subscriptions.Channel), func() bool { return n.leaderSupports(peer.ID, audience.Level) })
 		shut := func(shut bool) {
 			if r.shut.Swap(shut) != shut {
 				notify.Wake(n.suspicion)

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"hashkeep/cluster/internal/attempt"
-	"hashkeep/cluster/internal/census"
+	"hashkeep/cluster/internal/subscriptions"
 	"hashkeep/internal/audience"
 	"hashkeep/internal/batch"
 	"hashkeep/transport"
@@ -25,9 +25,9 @@ func (n *Node) ReportSubscribers() error {
 // Publish is Write, and adds to each of req's messages its receivers at the other nodes.
 // The cluster must be at level 3.
 func (n *Node) Publish(req batch.Request, messages []audience.Message) (batch.Reply, error) {
-	req.Question = census.AskReceivers(n.cfg.ID, messages)
+	req.Question = subscriptions.AskReceivers(n.cfg.ID, messages)
 	reply, err := n.Write(req)
-	census.AddReceivers(messages, req.Question.Answer)
+	subscriptions.AddReceivers(messages, req.Question.Answer)
 	return reply, err
 }
 
@@ -35,7 +35,7 @@ func (n *Node) Publish(req batch.Request, messages []audience.Message) (batch.Re
 func (n *Node) PubSub(args [][]byte) ([]byte, error) {
 	w := attempt.NewWait(n.cfg.RequestTimeout)
 	defer w.Release()
-	b := batch.Batch{Request: batch.Request{Question: census.AskPubSub(n.cfg.ID, args)}}
+	b := batch.Batch{Request: batch.Request{Question: subscriptions.AskPubSub(n.cfg.ID, args)}}
 	if o, _ := n.send(w, false, &b); o.Status != attempt.Done {
 		return nil, n.unavailable()
 	}
@@ -48,7 +48,7 @@ func (r *route) tryAsking(w *attempt.Wait, write bool, b *batch.Batch) (o attemp
 	var ok bool
 	if r.leadership == nil {
 		o = w.Try(r.queueFor(write, b), r.done, write, b)
-		answer, o.RESP = census.Cut(o.RESP)
+		answer, o.RESP = subscriptions.Cut(o.RESP)
 	} else if answer, ok = r.roll.Answer(b.Question.Text, max(w.Left(), time.Millisecond)); !ok {
 		return attempt.Outcome{Status: attempt.Rejected}
 	} else if o, ok = r.leadership.ReadIndex(); write || !ok {

@@ -1,4 +1,4 @@
-// Package census lets the leader count the subscribers of the whole cluster,
+// Package subscriptions lets the leader count the subscribers of the whole cluster,
 // apart from the log and the state machine.
 //
 // Each follower's Reporter keeps a link to the leader. It sends all its counts
@@ -15,7 +15,7 @@
 //
 // A member that answers but opens no link is waited for only briefly. It cannot
 // reach the leader, so it serves no clients either.
-package census
+package subscriptions
 
 import "hashkeep/transport"
 
