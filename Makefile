@@ -19,7 +19,7 @@ TEST_ENV = CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 GOFLAGS="$$(go env GOFLAGS) -t
 # Compiling comes first, on all cores, so that it starves no running test.
 PRECOMPILE = $(TEST_ENV) go list -race -export -test -deps work >/dev/null
 # Tests spend most of their time waiting, so more run at once than a small machine has cores.
-TEST = $(TEST_ENV) go test -race -vet off -parallel 4 -timeout 15m
+TEST = $(TEST_ENV) go test -race -vet off -parallel 4 -timeout 20m
 
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 STACK = $(COMPOSE) -f deploy/docker-compose.yml $(if $(INTERNAL),-f deploy/docker-compose.internal.yml)

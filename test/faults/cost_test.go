@@ -43,7 +43,7 @@ func delayJobs(t *testing.T, client *redis.Client, count, size int) {
 
 // Time is left out, since a busy machine can take any amount of it.
 func TestABacklogDrains(t *testing.T) {
-	c := testcluster.Start(t, testcluster.Options{Args: append([]string{"--memory-limit", "4Gi", "--script-timeout", "1m"}, steady...)})
+	c := testcluster.Start(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: append([]string{"--memory-limit", "4Gi", "--script-timeout", "1m"}, steady...)})
 	client := c.Follower().Client()
 	for _, jobs := range [][2]int{{4000, 8 << 10}, {100_000, 100}, {100_000, 1 << 10}} {
 		count, size := jobs[0], jobs[1]

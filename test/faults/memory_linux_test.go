@@ -13,6 +13,7 @@ import (
 )
 
 // watchMemory fails the test if the node's present process ever has more than limit bytes.
+// The node must have no race detector, whose memory is beyond the collector's reach.
 func watchMemory(t *testing.T, n *testcluster.Node, limit uint64) {
 	path, stop, done := fmt.Sprintf("/proc/%d/status", n.Pid()), make(chan struct{}), make(chan uint64)
 	go func() {
@@ -33,8 +34,7 @@ func watchMemory(t *testing.T, n *testcluster.Node, limit uint64) {
 	}()
 	t.Cleanup(func() {
 		close(stop)
-		// The race detector's own memory is beyond the collector's reach.
-		if peak := <-done; peak == 0 || peak > limit && !testcluster.Race {
+		if peak := <-done; peak == 0 || peak > limit {
 			t.Errorf("%s took %d MiB of %d", n.ID, peak>>20, limit>>20)
 		}
 	})
@@ -43,7 +43,7 @@ func watchMemory(t *testing.T, n *testcluster.Node, limit uint64) {
 func TestSmallNodesRefuseDataBeforeTheyAreKilled(t *testing.T) {
 	t.Parallel()
 	const limit = 128 << 20
-	c := testcluster.New(t, testcluster.Options{Args: append([]string{"--snapshot-bytes", "8MiB"}, steady...)})
+	c := testcluster.New(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: append([]string{"--snapshot-bytes", "8MiB"}, steady...)})
 	small := c.Nodes[2]
 	small.Args = append(small.Args, "--memory-limit", fmt.Sprint(limit))
 	c.StartAll()
@@ -87,7 +87,7 @@ func TestSmallNodesRefuseDataBeforeTheyAreKilled(t *testing.T) {
 func TestLargeWritesFitBesideTheData(t *testing.T) {
 	t.Parallel()
 	const limit, large = 400 << 20, 30 << 20
-	c := testcluster.Start(t, testcluster.Options{Args: append([]string{"--memory-limit", fmt.Sprint(limit), "--script-timeout", "1m"}, steady...)})
+	c := testcluster.Start(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: append([]string{"--memory-limit", fmt.Sprint(limit), "--script-timeout", "1m"}, steady...)})
 	for _, n := range c.Nodes {
 		watchMemory(t, n, limit)
 	}
