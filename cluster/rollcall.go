@@ -15,7 +15,8 @@ import (
 	"hashkeep/transport"
 )
 
-const rollCallWait = 2 * time.Second
+// rollCallWait is long, since a member that is only busy must not be taken for gone.
+const rollCallWait = 5 * time.Second
 
 // CallOthers asks the other members of a stopped node's cluster whether they
 // still run it. Recover beside a quorum would make a second cluster. secrets

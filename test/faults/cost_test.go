@@ -66,7 +66,7 @@ func TestStagedEffectsApplyOnceThroughAFailover(t *testing.T) {
 	const script = `local s = string.rep('x', 2^20)
 		for i = 1, 40 do redis.call('RPUSH', 'l', s) end
 		return redis.call('INCR', 'runs')`
-	c := testcluster.Start(t, testcluster.Options{Args: append([]string{"--script-timeout", "1m"}, steady...)})
+	c := testcluster.Start(t, testcluster.Options{Binary: testcluster.Faulty(t), Args: append([]string{"--script-timeout", "1m"}, steady...)})
 	leader, home := c.Leader(), c.Follower()
 	before, reply := leader.Number("raft_applied_index"), make(chan error, 1)
 	go func() { reply <- answers(home.Client(), "1", "EVAL", script, 0) }()
