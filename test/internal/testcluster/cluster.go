@@ -275,6 +275,11 @@ func (c *Cluster) Logs() map[string]string {
 
 var crash = regexp.MustCompile(`(?m)^(WARNING: DATA RACE|panic: |fatal error: )`)
 
+// movedPeerRace is hashicorp/raft 1.7.3's own. It reads a follower's ID without its lock
+// while it stores the follower's new address, and with that the same ID again.
+var movedPeerRace = regexp.MustCompile(`WARNING: DATA RACE\n` + strings.Repeat(
+	`\n?.* by goroutine \d+:\n +github.com/hashicorp/raft\.(?:updateLastAppended|\(\*Raft\)\.startStopReplication)\(\)\n(?:.+\n)+`, 2))
+
 func (c *Cluster) close() {
 	for _, n := range c.all {
 		n.Pause() // so that no log tells of the others' end
@@ -285,7 +290,7 @@ func (c *Cluster) close() {
 				c.t.Errorf("killing %s: %v", n.ID, err)
 			}
 		}
-		log := n.Log()
+		log := movedPeerRace.ReplaceAllString(n.Log(), "")
 		if at := crash.FindStringIndex(log); at != nil {
 			c.t.Errorf("%s crashed or raced:\n%s", n.ID, log[at[0]:min(len(log), at[0]+shownLog)])
 		}
