@@ -7,6 +7,7 @@ import (
 
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/leader"
+	"hashkeep/cluster/internal/placement"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/monotonic"
@@ -34,16 +35,18 @@ func (n *Node) serveChange(req control.Request) error {
 	if req.Op == control.OpJoin && n.raft.Started() {
 		return n.askLeader(control.Request{Op: control.OpAdd, Peer: req.Peer, Replica: req.Replica, Repeat: true})
 	}
-	return n.router.current().change(req)
+	return n.change(n.router.current(), req)
 }
 
 // change carries out a request if this node leads.
-func (r *route) change(req control.Request) error {
+func (n *Node) change(r *route, req control.Request) error {
 	switch {
 	case r.leadership == nil || !r.leadership.Lease.Ready():
 		return control.ErrNotLeader
 	case req.Op == control.OpReviewNamed:
 		return r.namer.reviewNamed(true)
+	case req.Op == control.OpTransfer:
+		return n.transfer(r.leadership, req.Peer.ID, placement.LongestHold)
 	}
 	return r.leadership.Do(req)
 }
@@ -54,7 +57,7 @@ func (n *Node) askLeader(req control.Request) error {
 	giveUp := time.Now().Add(n.cfg.RequestTimeout) // if no leader is there to ask
 	for {
 		if r := n.router.current(); n.leader() != "" {
-			if err := r.ask(n.control, req, time.Until(deadline)); !control.Transient(err) {
+			if err := n.ask(r, req, time.Until(deadline)); !control.Transient(err) {
 				return err
 			}
 			asked, req.Repeat, giveUp = true, true, deadline
@@ -68,11 +71,11 @@ func (n *Node) askLeader(req control.Request) error {
 	}
 }
 
-func (r *route) ask(port *control.Port, req control.Request, wait time.Duration) error {
+func (n *Node) ask(r *route, req control.Request, wait time.Duration) error {
 	if r.leadership != nil {
-		return r.change(req)
+		return n.change(r, req)
 	}
-	resp, err := port.Ask(r.leader, req, wait)
+	resp, err := n.control.Ask(r.leader, req, wait)
 	switch {
 	case err != nil || resp.Again:
 		return control.ErrNotLeader

@@ -26,7 +26,7 @@ func (n *Node) Alive(id string) bool {
 func (n *Node) leaderReaches(id string) bool {
 	r := n.router.current()
 	if r.leadership != nil || r.leader.ID == "" || r.leader.ID == id ||
-		r.ask(n.control, control.Request{Op: control.OpReviewNamed}, n.cfg.RequestTimeout) != nil {
+		n.ask(r, control.Request{Op: control.OpReviewNamed}, n.cfg.RequestTimeout) != nil {
 		return false
 	}
 	leader := n.control.Describe(r.leader)

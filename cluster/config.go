@@ -36,6 +36,9 @@ type Config struct {
 	LogStore         string // "bolt" or "wal"; by default the folder's own
 	HeartbeatTimeout time.Duration
 	RequestTimeout   time.Duration
+	// LeaderMoveAfter is how long a voter must have most of the requests before
+	// it is made the leader; 0 means never.
+	LeaderMoveAfter time.Duration
 	// A snapshot is due after this much log, and a quarter of it stays behind.
 	SnapshotBytes   int64
 	SnapshotEntries uint64

@@ -8,13 +8,11 @@ import (
 	"syscall"
 	"time"
 
-	"hashkeep/cluster/internal/attempt"
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/naming"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
-	"hashkeep/internal/batch"
 	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 )
@@ -67,7 +65,7 @@ func (n *Node) Retire() {
 func (n *Node) askForReview() error {
 	deadline := time.Now().Add(n.cfg.RequestTimeout)
 	for n.changed.Await(n.cfg.silence(), n.stopped, func() bool { return n.leader() != "" }) {
-		err := n.router.current().ask(n.control, control.Request{Op: control.OpReviewNamed}, time.Until(deadline))
+		err := n.ask(n.router.current(), control.Request{Op: control.OpReviewNamed}, time.Until(deadline))
 		if err == nil {
 			return n.sync(n.cfg.silence())
 		}
@@ -174,24 +172,13 @@ func (m *namer) condition(r control.Report, row admin.Member) naming.Condition {
 	return naming.Fit
 }
 
-// save makes one attempt, in this term. Write would carry a deposed leader's
-// decision on to the next one.
 func (m *namer) save(d admin.Directory) (err error) {
-	n := m.node
 	var text []byte
 	if d.Named != "" {
-		d.ClusterID = n.folder.Identity().Cluster
+		d.ClusterID = m.node.folder.Identity().Cluster
 		if text, err = json.Marshal(d); err != nil {
 			return err
 		}
 	}
-	b := batch.Batch{Origin: n.run, After: n.store.Applied(), Request: noteRequest(directoryNote, string(text))}
-	b.Seq, b.Floor = n.sequence.begin()
-	defer n.sequence.end(b.Seq)
-	w := attempt.NewWait(n.cfg.RequestTimeout)
-	defer w.Release()
-	if w.Try(m.Writes, m.Done, true, &b).Status != attempt.Done {
-		return control.ErrNotLeader
-	}
-	return nil
+	return m.node.noteAsLeader(m.Leader, directoryNote, string(text))
 }

@@ -3,10 +3,13 @@ package cluster
 import (
 	"time"
 
+	"hashkeep/cluster/internal/attempt"
+	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/subscriptions"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/batch"
 )
 
 // followLeadership starts and ends this node's leaderships.
@@ -47,7 +50,22 @@ func (n *Node) lead(cfg *leader.Config, term uint64) {
 		l.Run()
 		go n.keepMemories(l)
 		go way.namer.run()
+		go n.followClients(l)
 	}
+}
+
+// noteAsLeader makes one attempt, in l's term. Write would carry a deposed
+// leader's decision on to the next one.
+func (n *Node) noteAsLeader(l *leader.Leader, name, text string) error {
+	b := batch.Batch{Origin: n.run, After: n.store.Applied(), Request: noteRequest(name, text)}
+	b.Seq, b.Floor = n.sequence.begin()
+	defer n.sequence.end(b.Seq)
+	w := attempt.NewWait(n.cfg.RequestTimeout)
+	defer w.Release()
+	if w.Try(l.Writes, l.Done, true, &b).Status != attempt.Done {
+		return control.ErrNotLeader
+	}
+	return nil
 }
 
 func (n *Node) reconfigured() {

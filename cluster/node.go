@@ -80,6 +80,7 @@ type Node struct {
 	patience attempt.Patience
 	// leaderIndex is the highest index that a leader has reported as applied.
 	leaderIndex atomic.Uint64
+	requests    atomic.Uint64 // the reads and writes that began here
 
 	// changed fires when the route, loaded, catchingUp or the applied index does.
 	changed notify.Signal

@@ -39,6 +39,7 @@ var (
 // Read runs req, which must not write, linearizably, and appends its replies to dst.
 // It never puts req in the log.
 func (n *Node) Read(dst []byte, req batch.Request) (batch.Reply, error) {
+	n.requests.Add(1)
 	return n.read(dst, req, true)
 }
 

@@ -68,6 +68,9 @@ func (n *Node) describe() *control.Description {
 		SentinelAddr: n.cfg.SentinelAddr, SentinelName: n.cfg.SentinelName, Retiring: n.retiring.Load(), Incarnations: saved,
 		MemoryLimit: n.cfg.MemoryLimit, MemoryFull: n.memoryFull(),
 	}
+	if n.cfg.LeaderMoveAfter > 0 {
+		d.Requests, d.WriteTime = new(n.requests.Load()), n.folder.WriteTime()
+	}
 	if l := n.router.current().leadership; l != nil {
 		d.Followers = l.Followers.Problems(n.cfg.ID)
 	} else if d.Role == admin.RoleLeader { // until a moment ago

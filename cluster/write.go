@@ -23,6 +23,7 @@ func (n *Node) Write(req batch.Request) (batch.Reply, error) {
 // WritePatiently is Write, but it does not leave the outcome open when its time
 // is up. It asks giveUp, and unless that reports true, tries for as long again.
 func (n *Node) WritePatiently(req batch.Request, giveUp func() bool) (batch.Reply, error) {
+	n.requests.Add(1)
 	reply, err := n.writeBatch(req, giveUp)
 	if err != nil || !batch.EndsIn(reply.RESP, batch.Unfinished) {
 		return reply, err

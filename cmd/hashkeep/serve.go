@@ -175,6 +175,7 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		LogStore:         cfg.LogStore,
 		HeartbeatTimeout: cfg.HeartbeatTimeout,
 		RequestTimeout:   cfg.RequestTimeout,
+		LeaderMoveAfter:  cfg.LeaderMoveAfter,
 		ScriptTimeout:    cfg.ScriptTimeout,
 		ScriptMemory:     int(cfg.ScriptMemory),
 		SnapshotBytes:    int64(cfg.SnapshotBytes),

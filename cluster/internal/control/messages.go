@@ -82,6 +82,9 @@ type Description struct {
 	// MemoryLimit is 0 if the node does not tell. MemoryFull says that it has no room for more data.
 	MemoryLimit uint64 `json:"memory_limit,omitempty"`
 	MemoryFull  bool   `json:"memory_full,omitempty"`
+	// Requests counts its clients' in this run. It is nil if the leader is not to follow them.
+	Requests  *uint64       `json:"requests,omitempty"`
+	WriteTime time.Duration `json:"write_time,omitempty"` // of its disk
 
 	// Incarnations is what the node has on disk. A program of level 2 sends none.
 	Incarnations incarnation.Record `json:"incarnations,omitzero"`

@@ -93,7 +93,8 @@ func environment() []string {
 	env := slices.DeleteFunc(os.Environ(), func(v string) bool {
 		return strings.HasPrefix(v, "HASHKEEP_") && !strings.HasPrefix(v, "HASHKEEP_LOG_STORE=")
 	})
-	return append(env, "GORACE=atexit_sleep_ms=0")
+	// A test or a benchmark that has picked a follower counts on its staying one.
+	return append(env, "GORACE=atexit_sleep_ms=0", "HASHKEEP_LEADER_MOVE_AFTER=0s")
 }
 
 func (n *Node) latest() *process {

@@ -26,6 +26,7 @@ type Serve struct {
 	LogStore, Reads                 string
 
 	HeartbeatTimeout, RequestTimeout time.Duration
+	LeaderMoveAfter                  time.Duration
 	SnapshotBytes                    option.Size
 	SnapshotEntries                  int
 	MaxLevel                         int // 0 for no limit
@@ -88,6 +89,7 @@ func (s *Serve) Flags() []cli.Flag {
 			text(&s.PeerAdvertise, "peer-advertise", "", "`HOST:PORT` at which other nodes reach this one (default: its address in --peers, or --peer-listen)"),
 			s.duration(&s.HeartbeatTimeout, "heartbeat-timeout", 300*ms, 20*ms, time.Minute, "`TIME` without a leader before an election; the same on every node"),
 			s.duration(&s.RequestTimeout, "request-timeout", 2*time.Second, 10*ms, time.Minute, "`TIME` that a request waits for a quorum"),
+			s.duration(&s.LeaderMoveAfter, "leader-move-after", 10*time.Second, 0, day, "hand leadership to a voter that has had most of the requests for this `TIME`; 0 on any node turns that off"),
 			level(&s.MaxLevel, "max-level", "keep the cluster at level `N` or below, so that an upgrade can be undone (default: no limit)"),
 		),
 		s.sentinelFlags(),

@@ -138,6 +138,7 @@ func leaderCommand() *cli.Command {
 		Usage:     "hand leadership to another voter",
 		ArgsUsage: "[ID]",
 		Description: `Clients see a short pause. Without an ID the leader picks a successor.
+For ten minutes after this, leadership does not follow the clients by itself.
 
 Examples:
    hashkeep leader transfer
