@@ -32,22 +32,17 @@ func (s *Store) CheckBlocking(spec *command.Spec, args [][]byte, now int64) (tim
 // the log index that it also returns. The count is -1 for a key of another type.
 // A deadline is held against now, in Unix milliseconds, or the log's clock if that is later.
 func (s *Store) Stock(spec *command.Spec, db byte, key []byte, now int64) (count int, index uint64) {
-	x := s.readers.Get().(*executor)
-	defer s.readers.Put(x)
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	x.begin(&s.state, now)
-	defer x.end()
-	x.Select(db)
-	var v keyspace.Value
-	switch exists := x.Peek(&v, key); {
-	case v.Kind() == keyspace.KindList && spec.Flags&command.AwaitsList != 0:
-		items := v.Items()
-		count = items.Len()
-	case v.Kind() == keyspace.KindSortedSet && spec.Flags&command.AwaitsSortedSet != 0:
-		count = v.Ranking().Len()
-	case exists:
-		count = -1
-	}
-	return count, s.state.index
+	index = s.peek(db, now, func(x *executor) {
+		var v keyspace.Value
+		switch exists := x.Peek(&v, key); {
+		case v.Kind() == keyspace.KindList && spec.Flags&command.AwaitsList != 0:
+			items := v.Items()
+			count = items.Len()
+		case v.Kind() == keyspace.KindSortedSet && spec.Flags&command.AwaitsSortedSet != 0:
+			count = v.Ranking().Len()
+		case exists:
+			count = -1
+		}
+	})
+	return count, index
 }

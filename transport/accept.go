@@ -16,7 +16,7 @@ import (
 
 const (
 	maxInbound    = 1024
-	maxStrangers  = 64 // connections that have not greeted yet
+	maxUngreeted  = 64 // connections that have not greeted yet
 	acceptBackoff = 50 * time.Millisecond
 )
 
@@ -52,9 +52,9 @@ func (n *Network) serve(socket net.Conn) {
 		return
 	}
 	defer c.Close()
-	n.addStranger(c)
+	n.addUngreeted(c)
 	serve, err := n.welcome(c)
-	n.dropStranger(c)
+	n.dropUngreeted(c)
 	if err == nil {
 		serve(c)
 	} else if !routine(err) {
@@ -69,22 +69,22 @@ func routine(err error) bool {
 		errors.As(err, &network) && network.Op != "remote error"
 }
 
-// addStranger drops the oldest silent connection when there are too many, so
+// addUngreeted drops the oldest silent connection when there are too many, so
 // that they cannot keep real peers out.
-func (n *Network) addStranger(c *Conn) {
+func (n *Network) addUngreeted(c *Conn) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if len(n.strangers) >= max(1, min(maxStrangers, n.cfg.MaxInbound/2)) {
-		_ = n.strangers[0].socket.Close()
-		n.strangers = slices.Delete(n.strangers, 0, 1)
+	if len(n.ungreeted) >= max(1, min(maxUngreeted, n.cfg.MaxInbound/2)) {
+		_ = n.ungreeted[0].socket.Close()
+		n.ungreeted = slices.Delete(n.ungreeted, 0, 1)
 	}
-	n.strangers = append(n.strangers, c)
+	n.ungreeted = append(n.ungreeted, c)
 }
 
-func (n *Network) dropStranger(c *Conn) {
+func (n *Network) dropUngreeted(c *Conn) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.strangers = slices.DeleteFunc(n.strangers, func(s *Conn) bool { return s == c })
+	n.ungreeted = slices.DeleteFunc(n.ungreeted, func(s *Conn) bool { return s == c })
 }
 
 func (n *Network) welcome(c *Conn) (func(*Conn), error) {

@@ -62,7 +62,7 @@ type Network struct {
 	cluster   string
 	handlers  map[Channel]func(*Conn)
 	conns     map[*Conn]struct{} // nil once closed
-	strangers []*Conn            // oldest first
+	ungreeted []*Conn            // oldest first
 }
 
 // Listen starts to accept peers on cfg.Listener.

@@ -111,10 +111,10 @@ func TestMovedPeerIsFoundWhereItCalledFrom(t *testing.T) {
 	}
 }
 
-func TestSilentStrangersKeepNoPeerOut(t *testing.T) {
+func TestSilentConnectionsKeepNoPeerOut(t *testing.T) {
 	a, b := listen(t, Config{ID: "a"}), listen(t, Config{ID: "b"})
 	b.Handle(Control, echo)
-	for range 2 * maxStrangers {
+	for range 2 * maxUngreeted {
 		conn, err := net.Dial("tcp", b.cfg.Advertise)
 		if err != nil {
 			t.Fatal(err)
@@ -126,8 +126,8 @@ func TestSilentStrangersKeepNoPeerOut(t *testing.T) {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if len(b.strangers) > maxStrangers {
-		t.Errorf("%d strangers are kept", len(b.strangers))
+	if len(b.ungreeted) > maxUngreeted {
+		t.Errorf("%d silent connections are kept", len(b.ungreeted))
 	}
 }
 

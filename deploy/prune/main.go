@@ -86,7 +86,7 @@ func prune(ctx context.Context, cluster *redis.Client, route router) (err error)
 	}
 	defer func() { err = errors.Join(err, cluster.Del(context.WithoutCancel(ctx), marker).Err()) }()
 
-	var deleted, stranded int64
+	var deleted, kept int64
 	var example string
 	for cursor, more := uint64(0), true; more; more = cursor != 0 {
 		var keys []string
@@ -121,14 +121,14 @@ func prune(ctx context.Context, cluster *redis.Client, route router) (err error)
 			if err != nil {
 				return err
 			}
-			if stranded += n; n > 0 {
+			if kept += n; n > 0 {
 				example = lone[0]
 			}
 		}
 	}
 	fmt.Printf("%s: deleted %d keys that live in another cluster.\n", cluster.Options().Addr, deleted)
-	if stranded > 0 {
-		return fmt.Errorf("kept %d keys, such as %q, that belong to another cluster but are missing there; import them first", stranded, example)
+	if kept > 0 {
+		return fmt.Errorf("kept %d keys, such as %q, that belong to another cluster but are missing there; import them first", kept, example)
 	}
 	return nil
 }

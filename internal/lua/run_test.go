@@ -24,8 +24,8 @@ func TestAScriptKnowsItsNameAndFlags(t *testing.T) {
 		"#!lua flags=no-writes,allow-oom\n": lua.Shebang | lua.NoWrites | lua.AllowOOM,
 		"#!lua flags=allow-stale flags=no-cluster,allow-cross-slot-keys\r\n": lua.Shebang | lua.AllowStale | lua.NoCluster | lua.AllowCrossSlotKeys,
 	} {
-		if got, read := compile(t, body).Flags(), lua.ReadFlags([]byte(body)); got != want || read != want {
-			t.Errorf("%q has flags %b and %b, not %b", body, got, read, want)
+		if got := compile(t, body).Flags(); got != want {
+			t.Errorf("%q has flags %b, not %b", body, got, want)
 		}
 	}
 }

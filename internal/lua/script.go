@@ -75,13 +75,6 @@ func (s *Script) Flags() Flags { return s.flags }
 // Size is about how many bytes the script takes, for a cache's bound.
 func (s *Script) Size() int { return s.chunk.Size() }
 
-// ReadFlags returns the flags of a body without compiling it. It returns none
-// for a first line that [Compile] refuses.
-func ReadFlags(body []byte) Flags {
-	flags, _, _ := readShebang(string(body[:min(len(body), maxShebang+1)]))
-	return flags
-}
-
 const maxShebang = 1024
 
 // A shebangError is in Redis's words, which are not Go's.

@@ -36,11 +36,11 @@ type Flags struct {
 
 // Warning names a flag that asks for another place than the node has, or returns "".
 func (f *Flags) Warning(self *control.Description, id storage.Identity) string {
-	strangers, apart := f.strangers(self.Servers), f.apart.Load()
+	unlisted, apart := f.unlisted(self.Servers), f.apart.Load()
 	switch alone := foundedAlone(self, id); {
-	case alone && len(strangers) > 0:
+	case alone && len(unlisted) > 0:
 		return fmt.Sprintf("--peers is ignored, because its folder already holds a cluster of one node. "+
-			"To keep that data and grow, run %s. For a new cluster, start every founder on an empty --dir", addCommands(strangers))
+			"To keep that data and grow, run %s. For a new cluster, start every founder on an empty --dir", addCommands(unlisted))
 	case alone && f.Join != "":
 		return "--join is ignored, because its folder already holds a cluster of one node. " +
 			"To join, start it on an empty --dir; to stay on its own, drop --join"
@@ -62,7 +62,7 @@ func foundedAlone(self *control.Description, id storage.Identity) bool {
 	return len(self.Servers) == 1 && self.Servers.Has(self.ID) && id.MemberAt == 0
 }
 
-func (f *Flags) strangers(members roster.Roster) []admin.Peer {
+func (f *Flags) unlisted(members roster.Roster) []admin.Peer {
 	return slices.DeleteFunc(slices.Clone(f.Founders), func(p admin.Peer) bool { return members.Has(p.ID) })
 }
 
@@ -81,7 +81,7 @@ func (f *Flags) Review(self func() *control.Description, folder Folder, peers Su
 		// With an ID, the call would claim that node for this cluster.
 		f.joinsOther.Store(errors.Is(peers.Survey([]admin.Peer{{Addr: f.Join}})[0].Err, transport.ErrOtherCluster))
 	}
-	for _, p := range f.strangers(self().Servers) {
+	for _, p := range f.unlisted(self().Servers) {
 		if errors.Is(peers.Survey([]admin.Peer{{Addr: p.Addr}})[0].Err, transport.ErrOtherCluster) {
 			f.apart.Store(&p.ID)
 		}
@@ -94,9 +94,9 @@ func (f *Flags) Review(self func() *control.Description, folder Folder, peers Su
 			if r.Description == nil {
 				continue
 			}
-			if strangers := f.strangers(r.Servers); len(strangers) > 0 && !foundedAlone(d, folder.Identity()) {
+			if unlisted := f.unlisted(r.Servers); len(unlisted) > 0 && !foundedAlone(d, folder.Identity()) {
 				log.Warn("--peers lists nodes that are not members, and it adds none to a cluster that exists. " +
-					"If they have left, nothing is needed. To add them, run " + addCommands(strangers))
+					"If they have left, nothing is needed. To add them, run " + addCommands(unlisted))
 			}
 			return
 		}

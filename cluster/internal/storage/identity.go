@@ -18,9 +18,10 @@ const (
 	largeFormat = 2 // it has held a file in largeDir
 	levelFormat = 3 // it has reached a level above firstLevel
 	// A program of levelFormat looks at no level before it recovers a folder, and would call this one damaged.
-	lastFormat = 4 // it has reached level 3
+	lastFormat = 4 // it has reached lastFormatLevel
 
-	firstLevel = 1
+	firstLevel      = 1
+	lastFormatLevel = 3
 )
 
 // Identity is what a folder knows of the node that owns it.
@@ -131,7 +132,7 @@ func (f *Folder) raiseFormat() error {
 // that know only lower levels refuse it. It fails only if the folder is interrupted.
 func (f *Folder) RaiseLevel(level uint64) error {
 	format := levelFormat
-	if level >= 3 {
+	if level >= lastFormatLevel {
 		format = lastFormat
 	}
 	if id := f.Identity(); level <= firstLevel || level <= id.Level && id.Format >= format {

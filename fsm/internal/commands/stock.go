@@ -1,8 +1,8 @@
 package commands
 
-// Below level 3, an entry has stocks of effort in place of an allowance. Its
-// first command always runs, and so do cheap ones. Old entries must replay as
-// they did, so nothing here may change, and no new command needs any of it.
+// Below level 3, an entry has no allowance. It has a stock, a fixed amount, of
+// each kind of effort. Its first command always runs, and so do cheap ones. Old entries
+// must replay as they did, so nothing here may change, and no new command needs any of it.
 const (
 	visitsInStock = 1 << 24
 	cheapVisits   = 100
