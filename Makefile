@@ -11,8 +11,10 @@ APIDIFF ?= bin/tools/$(APIDIFF_VERSION)/apidiff
 # These stage faults among real servers and disks, and take minutes. make test has every other package.
 SLOW_TESTS = hashkeep/cluster/internal/storage hashkeep/test/chaos hashkeep/test/compat/apps hashkeep/test/compat/proxies hashkeep/test/faults hashkeep/test/ops
 QUICK_TESTS = $(filter-out $(SLOW_TESTS),$(shell go list work))
-# These tests of fsm push many MiB through one goroutine. The race detector could find nothing, and would make them ten times as slow.
-BULKY_TESTS = ^Test(ReleasedLog|NoEntryCostsMore|ALoadedString|LoadingCopies|MeasuredReply)
+# These tests push much data through one goroutine, or one request at a time through one server.
+# The race detector has nothing to find in them, and would make them ten times as slow.
+BULKY_TESTS = ^Test(ReleasedLog|NoEntryCostsMore|ALoadedString|LoadingCopies|MeasuredReply|GreedyScripts|AppendAgrees|RepliesAreRedis|CountersHaveRedisBytes|GeneratedScripts)
+BULKY_PACKAGES = ./fsm ./internal/chunked ./internal/lua ./test/differential ./test/scripts
 # The servers that tests build inherit these flags, and .ci/run has the same, so
 # each package is compiled once. A debugger's tables would only slow the compiler.
 TEST_ENV = CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 GOFLAGS="$$(go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false"
@@ -61,7 +63,7 @@ endif
 test: ## Run the tests for each commit, with the race detector
 	$(PRECOMPILE)
 	$(TEST) -p 3 -skip '$(BULKY_TESTS)' $(ARGS) $(QUICK_TESTS)
-	$(TEST_ENV) CGO_ENABLED=0 go test -vet off -run '$(BULKY_TESTS)' $(ARGS) ./fsm
+	$(TEST_ENV) CGO_ENABLED=0 go test -vet off -run '$(BULKY_TESTS)' $(ARGS) $(BULKY_PACKAGES)
 
 test-slow: ## Test faults, upgrades, operations and libraries on real servers, with the race detector
 	$(PRECOMPILE)
