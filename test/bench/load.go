@@ -6,6 +6,7 @@ import (
 	"encoding/csv"
 	"net"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -46,6 +47,13 @@ func (l load) String() string {
 
 // sample holds requests a second, and latencies in milliseconds.
 type sample struct{ rate, p50, p99, worst float64 }
+
+// sampleOf takes the time of each pipeline, and that of them all.
+func sampleOf(waits []time.Duration, pipeline int, took time.Duration) sample {
+	slices.Sort(waits)
+	percentile := func(p int) float64 { return waits[(len(waits)-1)*p/100].Seconds() * 1000 }
+	return sample{float64(len(waits)*pipeline) / took.Seconds(), percentile(50), percentile(99), percentile(100)}
+}
 
 // run sends requests over keys k:000000000000 and up. Any error reply fails it.
 func (l load) run(t testcluster.T, addr string, requests, keys int) sample {
@@ -92,7 +100,11 @@ func (l load) send(t testcluster.T, addr string, requests, keys int) sample {
 
 // calibrate warms a server up, and returns how many requests take it one turn.
 func (l load) calibrate(t testcluster.T, addr string, keys int) int {
-	warm := l.run(t, addr, 200*l.clients*l.pipeline+500, keys)
+	return (&target{addr: addr}).calibrate(t, l, keys)
+}
+
+func (g *target) calibrate(t testcluster.T, l load, keys int) int {
+	warm := g.take(t, l, 200*l.clients*l.pipeline+500, keys)
 	return max(int(warm.rate*turn.Seconds()), l.clients*l.pipeline)
 }
 

@@ -1,15 +1,18 @@
-// Command bench compares three local nodes with one redis-server that syncs
-// every write, and measures memory and scale. Run it inside the checkout, on a
-// quiet Linux machine.
+// Command bench compares three local nodes with one redis-server that syncs every
+// write, with the released version, and with the least that replication can cost.
+// It also measures memory and scale. Run it inside the checkout, on a quiet Linux machine.
 package main
 
 import (
 	"errors"
 	"flag"
 	"fmt"
+	"log"
+	"os"
 	"os/exec"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -18,11 +21,13 @@ import (
 
 var (
 	rounds   = flag.Int("rounds", 5, "rounds, each of which runs every server in turn")
-	turn     = flag.Duration("turn", time.Second, "about how long one server is loaded at a time")
+	turn     = flag.Duration("turn", 400*time.Millisecond, "about how long one server is loaded at a time")
 	logStore = flag.String("log-store", "", "bolt or wal (default both)")
 	only     = flag.String("only", "", "throughput, network, workloads, memory, collections, recovery, scale, restart or endurance (default all)")
 	released = flag.Bool("released", false, "instead, measure the rows of throughput in turns with the released version; try -rounds 40 -turn 150ms")
-	rows     = flag.String("rows", "", "with -released, only the rows that this regular `expression` matches, such as 'write 50.*leader'")
+	against  = flag.String("against", "", "as -released, but in turns with nodes that have these `flags`: of this checkout, unless -released is given too")
+	peer     = flag.String("peer", "", "the `address` of a running server that speaks Redis's protocol, for a column of throughput; its keys k:* are overwritten")
+	rows     = flag.String("rows", "", "of throughput, only the rows that this regular `expression` matches, such as 'write 50.*leader'")
 	hashes   = flag.Int("hashes", 200_000, "keys for the parts memory and collections; recovery, scale and restart load ten times as many")
 )
 
@@ -39,18 +44,32 @@ var parts = []part{
 
 func main() {
 	flag.Parse()
+	if role := os.Getenv(floorVariable); role != "" {
+		count, err := strconv.Atoi(flag.Arg(0))
+		if err == nil {
+			err = playFloor(role, count)
+		}
+		if err != nil {
+			log.Fatalf("bench: the floor's %s: %v", role, err)
+		}
+		return
+	}
 	testcluster.Program("bench", run)
 }
 
 func run(binary string) error {
-	stores := testcluster.LogStores
+	stores, duel := testcluster.LogStores, *released || *against != ""
 	switch {
 	case flag.NArg() > 0 || *rounds < 1 || *turn <= 0 || *hashes < 1:
 		return errors.New("bad arguments: see -help")
 	case *only != "" && !slices.ContainsFunc(parts, func(p part) bool { return p.name == *only }):
 		return fmt.Errorf("no part %q: see -help", *only)
-	case *released && *only != "", !*released && *rows != "":
-		return errors.New("-released goes with -rows, and not with -only")
+	case duel && (*only != "" || *peer != ""):
+		return errors.New("-released and -against go with neither -only nor -peer")
+	case !duel && *rows != "" && *only != "throughput":
+		return errors.New("-rows needs -released, -against or -only throughput")
+	case *peer != "" && *only != "" && *only != "throughput":
+		return errors.New("-peer is only for the part throughput")
 	case *logStore != "" && !slices.Contains(stores, *logStore):
 		return fmt.Errorf("no log store %q: choose bolt or wal", *logStore)
 	case *logStore != "":
@@ -62,8 +81,8 @@ func run(binary string) error {
 	}
 	fmt.Printf("%s/%s, %d cores, %s, %s\n", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), strings.Join(strings.Fields(string(version))[:3], " "))
 	chosen := parts
-	if *released {
-		chosen = []part{{"against the released version", againstReleased}}
+	if duel {
+		chosen = []part{{"in turns with another cluster", againstRival}}
 	}
 	for _, p := range chosen {
 		if *only != "" && *only != p.name {
@@ -92,6 +111,14 @@ func startRedis(t testcluster.T) string {
 	return testcluster.StartRedis(t, "--appendonly", "yes", "--appendfsync", "always")
 }
 
-func startCluster(t testcluster.T, binary, store string) *testcluster.Cluster {
-	return testcluster.Start(t, testcluster.Options{Binary: binary, LogStore: store})
+// startCluster starts three nodes of this checkout.
+func startCluster(t testcluster.T, binary, store string, args ...string) *testcluster.Cluster {
+	return testcluster.Start(t, testcluster.Options{Binary: binary, LogStore: store, Args: args})
+}
+
+// startReleased starts three nodes of the released version, which lacks the newer flags.
+func startReleased(t testcluster.T, store string, args ...string) *testcluster.Cluster {
+	binary, err := testcluster.BuildReleased(t.TempDir())
+	check(t, err)
+	return testcluster.Start(t, testcluster.Options{Binary: binary, LogStore: store, Args: args})
 }

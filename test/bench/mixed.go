@@ -75,10 +75,7 @@ func (l load) drive(addr string, requests, keys int) (sample, error) {
 	if err := errors.Join(errs...); err != nil {
 		return sample{}, fmt.Errorf("%v at %s: %w", l, addr, err)
 	}
-	all := slices.Concat(waits...)
-	slices.Sort(all)
-	percentile := func(p int) float64 { return all[(len(all)-1)*p/100].Seconds() * 1000 }
-	return sample{float64(len(all)*l.pipeline) / took.Seconds(), percentile(50), percentile(99), percentile(100)}, nil
+	return sampleOf(slices.Concat(waits...), l.pipeline, took), nil
 }
 
 // repeat sends pipelines while requests are left, and returns how long each took.

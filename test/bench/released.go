@@ -3,8 +3,8 @@ package main
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
+	"strings"
 
 	"hashkeep/test/internal/testcluster"
 )
@@ -13,11 +13,11 @@ import (
 // both are replaced after so many rounds.
 const clusterRounds = 10
 
-// contest is one row of the throughput table, under both versions.
+// contest is one row of the throughput table, in both clusters.
 type contest struct {
 	load
-	atLeader          bool
-	current, released target
+	atLeader       bool
+	current, rival target
 }
 
 func (c *contest) String() string {
@@ -27,28 +27,29 @@ func (c *contest) String() string {
 	return c.load.String() + " | follower"
 }
 
-// againstReleased measures the rows of throughput in turns with the released version.
-func againstReleased(t testcluster.T, binary string, stores []string) {
-	chosen, err := regexp.Compile(*rows)
-	check(t, err)
-	old, err := testcluster.BuildReleased(t.TempDir())
-	check(t, err)
+// againstRival measures the rows of throughput in turns with the released version, or with other flags.
+func againstRival(t testcluster.T, binary string, stores []string) {
+	name := "this checkout"
+	start := func(t testcluster.T, store string, args ...string) *testcluster.Cluster {
+		return startCluster(t, binary, store, args...)
+	}
+	if *released {
+		name, start = testcluster.ReleasedCommit[:7], startReleased
+	}
 	for _, store := range stores {
 		var contests []*contest
 		for _, l := range throughputLoads {
 			contests = append(contests, &contest{load: l, atLeader: true}, &contest{load: l})
 		}
-		contests = slices.DeleteFunc(contests, func(c *contest) bool { return !chosen.MatchString(c.String()) })
-		if len(contests) == 0 {
-			t.Fatalf("no row matches %q", *rows)
-		}
+		contests = chosenRows(t, contests)
 		for done := 0; done < *rounds; done += clusterRounds {
 			within(t, func(t testcluster.T) {
-				compete(t, contests, startCluster(t, binary, store), startCluster(t, old, store), min(clusterRounds, *rounds-done))
+				rival := start(t, store, strings.Fields(*against)...)
+				compete(t, contests, startCluster(t, binary, store), rival, min(clusterRounds, *rounds-done))
 			})
 		}
-		fmt.Printf("--log-store %s against %.7s, %d rounds:\n\n", store, testcluster.ReleasedCommit, *rounds)
-		fmt.Println("| clients × pipeline | at | released, requests/s | current, requests/s | current / released: median (95% interval) | over all turns |")
+		fmt.Printf("--log-store %s against %s, %d rounds:\n\n", store, strings.TrimSpace(name+" "+*against), *rounds)
+		fmt.Println("| clients × pipeline | at | rival, requests/s | current, requests/s | current / rival: median (95% interval) | over all turns |")
 		fmt.Println("| --- | --- | ---: | ---: | ---: | ---: |")
 		for _, c := range contests {
 			c.print()
@@ -57,8 +58,8 @@ func againstReleased(t testcluster.T, binary string, stores []string) {
 	}
 }
 
-func compete(t testcluster.T, contests []*contest, current, released *testcluster.Cluster, rounds int) {
-	for _, c := range []*testcluster.Cluster{current, released} {
+func compete(t testcluster.T, contests []*contest, current, rival *testcluster.Cluster, rounds int) {
+	for _, c := range []*testcluster.Cluster{current, rival} {
 		defer forbidElections(t, c)()
 		load{write, 50, 16}.run(t, c.Leader().Addr, 3*keySpace, keySpace) // so that reads find nearly every key
 	}
@@ -67,11 +68,11 @@ func compete(t testcluster.T, contests []*contest, current, released *testcluste
 		if c.atLeader {
 			node = func(c *testcluster.Cluster) *testcluster.Node { return c.Leader() }
 		}
-		c.current.addr, c.released.addr = node(current).Addr, node(released).Addr
-		both := []*target{&c.current, &c.released}
+		c.current.addr, c.rival.addr = node(current).Addr, node(rival).Addr
+		both := []*target{&c.current, &c.rival}
 		if c.current.requests == 0 {
-			requests := min(c.calibrate(t, c.current.addr, keySpace), c.calibrate(t, c.released.addr, keySpace))
-			c.current.requests, c.released.requests = requests, requests
+			requests := min(c.calibrate(t, c.current.addr, keySpace), c.calibrate(t, c.rival.addr, keySpace))
+			c.current.requests, c.rival.requests = requests, requests
 		}
 		for range rounds {
 			for _, g := range both {
@@ -85,10 +86,10 @@ func compete(t testcluster.T, contests []*contest, current, released *testcluste
 // print gives the ratio over all turns too, since a median hides what is rare and slow, as snapshots are.
 func (c *contest) print() {
 	rate := func(s sample) float64 { return s.rate }
-	r := ratios(c.current.samples, c.released.samples)
+	r := ratios(c.current.samples, c.rival.samples)
 	low, high := medianInterval(r)
-	fmt.Printf("| %v | %.0f | %.0f | %.3f (%.3f–%.3f) | %.3f |\n", c, medianOf(c.released.samples, rate), medianOf(c.current.samples, rate),
-		median(r), low, high, c.released.seconds()/c.current.seconds())
+	fmt.Printf("| %v | %.0f | %.0f | %.3f (%.3f–%.3f) | %.3f |\n", c, medianOf(c.rival.samples, rate), medianOf(c.current.samples, rate),
+		median(r), low, high, c.rival.seconds()/c.current.seconds())
 }
 
 func (g *target) seconds() (sum float64) {

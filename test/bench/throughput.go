@@ -4,22 +4,25 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"time"
 
 	"hashkeep/test/internal/testcluster"
 )
 
+var loneWrite = load{write, 1, 1}
+
 // The writes come first, so that the reads find nearly every key.
-var loads = []load{{write, 1, 1}, {write, 50, 1}, {write, 50, 16}, {read, 50, 1}, {read, 50, 16}}
+var loads = []load{loneWrite, {write, 50, 1}, {write, 50, 16}, {read, 50, 1}, {read, 50, 16}}
 
 var throughputLoads = slices.Concat(loads, []load{{mixed, 50, 1}, {mixed, 50, 16}, {multi, 50, 1}})
 
 // target is a server to load.
 type target struct {
 	name, addr string
-	readsOnly  bool
-	base       *target // what the last column compares it with, if anything
+	send       func(requests int) sample // if set, it stands for addr and the load
+	base       *target                   // what the last column compares it with, if anything
 
 	requests int
 	samples  []sample
@@ -50,22 +53,64 @@ func compare(t testcluster.T, binary, store string) {
 	c.AwaitReady()
 	defer forbidElections(t, c)()
 
+	old := startReleased(t, store)
+	defer forbidElections(t, old)()
+
 	redis, leader := &target{name: "Redis", addr: startRedis(t)}, &target{name: "leader", addr: lead.Addr}
-	all := []*target{
-		redis, leader,
-		{name: "follower", addr: followers[0].Addr, base: leader},
-		{name: "follower, READONLY", addr: followers[1].Addr, base: leader, readsOnly: true},
-	}
-	fmt.Printf("\n--log-store %s, medians of %d rounds:\n\n", store, *rounds)
-	fmt.Println("| clients × pipeline | at | requests/s | p50 ms | p99 ms | ratio to Redis (range) | to the leader |")
-	fmt.Println("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
+	floor, other := startFloor(t, syncsOf[store]), &target{name: "peer", addr: *peer}
+	before := &target{name: testcluster.ReleasedCommit[:7] + ", leader", addr: old.Leader().Addr}
+	follower := &target{name: "follower", addr: followers[0].Addr}
+	local := &target{name: "follower, READONLY", addr: followers[1].Addr}
+
+	var table []row
 	for _, l := range throughputLoads {
-		targets := slices.DeleteFunc(slices.Clone(all), func(g *target) bool { return g.readsOnly && l.request != read })
-		takeTurns(t, targets, func(*target) (load, int) { return l, keySpace })
-		for _, g := range targets {
-			g.print(l, redis)
+		table = append(table, row{l, leader}, row{l, follower})
+		if l.request == read {
+			table = append(table, row{l, local})
 		}
 	}
+	table = chosenRows(t, table)
+	fmt.Printf("\n--log-store %s, medians of %d rounds, with the range of each ratio:\n\n", store, *rounds)
+	fmt.Println("| clients × pipeline | at | requests/s | p50 ms | p99 ms | to Redis | to the floor | to the peer | to the released | to the leader |")
+	fmt.Println("| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: | ---: |")
+	for _, l := range throughputLoads {
+		ours := slices.DeleteFunc([]*target{leader, follower, local}, func(g *target) bool { return !slices.Contains(table, row{l, g}) })
+		if len(ours) == 0 {
+			continue
+		}
+		targets := slices.DeleteFunc(slices.Concat([]*target{redis, floor, other, before}, ours), func(g *target) bool {
+			return g == floor && l != loneWrite || g == other && *peer == ""
+		})
+		takeTurns(t, targets, func(*target) (load, int) { return l, keySpace })
+		for _, g := range targets {
+			fmt.Print(g.figures(l))
+			for _, base := range []*target{redis, floor, other, before, leader} {
+				if slices.Contains(targets, base) && base != g && (base == redis || g == leader || base == leader && slices.Contains(ours, g)) {
+					fmt.Print(" ", g.ratioTo(base))
+				}
+				fmt.Print(" |")
+			}
+			fmt.Println()
+		}
+	}
+}
+
+// row is a line of the throughput table.
+type row struct {
+	load load
+	at   *target
+}
+
+func (r row) String() string { return r.load.String() + " | " + r.at.name }
+
+// chosenRows keeps those that -rows matches.
+func chosenRows[R fmt.Stringer](t testcluster.T, all []R) []R {
+	chosen, err := regexp.Compile(*rows)
+	check(t, err)
+	if all = slices.DeleteFunc(all, func(r R) bool { return !chosen.MatchString(r.String()) }); len(all) == 0 {
+		t.Fatalf("no row matches %q", *rows)
+	}
+	return all
 }
 
 // forbidElections returns a check that c has had no election since.
@@ -83,7 +128,7 @@ func forbidElections(t testcluster.T, c *testcluster.Cluster) func() {
 func takeTurns(t testcluster.T, targets []*target, plan func(*target) (l load, keys int)) {
 	for _, g := range targets {
 		l, keys := plan(g)
-		g.requests, g.samples = l.calibrate(t, g.addr, keys), nil
+		g.requests, g.samples = g.calibrate(t, l, keys), nil
 	}
 	takeRounds(t, targets, plan)
 }
@@ -94,25 +139,40 @@ func takeRounds(t testcluster.T, targets []*target, plan func(*target) (l load, 
 	for range *rounds {
 		for _, g := range order {
 			l, keys := plan(g)
-			g.samples = append(g.samples, l.run(t, g.addr, g.requests, keys))
+			g.samples = append(g.samples, g.take(t, l, g.requests, keys))
 		}
 		slices.Reverse(order)
 	}
 }
 
+func (g *target) take(t testcluster.T, l load, requests, keys int) sample {
+	if g.send != nil {
+		return g.send(requests)
+	}
+	return l.run(t, g.addr, requests, keys)
+}
+
+// print gives a row with the ratios to Redis and to the target's base.
 func (g *target) print(l load, redis *target) {
 	var toRedis, toBase string
 	if g != redis {
-		r := ratios(g.samples, redis.samples)
-		toRedis = fmt.Sprintf("%.2f (%.2f–%.2f)", median(r), slices.Min(r), slices.Max(r))
+		toRedis = g.ratioTo(redis)
 	}
 	if g.base != nil {
 		toBase = fmt.Sprintf("%.2f", median(ratios(g.samples, g.base.samples)))
 	}
-	fmt.Printf("| %v | %s | %.0f | %.2f | %.2f | %s | %s |\n", l, g.name,
-		medianOf(g.samples, func(s sample) float64 { return s.rate }),
-		medianOf(g.samples, func(s sample) float64 { return s.p50 }),
-		medianOf(g.samples, func(s sample) float64 { return s.p99 }), toRedis, toBase)
+	fmt.Printf("%s %s | %s |\n", g.figures(l), toRedis, toBase)
+}
+
+// figures returns the first five cells of a row.
+func (g *target) figures(l load) string {
+	m := medians(g.samples)
+	return fmt.Sprintf("| %v | %s | %.0f | %.2f | %.2f |", l, g.name, m.rate, m.p50, m.p99)
+}
+
+func (g *target) ratioTo(base *target) string {
+	r := ratios(g.samples, base.samples)
+	return fmt.Sprintf("%.2f (%.2f–%.2f)", median(r), slices.Min(r), slices.Max(r))
 }
 
 // syncTime returns milliseconds.
