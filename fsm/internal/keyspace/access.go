@@ -124,7 +124,7 @@ func (a *Access) Save(k *Key) {
 		a.Delete(k)
 		return
 	}
-	if k.was.rec == nil {
+	if !k.was.stored() {
 		k.version = a.space.versions.highest
 		a.Notify(keyevent.New, "new", k.name)
 	}

@@ -7,7 +7,7 @@ import (
 
 // database is the keys under one SELECT index. A copy of it stands still once the generation has moved.
 type database struct {
-	keys    tree.Tree[header]
+	keys    tree.Tree[*large]
 	ends    queue // keys by schedule.end
 	sweeps  queue // hashes by schedule.first
 	expires int64 // keys that have a deadline of their own
@@ -34,13 +34,16 @@ type slot struct {
 // footprint is what the database holds for a key, beside the value itself.
 type footprint struct {
 	schedule
-	rec     []byte // nil if the key is not stored
+	item    keyItem // zero if the key is not stored
+	body    int     // its length
 	size    int64
 	expires int64 // 1 if it has a deadline
 }
 
-func (s *slot) footprint(rec []byte) footprint {
-	f := footprint{schedule: s.schedule(), rec: rec, size: s.Size(s.name)}
+func (f *footprint) stored() bool { return f.item.Rec != tree.Record{} }
+
+func (s *slot) footprint(it *keyItem) footprint {
+	f := footprint{schedule: s.schedule(), item: *it, body: len(s.body), size: s.Size(s.name)}
 	if s.deadline != 0 {
 		f.expires = 1
 	}
@@ -52,35 +55,20 @@ func (db *database) open(s *slot, name []byte) {
 	*s = slot{name: name, ord: tree.Position(name)}
 	if it := db.keys.Get(s.ord, name); it != nil {
 		s.decode(it)
-		s.was = s.footprint(it.Rec)
+		s.was = s.footprint(it)
 	}
 }
 
 // store writes s back. Unless shared says that a fork may be reading the old
 // record, it reuses one of the right size, so that overwrites make no garbage.
 func (db *database) store(s *slot, gen tree.Generation, shared bool) {
-	rec := s.was.rec
-	if rec != nil {
-		_, rest := tree.Cut(rec)
-		if len(rest) != 1+len(s.body) || shared {
-			rec = nil
-		} else {
-			rec = rec[:len(rec)-len(rest)]
-		}
+	it := s.item(s.was.stored() && !shared)
+	if it != s.was.item {
+		db.keys.Put(gen, it)
 	}
-	it := s.item(rec)
-	db.keys.Put(gen, it)
-	now := s.footprint(it.Rec)
+	now := s.footprint(&it)
 	db.account(s.name, gen, &s.was, &now)
 	s.was = now
-}
-
-// item packs s behind rec, which holds its name, or else in a new record.
-func (s *slot) item(rec []byte) tree.Item[header] {
-	if rec == nil {
-		rec = tree.NewRecord(s.name, 1+len(s.body))
-	}
-	return tree.Item[header]{Ord: s.ord, Rec: append(append(rec, s.tag()), s.body...), Val: s.header}
 }
 
 // remove deletes the key that s holds, and leaves s empty.

@@ -14,7 +14,7 @@ func (q *queue) move(gen tree.Generation, name []byte, from, to clock.Time) {
 		q.Remove(gen, uint64(from), name)
 	}
 	if to != 0 {
-		q.Set(gen, tree.Item[struct{}]{Ord: uint64(to), Rec: tree.NewRecord(name, 0)})
+		q.Set(gen, tree.Item[struct{}]{Ord: uint64(to), Rec: tree.NewRecord(name, nil)})
 	}
 }
 
@@ -37,16 +37,14 @@ func (v *Value) schedule() schedule {
 	s := schedule{end: v.deadline}
 	switch {
 	case v.volatile:
-		var f Field
 		var last clock.Time
-		count := 0
-		for body := v.body; len(body) > 0; count++ {
-			if body = f.unpack(body); f.deadline != 0 {
+		for f, r := (Field{}), v.fields(); r.next(&f); {
+			if f.deadline != 0 {
 				s.first, last = clock.Earlier(s.first, f.deadline), max(last, f.deadline)
 				s.timed++
 			}
 		}
-		if s.timed == count {
+		if s.timed == v.names.count() {
 			s.end = clock.Earlier(s.end, last)
 		}
 	case v.big != nil:
@@ -65,9 +63,12 @@ func (v *Value) lapsed(now clock.Time) int {
 	if v.big != nil && v.kind == KindHash {
 		return tableOf(v.big).due.CountThrough(uint64(now))
 	}
+	if !v.volatile {
+		return 0
+	}
 	count := 0
-	for f, body := (Field{}), v.body; v.volatile && len(body) > 0; {
-		if body = f.unpack(body); clock.Passed(f.deadline, now) {
+	for f, r := (Field{}), v.fields(); r.next(&f); {
+		if clock.Passed(f.deadline, now) {
 			count++
 		}
 	}

@@ -2,7 +2,7 @@ package keyspace
 
 // Elements counts what a collection stores, expired or not. A string has none, and a stream
 // counts none, since nothing is priced by them.
-func (v *Value) Elements() (count int) {
+func (v *Value) Elements() int {
 	switch {
 	case v.kind == KindList:
 		items := v.Items()
@@ -15,9 +15,7 @@ func (v *Value) Elements() (count int) {
 	case v.big != nil:
 		return tableOf(v.big).fields.Len()
 	default:
-		for f, body := (Field{}), v.body; len(body) > 0; count++ {
-			body = f.unpack(body)
-		}
+		return v.names.count()
 	}
-	return count
+	return 0
 }

@@ -2,7 +2,6 @@ package keyspace
 
 import (
 	"hashkeep/fsm/internal/clock"
-	"hashkeep/fsm/internal/tree"
 	"hashkeep/internal/backup"
 )
 
@@ -18,7 +17,7 @@ type encoder struct {
 // BackupVersion returns the oldest format that can hold what WriteBackup writes.
 func (ks *Keyspace) BackupVersion() uint32 {
 	version := uint32(1)
-	raise := func(it *tree.Item[header]) bool {
+	raise := func(it *keyItem) bool {
 		var v Value
 		switch v.decode(it); {
 		case v.kind <= KindHash || clock.Passed(v.deadline, ks.clock.Now):
@@ -59,7 +58,7 @@ func (e *encoder) write(dbs *databases) {
 	}
 }
 
-func (e *encoder) writeKey(it *tree.Item[header]) bool {
+func (e *encoder) writeKey(it *keyItem) bool {
 	var v Value
 	if v.decode(it); e.omits(v.schedule().end) {
 		return true

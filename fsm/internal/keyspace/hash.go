@@ -1,12 +1,9 @@
 package keyspace
 
 import (
-	"slices"
-
 	"hashkeep/fsm/internal/clock"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
-	"hashkeep/internal/backup"
 	"hashkeep/internal/keyevent"
 )
 
@@ -17,9 +14,8 @@ type Hash struct {
 	key     Key
 	a       *Access
 	changed bool
-	// A packed hash is edited in draft, which the key's body then aliases.
-	drafted       bool
-	draft, packed []byte
+	drafted bool // the key's body is draft's
+	draft   hashDraft
 }
 
 // Field is a member of a hash. Its bytes are valid until the hash changes.
@@ -67,17 +63,7 @@ func (h *Hash) Save(events ...string) {
 	}
 }
 
-func (h *Hash) empty() bool {
-	if !h.Small() {
-		return h.StoredFields() == h.key.lapsed(h.a.now)
-	}
-	for f, body := (Field{}), h.key.body; len(body) > 0; {
-		if body = f.unpack(body); !clock.Passed(f.deadline, h.a.now) {
-			return false
-		}
-	}
-	return true
-}
+func (h *Hash) empty() bool { return h.key.Elements() == h.key.lapsed(h.a.now) }
 
 // Exists reports whether there is such a key.
 func (h *Hash) Exists() bool { return h.key.Exists() }
@@ -92,8 +78,7 @@ func (h *Hash) ownTable() *table { return h.key.ownTable(h.a.space.gen) }
 // Get returns a field.
 func (h *Hash) Get(name []byte) (f Field, ok bool) {
 	if h.Small() {
-		start, end, _ := f.locate(h.key.body, name)
-		ok = start < end
+		f, ok = h.key.field(name)
 	} else if it := h.table().fields.Get(tree.Position(name), name); it != nil {
 		f, ok = fieldOf(it), true
 	}
@@ -108,8 +93,11 @@ func (h *Hash) Deadline(f Field) int64 { return h.a.space.clock.Offset.Unix(f.de
 
 // Len counts the fields.
 func (h *Hash) Len() int {
-	if !h.Small() {
+	switch {
+	case !h.Small():
 		return h.StoredFields() - h.a.countExpired(h.key.lapsed)
+	case !h.key.volatile:
+		return h.key.names.count()
 	}
 	count := 0
 	h.Each(func(Field) bool { count++; return true })
@@ -125,8 +113,8 @@ func (h *Hash) Each(visit func(Field) bool) {
 		h.table().fields.Ascend(0, func(it *tableItem) bool { return h.skips(it) || visit(fieldOf(it)) })
 		return
 	}
-	for f, body := (Field{}), h.key.body; len(body) > 0; {
-		if body = f.unpack(body); !h.a.expired(f.deadline) && !visit(f) {
+	for f, r := (Field{}), h.key.fields(); r.next(&f); {
+		if !h.a.expired(f.deadline) && !visit(f) {
 			return
 		}
 	}
@@ -147,19 +135,6 @@ func (h *Hash) skips(it *tableItem) bool {
 	return true
 }
 
-// edit prepares a packed hash for a change, and drops its expired fields.
-func (h *Hash) edit() {
-	if h.drafted {
-		return
-	}
-	if h.key.volatile {
-		h.draft = appendUnexpired(h.draft[:0], h.key.body, h.a.now)
-	} else {
-		h.draft = append(h.draft[:0], h.key.body...)
-	}
-	h.key.body, h.drafted = h.draft, true
-}
-
 // Set stores a field, and reports whether it is new. The deadline, in Unix
 // milliseconds or 0, must not have passed.
 func (h *Hash) Set(name, value []byte, deadline int64) bool {
@@ -174,22 +149,6 @@ func (h *Hash) Set(name, value []byte, deadline int64) bool {
 	}
 	was, replaced := h.ownTable().set(f)
 	return !replaced || clock.Passed(was, h.a.now)
-}
-
-func (h *Hash) setPacked(f Field) (added, fits bool) {
-	if len(f.Name)+len(f.Value) > backup.MaxPackedBytes {
-		return false, false
-	}
-	var old Field
-	k := &h.key
-	start, end, before := old.locate(k.body, f.Name)
-	h.packed = appendField(h.packed[:0], f)
-	if before == backup.MaxPackedFields || len(k.body)-(end-start)+len(h.packed) > backup.MaxPackedBytes {
-		return false, false
-	}
-	h.draft = slices.Replace(k.body, start, end, h.packed...)
-	k.body, k.volatile = h.draft, k.volatile || f.deadline != 0
-	return start == end, true
 }
 
 // SetDeadline changes the deadline of a field that exists; 0 is none. One
@@ -209,8 +168,7 @@ func (h *Hash) SetDeadline(name []byte, deadline int64) {
 
 // Delete removes a field and reports whether it existed.
 func (h *Hash) Delete(name []byte) bool {
-	f, ok := h.Get(name)
-	if !ok {
+	if _, ok := h.Get(name); !ok {
 		return false
 	}
 	h.changed = true
@@ -219,7 +177,6 @@ func (h *Hash) Delete(name []byte) bool {
 		return true
 	}
 	h.edit()
-	start, end, _ := f.locate(h.key.body, name)
-	h.key.body = append(h.key.body[:start], h.key.body[end:]...)
+	h.deletePacked(name)
 	return true
 }

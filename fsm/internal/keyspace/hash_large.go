@@ -3,7 +3,6 @@ package keyspace
 import (
 	"hashkeep/fsm/internal/clock"
 	"hashkeep/fsm/internal/tree"
-	"hashkeep/internal/chunked"
 )
 
 // fieldOverhead is what a field of a table is taken to cost beside its bytes.
@@ -34,11 +33,10 @@ func (v *Value) ownTable(gen tree.Generation) *table {
 func (v *Value) enlarge(gen tree.Generation) {
 	t := &table{}
 	v.big = hold(t, gen)
-	for f, body := (Field{}), v.body; len(body) > 0; {
-		body = f.unpack(body)
+	for f, r := (Field{}), v.fields(); r.next(&f); {
 		t.set(f)
 	}
-	v.body, v.volatile = nil, false
+	v.body, v.naming, v.volatile = nil, naming{}, false
 }
 
 // set stores f in a table that its caller owns, and returns the deadline of
@@ -49,7 +47,7 @@ func (t *table) set(f Field) (was clock.Time, replaced bool) {
 		was, replaced = old.Val, true
 		t.bytes -= fieldSize(old)
 	}
-	t.put(tableItem{Ord: ord, Val: f.deadline, Rec: chunked.Append(tree.NewRecord(f.Name, len(f.Value)), f.Value)}, was)
+	t.put(tableItem{Ord: ord, Val: f.deadline, Rec: tree.NewRecord(f.Name, f.Value)}, was)
 	return was, replaced
 }
 
@@ -79,7 +77,7 @@ func (t *table) remove(name []byte) {
 }
 
 func fieldSize(it *tableItem) int64 {
-	size := fieldOverhead + len(it.Rec)
+	size := fieldOverhead + it.Rec.Len()
 	if it.Val != 0 {
 		size += deadlineOverhead + len(it.Name())
 	}
@@ -87,6 +85,6 @@ func fieldSize(it *tableItem) int64 {
 }
 
 func fieldOf(it *tableItem) Field {
-	name, value := tree.Cut(it.Rec)
+	name, value := it.Rec.Cut()
 	return Field{name, value, it.Val}
 }

@@ -8,42 +8,157 @@ import (
 	"hashkeep/internal/codec"
 )
 
-// appendField packs f. A small hash is its fields, packed in insertion order.
-func appendField(body []byte, f Field) []byte {
-	return binary.AppendUvarint(codec.AppendBytes(codec.AppendBytes(body, f.Name), f.Value), uint64(f.deadline))
+// A small hash keeps its fields in insertion order, in two lists: the names, which
+// it may share with others, and in its body the values, each behind its length.
+//
+// In files it is packed: each name is followed by its value and its deadline. What
+// a hash is taken to cost, and whether it is small, go by that form. A file may
+// have varints that are longer than they need be, and older programs keep those
+// until the field is set. So the bytes are moved as they are, and not encoded anew.
+
+// naming is the part of a small hash that is not in its body.
+type naming struct {
+	names   nameList
+	shape   *shape // that has the names, or nil
+	renamed bool   // names are in a draft, and may have a shape
+	dated   bool   // a deadline follows each value in the body
 }
 
-// unpack reads the first field of a packed hash into f and returns the rest.
-func (f *Field) unpack(body []byte) []byte {
-	f.Name, body = tree.Cut(body)
-	f.Value, body = tree.Cut(body)
-	if body[0] == 0 {
+// nameList is a count of one byte, and then the names, each behind its length. Without names it may be empty.
+type nameList []byte
+
+func (l nameList) count() int {
+	if len(l) == 0 {
+		return 0
+	}
+	return int(l[0])
+}
+
+// span is the place of a field in one of the two lists.
+type span struct{ start, end int }
+
+// find returns the place of a name, and how many come before it. That of a missing one is empty, and last.
+func (l nameList) find(name []byte) (at span, before int) {
+	for rest := []byte(l[min(1, len(l)):]); len(rest) > 0; before++ {
+		other, after := tree.Cut(rest)
+		// Names that differ mostly do so in length or at their end, which spares the call.
+		if n := len(name); len(other) == n && (n == 0 || other[n-1] == name[n-1] && string(other) == string(name)) {
+			return span{len(l) - len(rest), len(l) - len(after)}, before
+		}
+		rest = after
+	}
+	return span{len(l), len(l)}, before
+}
+
+// fieldReader goes through a small hash.
+type fieldReader struct {
+	names, body []byte
+	dated       bool
+}
+
+func (v *Value) fields() fieldReader {
+	return fieldReader{v.names[min(1, len(v.names)):], v.body, v.dated}
+}
+
+// next reads a field into f, unless there is no more.
+func (r *fieldReader) next(f *Field) bool {
+	if len(r.body) == 0 {
+		return false
+	}
+	f.Name, r.names = tree.Cut(r.names)
+	if f.Value, r.body = tree.Cut(r.body); r.dated {
+		f.deadline, r.body = cutDeadline(r.body)
+	} else {
 		f.deadline = 0
-		return body[1:]
 	}
-	deadline, width := binary.Uvarint(body)
-	f.deadline = clock.Time(deadline)
-	return body[width:]
+	return true
 }
 
-// locate finds the field name in body[start:end] and reads it into f. If it
-// is missing, start equals end, and before is the number of fields.
-func (f *Field) locate(body, name []byte) (start, end, before int) {
-	for rest := body; len(rest) > 0; before++ {
-		start = len(body) - len(rest)
-		if rest = f.unpack(rest); string(f.Name) == string(name) {
-			return start, len(body) - len(rest), before
-		}
-	}
-	return len(body), len(body), before
+func cutDeadline(b []byte) (deadline clock.Time, rest []byte) {
+	n, width := binary.Uvarint(b)
+	return clock.Time(n), b[width:]
 }
 
-// appendUnexpired packs the fields of body that outlive now.
-func appendUnexpired(dst, body []byte, now clock.Time) []byte {
-	for f := (Field{}); len(body) > 0; {
-		if body = f.unpack(body); !clock.Passed(f.deadline, now) {
-			dst = appendField(dst, f)
+func appendValue(dst, value []byte, deadline clock.Time) []byte {
+	return binary.AppendUvarint(codec.AppendBytes(dst, value), uint64(deadline))
+}
+
+// valueAt returns the place of the value that has so many before it, with its deadline.
+func (v *Value) valueAt(before int) (at span) {
+	rest := v.body
+	for range before + 1 {
+		at.start = len(v.body) - len(rest)
+		if _, rest = tree.Cut(rest); v.dated {
+			_, rest = cutDeadline(rest)
 		}
 	}
-	return dst
+	at.end = len(v.body) - len(rest)
+	return at
+}
+
+// field returns a field of a small hash, expired or not.
+func (v *Value) field(name []byte) (f Field, ok bool) {
+	at, before := v.names.find(name)
+	if at.start == at.end {
+		return Field{}, false
+	}
+	r := fieldReader{v.names[at.start:], v.body[v.valueAt(before).start:], v.dated}
+	ok = r.next(&f)
+	return f, ok
+}
+
+// packedSize returns the length of what appendPacked adds.
+func (v *Value) packedSize() int {
+	size := max(len(v.names)-1, 0) + len(v.body)
+	if !v.dated {
+		size += v.names.count()
+	}
+	return size
+}
+
+func (v *Value) appendPacked(dst []byte) []byte {
+	for f, r := (Field{}), v.fields(); ; {
+		names, body := r.names, r.body
+		if !r.next(&f) {
+			return dst
+		}
+		dst = append(append(dst, names[:len(names)-len(r.names)]...), body[:len(body)-len(r.body)]...)
+		if !v.dated {
+			dst = append(dst, 0)
+		}
+	}
+}
+
+// unpack makes v the hash that a sound record holds. v then aliases d.
+func (v *Value) unpack(packed []byte, d *hashDraft) {
+	v.kind, v.volatile = KindHash, false
+	if v.dated = false; !v.split(packed, d) {
+		v.dated = true
+		v.split(packed, d)
+	}
+	v.names, v.body, v.shape, v.renamed = d.names, d.body, nil, true
+}
+
+// split fills d. Unless v is dated, it gives up at a deadline.
+func (v *Value) split(packed []byte, d *hashDraft) bool {
+	names, body := append(d.names[:0], 0), d.body[:0]
+	for len(packed) > 0 {
+		_, value := tree.Cut(packed)
+		_, rest := tree.Cut(value)
+		names = append(names, packed[:len(packed)-len(value)]...)
+		names[0]++
+		switch {
+		case v.dated:
+			var deadline clock.Time
+			deadline, packed = cutDeadline(rest)
+			rest, v.volatile = packed, v.volatile || deadline != 0
+		case rest[0] != 0:
+			return false
+		default:
+			packed = rest[1:]
+		}
+		body = append(body, value[:len(value)-len(rest)]...)
+	}
+	d.names, d.body = names, body
+	return true
 }

@@ -5,6 +5,7 @@ import (
 
 	"hashkeep/fsm/internal/clock"
 	"hashkeep/internal/backup"
+	"hashkeep/internal/codec"
 )
 
 type hashType struct{}
@@ -30,16 +31,17 @@ func (hashType) encode(e *encoder, head backup.Record, v Value) bool {
 				e.out.Write(backup.Record{Tag: backup.Field, A: e.time(f.deadline), Name: f.Name, Value: f.Value})
 		})
 	}
-	head.Tag, head.Value = backup.SmallHash, v.body
-	if v.volatile && e.omitThrough != 0 {
-		e.scratch = e.scratch[:0]
-		for f, body := (Field{}), v.body; len(body) > 0; {
-			if body = f.unpack(body); !e.omits(f.deadline) {
-				e.scratch = appendField(e.scratch, Field{f.Name, f.Value, clock.Time(e.time(f.deadline))})
+	e.scratch = e.scratch[:0]
+	if !v.volatile || e.omitThrough == 0 {
+		e.scratch = v.appendPacked(e.scratch)
+	} else {
+		for f, r := (Field{}), v.fields(); r.next(&f); {
+			if !e.omits(f.deadline) {
+				e.scratch = appendValue(codec.AppendBytes(e.scratch, f.Name), f.Value, clock.Time(e.time(f.deadline)))
 			}
 		}
-		head.Value = e.scratch
 	}
+	head.Tag, head.Value = backup.SmallHash, e.scratch
 	return e.out.Write(head)
 }
 
@@ -51,8 +53,7 @@ func (hashType) decode(l *loader, rec *backup.Record) error {
 	v := &l.slot.Value
 	switch rec.Tag {
 	case backup.SmallHash:
-		v.kind, v.body, v.volatile = KindHash, rec.Value, true
-		if v.volatile = v.schedule().timed > 0; v.volatile && l.offset != 0 {
+		if v.unpack(rec.Value, &l.draft); v.volatile && l.offset != 0 {
 			shiftFields(l, v)
 		}
 	case backup.LargeHash:
@@ -71,11 +72,10 @@ func (hashType) decode(l *loader, rec *backup.Record) error {
 // shiftFields adds the offset to a small hash, which may make it a large one.
 func shiftFields(l *loader, v *Value) {
 	var shifted []byte
-	for f, body := (Field{}), v.body; len(body) > 0; {
-		body = f.unpack(body)
-		shifted = appendField(shifted, Field{f.Name, f.Value, l.time(uint64(f.deadline))})
+	for f, r := (Field{}), v.fields(); r.next(&f); {
+		shifted = appendValue(codec.AppendBytes(shifted, f.Name), f.Value, l.time(uint64(f.deadline)))
 	}
-	if v.body = shifted; len(shifted) > backup.MaxPackedBytes {
+	if v.unpack(shifted, &l.draft); len(shifted) > backup.MaxPackedBytes {
 		v.enlarge(l.gen)
 	}
 }

@@ -26,7 +26,7 @@ func (a *Access) liveKeys(db *database) int {
 }
 
 // Listed is a stored key that Page has come to. It may have expired.
-type Listed struct{ it *tree.Item[header] }
+type Listed struct{ it *keyItem }
 
 // Name returns the key's name.
 func (k Listed) Name() []byte { return k.it.Name() }
@@ -48,7 +48,7 @@ func (a *Access) Alive(k Listed) bool {
 
 // Page is tree.Tree.Page over the stored keys of the selected database.
 func (a *Access) Page(cursor uint64, count int64, visit func(Listed) bool) (next uint64) {
-	return a.db.keys.Page(cursor, count, func(it *tree.Item[header]) bool { return visit(Listed{it}) })
+	return a.db.keys.Page(cursor, count, func(it *keyItem) bool { return visit(Listed{it}) })
 }
 
 const (
@@ -59,7 +59,7 @@ const (
 )
 
 // Prefetch brings keys into the CPU's cache when it is Run. It changes nothing.
-type Prefetch = tree.Prefetch[header]
+type Prefetch = tree.Prefetch[*large]
 
 // Cold reports whether the selected database is large enough for a Prefetch.
 func (a *Access) Cold() bool { return a.db.keys.Len() >= MinColdKeys }

@@ -22,6 +22,7 @@ type loader struct {
 	isOpen bool
 	// joiner is set for a snapshot, whose keys are not looked at before they are whole.
 	joiner *stringJoiner
+	draft  hashDraft
 }
 
 // decoders says which type decodes a record, and whether that begins a key.
@@ -68,8 +69,7 @@ func (l *loader) load(rec *backup.Record) error {
 
 // Prepared is a key as its first record gives it, ready to join a database.
 type Prepared struct {
-	name      []byte // in item's record
-	item      tree.Item[header]
+	name      []byte // in its record
 	footprint footprint
 }
 
@@ -88,8 +88,8 @@ func (l *loader) prepare(t valueType, rec *backup.Record, key *Prepared) error {
 	s.name, s.ord, s.deadline, s.version = rec.Name, tree.Position(rec.Name), l.time(rec.A), rec.B
 	err := t.decode(l, rec)
 	if err == nil {
-		key.item = s.item(nil)
-		key.name, key.footprint = key.item.Name(), s.footprint(key.item.Rec)
+		it := s.item(false)
+		key.name, key.footprint = it.Name(), s.footprint(&it)
 	}
 	*s = slot{}
 	return err
@@ -98,16 +98,16 @@ func (l *loader) prepare(t valueType, rec *backup.Record, key *Prepared) error {
 // add is quick for keys in the order of their positions, which is how they are written.
 func (l *loader) add(key *Prepared) error {
 	l.closeKey()
-	db := &l.dbs[l.db]
-	if !db.keys.Append(l.gen, key.item) {
-		if db.keys.Get(key.item.Ord, key.name) != nil {
+	db, it := &l.dbs[l.db], key.footprint.item
+	if !db.keys.Append(l.gen, it) {
+		if db.keys.Get(it.Ord, key.name) != nil {
 			return errors.New("a repeated key")
 		}
-		db.keys.Set(l.gen, key.item)
+		db.keys.Set(l.gen, it)
 	}
 	db.account(key.name, l.gen, &footprint{}, &key.footprint)
 	l.last = key.name
-	if big := key.item.Val.big; big != nil && l.joiner != nil {
+	if big := it.Val; big != nil && l.joiner != nil {
 		if s, ok := big.content.(*longString); ok && len(s.text) >= minSharedString {
 			l.openKey() // for closeKey to finish
 		}

@@ -44,7 +44,7 @@ func pick[V any](a *Access, t *tree.Tree[V], alive func(*tree.Item[V]) bool) *tr
 
 // RandomKey returns the name of a key of the selected database, which must have one.
 func (a *Access) RandomKey() []byte {
-	return pick(a, &a.db.keys, func(it *tree.Item[header]) bool { return a.Alive(Listed{it}) }).Name()
+	return pick(a, &a.db.keys, func(it *keyItem) bool { return a.Alive(Listed{it}) }).Name()
 }
 
 // Sample visits n random fields until visit returns false. size is h.Len().

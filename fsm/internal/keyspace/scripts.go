@@ -44,7 +44,7 @@ func (s *scripts) find(name []byte) *tree.Item[storedScript] {
 }
 
 func (s *scripts) add(gen tree.Generation, name []byte, body []byte, source ScriptSource) {
-	queue, rec := &s.oldest[source], tree.NewRecord(name, 0)
+	queue, rec := &s.oldest[source], tree.NewRecord(name, nil)
 	stored := storedScript{body: chunked.Append(nil, body), source: source}
 	if queue.Len() > 0 {
 		stored.turn = queue.At(queue.Len()-1).Ord + 1

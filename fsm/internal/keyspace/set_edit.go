@@ -188,7 +188,7 @@ func (v *Value) addMember(gen tree.Generation, member []byte) bool {
 
 // add stores a new member in a table that its caller owns.
 func (t *setTable) add(ord uint64, member []byte) {
-	t.members.Set(t.gen, setItem{Ord: ord, Rec: tree.NewRecord(member, 0)})
+	t.members.Set(t.gen, setItem{Ord: ord, Rec: tree.NewRecord(member, nil)})
 	t.bytes += memberSize(member)
 }
 

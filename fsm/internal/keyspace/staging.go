@@ -38,6 +38,7 @@ func (s *Staging) Finish() error { return s.decoder.Finish() }
 
 func (s *Staging) clone() *Staging {
 	c := *s
+	c.loader.draft = hashDraft{}
 	c.decoder.Unread = chunked.Append(nil, s.decoder.Unread)
 	return &c
 }

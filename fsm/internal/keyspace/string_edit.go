@@ -20,7 +20,7 @@ type page struct {
 
 var (
 	zeroPage [pageSize]byte
-	unnamed  = tree.NewRecord(nil, 0)
+	unnamed  = tree.NewRecord(nil, nil)
 )
 
 // span returns some bytes from one offset on, and none from another.

@@ -71,7 +71,7 @@ type large struct {
 	content content
 }
 
-// content is the large form of one Kind.
+// content is the large form of one Kind, or a shape.
 type content interface{ handle() *large }
 
 func (l *large) handle() *large { return l }
@@ -83,43 +83,16 @@ func hold(c content, gen tree.Generation) *large {
 	return l
 }
 
-// header is the part of a key that is not in its record. The record is the
-// name, the kind, and the body.
-type header struct {
+// Value is a key's content, decoded. It aliases the stored key.
+type Value struct {
 	big      *large
 	deadline clock.Time
 	version  uint64
-}
-
-// Value is a key's content, decoded. It aliases the stored key.
-type Value struct {
-	header
 	body     []byte // unused if big is set
+	naming          // of a small hash
 	kind     Kind
 	volatile bool // false only if nothing in body has a deadline
 	edited   bool // see MarkEdited
-}
-
-// These bits are stored with the kind.
-const (
-	volatileBit = 0x80
-	editedBit   = 0x40
-)
-
-func (v *Value) decode(it *tree.Item[header]) {
-	_, rest := tree.Cut(it.Rec)
-	v.header, v.body = it.Val, rest[1:]
-	v.kind, v.volatile, v.edited = Kind(rest[0]&^(volatileBit|editedBit)), rest[0]&volatileBit != 0, rest[0]&editedBit != 0
-}
-
-func (v *Value) tag() byte {
-	if v.volatile {
-		return byte(v.kind) | volatileBit
-	}
-	if v.edited {
-		return byte(v.kind) | editedBit
-	}
-	return byte(v.kind)
 }
 
 // Kind returns the type of v.
@@ -133,6 +106,8 @@ func (v *Value) Size(name []byte) int64 {
 	size := int64(keyOverhead + len(name) + len(v.body))
 	if v.big != nil {
 		size += largeOverhead + valueTypes[v.kind].size(v.big)
+	} else if v.kind == KindHash {
+		size += int64(v.packedSize() - len(v.body))
 	}
 	if v.deadline != 0 {
 		size += int64(deadlineOverhead + len(name))

@@ -106,8 +106,8 @@ func (vs *versions) flushed(index byte, db *database) {
 		vs.forgotten = vs.highest
 		return
 	}
-	db.keys.Ascend(0, func(it *tree.Item[header]) bool {
-		vs.deleted(index, it.Ord, max(it.Val.version, vs.floors[index]))
+	db.keys.Ascend(0, func(it *keyItem) bool {
+		vs.deleted(index, it.Ord, max(versionOf(it), vs.floors[index]))
 		return true
 	})
 }
@@ -163,7 +163,7 @@ func (a *Access) Unchanged(name []byte, token uint64) bool {
 	vs, ord := &a.space.versions, tree.Position(name)
 	last := vs.lastDeletion(deletionID(a.dbIndex, ord))
 	if it := a.db.keys.Get(ord, name); it != nil {
-		last = max(last, it.Val.version, vs.floors[a.dbIndex])
+		last = max(last, versionOf(it), vs.floors[a.dbIndex])
 	}
 	return last <= token>>1
 }

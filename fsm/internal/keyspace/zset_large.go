@@ -73,7 +73,7 @@ func (l *ladder) set(m Scored) (added bool) {
 		it.Rec = old.Rec
 		l.unrank(old)
 	} else {
-		it.Rec, added = tree.NewRecord(m.Name, 0), true
+		it.Rec, added = tree.NewRecord(m.Name, nil), true
 	}
 	l.names.Put(l.gen, it)
 	l.order.Set(l.gen, rung{Ord: scoreOrd(m.Score), Rec: it.Rec})
@@ -94,7 +94,7 @@ func (l *ladder) unrank(it *tree.Item[float64]) {
 }
 
 func (l *ladder) account(it *tree.Item[float64], sign int64) {
-	l.bytes += sign * int64(scoredOverhead+len(it.Rec))
+	l.bytes += sign * int64(scoredOverhead+it.Rec.Len())
 	if math.Float64bits(it.Val) == signBit {
 		l.negativeZeros += sign
 	}

@@ -13,7 +13,7 @@ type Group struct {
 	Last ID    // the last that it was given
 	Read int64 // how many entries were ever added up to Last, or Unknown
 
-	rec     []byte // its name
+	rec     tree.Record // its name
 	pending tree.Tree[Delivery]
 	// Consumers go by numbers, which nothing outside shows, so that the work for a
 	// pending entry does not depend on the length of a name.
@@ -30,7 +30,7 @@ type Consumer struct {
 	Seen   clock.Time // when it last tried to read or claim
 	Active clock.Time // when it last got an entry, or 0
 
-	rec     []byte // its name
+	rec     tree.Record // its name
 	number  uint64
 	pending tree.Tree[struct{}]
 }
@@ -44,19 +44,14 @@ type Delivery struct {
 
 // NewGroup returns a group that no stream has yet.
 func NewGroup(name []byte, last ID, read int64) Group {
-	return Group{Last: last, Read: read, rec: tree.NewRecord(name, 0)}
-}
-
-func nameOf(rec []byte) []byte {
-	name, _ := tree.Cut(rec)
-	return name
+	return Group{Last: last, Read: read, rec: tree.NewRecord(name, nil)}
 }
 
 // Name returns the group's name.
-func (g *Group) Name() []byte { return nameOf(g.rec) }
+func (g *Group) Name() []byte { return g.rec.Name() }
 
 // Name returns the consumer's name.
-func (c *Consumer) Name() []byte { return nameOf(c.rec) }
+func (c *Consumer) Name() []byte { return c.rec.Name() }
 
 // Pending counts the consumer's pending entries.
 func (c *Consumer) Pending() int { return c.pending.Len() }
@@ -86,14 +81,14 @@ func (g *Group) Consumer(name []byte) (c Consumer, found bool) {
 // AddConsumer adds a consumer whose name is not taken.
 func (g *Group) AddConsumer(gen tree.Generation, name []byte, seen, active clock.Time) Consumer {
 	g.numbered++
-	c := Consumer{Seen: seen, Active: active, rec: tree.NewRecord(name, 0), number: g.numbered}
+	c := Consumer{Seen: seen, Active: active, rec: tree.NewRecord(name, nil), number: g.numbered}
 	g.numbers.Set(gen, tree.Item[uint64]{Rec: c.rec, Val: c.number})
 	g.consumerBytes += consumerBytes + int64(len(name))
 	g.PutConsumer(gen, &c)
 	return c
 }
 
-var noName = tree.NewRecord(nil, 0)
+var noName = tree.NewRecord(nil, nil)
 
 // PutConsumer stores a consumer that has been changed.
 func (g *Group) PutConsumer(gen tree.Generation, c *Consumer) {
@@ -110,21 +105,21 @@ func (g *Group) RemoveConsumer(gen tree.Generation, c *Consumer) {
 
 // In a tree, an ID's milliseconds are the ordinal and its sequence number is the
 // name. Most of those are low, and share these records.
-var lowSeqs = func() (recs [1 << 10][9]byte) {
+var lowSeqs = func() (recs [1 << 10]tree.Record) {
 	for seq := range recs {
-		binary.BigEndian.AppendUint64(append(recs[seq][:0], 8), uint64(seq))
+		recs[seq] = tree.NewRecord(seqName(ID{Seq: uint64(seq)}), nil)
 	}
 	return recs
 }()
 
-func seqRecord(id ID) []byte {
+func seqRecord(id ID) tree.Record {
 	if id.Seq < uint64(len(lowSeqs)) {
-		return lowSeqs[id.Seq][:]
+		return lowSeqs[id.Seq]
 	}
-	return binary.BigEndian.AppendUint64(append(make([]byte, 0, 9), 8), id.Seq)
+	return tree.NewRecord(seqName(id), nil)
 }
 
-func seqName(id ID) []byte { return seqRecord(id)[1:] }
+func seqName(id ID) []byte { return binary.BigEndian.AppendUint64(make([]byte, 0, 8), id.Seq) }
 
 func idOf[V any](it *tree.Item[V]) ID { return ID{it.Ord, binary.BigEndian.Uint64(it.Name())} }
 

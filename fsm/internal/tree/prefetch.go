@@ -50,14 +50,11 @@ func touch[V any](probes []probe[V]) (sum uint64) {
 		at := probes[i].guess(len(items))
 		sum += items[max(at-2, 0)].Ord + items[at].Ord + items[min(at+2, len(items)-1)].Ord
 	}
-	var records [MaxPrefetch][]byte
+	var records [MaxPrefetch]Record
 	for i := range probes {
 		records[i] = probes[i].nearest().Rec
 	}
-	for _, rec := range records[:len(probes)] {
-		sum += uint64(rec[0]) + uint64(rec[min(len(rec)-1, 64)])
-	}
-	return sum
+	return sum + uint64(touchRecords(records[:len(probes)]))
 }
 
 // Walk visits every item until visit returns false, and reports whether it
@@ -73,20 +70,27 @@ func (n *node[V]) walk(visit func(*Item[V]) bool) bool {
 	if n.children != nil {
 		return true
 	}
-	touchRecords(n.items)
+	var records [maxItems]Record
+	for i := range n.items {
+		records[i] = n.items[i].Rec
+	}
+	touchRecords(records[:len(n.items)])
 	return n.ascend(0, visit)
 }
 
-// touchRecords loads the start of each record. Inlined, its loads would be dropped as useless.
+// touchRecords loads the start of each record: first the line that has its
+// length. Inlined, its loads would be dropped as useless.
 //
 //go:noinline
-func touchRecords[V any](items []Item[V]) (sum byte) {
-	const cacheLine, lines = 64, 6
-	for line := range lines {
-		for i := range items {
-			rec := items[i].Rec
-			sum += rec[min(line*cacheLine, len(rec)-1)]
-		}
+func touchRecords(records []Record) (sum byte) {
+	const cacheLine = 64
+	for _, r := range records {
+		sum += *r.start
+	}
+	for _, r := range records {
+		b := r.bytes()
+		last := len(b) - 1
+		sum += b[min(cacheLine, last)] + b[min(2*cacheLine, last)] + b[min(3*cacheLine, last)] + b[min(4*cacheLine, last)]
 	}
 	return sum
 }

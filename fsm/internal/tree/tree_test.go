@@ -54,7 +54,7 @@ func TestTreeAndItsFrozenCopies(t *testing.T) {
 				_, had := model[k]
 				if random.IntN(100) < percentSet {
 					model[k] = i
-					if it := (Item[int]{Ord: k.ord, Rec: NewRecord(name, 0), Val: i}); i%2 == 0 {
+					if it := (Item[int]{Ord: k.ord, Rec: NewRecord(name, nil), Val: i}); i%2 == 0 {
 						tr.Put(gen, it)
 					} else if tr.Set(gen, it) == had {
 						t.Fatalf("set of %v: had it: %v", k, had)
@@ -73,7 +73,7 @@ func TestTreeAndItsFrozenCopies(t *testing.T) {
 func TestPageKeepsCollidingNamesTogether(t *testing.T) {
 	var tr Tree[int]
 	for i := range 300 {
-		tr.Set(0, Item[int]{Ord: uint64(i / 100), Rec: NewRecord([]byte(strconv.Itoa(i)), 0)})
+		tr.Set(0, Item[int]{Ord: uint64(i / 100), Rec: NewRecord([]byte(strconv.Itoa(i)), nil)})
 	}
 	for cursor, want := range []uint64{1, 2, 0} {
 		seen := 0
@@ -85,7 +85,7 @@ func TestPageKeepsCollidingNamesTogether(t *testing.T) {
 
 func TestCutFindsNamesOfAnyLength(t *testing.T) {
 	for _, n := range []int{0, 1, 127, 128, 255, 256, 1<<14 - 1, 1 << 14, 1<<21 + 129} {
-		if name, rest := Cut(append(NewRecord(make([]byte, n), 1), 'x')); len(name) != n || string(rest) != "x" {
+		if name, rest := NewRecord(make([]byte, n), []byte("x")).Cut(); len(name) != n || string(rest) != "x" {
 			t.Errorf("a name of %d bytes is cut after %d", n, len(name))
 		}
 	}
@@ -96,7 +96,7 @@ func TestAppendAmongOtherChanges(t *testing.T) {
 	var tr, frozen Tree[int]
 	var model, frozenModel = map[treeKey]int{}, map[treeKey]int{}
 	var highest uint64
-	rec := NewRecord([]byte("n"), 0)
+	rec := NewRecord([]byte("n"), nil)
 	// The first round ends with a branch that has one leaf of one item.
 	for round, count := range []int{appendedItems*appendedChildren + 1, 1, 3000, 40} {
 		gen := Generation(2 * round)
