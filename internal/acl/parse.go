@@ -13,37 +13,51 @@ import (
 	"hashkeep/internal/command"
 )
 
-// maxLineBytes bounds the rules that travel with each script.
-const maxLineBytes = 64 << 10
+const (
+	// maxLineBytes bounds the rules that travel with each script.
+	maxLineBytes = 64 << 10
+	// maxMistakes keeps the error for a file of another kind readable.
+	maxMistakes = 100
+)
 
 // Parse reads an ACL file whose lines end in "\n", for a node that has those
 // commands. If the file has no default user, that one is as WithPasswords makes
 // it, or is off if there are no passwords. If it has one, that must accept them.
+// The error has a line for each mistake.
 func Parse(text string, commands []*command.Spec, passwords ...string) (*Users, error) {
-	isCommand := func(name string) bool {
-		return slices.ContainsFunc(commands, func(spec *command.Spec) bool { return spec.Name == name })
-	}
-	us := &Users{map[string]*User{}}
+	us, known := &Users{map[string]*User{}}, newVocabulary(commands)
+	var mistakes []error
 	for i, line := range strings.Split(text, "\n") {
 		if line = strings.Trim(line, " \t"); line == "" || isComment(line) {
 			continue
 		}
-		if err := us.addLine(line, isCommand); err != nil {
-			return nil, fmt.Errorf("line %d: %w", i+1, err)
+		for _, err := range us.addLine(line, known) {
+			mistakes = append(mistakes, fmt.Errorf("line %d: %w", i+1, err))
+		}
+		if len(mistakes) > maxMistakes {
+			return nil, errors.Join(append(mistakes[:maxMistakes], errors.New("there are more mistakes"))...)
 		}
 	}
-	switch own := us.byName[DefaultUser]; {
-	case len(us.byName) == 0:
+	if len(us.byName) == 0 && len(mistakes) == 0 {
 		return nil, errors.New("it names no user; each has a line such as: user app on >PASSWORD ~* &* +@all")
+	}
+	if err := errors.Join(append(mistakes, us.settleDefault(passwords))...); err != nil {
+		return nil, err
+	}
+	return us, nil
+}
+
+func (us *Users) settleDefault(passwords []string) error {
+	switch own := us.byName[DefaultUser]; {
 	case own == nil && len(passwords) > 0:
 		us.byName[DefaultUser] = WithPasswords(passwords...).byName[DefaultUser]
 	case own == nil:
 		// Redis would let everyone in, so that one lost line would open the node.
-		return us, us.addLine("user default off", isCommand)
+		return errors.Join(us.addLine("user default off", nil)...)
 	case slices.ContainsFunc(passwords, func(p string) bool { return own.noPassword || us.Login([]byte(DefaultUser), []byte(p)) == nil }):
-		return nil, errors.New("its default user contradicts --password; remove one of them, or give that user the same password")
+		return errors.New("its default user contradicts --password; remove one of them, or give that user the same password")
 	}
-	return us, nil
+	return nil
 }
 
 // isComment leaves out a hashed password that an editor has wrapped onto a line
@@ -53,8 +67,24 @@ func isComment(line string) bool {
 	return line[0] == '#' && err != nil
 }
 
-func (us *Users) addLine(line string, isCommand func(string) bool) error {
+func (us *Users) addLine(line string, known vocabulary) (mistakes []error) {
 	words := strings.Fields(line)
+	if err := checkLine(line, words); err != nil {
+		return []error{err}
+	}
+	u := &User{Rules: Rules{name: words[1]}}
+	if us.byName[u.name] == nil {
+		us.byName[u.name] = u
+	} else {
+		mistakes = append(mistakes, fmt.Errorf("the user %q has an earlier line too; join them", u.name))
+	}
+	mistakes = append(mistakes, u.applyAll(words[2:], 3, known, u.apply)...)
+	u.seal()
+	return mistakes
+}
+
+// checkLine finds what keeps a line's words from being read at all.
+func checkLine(line string, words []string) error {
 	switch {
 	case len(line) > maxLineBytes:
 		return fmt.Errorf("it is over %d bytes long", maxLineBytes)
@@ -66,21 +96,11 @@ func (us *Users) addLine(line string, isCommand func(string) bool) error {
 		return errors.New("it must begin with 'user NAME', and hold all of that user's rules")
 	case strings.ContainsAny(words[1][:1], `"'>#~&+`):
 		return errors.New("the user's name must follow 'user', without quotes")
-	case us.byName[words[1]] != nil:
-		return fmt.Errorf("the user %q has an earlier line too; join them", words[1])
 	}
-	u := &User{Rules: Rules{name: words[1]}}
-	for i, word := range words[2:] {
-		if err := u.apply(word, isCommand); err != nil {
-			return fmt.Errorf("word %d: %w", i+3, err)
-		}
-	}
-	u.seal()
-	us.byName[u.name] = u
 	return nil
 }
 
-func (u *User) apply(word string, isCommand func(string) bool) error {
+func (u *User) apply(word string, known vocabulary) error {
 	switch lower := strings.ToLower(word); lower {
 	case "on", "off":
 		u.on = lower == "on"
@@ -96,7 +116,7 @@ func (u *User) apply(word string, isCommand func(string) bool) error {
 		if strings.ContainsAny(word[:1], "><#!") {
 			return u.applyPassword(word[0], word[1:])
 		}
-		return u.Rules.apply(word, isCommand)
+		return u.Rules.apply(word, known)
 	}
 	return nil
 }

@@ -14,39 +14,80 @@ func Decode(text string) *Rules {
 	}
 	words := strings.Split(text, " ")
 	r := &Rules{name: words[0], encoded: text}
-	for _, word := range words[1:] {
-		// The sender may know commands that this program does not.
-		if r.apply(word, func(string) bool { return true }) != nil {
-			return &Rules{name: words[0], encoded: text}
-		}
+	// The sender may know commands that this program does not.
+	if len(r.applyAll(words[1:], 0, nil, r.apply)) > 0 {
+		return &Rules{name: words[0], encoded: text}
 	}
 	return r
 }
 
+// applyAll gives each word outside a selector to apply, and returns every mistake.
+// It numbers the words from first.
+func (r *Rules) applyAll(words []string, first int, known vocabulary, apply func(string, vocabulary) error) (mistakes []error) {
+	var selector *Rules // the one that is open
+	for i, word := range words {
+		var err error
+		if selector == nil && strings.HasPrefix(word, "(") {
+			selector, word = new(Rules), word[1:]
+		}
+		if selector == nil {
+			err = apply(word, known)
+		} else {
+			rule, closes := strings.CutSuffix(word, ")")
+			if err = selector.applyInSelector(rule, known); closes {
+				r.selectors, selector = append(r.selectors, selector), nil
+			}
+		}
+		if err != nil {
+			mistakes = append(mistakes, fmt.Errorf("word %d: %w", first+i, err))
+		}
+	}
+	if selector != nil {
+		mistakes = append(mistakes, errors.New("a selector lacks its closing parenthesis"))
+	}
+	return mistakes
+}
+
+func (r *Rules) applyInSelector(word string, known vocabulary) error {
+	if word == "" {
+		return nil
+	}
+	if strings.HasSuffix(word, ")") { // Decode would end the selector there
+		return errors.New("a rule in a selector cannot end in a parenthesis; write [)] in a pattern")
+	}
+	err := r.apply(word, known)
+	if errors.Is(err, errNoRule) || strings.EqualFold(word, "clearselectors") {
+		return errors.New("a selector holds only rules on keys, channels and commands")
+	}
+	return err
+}
+
+var errNoRule = errors.New("this is no rule; a password begins with > and has no spaces, and keys begin with ~")
+
 var aliases = map[string]string{"allkeys": "~*", "allchannels": "&*", "allcommands": "+@all", "nocommands": "-@all"}
 
 // apply adds one rule. No error quotes a word that could be a password.
-func (r *Rules) apply(word string, isCommand func(name string) bool) error {
+func (r *Rules) apply(word string, known vocabulary) error {
 	switch lower := strings.ToLower(word); {
 	case aliases[lower] != "":
-		return r.apply(aliases[lower], isCommand)
+		return r.apply(aliases[lower], known)
 	case lower == "resetkeys":
 		r.keys = nil
 	case lower == "resetchannels":
 		r.channels = nil
-	case lower == "clearselectors": // there are none
+	case lower == "clearselectors":
+		r.selectors = nil
+	case lower == "alldbs": // Valkey's word for what every user may do here
 	case strings.HasPrefix(word, "~"), strings.HasPrefix(word, "%"):
 		return r.addKeys(word)
 	case strings.HasPrefix(word, "&"):
 		return r.addChannels(word[1:])
 	case strings.HasPrefix(word, "+"), strings.HasPrefix(word, "-"):
-		return r.addCommands(commandRule{allows: word[0] == '+', name: lower[1:]}, isCommand)
-	case strings.HasPrefix(word, "("):
-		return errors.New("selectors, the rules in parentheses, are not supported; make a user for each")
+		return r.addCommands(commandRule{allows: word[0] == '+', name: lower[1:]}, known)
 	case strings.HasPrefix(word, `"`), strings.HasPrefix(word, "'"):
 		return errors.New("a rule is written without quotes")
 	default:
-		return errors.New("this is no rule; a password begins with > and has no spaces, and keys begin with ~")
+		return errNoRule
 	}
 	return nil
 }
@@ -78,28 +119,35 @@ func (r *Rules) addChannels(pattern string) error {
 		r.channels = [][]byte{[]byte(pattern)}
 	case r.allowsAllChannels():
 		return errors.New("a channel pattern after &* or allchannels has no effect; remove one of them")
-	case !r.AllowsChannel([]byte(pattern), true):
+	case !r.matchesChannel([]byte(pattern), true):
 		r.channels = append(r.channels, []byte(pattern))
 	}
 	return nil
 }
 
-func (r *Rules) addCommands(rule commandRule, isCommand func(name string) bool) error {
+func (r *Rules) addCommands(rule commandRule, known vocabulary) error {
 	category, isCategory := strings.CutPrefix(rule.name, "@")
-	parent, _, isSub := strings.Cut(rule.name, "|")
+	parent, first, isSub := strings.Cut(rule.name, "|")
 	switch i := slices.Index(categoryNames, category); {
 	case rule.name == "@all":
 		r.allCommands, r.commands = rule.allows, nil
 		return nil
-	case isCategory && i < 0:
-		return fmt.Errorf("there is no category %q; ACL CAT lists them", rule.name)
-	case isCategory:
+	case isCategory && i >= 0:
 		rule.category = 1 << i
-	case isCommand(rule.name):
-	case isSub && isCommand(parent):
-		return fmt.Errorf("%q is no subcommand that Hashkeep has, and rules on a command's first argument are not supported", rule.name)
-	default:
-		return fmt.Errorf("%q is no command that Hashkeep has; correct or remove the rule", rule.name)
+	case isCategory && moduleCategories[category] != "":
+		rule.prefix = moduleCategories[category]
+	case isCategory:
+		return fmt.Errorf("there is no category %q; ACL CAT lists them", rule.name)
+	case known.has(rule.name):
+	case !isSub || !known.has(parent):
+		return fmt.Errorf("%q is no command of Hashkeep or Redis", rule.name)
+	case known[parent] || first == "" || strings.Contains(first, "|"):
+		return fmt.Errorf("%q is no subcommand of Hashkeep or Redis", rule.name)
+	case !rule.allows:
+		return fmt.Errorf("%q denies a first argument, which Redis does not allow either; deny %s, and then allow each that is needed", rule.name, parent)
+	}
+	if !rule.allows {
+		rule.denies = counterparts[rule.name]
 	}
 	overruled := func(old commandRule) bool { return old.name == rule.name || strings.HasPrefix(old.name, rule.name+"|") }
 	r.commands = append(slices.DeleteFunc(r.commands, overruled), rule)

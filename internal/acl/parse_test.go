@@ -1,6 +1,8 @@
 package acl
 
 import (
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -35,8 +37,16 @@ func TestBadFilesAreRefusedWithoutShowingAPassword(t *testing.T) {
 		"user a on <hunter2":            "not one of this user's",
 		"user a on\u00a0>hunter2":       "invisible character",
 		"user a on >hunter2\xe9":        "not UTF-8",
-		"user a (~x +get)":              "selectors",
-		"user a +select|0":              "first argument",
+		"user a (~x +get":               "closing parenthesis",
+		"user a (~x >hunter2)":          "word 4: a selector holds only",
+		"user a ((~x))":                 "cannot end in a parenthesis",
+		"user a (+get (~x)":             "a selector holds only",
+		"user a -select|0":              "first argument",
+		"user a +select|":               "no subcommand",
+		"user a -function|lod":          "no subcommand",
+		"user a -shutdwn":               "no command",
+		"user a -json.gte":              "no command",
+		"user a db=0":                   "no rule",
 		"user a -gte":                   `"gte" is no command`,
 		"user a -@harmless":             "no category",
 		"user a %X~k":                   "a key pattern begins with",
@@ -70,7 +80,8 @@ func TestDefaultUser(t *testing.T) {
 }
 
 func TestUnguarded(t *testing.T) {
-	for rules, want := range map[string]bool{"on nopass +get": true, "on nopass +select": false, "off nopass +@all": false, "on >p +@all": false} {
+	for rules, want := range map[string]bool{"on nopass +get": true, "on nopass +select": false, "on nopass (~k +get)": true, "on nopass +get|k": true,
+		"off nopass +@all": false, "on >p +@all": false} {
 		if got := parse(t, "user a "+rules).Unguarded(known) != nil; got != want {
 			t.Errorf("%q: got %v", rules, got)
 		}
@@ -81,6 +92,10 @@ func TestRulesTravelWithoutPasswords(t *testing.T) {
 	for rules, want := range map[string]Verdict{
 		"~* &* +@all": Allowed, "%R~k* +@read": Allowed, "~k -@read +get": Allowed,
 		"~k +get -@string": DeniedCommand, "~* &*": DeniedCommand, "%W~k +@all": DeniedKey, "~j +get": DeniedKey,
+		"~* +@all -debug -shutdown -@json": Allowed, "~* +psync +sentinel|masters +@search": DeniedCommand,
+		"~* +get|K": Allowed, "~* +get|j": DeniedCommand, "~* +get|k -@read": DeniedCommand, "~* +get|k -get": DeniedCommand,
+		"~j +get (~k +get)": Allowed, "~j +get (~k +select)": DeniedKey, "~k ( ~j +get )": DeniedKey, "(~k +get) clearselectors": DeniedCommand,
+		"(~k +get) reset": DeniedCommand, "(~k +get) -@all": Allowed,
 	} {
 		u, args := parse(t, "user a on >p "+rules).Find("a"), [][]byte{[]byte("get"), []byte("k")}
 		if here, there := u.Check(getSpec, args), Decode(u.Encoded()).Check(getSpec, args); here != want || there != want {
@@ -92,5 +107,39 @@ func TestRulesTravelWithoutPasswords(t *testing.T) {
 	}
 	if Decode("a ~* +@all ?").Check(getSpec, nil) != DeniedCommand {
 		t.Error("unreadable rules allow a command")
+	}
+}
+
+func TestEveryMistakeIsReported(t *testing.T) {
+	_, err := Parse("user a on +gte ~* -@harmless\nusr b\nuser c +get\nuser a -shutdwn\nuser default on nopass", known, "p")
+	want := []string{"line 1: word 4", "line 1: word 6", "line 2: it must begin", "line 4: the user", "line 4: word 3", "its default user"}
+	if got := strings.Split(fmt.Sprint(err), "\n"); !slices.EqualFunc(got, want, strings.HasPrefix) {
+		t.Errorf("got %q", got)
+	}
+	if _, err := Parse(strings.Repeat("x\n", 1000), known); strings.Count(fmt.Sprint(err), "\n") != maxMistakes {
+		t.Errorf("got %v", err)
+	}
+}
+
+// A denial holds although the node has no row of the name that it gives.
+func TestNoDenialIsLost(t *testing.T) {
+	for _, c := range []struct {
+		rules, row, argument string
+		want                 Verdict
+	}{
+		{"-function|load", "function", "LOAD", DeniedCommand},
+		{"-function|load", "function", "list", Allowed},
+		{"-@search", "ft.search", "index", DeniedCommand},
+		{"-@json", "ft.search", "index", Allowed},
+		{"-shutdown", "raft|remove", "remove", DeniedCommand},
+		{"-shutdown", "raft|status", "status", Allowed},
+		{"-shutdown +shutdown", "raft|remove", "remove", Allowed},
+		{"-psync", "hashkeep.backup", "begin", DeniedCommand},
+		{"-@all +psync", "hashkeep.backup", "begin", DeniedCommand},
+	} {
+		u := parse(t, "user a on >p ~* &* +@all "+c.rules).Find("a")
+		if got := u.Check(&command.Spec{Name: c.row}, [][]byte{nil, []byte(c.argument)}); got != c.want {
+			t.Errorf("%+v: got %v", c, got)
+		}
 	}
 }

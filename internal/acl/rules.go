@@ -16,6 +16,7 @@ type Rules struct {
 	commands    []commandRule // the last that covers a command decides
 	keys        []keyRule
 	channels    [][]byte
+	selectors   []*Rules // further sets of rules, of which one alone may allow a command
 
 	unlimited bool
 	encoded   string
@@ -26,6 +27,8 @@ type commandRule struct {
 	allows   bool
 	name     string // as written, in lower case
 	category categorySet
+	prefix   string   // of the names in a module's category
+	denies   []string // see counterparts
 }
 
 type keyRule struct {
@@ -58,30 +61,47 @@ func (r *Rules) Unlimited() bool { return r.unlimited }
 
 // Check judges a command whose arity has been checked.
 func (r *Rules) Check(spec *command.Spec, args [][]byte) Verdict {
-	switch {
-	case r.unlimited || spec.Flags&command.NoAuth != 0:
+	if r.unlimited || spec.Flags&command.NoAuth != 0 {
 		return Allowed
-	case !r.allowsCommand(spec):
+	}
+	verdict := r.judge(spec, args)
+	for _, selector := range r.selectors {
+		// As in Redis, the error is that of the rules which came closest.
+		if other := selector.judge(spec, args); verdict != Allowed && (other == Allowed || other > verdict) {
+			verdict = other
+		}
+	}
+	return verdict
+}
+
+// judge is Check without the selectors.
+func (r *Rules) judge(spec *command.Spec, args [][]byte) Verdict {
+	switch {
+	case !r.allowsCommand(spec, args):
 		return DeniedCommand
 	case !r.allowsKeys(spec, args):
 		return DeniedKey
 	}
 	channels, patterns := channelsOf(spec.Rights, args)
-	if slices.ContainsFunc(channels, func(name []byte) bool { return !r.AllowsChannel(name, patterns) }) {
+	if slices.ContainsFunc(channels, func(name []byte) bool { return !r.matchesChannel(name, patterns) }) {
 		return DeniedChannel
 	}
 	return Allowed
 }
 
-func (r *Rules) allowsCommand(spec *command.Spec) bool {
-	parent, _, _ := strings.Cut(spec.Name, "|")
+func (r *Rules) allowsCommand(spec *command.Spec, args [][]byte) bool {
 	categories := categoriesOf(spec)
-	for _, rule := range slices.Backward(r.commands) {
-		if rule.category&categories != 0 || rule.name == spec.Name || rule.name == parent {
+	for i := len(r.commands) - 1; i >= 0; i-- {
+		if rule := &r.commands[i]; rule.covers(spec, categories, args) {
 			return rule.allows
 		}
 	}
 	return r.allCommands
+}
+
+// mayRun reports whether the user may run the command with some arguments.
+func (r *Rules) mayRun(spec *command.Spec) bool {
+	return r.allowsCommand(spec, nil) || slices.ContainsFunc(r.selectors, func(s *Rules) bool { return s.mayRun(spec) })
 }
 
 func (r *Rules) allowsKeys(spec *command.Spec, args [][]byte) bool {
@@ -110,6 +130,10 @@ func (r *Rules) allowsAllKeys(need access) bool {
 // AllowsChannel reports whether the user may use a channel. A pattern to
 // subscribe to must be one of the user's own, letter for letter.
 func (r *Rules) AllowsChannel(name []byte, isPattern bool) bool {
+	return r.matchesChannel(name, isPattern) || slices.ContainsFunc(r.selectors, func(s *Rules) bool { return s.matchesChannel(name, isPattern) })
+}
+
+func (r *Rules) matchesChannel(name []byte, isPattern bool) bool {
 	return slices.ContainsFunc(r.channels, func(allowed []byte) bool {
 		if isPattern {
 			return string(allowed) == everything || bytes.Equal(allowed, name)
@@ -118,7 +142,7 @@ func (r *Rules) AllowsChannel(name []byte, isPattern bool) bool {
 	})
 }
 
-func (r *Rules) allowsAllChannels() bool { return r.AllowsChannel([]byte(everything), true) }
+func (r *Rules) allowsAllChannels() bool { return r.matchesChannel([]byte(everything), true) }
 
 // seal follows the last change.
 func (r *Rules) seal() {
@@ -143,6 +167,9 @@ func (r *Rules) appendWords(words []string) []string {
 	words = append(words, sign(r.allCommands)+"@all")
 	for _, rule := range r.commands {
 		words = append(words, sign(rule.allows)+rule.name)
+	}
+	for _, selector := range r.selectors {
+		words = append(words, "("+strings.Join(selector.appendWords(nil), " ")+")")
 	}
 	return words
 }

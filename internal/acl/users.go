@@ -100,7 +100,7 @@ func (us *Users) Login(name, password []byte) *User {
 func (us *Users) Unguarded(commands []*command.Spec) *User {
 	for _, u := range us.All() {
 		if u.on && u.noPassword && slices.ContainsFunc(commands, func(spec *command.Spec) bool {
-			return categoriesOf(spec)&(read|write|pubsub|scripting|admin) != 0 && u.allowsCommand(spec)
+			return categoriesOf(spec)&(read|write|pubsub|scripting|admin) != 0 && u.mayRun(spec)
 		}) {
 			return u
 		}

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"hashkeep/internal/acl"
+	"hashkeep/resp"
 	"hashkeep/test/internal/testcluster"
 	"hashkeep/test/raw"
 )
@@ -20,6 +22,9 @@ user keyless on nopass +@all
 user idle off >p allkeys allchannels allcommands
 user hashed on #148de9c5a7a44d19e56cd9ae1a554bf67847afb0c58f6e12fa29ac7ddfca9940 sanitize-payload %R~x %W~y +get
 user again on >x ~x +get reset on >p >q <q ~y resetkeys ~z +@read
+user picky on nopass ~a:* +get +select|0 (%R~b +mget +publish &news) (~c +set)
+user careful on nopass ~* &* +@all -debug -shutdown -function|load
+user replica on nopass +psync +replconf +ping
 `
 
 // Each line is a request. A semicolon ends a script.
@@ -86,13 +91,30 @@ BITFIELD b GET u8 0
 BITOP NOT c b
 PFADD p x
 SET b v
+AUTH picky any
+SELECT 0
+SELECT 1
+GET b
+MGET b
+MGET a:1
+MSET c v
+SET c v
+SET b v
+PUBLISH news x
+PUBLISH chat x
+AUTH careful any
+EVAL return redis.call('get','b') ; 0
+AUTH replica any
+PING
+GET b
 RESET
 ACL WHOAMI
 MGET a:1 a:2 b`
 
 func sortWords(lines []raw.Reply) {
 	for i, line := range lines {
-		lines[i].Text = strings.Join(slices.Sorted(strings.FieldsSeq(line.Text)), " ")
+		words := strings.FieldsFuncSeq(line.Text, func(c rune) bool { return strings.ContainsRune(" ()", c) })
+		lines[i].Text = strings.Join(slices.Sorted(words), " ")
 	}
 }
 
@@ -160,5 +182,25 @@ func TestUsersAreRedis(t *testing.T) {
 	}
 	if compared < 200 {
 		t.Errorf("only %d commands were compared", compared)
+	}
+}
+
+func TestEveryNameOfRedisLoads(t *testing.T) {
+	t.Parallel()
+	testcluster.Need(t, "redis-server")
+	replies := dial(t, testcluster.StartRedis(t), 2).send([][]string{
+		{"COMMAND", "LIST"}, {"ACL", "CAT"}, {"ACL", "SETUSER", "saved", "+@read", "+@write", "-@dangerous"}, {"ACL", "LIST"},
+	})
+	var file strings.Builder
+	for i, sign := range []string{"", "@"} {
+		for _, name := range replies[i].Elements {
+			file.WriteString("user " + sign + name.Text + " +" + sign + name.Text + " -" + sign + name.Text + "\n")
+		}
+	}
+	for _, line := range replies[3].Elements {
+		file.WriteString(line.Text + "\n")
+	}
+	if users, err := acl.Parse(file.String(), resp.Commands()); err != nil || users.Find("saved") == nil || users.Find("cluster|meet") == nil {
+		t.Errorf("got %v", err)
 	}
 }

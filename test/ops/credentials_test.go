@@ -127,11 +127,11 @@ func TestBadFileKeepsAllOldSettings(t *testing.T) {
 
 	rewrite(t, passwords, password+"\nalso: second")
 	for want, files := range map[string]map[string]string{
-		"line 2: word 4: selectors": {users: "user app on >p\nuser b on (+get)"},
-		"names no user":             {users: ""},
-		"--peer-secret-file":        {secret: ""},
-		"--tls-cert and --tls-key":  {key: readFile(t, expiredKey)},
-		"has expired":               {cert: readFile(t, expired), key: readFile(t, expiredKey)},
+		"line 2: word 4: there is": {users: "user app on >p\nuser b on +@gte"},
+		"names no user":            {users: ""},
+		"--peer-secret-file":       {secret: ""},
+		"--tls-cert and --tls-key": {key: readFile(t, expiredKey)},
+		"has expired":              {cert: readFile(t, expired), key: readFile(t, expiredKey)},
 	} {
 		old := map[string]string{}
 		for path, content := range files {
