@@ -13,7 +13,6 @@ import (
 	"strings"
 	"time"
 
-	"hashkeep/cmd/hashkeep/internal/backupfile"
 	"hashkeep/cmd/hashkeep/internal/wholefile"
 	"hashkeep/internal/owner"
 )
@@ -50,8 +49,13 @@ func (f folder) parse(name string) (b file, own bool) {
 	return b, name == f.name(b)
 }
 
-// list returns the node's backups, and the paths of those that it left unfinished.
-func (f folder) list() (backups []file, unfinished []string, err error) {
+// newestFirst orders backups by the log, which no wrong clock upsets.
+func newestFirst(a, b file) int {
+	return cmp.Or(cmp.Compare(b.index, a.index), b.taken.Compare(a.taken))
+}
+
+// list returns the node's backups, and the paths of its leftovers: unfinished files, and notes without their backup.
+func (f folder) list() (backups []file, leftovers []string, err error) {
 	entries, err := os.ReadDir(f.dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, nil
@@ -62,11 +66,15 @@ func (f folder) list() (backups []file, unfinished []string, err error) {
 		}
 		if b, own := f.parse(entry.Name()); own {
 			backups = append(backups, b)
-		} else if _, own := f.parse(wholefile.PartOf(entry.Name())); own {
-			unfinished = append(unfinished, filepath.Join(f.dir, entry.Name()))
+			continue
+		}
+		// The names are sorted, so a note follows its backup.
+		b, own := f.parse(strings.TrimSuffix(cmp.Or(wholefile.PartOf(entry.Name()), entry.Name()), noteSuffix))
+		if own && (wholefile.PartOf(entry.Name()) != "" || !slices.Contains(backups, b)) {
+			leftovers = append(leftovers, filepath.Join(f.dir, entry.Name()))
 		}
 	}
-	return backups, unfinished, err
+	return backups, leftovers, err
 }
 
 // latest returns when the newest backup began, or the zero time. One from the
@@ -86,27 +94,27 @@ func (f folder) prepare() error {
 	if err := owner.MkdirAll(f.dir, 0o700); err != nil {
 		return err
 	}
-	_, unfinished, err := f.list()
-	for _, path := range unfinished {
+	_, leftovers, err := f.list()
+	for _, path := range leftovers {
 		err = cmp.Or(err, remove(path))
 	}
 	return err
 }
 
-// prune leaves keep backups, the fresh one among them. They are ordered by the
-// log, which no wrong clock upsets. A backup never displaces one that may be
-// worth more: one that is further on in the log, or has keys if it has none.
+// prune leaves keep backups, the fresh one among them. A backup never displaces one that
+// may be worth more: one that is held, is further on in the log, or has keys if it has none.
 func (f folder) prune(fresh file, freshIsEmpty bool, keep int, progress func()) error {
 	backups, _, err := f.list()
-	slices.SortFunc(backups, func(a, b file) int { return cmp.Or(cmp.Compare(b.index, a.index), b.taken.Compare(a.taken)) })
-	kept := 1
+	slices.SortFunc(backups, newestFirst)
+	err = cmp.Or(err, f.release(backups))
+	kept, held := 1, f.held(backups)
 	for _, b := range backups {
 		progress()
 		switch empty := f.isEmpty(b); {
 		case f.name(b) == f.name(fresh), b.index > fresh.index, freshIsEmpty && !empty:
 		case kept < keep && empty == freshIsEmpty:
 			kept++
-		default:
+		case !slices.Contains(held, b):
 			err = cmp.Or(err, remove(f.path(b)))
 		}
 	}
@@ -114,15 +122,10 @@ func (f folder) prune(fresh file, freshIsEmpty bool, keep int, progress func()) 
 }
 
 func (f folder) isEmpty(b file) bool {
-	if info, err := os.Stat(f.path(b)); err != nil || info.Size() > maxEmptySize {
+	if f.size(b) > maxEmptySize {
 		return false
 	}
-	content, err := os.Open(f.path(b))
-	if err != nil {
-		return false
-	}
-	defer content.Close()
-	summary, err := backupfile.Verify(content.Name(), content, io.Discard)
+	summary, err := f.verify(b, io.Discard)
 	return err == nil && summary.Keys == 0
 }
 

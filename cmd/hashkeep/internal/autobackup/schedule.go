@@ -6,6 +6,7 @@
 package autobackup
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -16,6 +17,7 @@ import (
 
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/journal"
 	"hashkeep/internal/monotonic"
 )
 
@@ -26,6 +28,8 @@ const (
 	diskPatience = time.Minute
 	firstRetry   = 5 * time.Second
 	longestRetry = 30 * time.Minute
+	// reviewPause is how soon a warning ends once its backup is no longer held.
+	reviewPause = 10 * time.Second
 )
 
 // Node is what a schedule needs of a cluster member.
@@ -47,6 +51,7 @@ type Config struct {
 	Node    Node
 	Store   *fsm.Store
 	Log     *slog.Logger
+	Journal *journal.Journal
 	Metrics prometheus.Registerer
 }
 
@@ -54,7 +59,9 @@ type Config struct {
 type Scheduler struct {
 	cfg      Config
 	disk     disk
-	last     atomic.Int64 // when the newest good backup began, in Unix seconds
+	last     atomic.Int64             // when the newest good backup began, in Unix seconds
+	held     atomic.Pointer[[]string] // the names of the backups from before a sharp fall
+	previous summarized               // the last that this run has saved; for the job that has the disk
 	failures prometheus.Counter
 }
 
@@ -66,7 +73,11 @@ func New(cfg Config) *Scheduler {
 			Name: "hashkeep_backup_failures_total", Help: "Scheduled backups that failed, or could not delete an old one.",
 		}),
 	}
+	s.held.Store(new([]string))
 	cfg.Metrics.MustRegister(s.failures,
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "hashkeep_backup_held", Help: "Backups that are kept because the data fell sharply after them.",
+		}, func() float64 { return float64(len(*s.held.Load())) }),
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "hashkeep_backup_last_success_timestamp_seconds", Help: "When this node's newest scheduled backup began; 0 if it has none.",
 		}, func() float64 { return float64(s.last.Load()) }),
@@ -87,12 +98,12 @@ func (s *Scheduler) Run(ctx context.Context) {
 	_ = s.disk.run(ctx, func(context.Context, func()) error {
 		last, err := f.latest(time.Now())
 		s.last.Store(max(0, last.Unix()))
-		return err
+		return cmp.Or(err, s.review(f))
 	})
 	if !s.await(ctx, func(status admin.Node) bool { return !status.Loading }) {
 		return
 	}
-	for wait, retry := s.untilDue(), firstRetry; monotonic.Sleep(wait, ctx.Done()); {
+	for wait, retry := s.untilDue(), firstRetry; s.rest(ctx, f, wait); {
 		switch err := s.attempt(ctx, f); {
 		case ctx.Err() != nil:
 			return
@@ -105,6 +116,18 @@ func (s *Scheduler) Run(ctx context.Context) {
 		}
 	}
 }
+
+// rest waits, and reports whether to go on. Meanwhile it sees whether backups are still held.
+func (s *Scheduler) rest(ctx context.Context, f folder, wait time.Duration) bool {
+	until := time.Now().Add(wait)
+	for len(*s.held.Load()) > 0 && time.Until(until) > reviewPause && monotonic.Sleep(reviewPause, ctx.Done()) {
+		_ = s.disk.run(ctx, func(context.Context, func()) error { return s.review(f) }) // the next backup reports a failure
+	}
+	return monotonic.Sleep(time.Until(until), ctx.Done())
+}
+
+// Last returns when the newest good backup began, in Unix seconds, or 0.
+func (s *Scheduler) Last() int64 { return s.last.Load() }
 
 func (s *Scheduler) untilDue() time.Duration {
 	return min(time.Until(time.Unix(s.last.Load(), 0).Add(s.cfg.Every)), s.cfg.Every)
@@ -135,5 +158,6 @@ func (s *Scheduler) attempt(ctx context.Context, f folder) error {
 
 func (s *Scheduler) fail(what string, err error) {
 	s.cfg.Log.Error(what, "folder", s.cfg.Dir, "error", err)
+	s.cfg.Journal.Tally(journal.Bad, "A scheduled backup met an error; the log has it")
 	s.failures.Inc()
 }

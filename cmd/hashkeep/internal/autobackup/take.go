@@ -1,12 +1,14 @@
 package autobackup
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"time"
 
 	"hashkeep/cmd/hashkeep/internal/backupfile"
 	"hashkeep/cmd/hashkeep/internal/wholefile"
+	"hashkeep/internal/backup"
 	"hashkeep/internal/gentle"
 	"hashkeep/internal/owner"
 )
@@ -39,7 +41,7 @@ func (s *Scheduler) take(ctx context.Context, f folder, progress func()) error {
 	}
 	// The node's next snapshot is about as large as its data.
 	reserve := s.cfg.LogRoom + s.cfg.Store.Stats().UsedMemory
-	var keys int64
+	var summary backup.Summary
 	err := wholefile.Write(f.path(fresh), func(out io.Writer) error {
 		_, err := io.Copy(steppingWriter{out, func() error {
 			if err := step(); err != nil {
@@ -48,18 +50,22 @@ func (s *Scheduler) take(ctx context.Context, f folder, progress func()) error {
 			return checkRoom(f.dir, s.cfg.DataDir, reserve)
 		}}, content)
 		return err
-	}, func(stored io.Reader) error {
-		summary, err := backupfile.Verify("the copy on disk", stored, steppingWriter{io.Discard, step})
-		keys = summary.Keys
-		return err
+	}, func(stored io.Reader) (err error) {
+		tee := steppingWriter{io.Discard, step}
+		if summary, err = backupfile.Verify("the copy on disk", stored, tee); err != nil {
+			return err
+		}
+		// Once ctx has ended, the guard can read no earlier backup, and finds no fall.
+		return cmp.Or(s.guard(f, summarized{fresh, summary}, tee), context.Cause(ctx))
 	})
 	if err != nil {
 		return err
 	}
 	owner.Inherit(f.path(fresh))
+	s.previous = summarized{fresh, summary}
 	s.last.Store(fresh.taken.Unix())
-	s.cfg.Log.Info("saved a backup", "file", f.path(fresh), "keys", keys, "took", time.Since(began).Round(time.Millisecond))
-	if err := f.prune(fresh, keys == 0, s.cfg.Keep, progress); err != nil {
+	s.cfg.Log.Info("saved a backup", "file", f.path(fresh), "keys", summary.Keys, "took", time.Since(began).Round(time.Millisecond))
+	if err := cmp.Or(f.prune(fresh, summary.Keys == 0, s.cfg.Keep, progress), s.review(f)); err != nil {
 		// Not returned: trying again early would only fill the disk sooner.
 		s.fail("cannot delete an old backup", err)
 	}
