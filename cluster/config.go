@@ -13,6 +13,7 @@ import (
 
 	"hashkeep/fsm"
 	"hashkeep/internal/admin"
+	"hashkeep/internal/journal"
 	"hashkeep/internal/lua"
 )
 
@@ -59,7 +60,10 @@ type Config struct {
 	ClientAddr, SentinelAddr string
 	SentinelName             string // for status only
 
-	Version string // for status only
+	// Process, if set, is asked for each description of the node. It must be quick.
+	Process func() admin.Process
+	Journal *journal.Journal // gains elections, changes of the members and stopped requests
+	Version string           // for status only
 	Logger  *slog.Logger
 	Metrics prometheus.Registerer
 }

@@ -10,6 +10,7 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/roster"
+	"hashkeep/internal/journal"
 	"hashkeep/internal/limits"
 	"hashkeep/internal/monotonic"
 )
@@ -105,26 +106,43 @@ func (n *Node) smallestMemory() limits.Memory {
 
 func (n *Node) memoryFull() bool { return n.cfg.MemoryFull != nil && n.cfg.MemoryFull() }
 
-// MaxMemory returns the limit on the data that this node sets while it leads, or 0 for none.
+// MaxMemory returns the limit on the data that is in force, which is the leader's, or 0 for none.
 func (n *Node) MaxMemory() uint64 {
+	leads := n.router.current().leader.ID
+	if leads == "" || leads == n.cfg.ID {
+		return n.ownMaxMemory()
+	}
+	for _, r := range n.survey.Load().reports {
+		if r.Peer.ID == leads && r.Description != nil && r.MaxMemory != nil {
+			return *r.MaxMemory
+		}
+	}
+	return n.store.Stats().MaxMemory // an older program tells it only in its entries
+}
+
+// ownMaxMemory returns the limit that this node sets while it leads.
+func (n *Node) ownMaxMemory() uint64 {
 	if n.cfg.NoMaxMemory {
 		return 0
 	}
 	return cmp.Or(n.cfg.MaxMemory, n.smallestMemory().Data())
 }
 
-// entryMaxMemory is MaxMemory, but lets nothing grow while a voter's heap is full.
+// entryMaxMemory is ownMaxMemory, but lets nothing grow while a voter's heap is full.
 func (n *Node) entryMaxMemory() uint64 {
 	if !n.cfg.NoMaxMemory && (n.memory.get().full || n.memoryFull()) {
 		return 1
 	}
-	return n.MaxMemory()
+	return n.ownMaxMemory()
 }
 
 func (n *Node) scriptMemory() int { return cmp.Or(n.cfg.ScriptMemory, n.smallestMemory().Script()) }
 
 // Stopped records a request that was stopped by the budget of a flag, which is named without its dashes.
-func (n *Node) Stopped(flag string) { n.stops.Note(flag) }
+func (n *Node) Stopped(flag string) {
+	n.stops.Note(flag)
+	n.cfg.Journal.Tally(journal.Warn, "A request was stopped by --"+flag)
+}
 
 func (n *Node) memoryWarnings() []string {
 	warnings := n.stops.Recent()

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -13,6 +14,7 @@ import (
 	"hashkeep/internal/admin"
 	"hashkeep/internal/audience"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/journal"
 	"hashkeep/internal/monotonic"
 	"hashkeep/internal/notify"
 	"hashkeep/transport"
@@ -114,6 +116,7 @@ func (n *Node) rerouted(r *route) {
 	if r.leader.ID != "" {
 		n.metrics.leaderChanges.Inc()
 		n.log.Info("the cluster has a leader", "leader", r.leader.ID, "term", r.term)
+		n.cfg.Journal.Note(journal.Plain, fmt.Sprintf("%s was elected leader, for term %d", r.leader.ID, r.term))
 	}
 	n.changed.Broadcast()
 }

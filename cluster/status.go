@@ -66,7 +66,11 @@ func (n *Node) describe() *control.Description {
 		Servers: n.raft.Members(), Committed: n.machine.Members(), MaxLevel: n.cfg.MaxLevel, Warnings: n.warnings(now),
 		Unreached: last.unreached, SurveyAge: time.Duration(now - last.began), Uptime: time.Duration(now - n.started),
 		SentinelAddr: n.cfg.SentinelAddr, SentinelName: n.cfg.SentinelName, Retiring: n.retiring.Load(), Incarnations: saved,
-		MemoryLimit: n.cfg.MemoryLimit, MemoryFull: n.memoryFull(),
+		MemoryLimit: n.cfg.MemoryLimit, MemoryFull: n.memoryFull(), MaxMemory: new(n.ownMaxMemory()),
+	}
+	if n.cfg.Process != nil {
+		p := n.cfg.Process()
+		d.Settings, d.LastBackup, d.Warnings = p.Settings, p.LastBackup, append(d.Warnings, p.Warnings...)
 	}
 	if n.cfg.LeaderMoveAfter > 0 {
 		d.Requests, d.WriteTime = new(n.requests.Load()), n.folder.WriteTime()

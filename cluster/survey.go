@@ -58,14 +58,17 @@ func (n *Node) takeSurvey() *survey {
 		Self: n.Status(), Members: c.members, Reports: reports,
 		IsReplica: func(id string) bool { return leader.IsReplica(n.store, id) }, ClockOffset: n.time.Offset,
 	}.Status()
+	health.Date(&c.status, n.survey.Load().status, time.Now().UnixMilli())
 	c.ended = monotonic.Now()
 	n.survey.offer(c)
 	return c
 }
 
 func (n *Node) keepSurvey() {
-	for {
+	for before := (admin.Cluster{}); ; {
 		c := n.takeSurvey()
+		health.NoteChanges(n.cfg.Journal, before, c.status)
+		before = c.status
 		n.reviewMemory(c)
 		if l := n.router.current().leadership; l != nil {
 			l.RaiseLevel(c.level, c.members)

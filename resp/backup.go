@@ -21,6 +21,7 @@ type backupStream struct {
 	pipe    *io.PipeReader
 	abandon *time.Timer
 	done    chan struct{}
+	began   time.Time
 }
 
 // start reports false if the semaphore slots is full.
@@ -32,7 +33,7 @@ func (s *backupStream) start(store *fsm.Store, slots chan struct{}) bool {
 	}
 	view := store.View()
 	r, w := io.Pipe()
-	s.pipe, s.done = r, make(chan struct{})
+	s.pipe, s.done, s.began = r, make(chan struct{}), time.Now()
 	s.abandon = time.AfterFunc(backupPatience, func() {
 		w.CloseWithError(fmt.Errorf("it was not read for %v", backupPatience))
 	})

@@ -44,6 +44,7 @@ func cmdBackupRead(c *conn, _ [][]byte) {
 	case err == nil || errors.Is(err, io.ErrUnexpectedEOF):
 		c.out.Bulk(chunk[:n])
 	case errors.Is(err, io.EOF):
+		c.srv.cfg.LastBackup.Store(c.backup.began.Unix())
 		c.backup.end()
 		c.out.Null()
 	default:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/tls"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -11,6 +12,7 @@ import (
 	"hashkeep/internal/acl"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/journal"
 )
 
 // Node is what the server needs of the cluster. Every call is bounded in time.
@@ -89,6 +91,9 @@ type Config struct {
 	Version   string
 	Logger    *slog.Logger
 	Metrics   prometheus.Registerer
+	Journal   *journal.Journal // gains flushes, swaps, restores and changes of settings
+	// LastBackup, if set, gets the Unix second at which a backup began, once a client has read it to its end.
+	LastBackup *atomic.Int64
 }
 
 func (c Config) withDefaults() Config {
@@ -102,6 +107,7 @@ func (c Config) withDefaults() Config {
 	c.AuthTimeout = cmp.Or(c.AuthTimeout, 10*time.Second)
 	c.MaxTrackedKeys = cmp.Or(c.MaxTrackedKeys, 1_000_000)
 	c.SlowlogLen = cmp.Or(c.SlowlogLen, 128)
+	c.LastBackup = cmp.Or(c.LastBackup, new(atomic.Int64))
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	if c.Users == nil && c.Password != "" {
 		c.Users = acl.WithPasswords(c.Password)

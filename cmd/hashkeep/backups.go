@@ -15,7 +15,7 @@ import (
 const backupStopWait = 2 * time.Second
 
 // scheduleBackups starts the backups that cfg asks for, if any. They end with ctx or at stop.
-func scheduleBackups(ctx context.Context, cfg *config.Serve, node autobackup.Node, store *fsm.Store, metrics prometheus.Registerer) (stop func()) {
+func scheduleBackups(ctx context.Context, cfg *config.Serve, node autobackup.Node, store *fsm.Store, metrics prometheus.Registerer, p *process) (stop func()) {
 	plan, log := cfg.Backups, slog.Default()
 	if plan.Dir == "" {
 		return func() {}
@@ -25,8 +25,9 @@ func scheduleBackups(ctx context.Context, cfg *config.Serve, node autobackup.Nod
 	}
 	scheduler := autobackup.New(autobackup.Config{
 		Dir: plan.Dir, Every: plan.Every, Keep: plan.Keep, DataDir: cfg.Dir, LogRoom: 2 * uint64(cfg.SnapshotBytes),
-		Node: node, Store: store, Log: log, Metrics: metrics,
+		Node: node, Store: store, Log: log, Metrics: metrics, Journal: p.events,
 	})
+	p.backups.Store(scheduler)
 	ctx, cancel := context.WithCancel(ctx)
 	done := make(chan struct{})
 	go func() {

@@ -15,6 +15,7 @@ import (
 	"hashkeep/cluster"
 	"hashkeep/cmd/hashkeep/internal/certwatch"
 	"hashkeep/cmd/hashkeep/internal/config"
+	"hashkeep/internal/journal"
 	"hashkeep/resp"
 )
 
@@ -22,17 +23,24 @@ import (
 type reloader struct {
 	cfg     *config.Serve
 	log     *slog.Logger
+	events  *journal.Journal
+	failed  atomic.Bool // the last reload
 	hangups chan os.Signal
 	current atomic.Pointer[config.Credentials]
 	expiry  *certwatch.Watch
-	success prometheus.Gauge
+	success prometheus.GaugeFunc
 }
 
 // newReloader keeps a SIGHUP that comes before run.
-func newReloader(cfg *config.Serve, log *slog.Logger) *reloader {
-	r := &reloader{cfg: cfg, log: log, hangups: make(chan os.Signal, 1), expiry: certwatch.NewWatch(log)}
-	r.success = prometheus.NewGauge(prometheus.GaugeOpts{
+func newReloader(cfg *config.Serve, log *slog.Logger, events *journal.Journal) *reloader {
+	r := &reloader{cfg: cfg, log: log, events: events, hangups: make(chan os.Signal, 1), expiry: certwatch.NewWatch(log)}
+	r.success = prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 		Name: "hashkeep_reload_success", Help: "0 if the last SIGHUP met a bad file and changed nothing; else 1.",
+	}, func() float64 {
+		if r.failed.Load() {
+			return 0
+		}
+		return 1
 	})
 	signal.Notify(r.hangups, syscall.SIGHUP)
 	r.adopt(cfg.Credentials)
@@ -45,7 +53,15 @@ func (r *reloader) adopt(c *config.Credentials) {
 		r.log.Warn(warning)
 	}
 	r.expiry.Set(c.Certificates, time.Now())
-	r.success.Set(1)
+	r.failed.Store(false)
+}
+
+// warnings leaves out why a reload failed, since that may quote a file of secrets, and the status page is open to all.
+func (r *reloader) warnings() []string {
+	if !r.failed.Load() {
+		return nil
+	}
+	return []string{"its last reload failed, so it keeps its earlier users, passwords and certificates (its log says why)"}
 }
 
 // tls returns the client port's configuration, or nil for plain TCP.
@@ -67,9 +83,18 @@ func (r *reloader) run(ctx context.Context, node *cluster.Node, clients *resp.Se
 			return
 		case <-r.hangups:
 		}
-		if err := r.reload(node, clients); err != nil {
-			r.success.Set(0)
+		advice, hasFiles := r.cfg.Unreloadable()
+		for _, line := range advice {
+			r.log.Warn("a SIGHUP cannot change a secret that is in no file: " + line)
+		}
+		if !hasFiles {
+			r.log.Warn("the SIGHUP changed nothing, since this node has no file of users, secrets or certificates to read again")
+		} else if err := r.reload(node, clients); err != nil {
+			r.failed.Store(true)
 			r.log.Error("the reload failed, and all the old settings stay in force", "error", err)
+			r.events.Note(journal.Bad, "A reload failed")
+		} else {
+			r.events.Note(journal.Plain, "The credentials were reloaded")
 		}
 	}
 }

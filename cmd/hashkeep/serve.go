@@ -19,6 +19,7 @@ import (
 	"hashkeep/cmd/hashkeep/internal/logqueue"
 	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/fsm"
+	"hashkeep/internal/journal"
 	"hashkeep/internal/limits"
 	"hashkeep/internal/web"
 	"hashkeep/resp"
@@ -65,7 +66,10 @@ A new member of a running cluster:
 // serve runs a node until ctx ends or the node fails.
 func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error {
 	log := slog.Default()
-	credentials := newReloader(cfg, log)
+	events := new(journal.Journal)
+	events.Note(journal.Plain, "This node started")
+	credentials := newReloader(cfg, log, events)
+	self := &process{events: events, credentials: credentials}
 	if err := cfg.FitOpenFiles(log); err != nil {
 		return err
 	}
@@ -87,18 +91,18 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	metrics.MustRegister(droppedLinesMetric(output), credentials.success, credentials.expiry)
 	gauge := collector.Limit(limits.Memory(cfg.MemoryLimit), func() uint64 { return store.Stats().UsedMemory })
 	nodeCfg := clusterConfig(cfg, ports, join, log, metrics)
-	nodeCfg.MemoryFull = gauge.Full
+	nodeCfg.MemoryFull, nodeCfg.Process, nodeCfg.Journal = gauge.Full, self.describe, events
 	node, err := cluster.Open(nodeCfg, store)
 	if err != nil {
 		return err
 	}
 	go collector.Run(ctx, node, gauge)
 
-	defer scheduleBackups(ctx, cfg, node, store, metrics)()
+	defer scheduleBackups(ctx, cfg, node, store, metrics, self)()
 
 	broken := make(chan error, 3)
 	clientCfg := respConfig(cfg, log, metrics)
-	clientCfg.LogQueue, clientCfg.Clock = output, node
+	clientCfg.LogQueue, clientCfg.Clock, clientCfg.Journal, clientCfg.LastBackup = output, node, events, &self.streamed
 	clientCfg.TLS = credentials.tls()
 	clients := resp.NewServer(clientCfg, node, store)
 	go credentials.run(ctx, node, clients)
@@ -116,6 +120,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	if ports.HTTP != nil {
 		pages := web.NewServer(web.Config{
 			Node: node, Data: func() web.Data { return webData(store.Stats()) }, Commands: clients.Commands,
+			Replies: clients.Replies, MaxMemory: node.MaxMemory, MemoryLimit: uint64(cfg.MemoryLimit), Dir: cfg.Dir, Journal: events,
 			Metrics: metrics, Pprof: cfg.Pprof, Logger: log,
 		})
 		defer pages.Close()

@@ -65,6 +65,10 @@ type Member struct {
 	MaxLevel uint64 `json:"max_level"`
 	// ClockOffset is how far its clock is ahead of the cluster's time; 0 if unknown.
 	ClockOffset int64 `json:"clock_offset_ms"`
+	// DownSince is when the reporter first missed it, in Unix milliseconds; 0 while it answers.
+	DownSince int64 `json:"down_since_ms,omitempty"`
+	// LastBackup is as in Process.
+	LastBackup int64 `json:"last_backup,omitempty"`
 }
 
 // Cluster is the status of all members, as one of them gathered it.

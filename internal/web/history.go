@@ -2,10 +2,6 @@ package web
 
 import (
 	"crypto/rand"
-	"net/http"
-	"slices"
-	"strconv"
-	"sync"
 	"time"
 
 	"hashkeep/internal/monotonic"
@@ -13,7 +9,7 @@ import (
 
 const (
 	pulsePause  = 200 * time.Millisecond
-	historySpan = time.Minute // as SPAN in status.js
+	historySpan = time.Minute // as SPAN in minute.js
 	maxPulses   = int(historySpan/pulsePause) + 1
 )
 
@@ -31,24 +27,22 @@ type pulse struct {
 	UsedMemory uint64 `json:"used_memory"`
 }
 
-// history keeps the latest pulses, so that a page has its plot as it opens.
+func (p pulse) millis() int64 { return p.Millis }
+
+// history takes the pulses, and keeps those of the last minute.
 type history struct {
+	series[pulse]
+	hour    hour
 	cfg     Config
 	started time.Time
-	run     string // tells a viewer that the node has restarted, and its clock with it
-
-	mu     sync.Mutex
-	pulses []pulse // oldest first
-}
-
-// recent is the document of /history.json.
-type recent struct {
-	Run    string  `json:"run"`
-	Pulses []pulse `json:"pulses"`
 }
 
 func newHistory(cfg Config) *history {
-	return &history{cfg: cfg, started: time.Now(), run: rand.Text()}
+	run := rand.Text()
+	return &history{
+		series: series[pulse]{run: run, limit: maxPulses}, hour: hour{series: series[step]{run: run, limit: maxSteps}, cfg: cfg},
+		cfg: cfg, started: time.Now(),
+	}
 }
 
 func (h *history) measure() pulse {
@@ -66,34 +60,8 @@ func (h *history) measure() pulse {
 
 func (h *history) record(stop <-chan struct{}) {
 	for going := true; going; going = monotonic.Sleep(pulsePause, stop) {
-		h.add(h.measure())
+		p := h.measure()
+		h.add(p)
+		h.hour.follow(p)
 	}
-}
-
-func (h *history) add(p pulse) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if len(h.pulses) == maxPulses {
-		h.pulses = h.pulses[1:]
-	}
-	h.pulses = append(h.pulses, p)
-}
-
-// ServeHTTP leaves out the pulses that a viewer of this run says it has.
-func (h *history) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	after, query := int64(-1), r.URL.Query()
-	if query.Has("after") {
-		millis, err := strconv.ParseInt(query.Get("after"), 10, 64)
-		if err != nil {
-			http.Error(w, "after must be the millis of a pulse", http.StatusBadRequest)
-			return
-		}
-		if !query.Has("run") || query.Get("run") == h.run {
-			after = millis
-		}
-	}
-	h.mu.Lock()
-	pulses := append([]pulse{}, h.pulses...)
-	h.mu.Unlock()
-	writeJSON(w, recent{h.run, slices.DeleteFunc(pulses, func(p pulse) bool { return p.Millis <= after })})
 }

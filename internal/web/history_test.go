@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-func ask(t *testing.T, s *Server, query string) (r recent) {
+func ask(t *testing.T, s *Server, query string) (r recent[pulse]) {
 	t.Helper()
 	got := httptest.NewRecorder()
 	s.http.Handler.ServeHTTP(got, httptest.NewRequest(http.MethodGet, "/history.json"+query, nil))

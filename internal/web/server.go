@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/http/pprof"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -18,6 +19,7 @@ import (
 
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
+	"hashkeep/internal/journal"
 )
 
 // Node is what the pages need of a cluster member.
@@ -40,10 +42,17 @@ type Data struct {
 type Config struct {
 	Node     Node
 	Data     func() Data
-	Commands func() uint64        // commands that this node has served
-	Metrics  *prometheus.Registry // gains the data, Go and process collectors
-	Pprof    bool
-	Logger   *slog.Logger
+	Commands func() uint64 // commands that this node has served
+	// Replies counts its errors, and its data commands by their time: element i those of at most 2^i µs.
+	Replies func() (errors uint64, latency []uint64)
+	// MaxMemory returns the limit on the data that is in force, and MemoryLimit is that on the process.
+	MaxMemory   func() uint64
+	MemoryLimit uint64
+	Dir         string // the data folder
+	Journal     *journal.Journal
+	Metrics     *prometheus.Registry // gains the data, Go and process collectors
+	Pprof       bool
+	Logger      *slog.Logger
 }
 
 //go:embed assets
@@ -92,9 +101,12 @@ func NewServer(cfg Config) *Server {
 	mux.Handle("GET /cluster.json", &clusterFeed{node: cfg.Node})
 	mux.HandleFunc("GET /pulse.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, past.measure()) })
 	mux.Handle("GET /history.json", past)
-	for path, file := range map[string]string{"{$}": "index.html", "status.css": "status.css", "status.js": "status.js", "icon.svg": "icon.svg"} {
-		mux.HandleFunc("GET /"+path, func(w http.ResponseWriter, r *http.Request) {
-			http.ServeFileFS(w, r, assets, "assets/"+file)
+	mux.Handle("GET /hour.json", &past.hour)
+	mux.HandleFunc("GET /overview.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, takeOverview(cfg)) })
+	files, _ := assets.ReadDir("assets") // they are embedded
+	for _, file := range files {
+		mux.HandleFunc("GET /"+strings.Replace(file.Name(), "index.html", "{$}", 1), func(w http.ResponseWriter, r *http.Request) {
+			http.ServeFileFS(w, r, assets, "assets/"+file.Name())
 		})
 	}
 	if cfg.Pprof {

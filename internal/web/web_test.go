@@ -13,12 +13,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"hashkeep/internal/admin"
+	"hashkeep/internal/journal"
 )
 
 // scriptedNode is a follower whose cluster has lost two of five members.
 type scriptedNode struct {
 	looks, rounds atomic.Uint64
 	unready       error
+	events        journal.Journal
 }
 
 func (n *scriptedNode) Ready() error { return n.unready }
@@ -43,6 +45,7 @@ func (n *scriptedNode) Cluster() admin.Cluster {
 func server(node *scriptedNode, pprof bool) *Server {
 	return NewServer(Config{
 		Node: node, Commands: node.looks.Load, Metrics: prometheus.NewRegistry(), Pprof: pprof, Logger: slog.Default(),
+		Replies: func() (uint64, []uint64) { return 0, nil }, MaxMemory: func() uint64 { return 4 << 20 }, Dir: ".", Journal: &node.events,
 		Data: func() Data {
 			stats := Data{UsedMemory: 3 << 20, Writes: 100 * node.looks.Load()}
 			stats.DBs[0].Keys, stats.DBs[5].Keys = 1000, 234

@@ -7,6 +7,7 @@ package control
 import (
 	"cmp"
 	"errors"
+	"net"
 	"time"
 
 	"hashkeep/cluster/internal/roster"
@@ -82,6 +83,10 @@ type Description struct {
 	// MemoryLimit is 0 if the node does not tell. MemoryFull says that it has no room for more data.
 	MemoryLimit uint64 `json:"memory_limit,omitempty"`
 	MemoryFull  bool   `json:"memory_full,omitempty"`
+	// MaxMemory is the limit on data that it sets while it leads. A program of level 2 sends none of these three.
+	MaxMemory  *uint64                  `json:"max_memory,omitempty"`
+	Settings   map[string]admin.Setting `json:"settings,omitempty"`
+	LastBackup int64                    `json:"last_backup,omitempty"`
 	// Requests counts its clients' in this run. It is nil if the leader is not to follow them.
 	Requests  *uint64       `json:"requests,omitempty"`
 	WriteTime time.Duration `json:"write_time,omitempty"` // of its disk
@@ -99,6 +104,10 @@ type Report struct {
 
 // Problem says why the peer could not take part in an election, or returns "".
 func (r Report) Problem() string {
+	// A container's name ends with it, and the resolver's own words would blame DNS.
+	if lookup, ok := errors.AsType[*net.DNSError](r.Err); ok {
+		return "it is down: no running host is named " + lookup.Name
+	}
 	switch {
 	case r.Err != nil:
 		return r.Err.Error()

@@ -80,6 +80,7 @@ func (s Survey) member(r control.Report, voter bool, ahead uint64) admin.Member 
 		return m
 	}
 	m.Reachable, m.Role, m.ClientAddr, m.Version = true, r.Role, r.ClientAddr, r.Version
+	m.LastBackup = r.LastBackup
 	m.AppliedIndex, m.Lag, m.MaxLevel, m.ClockOffset = r.AppliedIndex, ahead-r.AppliedIndex, r.Highest(), s.ClockOffset(m.ID)
 
 	warnings := slices.Clone(r.Warnings)
@@ -95,7 +96,7 @@ func (s Survey) member(r control.Report, voter bool, ahead uint64) admin.Member 
 			warnings = append(warnings, "it cannot reach "+other.Peer.ID)
 		}
 	}
-	m.Warning = strings.Join(slices.Concat(warnings, s.peerAddressMistakes(r), s.sentinelMistakes(r)), "; ")
+	m.Warning = strings.Join(slices.Concat(warnings, s.peerAddressMistakes(r), s.sentinelMistakes(r), s.differences(r)), "; ")
 	return m
 }
 

@@ -129,6 +129,18 @@ func (s *Stats) Of(ids ...int) (t Totals) {
 	return t
 }
 
+// DataLatency returns Totals.Latency of the commands that reach the data.
+func (s *Stats) DataLatency() []uint64 {
+	var ids []int
+	for id, spec := range s.specs {
+		if spec.Flags&command.Script != 0 || latencyKind(spec) != "other" {
+			ids = append(ids, id)
+		}
+	}
+	t := s.Of(ids...)
+	return t.Latency[:]
+}
+
 // Calls returns the number of commands so far.
 func (s *Stats) Calls() (n uint64) {
 	for i := range s.shards {

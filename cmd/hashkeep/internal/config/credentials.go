@@ -9,6 +9,7 @@ import (
 	"hashkeep/cmd/hashkeep/internal/certwatch"
 	"hashkeep/cmd/hashkeep/internal/option"
 	"hashkeep/internal/acl"
+	"hashkeep/internal/admin"
 )
 
 // Credentials is what the security flags and their files held at one time.
@@ -18,6 +19,8 @@ type Credentials struct {
 	Users                  *acl.Users
 	KeyPair                *tls.Certificate // nil without TLS
 	Certificates           []certwatch.Certificate
+	// Shared are the settings that the members compare, these credentials among them.
+	Shared map[string]admin.Setting
 	// Warnings are for the log.
 	Warnings []string
 }
@@ -93,7 +96,8 @@ func (s *Serve) readCredentials(old *Credentials) (c *Credentials, err error) {
 			c.Warnings = append(c.Warnings, err.Error())
 		}
 	}
-	return c, nil
+	c.Shared, err = s.shared(c)
+	return c, err
 }
 
 func (c *Credentials) addCertificates(flag, file string) error {

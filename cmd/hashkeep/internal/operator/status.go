@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/urfave/cli/v3"
 
@@ -78,6 +79,9 @@ func formatStatus(status admin.Cluster) string {
 
 	out.WriteString("\n")
 	for _, m := range status.Members {
+		if m.DownSince != 0 {
+			m.Problem += " (no answer since " + time.UnixMilli(m.DownSince).Format("2006-01-02 15:04:05 MST") + ")"
+		}
 		for _, note := range []string{m.Problem, m.Warning} {
 			if note != "" {
 				fmt.Fprintf(&out, "%s: %s\n", m.ID, note)
