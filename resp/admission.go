@@ -32,7 +32,7 @@ func (s *Server) admit(nc net.Conn) {
 	switch {
 	case s.draining.Load():
 	case len(s.conns) < s.cfg.MaxClients:
-		c := newConn(s, s.admitted.Add(1), sock)
+		c := newConn(s, firstID(s.node.Origin())+s.admitted.Add(1), sock)
 		s.conns[c.id] = c
 		if s.cfg.TLS != nil || !c.authed() {
 			c.newcomer, c.closed = s.newcomers.PushBack(c), make(chan struct{})

@@ -13,10 +13,10 @@ import (
 func clientCommands() []entry {
 	const group, flags = "connection", sessionFlags
 	return []entry{
-		{keepsCaching: true, Spec: command.Spec{Name: "client", Arity: -2, Flags: command.Plain, Group: group, Summary: "Inspects and sets up this node's connections."}},
+		{keepsCaching: true, Spec: command.Spec{Name: "client", Arity: -2, Flags: command.Plain, Group: group, Summary: "Inspects and sets up connections."}},
 		{run: cmdClientID, Spec: command.Spec{
 			Name: "client|id", Arity: 2, Flags: flags, Group: group,
-			Summary: "Returns the connection's number on this node."}},
+			Summary: "Returns the connection's number, which is unique in the cluster."}},
 		{run: cmdClientSetName, Spec: command.Spec{
 			Name: "client|setname", Arity: 3, Flags: flags, Group: group, Syntax: "name",
 			Summary: "Names the connection."}},
@@ -31,11 +31,11 @@ func clientCommands() []entry {
 			Summary: "Describes the connection."}},
 		{run: cmdClientList, Spec: command.Spec{
 			Name: "client|list", Arity: -2, Flags: flags | command.Admin, Group: group, Syntax: "[TYPE type] [ID id [id ...]]",
-			Summary: "Describes this node's connections."}},
+			Summary: "Describes this node's connections, and those of other nodes that have a name or are asked for by ID."}},
 		{run: cmdClientKill, Spec: command.Spec{
 			Name: "client|kill", Arity: -3, Flags: flags | command.Admin, Group: group,
 			Syntax:  "[ip:port] [ID id] [ADDR ip:port] [LADDR ip:port] [TYPE type] [USER name] [MAXAGE seconds] [SKIPME yes|no]",
-			Summary: "Closes connections of this node, each after its batch in flight."}},
+			Summary: "Closes connections, each after its batch in flight. Only an ID or an address reaches other nodes."}},
 	}
 }
 
@@ -128,18 +128,27 @@ func cmdClientList(c *conn, args [][]byte) {
 		return
 	}
 	c.updateProfile()
-	var lines strings.Builder
-	clients := c.srv.clients()
-	now := c.srv.now()
-	for _, other := range clients {
-		if wanted(other) && c.out.Admits(lines.Len()) {
-			lines.WriteString(other.describe(now))
+	lines := c.srv.describeClients(wanted, c.out.Admits)
+	for _, more := range c.srv.askElsewhere(args) {
+		if c.out.Admits(len(lines)) {
+			lines = append(lines, more...)
 		}
 	}
-	c.out.Text(lines.String())
+	c.out.Text(string(lines))
 }
 
-func killFilter(c *conn, option string, value []byte) (f clientFilter, problem string) {
+func (s *Server) describeClients(wanted clientFilter, fits func(size int) bool) (lines []byte) {
+	clients := s.clients()
+	now := s.now()
+	for _, c := range clients {
+		if wanted(c) && fits(len(lines)) {
+			lines = append(lines, c.describe(now)...)
+		}
+	}
+	return lines
+}
+
+func (s *Server) killFilter(c *conn, option string, value []byte) (f clientFilter, problem string) {
 	n, isInt := codec.ParseInt(value)
 	switch {
 	case option == "id" && (!isInt || n < 1):
@@ -151,14 +160,14 @@ func killFilter(c *conn, option string, value []byte) (f clientFilter, problem s
 	case option == "maxage" && n < 1:
 		return nil, "ERR maxage should be greater than 0"
 	case option == "maxage":
-		return func(other *conn) bool { return int64((c.srv.now()-other.opened)/time.Second) >= n }, ""
+		return func(other *conn) bool { return int64((s.now()-other.opened)/time.Second) >= n }, ""
 	case option == "addr":
 		return func(other *conn) bool { return other.sock.RemoteAddr().String() == string(value) }, ""
 	case option == "laddr":
 		return func(other *conn) bool { return other.sock.LocalAddr().String() == string(value) }, ""
 	case option == "type":
 		return typeFilter(value)
-	case option == "user" && c.srv.users.Load().Find(string(value)) == nil:
+	case option == "user" && s.users.Load().Find(string(value)) == nil:
 		return nil, "ERR No such user '" + clip(value, maxEchoBytes) + "'"
 	case option == "user":
 		return func(other *conn) bool { return other.profiled().user == string(value) }, ""
@@ -170,32 +179,46 @@ func killFilter(c *conn, option string, value []byte) (f clientFilter, problem s
 	return nil, errSyntax
 }
 
-func cmdClientKill(c *conn, args [][]byte) {
-	if len(args) == 3 {
-		byAddr, _ := killFilter(c, "addr", args[2])
-		if killMatching(c, map[string]clientFilter{"addr": byAddr}) == 0 {
-			c.out.Error("ERR No such client")
-		} else {
-			c.out.OK()
-		}
-		return
+// killFilters reads the options of a CLIENT KILL from c, which is nil if that is at another node.
+func (s *Server) killFilters(c *conn, options [][]byte) (filters map[string]clientFilter, problem string) {
+	if len(options) == 1 {
+		options = [][]byte{[]byte("addr"), options[0], []byte("skipme"), []byte("no")}
 	}
-	filters := map[string]clientFilter{"skipme": func(other *conn) bool { return other != c }}
-	for pair := range slices.Chunk(args[2:], 2) {
+	filters = map[string]clientFilter{"skipme": func(other *conn) bool { return other != c }}
+	for pair := range slices.Chunk(options, 2) {
 		option, problem := strings.ToLower(string(pair[0])), errSyntax
 		if len(pair) == 2 {
-			filters[option], problem = killFilter(c, option, pair[1])
+			filters[option], problem = s.killFilter(c, option, pair[1])
 		}
 		if problem != "" {
-			c.out.Error(problem)
-			return
+			return nil, problem
 		}
 	}
-	c.out.Int(killMatching(c, filters))
+	return filters, ""
 }
 
-func killMatching(c *conn, filters map[string]clientFilter) (killed int64) {
-	victims := c.srv.clients()
+func cmdClientKill(c *conn, args [][]byte) {
+	filters, problem := c.srv.killFilters(c, args[2:])
+	if problem != "" {
+		c.out.Error(problem)
+		return
+	}
+	killed := c.srv.killMatching(filters)
+	if killed == 0 && (filters["id"] != nil || filters["addr"] != nil) {
+		killed = c.srv.countElsewhere(args)
+	}
+	switch {
+	case len(args) > 3:
+		c.out.Int(killed)
+	case killed == 0:
+		c.out.Error("ERR No such client")
+	default:
+		c.out.OK()
+	}
+}
+
+func (s *Server) killMatching(filters map[string]clientFilter) (killed int64) {
+	victims := s.clients()
 	for _, wanted := range filters {
 		victims = slices.DeleteFunc(victims, func(other *conn) bool { return !wanted(other) })
 	}

@@ -8,35 +8,43 @@ import (
 func unblockCommands() []entry {
 	return []entry{{run: cmdClientUnblock, Spec: command.Spec{
 		Name: "client|unblock", Arity: -3, Flags: sessionFlags | command.Admin, Group: "connection", Syntax: "id [TIMEOUT|ERROR]",
-		Summary: "Ends the wait of a blocked connection of this node."}}}
+		Summary: "Ends the wait of a blocked connection, at any node."}}}
 }
 
-func cmdClientUnblock(c *conn, args [][]byte) {
-	id, isInt := codec.ParseInt(args[2])
-	reason := errTimedOut
+func parseUnblock(args [][]byte) (id uint64, reason error, problem string) {
+	reason = errTimedOut
 	switch {
 	case len(args) > 4:
-		c.out.Error("ERR unknown subcommand or wrong number of arguments for '" + string(args[1]) + "'. Try CLIENT HELP.")
-		return
+		return 0, nil, "ERR unknown subcommand or wrong number of arguments for '" + string(args[1]) + "'. Try CLIENT HELP."
 	case len(args) == 4 && is(args[3], "error"):
 		reason = errUnblocked
 	case len(args) == 4 && !is(args[3], "timeout"):
-		c.out.Error("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")
-		return
+		return 0, nil, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR"
 	}
+	n, isInt := codec.ParseInt(args[2])
 	if !isInt {
-		c.out.Error(errNotInteger)
-		return
+		return 0, nil, errNotInteger
 	}
-	room := c.srv.room
-	ended := room.Unblock(uint64(id), reason)
-	if !ended && room.Blocked(uint64(id)) { // Its pop is in flight, and may find nothing.
-		room.Settle(settleLimit)
-		ended = room.Unblock(uint64(id), reason)
-	}
-	if ended {
+	return uint64(n), reason, ""
+}
+
+func cmdClientUnblock(c *conn, args [][]byte) {
+	switch id, reason, problem := parseUnblock(args); {
+	case problem != "":
+		c.out.Error(problem)
+	case c.srv.unblock(id, reason):
 		c.out.Int(1)
-	} else {
-		c.out.Int(0)
+	default:
+		c.out.Int(c.srv.countElsewhere(args))
 	}
+}
+
+// unblock reports whether it has ended the wait of a connection of this node.
+func (s *Server) unblock(id uint64, reason error) bool {
+	ended := s.room.Unblock(id, reason)
+	if !ended && s.room.Blocked(id) { // Its pop is in flight, and may find nothing.
+		s.room.Settle(settleLimit)
+		ended = s.room.Unblock(id, reason)
+	}
+	return ended
 }

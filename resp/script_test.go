@@ -82,7 +82,7 @@ func TestScriptsKnowEveryCommand(t *testing.T) {
 func TestWhatScriptsLack(t *testing.T) {
 	c := startScripts(t).dial()
 	const noFunctions = "-ERR FUNCTION and FCALL are not supported…"
-	c.do("FUNCTION LIST;FCALL f 0;SCRIPT DEBUG YES;SCRIPT KILL;SCRIPT nonsense;SCRIPT HELP",
+	c.do("FUNCTION LOAD code;FCALL f 0;SCRIPT DEBUG YES;SCRIPT KILL;SCRIPT nonsense;SCRIPT HELP",
 		noFunctions, noFunctions, "-ERR SCRIPT DEBUG is not supported…", "-NOTBUSY…", "-ERR unknown subcommand…", "*[+SCRIPT…")
 }
 

@@ -36,6 +36,7 @@ const (
 type Server struct {
 	backend
 	killer     scriptKiller // nil if the node is none
+	others     clientsNode  // likewise, and on the Sentinel port
 	pipes      pipeline.Config
 	table      *table
 	users      atomic.Pointer[acl.Users]
@@ -67,6 +68,9 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	s := newServer(cfg.withDefaults(), node, store, newTable())
 	if s.counter, _ = node.(countingNode); s.counter != nil {
 		s.hub.Counts = s.counter.Subscribers()
+	}
+	if s.others, _ = node.(clientsNode); s.others != nil {
+		s.others.AnswerClients(s.answerElsewhere)
 	}
 	store.Listen(s.hub)
 	store.Observe(observer{&s.backend})

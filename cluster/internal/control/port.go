@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"hashkeep/internal/admin"
@@ -28,11 +29,17 @@ type Port struct {
 	Change func(Request) error
 	// Book goes out with every request, and learns from requests and descriptions.
 	Book *incarnation.Book
+
+	clients atomic.Pointer[func(question []byte) []byte]
 }
 
 // Serve answers one connection.
 func (p *Port) Serve(conn *transport.Conn) {
-	_, payload, err := conn.Receive(p.Silence)
+	kind, payload, err := conn.Receive(p.Silence)
+	if err == nil && kind == frameClients {
+		p.serveClients(conn, payload)
+		return
+	}
 	var req Request
 	if err != nil || json.Unmarshal(payload, &req) != nil {
 		return
@@ -64,19 +71,24 @@ func (p *Port) Ask(to admin.Peer, req Request, wait time.Duration) (resp Respons
 	if err != nil {
 		return resp, err
 	}
-	conn, err := p.Network.Dial(to.ID, to.Addr, transport.Control)
-	if err != nil {
-		return resp, err
-	}
-	defer conn.Close()
-	if err := conn.Send(append(conn.Frame(frameControl), body...)); err != nil {
-		return resp, err
-	}
-	_, payload, err := conn.Receive(wait)
+	payload, err := p.exchange(to, frameControl, body, wait)
 	if err != nil {
 		return resp, err
 	}
 	return resp, json.Unmarshal(payload, &resp)
+}
+
+func (p *Port) exchange(to admin.Peer, kind byte, body []byte, wait time.Duration) ([]byte, error) {
+	conn, err := p.Network.Dial(to.ID, to.Addr, transport.Control)
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	if err := conn.Send(append(conn.Frame(kind), body...)); err != nil {
+		return nil, err
+	}
+	_, payload, err := conn.Receive(wait)
+	return payload, err
 }
 
 // Describe asks a peer, which may be this node, for its description.
