@@ -86,16 +86,16 @@ func (r *replyReader) pushCounted(kind byte, n int) {
 		t.Push(t.NewBytes(r.take(n)))
 	case kind == '=':
 		text := r.take(n)
-		table := t.NewTable(0, 2)
+		table := t.NewTable(0, 0)
 		t.Push(wrap(t, verbatimField, table.Value()))
 		table.Set(t, formatField, t.NewBytes(text[:3]))
 		table.Set(t, stringField, t.NewBytes(text[4:]))
 	case kind == '*':
 		table := t.NewTable(n, 0)
 		t.Push(table.Value())
-		for range n {
+		for i := range n {
 			r.push()
-			table.Append(t, t.Pop())
+			table.SetAt(t, i+1, t.Pop())
 		}
 	case kind == '%':
 		r.pushPairs(mapField, n, r.push)
@@ -111,7 +111,7 @@ func (r *replyReader) pushCounted(kind byte, n int) {
 }
 
 func (r *replyReader) pushPairs(field vm.Value, n int, pushValue func()) {
-	table := r.t.NewTable(0, n)
+	table := r.t.NewTable(0, 0)
 	r.t.Push(wrap(r.t, field, table.Value()))
 	for range n {
 		r.push()

@@ -93,11 +93,10 @@ func (g generator) search() string {
 		subject, pattern, g.IntN(9)-3, g.some(2, "x %0 %1 %2 %%"))
 }
 
-// document has no object of two keys, whose order would be open.
 func (g generator) document(depth int) string {
 	switch n := g.IntN(6); {
 	case depth > 0 && n == 0:
-		return `{"k":` + g.document(depth-1) + "}"
+		return `{"k":` + g.document(depth-1) + g.some(4, `,"id":1 ,"name":2 ,"attempts":[] ,"a":null ,"b":{}`) + "}"
 	case depth > 0 && n <= 2:
 		return "[" + g.document(depth-1) + ", " + g.document(depth-1) + "]"
 	case n == 3:
@@ -128,4 +127,28 @@ func (g generator) structs() string {
 	format := g.some(5, "< > ! !2 b B h H l L T i I i3 I2 i8 x f d s c2 _")
 	values := strings.Repeat(", "+strconv.Itoa(g.IntN(1<<g.IntN(40))-500), 5)
 	return fmt.Sprintf("try(struct.size, '%s'), try(function() local s = struct.pack('%[1]s'%s) return {s, struct.unpack('%[1]s', s)} end)", format, values)
+}
+
+// tables builds and changes a table, and shows what Lua leaves open: its length and the order of its keys.
+func (g generator) tables() string {
+	key := func() string {
+		if g.IntN(4) == 0 {
+			return g.pick(`"id" "name" "queue" "a" "b" "" "attempts" 0 -1 0.5 1e10 true false`)
+		}
+		return strconv.Itoa(1 + g.IntN(1<<g.IntN(6)))
+	}
+	text := "local t = " + []string{
+		"{" + g.some(8, "1, 2, nil, x=1, y=nil, [3]=3, [9]=9,") + g.some(1, "unpack({1,nil,3}) unpack({})") + "}",
+		"{" + g.some(40, "1, 1, 1, nil,") + "}",
+		`cmsgpack.unpack("\150` + g.pick(`\1 \192`) + g.pick(`\1\1 \192\1 \1\192`) + g.pick(`\1\1\1 \192\192\1 \1\192\192`) + `")`,
+		"(function(...) return arg end)(" + g.some(4, "1, nil,") + "nil)",
+		"ARGV",
+	}[g.IntN(5)] + " local seen = {}"
+	for range g.IntN(40) {
+		text += " " + []string{
+			"t[" + key() + "] = 1", "t[" + key() + "] = 1", "t[" + key() + "] = nil", "t[#t + 1] = 2",
+			"table.insert(t, " + g.pick("3 nil 1,3 2,3") + ")", "table.remove(t" + g.some(1, ",1") + ")",
+		}[g.IntN(6)] + " seen[#seen + 1] = #t"
+	}
+	return "try(function() " + text + " for k in pairs(t) do seen[#seen + 1] = tostring(k) end return table.concat(seen, ' ') end)"
 }

@@ -104,7 +104,7 @@ func TestGeneratedScriptsGetRedissReplies(t *testing.T) {
 		generate func() string
 	}{
 		{"expressions", g.expressions}, {"numbers", g.numbers}, {"formats", g.format}, {"patterns", g.search},
-		{"JSON", g.json}, {"MessagePack", g.messagePack}, {"structs", g.structs},
+		{"JSON", g.json}, {"MessagePack", g.messagePack}, {"structs", g.structs}, {"tables", g.tables},
 	} {
 		t.Run(kind.name, func(t *testing.T) {
 			failures := 0

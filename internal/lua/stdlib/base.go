@@ -235,7 +235,7 @@ func ToString(t *vm.Thread, v vm.Value) vm.Value {
 
 func unpack(t *vm.Thread) int {
 	table := t.TableArg(1)
-	first, last := t.OptionalInt(2, 1), t.OptionalInt(3, table.Len())
+	first, last := t.OptionalInt(2, 1), t.OptionalInt(3, table.Len(t))
 	n := max(last-first+1, 0)
 	if n+t.NArgs() > vm.MaxResults {
 		t.Errorf("too many results to unpack")

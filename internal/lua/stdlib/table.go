@@ -9,7 +9,7 @@ import (
 var tableLibrary = vm.Library{
 	"concat": concat, "foreach": forEach, "foreachi": forEachItem, "insert": insert,
 	"maxn": maxIndex, "remove": remove, "sort": sortItems,
-	"getn": func(t *vm.Thread) int { return t.Return(vm.Int(t.TableArg(1).Len())) },
+	"getn": func(t *vm.Thread) int { return t.Return(vm.Int(t.TableArg(1).Len(t))) },
 	"setn": func(t *vm.Thread) int {
 		t.TableArg(1)
 		t.Errorf("'setn' is obsolete")
@@ -19,7 +19,7 @@ var tableLibrary = vm.Library{
 
 func concat(t *vm.Thread) int {
 	separator, table := t.OptionalString(2, ""), t.TableArg(1)
-	first, last := t.OptionalInt(3, 1), t.OptionalInt(4, table.Len())
+	first, last := t.OptionalInt(3, 1), t.OptionalInt(4, table.Len(t))
 	b := t.PushBuffer()
 	for i := first; i <= last; i++ {
 		text, ok := table.At(t, i).Text()
@@ -45,7 +45,7 @@ func forEach(t *vm.Thread) int {
 
 func forEachItem(t *vm.Thread) int {
 	table, f := t.TableArg(1), t.FunctionArg(2)
-	for i := range table.Len() {
+	for i := range table.Len(t) {
 		if result := t.Apply(f, vm.Int(i+1), table.At(t, i+1)); !result.IsNil() {
 			return t.Return(result)
 		}
@@ -55,7 +55,7 @@ func forEachItem(t *vm.Thread) int {
 
 func insert(t *vm.Thread) int {
 	table := t.TableArg(1)
-	end := table.Len() + 1
+	end := table.Len(t) + 1
 	at := end
 	switch t.NArgs() {
 	case 2:
@@ -74,7 +74,7 @@ func insert(t *vm.Thread) int {
 
 func remove(t *vm.Thread) int {
 	table := t.TableArg(1)
-	last := table.Len()
+	last := table.Len(t)
 	at := t.OptionalInt(2, last)
 	if at < 1 || at > last {
 		return 0
@@ -114,7 +114,7 @@ type sorter struct {
 	less  vm.Value
 }
 
-func (s sorter) Len() int { return s.table.Len() }
+func (s sorter) Len() int { return s.table.Len(s.t) }
 
 func (s sorter) Less(i, j int) bool {
 	s.t.Spend(4)

@@ -189,7 +189,7 @@ func (c *compiler) callSite(callee origin) *site {
 func (c *compiler) constructor(e *ast.TableExpr) expr {
 	// A step pushes an item of the sequence, or sets a field of the table at an index.
 	var steps []func(t *Thread, table *Table)
-	fields := 0
+	items, fields := 0, 0
 	for i, field := range e.Fields {
 		if field.Key != nil {
 			fields++
@@ -198,17 +198,23 @@ func (c *compiler) constructor(e *ast.TableExpr) expr {
 				key, value := operands.eval(t)
 				table.Set(t, key, value)
 			})
-		} else if i == len(e.Fields)-1 {
-			items := c.list([]ast.Expr{field.Value})
-			steps = append(steps, func(t *Thread, _ *Table) { items(t) })
-		} else {
-			item := c.expr(field.Value)
-			steps = append(steps, func(t *Thread, _ *Table) { t.Push(item(t)) })
+			continue
 		}
+		if i == len(e.Fields)-1 {
+			if rest := c.spread(field.Value); rest != nil {
+				steps = append(steps, func(t *Thread, _ *Table) { rest(t) })
+				break
+			}
+		}
+		items++
+		item := c.expr(field.Value)
+		steps = append(steps, func(t *Thread, _ *Table) { t.Push(item(t)) })
 	}
+	slots := listSlots(items)
 	return func(t *Thread) Value {
 		at := t.top
 		table := t.NewTable(0, fields)
+		table.slots = slots
 		t.Push(table.Value())
 		for _, step := range steps {
 			step(t, table)

@@ -100,7 +100,7 @@ func (c *compiler) length(e *ast.UnaryLenOpExpr) expr {
 	return func(t *Thread) Value {
 		v := operand(t)
 		if table := v.Table(); table != nil {
-			return Int(table.Len())
+			return Int(table.Len(t))
 		}
 		s, ok := v.Str()
 		if !ok {

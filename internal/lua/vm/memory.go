@@ -5,7 +5,7 @@ import "slices"
 // What each thing takes of Go's heap, in bytes.
 const (
 	valueSize    = 24
-	entrySize    = 64 // with its share of the buckets
+	entrySize    = 56
 	stringSize   = 32
 	tableSize    = 96
 	cellSize     = 32

@@ -1,7 +1,6 @@
 package vm
 
 import (
-	"hash/maphash"
 	"strings"
 	"unsafe"
 
@@ -21,8 +20,6 @@ type String struct {
 
 const constantMark = ^uint32(0)
 
-var hashSeed = maphash.MakeSeed()
-
 // Constant makes a string that no budget pays for and all machines may share.
 func Constant(text string) Value { return Value{ref: constant(text)} }
 
@@ -30,12 +27,13 @@ func constant(text string) *String {
 	return &String{text: text, hash: hashText(text), mark: constantMark}
 }
 
+// hashText is the hash of Redis's Lua, but never 0. No table is large enough to see the top bit.
 func hashText(text string) uint32 {
-	var sum uint64
-	for ; len(text) > Step; text = text[Step:] {
-		sum = sum*31 + maphash.String(hashSeed, text[:Step])
+	sum := uint32(len(text))
+	for i := len(text) - 1; i >= 0; i-- {
+		sum ^= sum<<5 + sum>>2 + uint32(text[i])
 	}
-	return uint32(sum*31+maphash.String(hashSeed, text)) | 1<<31
+	return sum | 1<<31
 }
 
 var oneByte = func() (all [256]Value) {

@@ -1,46 +1,50 @@
 package vm
 
 import (
-	"hash/maphash"
 	"math"
+	"math/bits"
 )
 
-// Table is a Lua table. It lists its sequence first, and then its other keys
-// in the order in which they came.
+// Table is a Lua table. Lua leaves open the order of its keys, and # of a list
+// with holes. But scripts compare and store the JSON of tables, and unpack lists
+// that have nils, so each key lies in the place that it has in Redis's Lua 5.1.
 type Table struct {
 	header
-	// array holds the keys 1 to len(array), and may have nils. The key after
-	// those has no value in entries.
+	// The keys 1 to slots belong to the list part. array holds them as far as
+	// they have been set, and may have nils.
+	slots int
 	array []Value
-	// entries keeps a deleted key until it next grows, so that a traversal can
-	// go on from there.
+	// entries holds the other keys, and its length is 0 or a power of two. A deleted
+	// key stays until its place is needed, so that a traversal can go on from there.
 	entries []entry
-	// buckets are the heads of chains through entries, counted from 1. A few
-	// entries have none, and form one chain from the last.
-	buckets []int32
-	meta    *Table
+	free    int32 // no entry from here on is unused
 	frozen  bool
+	meta    *Table
 }
 
 type entry struct {
 	key, value Value
 	hash       uint32
-	next       int32
+	next       int32 // in the chain that begins at the key's home, counted from 1
 }
 
-const unbucketed = 8
-
-// NewTable makes a table with room for a sequence and for other keys.
+// NewTable makes a table with room for a list and for other keys.
 func (t *Thread) NewTable(items, fields int) *Table {
-	t.Charge(tableSize + items*valueSize)
+	t.Charge(tableSize + items*valueSize + powerOfTwo(fields)*entrySize)
 	table := &Table{header: t.m.newHeader()}
 	if items > 0 {
 		table.array = make([]Value, 0, items)
 	}
-	if fields > 0 {
-		table.rehash(t, fields)
-	}
+	table.clearEntries(fields)
 	return table
+}
+
+// powerOfTwo rounds up, but leaves 0.
+func powerOfTwo(n int) int {
+	if n == 0 {
+		return 0
+	}
+	return 1 << bits.Len(uint(n-1))
 }
 
 // Value returns the table as a value.
@@ -74,33 +78,43 @@ func (t *Thread) hash(key Value) uint32 {
 	switch k := key.ref.(type) {
 	case *String:
 		if k.hash == 0 {
-			t.Spend(len(k.text) / bytesPerUnit)
+			t.Spend(len(k.text) / 4)
 			k.hash = hashText(k.text)
 		}
 		return k.hash
 	case numberTag:
-		return uint32(maphash.Comparable(hashSeed, key.n))
+		if key.n == 0 { // of either sign
+			return 0
+		}
+		word := math.Float64bits(key.n)
+		return uint32(word) + uint32(word>>32)
+	case trueTag:
+		return 1
 	}
-	return uint32(maphash.Comparable(hashSeed, key.id()))
+	return key.id()
 }
 
-func (h *Table) chain(hash uint32) int32 {
-	if h.buckets == nil {
-		return int32(len(h.entries))
+// home returns the entry at which a key's chain begins. There must be entries.
+func (h *Table) home(key Value, hash uint32) int {
+	mask := uint32(len(h.entries) - 1)
+	switch key.ref.(type) {
+	case *String, trueTag:
+		return int(hash & mask)
 	}
-	return h.buckets[int(hash>>1)&(len(h.buckets)-1)]
+	return int(hash % (mask | 1))
 }
 
 // find returns the index of key in entries, or -1.
 func (h *Table) find(t *Thread, key Value, hash uint32) int {
-	for i := h.chain(hash); i > 0; {
-		e := &h.entries[i-1]
-		if e.hash == hash && t.RawEqual(e.key, key) {
-			return int(i - 1)
-		}
-		i = e.next
+	if len(h.entries) == 0 {
+		return -1
 	}
-	return -1
+	i := h.home(key, hash)
+	for i >= 0 && (h.entries[i].hash != hash || !t.RawEqual(h.entries[i].key, key)) {
+		t.Spend(1) // the hash is no secret, so a chain can be made long
+		i = int(h.entries[i].next) - 1
+	}
+	return i
 }
 
 // position returns key if it is a whole number that could index array, or 0.
@@ -116,7 +130,7 @@ func (h *Table) Get(t *Thread, key Value) Value {
 	if i := position(key); i > 0 && i <= len(h.array) {
 		return h.array[i-1]
 	}
-	if len(h.entries) > 0 {
+	if len(h.entries) > 0 && !key.IsNil() {
 		if i := h.find(t, key, t.hash(key)); i >= 0 {
 			return h.entries[i].value
 		}
@@ -139,12 +153,11 @@ func (h *Table) Set(t *Thread, key, value Value) {
 	case i > 0 && i <= len(h.array):
 		h.array[i-1] = value
 		return
-	case i == len(h.array)+1 && !value.IsNil():
-		if len(h.array) == cap(h.array) && h.spill(t) {
-			break
+	case i > 0 && i <= h.slots:
+		if !value.IsNil() {
+			h.extend(t, i)
+			h.array[i-1] = value
 		}
-		h.Append(t, value)
-		h.absorb(t)
 		return
 	case key.IsNil():
 		t.fail("table index is nil")
@@ -154,8 +167,9 @@ func (h *Table) Set(t *Thread, key, value Value) {
 	hash := t.hash(key)
 	if i := h.find(t, key, hash); i >= 0 {
 		h.entries[i].value = value
-	} else if !value.IsNil() {
-		h.insert(t, entry{key: key, value: value, hash: hash})
+	} else if !h.insert(t, entry{key: key, value: value, hash: hash}) { // Even a nil takes a place.
+		h.makeRoom(t, key)
+		h.Set(t, key, value)
 	}
 }
 
@@ -166,19 +180,33 @@ func (h *Table) SetAt(t *Thread, i int, value Value) { h.Set(t, Int(i), value) }
 func (h *Table) SetField(t *Thread, name string, value Value) { h.Set(t, Constant(name), value) }
 
 // Len is the # operator: an index whose value is not nil while the next one's is.
-func (h *Table) Len() int {
-	low, high := 0, len(h.array)
-	if high == 0 || !h.array[high-1].IsNil() {
-		return high
+func (h *Table) Len(t *Thread) int {
+	low, high := 0, h.slots
+	if high == 0 || !h.At(t, high).IsNil() {
+		if len(h.entries) == 0 {
+			return high
+		}
+		for low, high = high, high+1; !h.At(t, high).IsNil(); low, high = high, 2*high {
+			if high > math.MaxInt32/2 {
+				return h.countItems(t)
+			}
+		}
 	}
 	for high-low > 1 {
-		if middle := (low + high) / 2; h.array[middle-1].IsNil() {
+		if middle := (low + high) / 2; h.At(t, middle).IsNil() {
 			high = middle
 		} else {
 			low = middle
 		}
 	}
 	return low
+}
+
+func (h *Table) countItems(t *Thread) (n int) {
+	for ; !h.At(t, n+1).IsNil(); n++ {
+		t.Spend(1)
+	}
+	return n
 }
 
 // Scan returns the first pair from a cursor on, and the cursor that follows
@@ -212,7 +240,9 @@ func (h *Table) All(t *Thread) func(yield func(key, value Value) bool) {
 // Next is Lua's next.
 func (h *Table) Next(t *Thread, key Value) (nextKey, value Value) {
 	cursor := position(key)
-	if !key.IsNil() && (cursor == 0 || cursor > len(h.array)) {
+	if cursor > 0 && cursor <= h.slots {
+		cursor = min(cursor, len(h.array))
+	} else if !key.IsNil() {
 		i := h.find(t, key, t.hash(key))
 		if i < 0 {
 			t.fail("invalid key to 'next'")

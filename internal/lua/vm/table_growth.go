@@ -1,6 +1,9 @@
 package vm
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+)
 
 // resized copies values into a slice with more room, in steps.
 func (t *Thread) resized(values []Value, capacity int) []Value {
@@ -13,108 +16,129 @@ func (t *Thread) resized(values []Value, capacity int) []Value {
 	return grown
 }
 
-// Append adds an item, which may be nil, after the last of the sequence. The
-// table must not have that key.
-func (h *Table) Append(t *Thread, value Value) {
-	if n := len(h.array); n == cap(h.array) {
-		h.array = t.resized(h.array, n+n/2+4)
+// extend makes array reach the key n.
+func (h *Table) extend(t *Thread, n int) {
+	if n > cap(h.array) {
+		h.array = t.resized(h.array, max(n, len(h.array)+len(h.array)/2+4))
 	}
-	h.array = append(h.array, value)
+	h.array = h.array[:max(n, len(h.array))]
 }
 
-// take deletes the key that follows the array from entries, and returns its value.
-func (h *Table) take(t *Thread) (value Value) {
-	if len(h.entries) > 0 {
-		key := Int(len(h.array) + 1)
-		if i := h.find(t, key, t.hash(key)); i >= 0 {
-			value, h.entries[i].value = h.entries[i].value, Nil
-		}
-	}
-	return value
-}
-
-// absorb moves the keys that continue the array into it.
-func (h *Table) absorb(t *Thread) {
-	for value := h.take(t); !value.IsNil(); value = h.take(t) {
-		t.Spend(1)
-		h.Append(t, value)
-	}
+// listSlots is the list part that a constructor of n items begins with: n, rounded up to four binary digits.
+func listSlots(n int) int {
+	shift := max(bits.Len(uint(n))-4, 0)
+	return (n + 1<<shift - 1) >> shift << shift
 }
 
 // SetList gives the keys from 1 on the values, nils included, as a constructor does.
 func (h *Table) SetList(t *Thread, values []Value) {
 	t.Spend(len(values))
+	if len(values) > h.slots {
+		h.reshape(t, len(values), len(h.entries))
+	}
 	if len(values) > cap(h.array) {
 		h.array = t.resized(h.array, len(values))
 	}
-	for _, value := range values[copy(h.array, values):] {
-		h.take(t)
-		h.array = append(h.array, value)
-	}
-	h.absorb(t)
+	h.extend(t, len(values))
+	copy(h.array, values)
 }
 
-// spill moves a long array that is mostly nil into entries, and reports
-// whether it did. Otherwise a queue would grow with all that passed through it.
-func (h *Table) spill(t *Thread) bool {
-	if len(h.array) < 1024 {
+func (h *Table) clearEntries(room int) {
+	h.entries = make([]entry, powerOfTwo(room))
+	h.free = int32(len(h.entries))
+}
+
+// insert adds a key that entries lacks, and reports whether there was room. If its home
+// is taken by a key of another chain, that one moves away. Otherwise the new one does.
+func (h *Table) insert(t *Thread, e entry) bool {
+	if len(h.entries) == 0 {
 		return false
 	}
-	t.Spend(len(h.array))
-	used, whole := 0, 0
-	for i, value := range h.array {
-		if !value.IsNil() {
-			if used++; used == i+1 {
-				whole = used
-			}
-		}
+	home := h.home(e.key, e.hash)
+	holder := &h.entries[home]
+	if holder.value.IsNil() {
+		e.next = holder.next
+		*holder = e
+		return true
 	}
-	if used > len(h.array)/8 {
+	for ; h.free > 0 && !h.entries[h.free-1].key.IsNil(); h.free-- {
+		t.Spend(1)
+	}
+	if h.free == 0 {
 		return false
 	}
-	h.rehash(t, len(h.entries)+used) // drops the deleted keys, which these may repeat
-	for i := whole; i < len(h.array); i++ {
-		if key := Int(i + 1); !h.array[i].IsNil() {
-			h.insert(t, entry{key: key, value: h.array[i], hash: t.hash(key)})
-		}
+	spare := h.free // counted from 1
+	before := h.home(holder.key, holder.hash)
+	if before == home {
+		e.next, holder.next = holder.next, spare
+		h.entries[spare-1] = e
+		return true
 	}
-	h.array = t.resized(h.array[:whole:whole], whole)
+	for int(h.entries[before].next) != home+1 {
+		t.Spend(1)
+		before = int(h.entries[before].next) - 1
+	}
+	h.entries[before].next = spare
+	h.entries[spare-1], *holder = *holder, e
 	return true
 }
 
-func (h *Table) insert(t *Thread, e entry) {
-	if len(h.entries) == cap(h.entries) {
-		used := 0
-		for i := range h.entries {
-			if !h.entries[i].value.IsNil() {
-				used++
-			}
+// maxListBits bounds the list part to 2^26 keys.
+const maxListBits = 26
+
+// makeRoom reshapes a table for its keys and one more. The list part becomes
+// the largest power of two of which more than half would be used.
+func (h *Table) makeRoom(t *Thread, newKey Value) {
+	var byWidth [maxListBits + 1]int // the keys that need a list of 2^i
+	keys := 0
+	count := func(i int) {
+		if keys++; i > 0 && i <= 1<<maxListBits {
+			byWidth[bits.Len(uint(i-1))]++
 		}
-		h.rehash(t, used+used/2+2)
 	}
-	h.link(e)
+	count(position(newKey))
+	for key := range h.All(t) {
+		count(position(key))
+	}
+	slots, listed, sum := 0, 0, 0
+	for width := 0; width <= maxListBits && 1<<width/2 < keys; width++ {
+		if sum += byWidth[width]; sum > 1<<width/2 {
+			slots, listed = 1<<width, sum
+		}
+	}
+	h.reshape(t, slots, keys-listed)
 }
 
-func (h *Table) link(e entry) {
-	e.next = h.chain(e.hash)
-	h.entries = append(h.entries, e)
-	if h.buckets != nil {
-		h.buckets[int(e.hash>>1)&(len(h.buckets)-1)] = int32(len(h.entries))
+// reshape gives the table a list part of so many slots, and room for so many other keys.
+// It pays for all before it moves any, since a census must find every value.
+func (h *Table) reshape(t *Thread, slots, room int) {
+	t.Charge(max(powerOfTwo(room)-len(h.entries), 0) * entrySize)
+	for i := range h.entries {
+		t.Spend(1)
+		if at := position(h.entries[i].key); at <= slots && !h.entries[i].value.IsNil() {
+			h.extend(t, at)
+		}
 	}
-}
-
-// rehash drops the deleted keys and leaves room for so many in all.
-func (h *Table) rehash(t *Thread, capacity int) {
-	old := h.entries
-	t.Charge(max(capacity-cap(old), 0) * entrySize)
-	h.entries, h.buckets = make([]entry, 0, capacity), nil
-	if capacity > unbucketed {
-		h.buckets = make([]int32, 1<<bits.Len(uint(capacity)))
+	old, cut := h.entries, []Value(nil)
+	if slots < len(h.array) {
+		h.array, cut = t.resized(h.array[:slots:slots], slots), h.array[slots:]
 	}
-	for i := range old {
+	h.slots = slots
+	h.clearEntries(room)
+	for i, value := range cut {
+		if t.Spend(1); !value.IsNil() {
+			key := Int(slots + i + 1)
+			h.insert(t, entry{key: key, value: value, hash: t.hash(key)})
+		}
+	}
+	for _, e := range slices.Backward(old) {
 		t.Spend(2)
-		if !old[i].value.IsNil() {
-			h.link(old[i])
+		switch at := position(e.key); {
+		case e.value.IsNil():
+		case at > 0 && at <= slots:
+			h.array[at-1] = e.value
+		default:
+			h.insert(t, entry{key: e.key, value: e.value, hash: e.hash})
 		}
 	}
 }
