@@ -86,15 +86,20 @@ linters:
           list-mode: lax
           allow: [hashkeep/internal/]
           deny: [{pkg: hashkeep/, desc: "the tree lies below the rest of fsm"}]
+        index:
+          files: ["${config-path}/fsm/internal/index/**", "!$test"]
+          list-mode: lax
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/tree]
+          deny: [{pkg: hashkeep/, desc: "an index sees the keyspace through its interfaces"}]
         keyspace:
           files: ["${config-path}/fsm/internal/keyspace/**", "!$test"]
           list-mode: lax
-          allow: [hashkeep/internal/, hashkeep/fsm/internal/clock, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/sequence, hashkeep/fsm/internal/stream, hashkeep/fsm/internal/tree]
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/clock, hashkeep/fsm/internal/index, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/sequence, hashkeep/fsm/internal/stream, hashkeep/fsm/internal/tree]
           deny: [{pkg: hashkeep/, desc: "the keyspace lies below the commands"}]
         commands:
           files: ["${config-path}/fsm/internal/commands/**", "!$test"]
           list-mode: lax
-          allow: [hashkeep/internal/, hashkeep/fsm/internal/commands, hashkeep/fsm/internal/hll, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/reply, hashkeep/fsm/internal/stream]
+          allow: [hashkeep/internal/, hashkeep/fsm/internal/commands, hashkeep/fsm/internal/hll, hashkeep/fsm/internal/index, hashkeep/fsm/internal/keyspace, hashkeep/fsm/internal/meter, hashkeep/fsm/internal/reply, hashkeep/fsm/internal/stream]
           deny: [{pkg: hashkeep/, desc: "commands see only the keyspace"}]
     errcheck:
       exclude-functions:

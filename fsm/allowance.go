@@ -40,3 +40,12 @@ func (x *executor) admits(queued codec.Reader, count uint64) bool {
 	}
 	return x.Meter.Admit(x.forecast.Work)
 }
+
+// buildWork is what each entry does, after its batches, for the indexes that are not whole.
+const buildWork = allowance / 2
+
+// building reports whether the next entry builds. A build waits while the data is over its limit.
+func (s *Store) building() bool {
+	keys, limit := s.state.keys, s.writer.MaxMemory
+	return keys.Building() && (limit == 0 || uint64(keys.Bytes()) <= limit)
+}

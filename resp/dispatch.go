@@ -24,7 +24,9 @@ func (c *conn) dispatch(args [][]byte) {
 		problem = c.forbids(e)
 	}
 	if problem == "" && c.limited() {
-		problem = c.checkRules(e, args)
+		if problem = c.checkRules(e, args); problem == "" {
+			args = c.user.Scoped(&e.Spec, args)
+		}
 	}
 	if problem == "" && e.Level > 1 {
 		problem = c.checkLevel(e)

@@ -104,9 +104,11 @@ func (c *conn) adoptUsers() bool {
 		c.closing.Store(true)
 		return false
 	}
+	changed := user.Encoded() != c.user.Encoded()
 	c.logIn(login{user, users})
 	c.pipe.Tx.Each(func(cmd *pipeline.Command, args [][]byte) {
-		if user.Check(cmd.Spec, args) != acl.Allowed {
+		// A command of an index was queued with the patterns of its time.
+		if user.Check(cmd.Spec, args) != acl.Allowed || changed && user.Limits(cmd.Spec) {
 			c.pipe.Tx.Abort()
 		}
 	})

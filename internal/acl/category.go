@@ -32,14 +32,15 @@ const (
 	connection
 	transaction
 	scripting
+	search
 )
 
 var categoryNames = strings.Fields(`keyspace read write set sortedset list hash string bitmap hyperloglog geo stream
-	pubsub admin fast slow blocking dangerous connection transaction scripting`)
+	pubsub admin fast slow blocking dangerous connection transaction scripting search`)
 
 var groupCategories = map[string]categorySet{
 	"generic": keyspace, "set": set, "sorted-set": sortedSet, "list": list, "hash": hash, "string": str,
-	"bitmap": bitmap, "hyperloglog": hyperLogLog,
+	"bitmap": bitmap, "hyperloglog": hyperLogLog, "search": search,
 	"stream": stream, "pubsub": pubsub, "connection": connection, "transactions": transaction, "scripting": scripting,
 }
 
@@ -74,8 +75,9 @@ func categoriesOf(spec *command.Spec) categorySet {
 	return all | group
 }
 
-// CategoryNames returns the names of all categories, in Redis's order.
-func CategoryNames() []string { return slices.Clone(categoryNames) }
+// CategoryNames returns the names of the categories, in Redis's order. As in Redis 7, whose
+// FT commands are a module's, that leaves out search, which rules may name all the same.
+func CategoryNames() []string { return slices.Clone(categoryNames[:len(categoryNames)-1]) }
 
 // Categories returns those that a command is in, each with its @.
 func Categories(spec *command.Spec) (names []string) {

@@ -139,6 +139,8 @@ func (rec *Record) follows(last Tag, f Format, version uint32) bool {
 		return version > 1 && rec.followsInSortedSet(last)
 	case Stream, StreamBlock, Group, Consumer, Pending:
 		return version > 2 && rec.followsInStream(last)
+	case Index, Postings:
+		return version > 2 && rec.followsInIndex(last, f)
 	}
 	return f == Snapshot && rec.Tag >= Versions && rec.Tag < endOfTags
 }

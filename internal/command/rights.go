@@ -3,7 +3,7 @@ package command
 // Rights say what a user's patterns must allow of the keys or channels that a command names.
 type Rights byte
 
-// The rights. Those of a command that names neither do not matter, but for the last two.
+// The rights. Those of a command that names neither do not matter, but for the last four.
 const (
 	ToChange      Rights = iota // read and write each key
 	ToRead                      // read each key
@@ -21,4 +21,6 @@ const (
 	ToSubscribeBy               // every argument is a pattern of channels
 	ToReadAll                   // read every key there is
 	ToWriteAll                  // write every key there is
+	ToReadIndex                 // read every key that the index in the first argument covers
+	ToChangeIndex               // read and write those keys
 )

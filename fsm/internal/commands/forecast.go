@@ -4,6 +4,7 @@ import (
 	"math"
 	"strings"
 
+	"hashkeep/fsm/internal/index"
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/internal/command"
@@ -24,6 +25,7 @@ type Forecast struct {
 	dbs       uint16
 	rewritten bool // a command so far may have shortened a string
 	keys      [][]byte
+	load      index.Load // of the hashes and values so far
 }
 
 type bulk struct{ bytes, elements int64 }
@@ -44,6 +46,9 @@ func (x *Context) Foresee(f *Forecast, args [][]byte) {
 	}
 	cost, writes := c.loggedCost(args), c.Flags&command.Write != 0
 	f.keys, f.dbs = c.AppendKeys(f.keys[:0], args), f.dbs|1<<x.Selected()
+	if writes && x.HasIndexes() {
+		f.Work += x.indexWork(&f.load, c, f.keys, args)
+	}
 	// A write with two keys may carry the value of one over to the other.
 	carries := writes && len(f.keys) > 1
 	var own bulk

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/index"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
 	"hashkeep/internal/keyevent"
@@ -45,6 +46,7 @@ type Access struct {
 
 	sortedSet   SortedSet
 	channelRoom [128]byte
+	indexing    indexing
 }
 
 // Begin points a at a keyspace. Deadlines are held against now, in Unix
@@ -60,6 +62,9 @@ func (a *Access) End() {
 	a.space, a.db, a.hash.key = nil, nil, Key{}
 	if a.sortedSet.a != nil {
 		a.sortedSet.a, a.sortedSet.key = nil, Key{}
+	}
+	if a.indexing.used {
+		a.indexing.release()
 	}
 }
 
@@ -98,12 +103,14 @@ type Key struct {
 	slot
 	wasLapsed int
 	overdue   bool // it was given a deadline that has passed
+	// before is what the indexes have of a large hash that is being changed in place, or nil.
+	before fieldValues
 }
 
 // Open loads a key for a change, and first reclaims it if it has expired.
 func (a *Access) Open(k *Key, name []byte) bool {
 	a.db.open(&k.slot, name)
-	k.wasLapsed, k.overdue = 0, false
+	k.wasLapsed, k.overdue, k.before = 0, false, nil
 	if !k.Exists() {
 		return false
 	}
@@ -159,6 +166,9 @@ func (a *Access) put(k *Key) {
 		k.version += uint64(k.wasLapsed - lapsed)
 		k.wasLapsed = lapsed
 	}
+	if a.indexed(k.name) {
+		a.reindex(k, &k.Value)
+	}
 	a.db.store(&k.slot, a.space.gen, a.space.shared())
 	a.space.versions.reserve(k.version + uint64(k.was.timed))
 }
@@ -174,17 +184,22 @@ func (a *Access) Delete(k *Key) {
 
 func (a *Access) drop(k *Key) {
 	a.space.versions.deleted(a.dbIndex, k.ord, k.version)
+	if a.indexed(k.name) {
+		a.reindex(k, &Value{})
+	}
 	a.db.remove(&k.slot, a.space.gen)
 	k.wasLapsed, k.overdue = 0, false
 }
 
 // Flush empties the databases from one index up to, but not including, another.
+// As in Redis, their indexes go too.
 func (a *Access) Flush(from, to int) {
 	for i := from; i < to; i++ {
 		a.Meter.Spend(min(a.space.dbs[i].keys.Len(), MaxDeletions) * meter.Lookup)
 		a.space.versions.flushed(byte(i), &a.space.dbs[i])
 		a.space.dbs[i] = database{}
 	}
+	a.space.indexes.Drop(a.space.gen, func(ix *index.Index) bool { return from <= int(ix.DB) && int(ix.DB) < to })
 	a.allChanged()
 }
 
@@ -193,6 +208,7 @@ func (a *Access) Swap(first, second byte) {
 	dbs := &a.space.dbs
 	a.space.versions.swapped(dbs, first, second)
 	dbs[first], dbs[second] = dbs[second], dbs[first]
+	a.space.indexes.Swap(a.space.gen, first, second)
 	a.allChanged()
 }
 

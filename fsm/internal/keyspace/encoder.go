@@ -17,6 +17,9 @@ type encoder struct {
 // BackupVersion returns the oldest format that can hold what WriteBackup writes.
 func (ks *Keyspace) BackupVersion() uint32 {
 	version := uint32(1)
+	if len(ks.indexes.All()) > 0 {
+		version = 3
+	}
 	raise := func(it *keyItem) bool {
 		var v Value
 		switch v.decode(it); {
@@ -34,8 +37,9 @@ func (ks *Keyspace) BackupVersion() uint32 {
 	return version
 }
 
-// WriteBackup writes the keys and fields that have not expired, in Unix time.
+// WriteBackup writes the definitions of the indexes, and the keys and fields that have not expired, in Unix time.
 func (ks *Keyspace) WriteBackup(out *backup.Writer) {
+	ks.indexes.WriteDefinitions(out)
 	(&encoder{out: out, omitThrough: ks.clock.Now, offset: ks.clock.Offset}).write(&ks.dbs)
 }
 

@@ -40,6 +40,9 @@ func (a *Access) OpenHash(name []byte) *Hash {
 	if a.Open(&h.key, name) && h.key.kind != KindHash {
 		return nil
 	}
+	if !h.Small() && a.indexed(name) {
+		a.remember(&h.key)
+	}
 	return h
 }
 

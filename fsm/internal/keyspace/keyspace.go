@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/index"
 	"hashkeep/fsm/internal/tree"
 )
 
@@ -14,6 +15,7 @@ type Keyspace struct {
 	dbs      databases
 	versions versions
 	scripts  scripts
+	indexes  index.Set
 	staging  *Staging // nil unless a backup is being restored
 
 	owner
@@ -33,7 +35,7 @@ func (ks *Keyspace) Fork() (fork *Keyspace, release func()) {
 	ks.gen++
 	ks.forks.Add(1)
 	fork = &Keyspace{clock: ks.clock, dbs: ks.dbs, versions: ks.versions.fork(), owner: owner{gen: ks.gen, isFork: true}}
-	fork.scripts = ks.scripts
+	fork.scripts, fork.indexes = ks.scripts, ks.indexes
 	if ks.staging != nil {
 		fork.staging = ks.staging.clone()
 	}
@@ -56,7 +58,7 @@ func (ks *Keyspace) SetClock(c clock.Clock) {
 }
 
 // Bytes returns the memory that the data is taken to use.
-func (ks *Keyspace) Bytes() int64 { return ks.dbs.bytes() }
+func (ks *Keyspace) Bytes() int64 { return ks.dbs.bytes() + ks.indexes.Bytes() }
 
 // Count returns how many keys a database stores, expired or not, and how many
 // of them have a deadline.

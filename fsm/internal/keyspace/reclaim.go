@@ -27,7 +27,11 @@ func (ks *Keyspace) NextDeadline() clock.Time {
 
 // Reclaim frees up to budget keys and fields that have expired. If byName, a
 // key counts once more for each KiB of its name, which each visit hashes and copies.
+// What a key costs the indexes counts too.
 func (a *Access) Reclaim(budget int, byName bool) {
+	const indexWorkPerKey = 2048
+	a.indexing.work = 0
+	left := func() int { return budget - a.indexing.work/indexWorkPerKey }
 	visit := func(name []byte) []byte {
 		if a.Meter.Spend(len(name)); byName {
 			budget -= len(name) >> 10
@@ -39,11 +43,11 @@ func (a *Access) Reclaim(budget int, byName bool) {
 	}
 	for i := range a.space.dbs {
 		a.Select(byte(i))
-		for ; budget > 0 && clock.Passed(a.db.ends.first(), a.now); budget-- {
+		for ; left() > 0 && clock.Passed(a.db.ends.first(), a.now); budget-- {
 			var k Key
 			a.Open(&k, visit(a.db.ends.At(0).Name()))
 		}
-		for budget > 0 && clock.Passed(a.db.sweeps.first(), a.now) {
+		for left() > 0 && clock.Passed(a.db.sweeps.first(), a.now) {
 			name := visit(a.db.sweeps.At(0).Name())
 			budget -= a.sweep(name, max(budget, 1))
 		}

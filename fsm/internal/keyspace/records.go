@@ -23,15 +23,17 @@ func (ks *Keyspace) WriteVersions(out *backup.Writer) {
 	}
 }
 
-// WriteKeys writes the last records of a snapshot: the scripts, all keys, expired
+// WriteKeys writes the last records of a snapshot: the scripts, the indexes, all keys, expired
 // or not, and then the unfinished restore.
 func (ks *Keyspace) WriteKeys(out *backup.Writer) {
 	ks.scripts.write(out)
+	ks.indexes.Write(out)
 	e := encoder{out: out, versions: true}
 	e.write(&ks.dbs)
 	if s := ks.staging; s != nil {
 		out.Write(backup.Record{Tag: backup.Staging, Name: s.token, Value: s.appendProgress(nil)})
 		out.WritePieces(backup.Unread, s.decoder.Unread)
+		s.indexes.WriteDefinitions(out)
 		e.write(&s.loader.dbs)
 	}
 }
@@ -64,6 +66,11 @@ func (in *Reader) Load(rec *backup.Record) error {
 		ks.versions.record(deletion{rec.A, rec.B})
 	case backup.Script:
 		return ks.scripts.load(rec)
+	case backup.Index, backup.Postings:
+		if ks.staging != nil {
+			return ks.staging.indexes.Load(0, rec)
+		}
+		return ks.indexes.Load(0, rec)
 	case backup.Staging:
 		if ks.staging != nil {
 			return ErrMisplaced

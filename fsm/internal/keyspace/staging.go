@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"hashkeep/fsm/internal/clock"
+	"hashkeep/fsm/internal/index"
 	"hashkeep/internal/backup"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
@@ -22,6 +23,7 @@ type Staging struct {
 	deadline clock.Time
 	decoder  backup.Decoder
 	loader   loader
+	indexes  index.Set // yet to be built
 }
 
 // Forced returns what BeginRestore was given.
@@ -68,7 +70,10 @@ func (a *Access) Stage(data []byte, level uint64) error {
 	s.deadline, s.loader.owner, s.loader.offset = a.stagingDeadline(), a.space.owner, a.space.clock.Offset
 	defer s.loader.closeKey()
 	return s.decoder.Feed(data, func(rec *backup.Record) error {
-		rec.B = 0 // Versions are the restoring cluster's to give.
+		rec.B = 0 // Versions are the restoring cluster's to give, and indexes its to build.
+		if rec.Tag == backup.Index {
+			return s.indexes.Load(a.space.gen, rec)
+		}
 		return s.loader.load(rec)
 	})
 }
@@ -77,8 +82,13 @@ func (a *Access) Stage(data []byte, level uint64) error {
 func (a *Access) AbortRestore() { a.space.staging = nil }
 
 // CommitRestore replaces all databases with the staged ones, which are whole.
+// A backup that has no index leaves the definitions as they are.
 func (a *Access) CommitRestore() {
 	s := a.space.staging
+	if len(s.indexes.All()) == 0 {
+		s.indexes = a.space.indexes
+	}
+	a.space.indexes = s.indexes.Emptied(a.space.gen)
 	a.space.dbs, a.space.staging = s.loader.dbs, nil
 	a.space.versions.restored(s.Size()) // A field takes more than a byte.
 	a.allChanged()

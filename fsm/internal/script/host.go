@@ -78,9 +78,9 @@ func (h *host) Call(dst []byte, args [][]byte, resp3 bool) []byte {
 		x.Fail(errNotAllowed)
 	case h.denies(spec, args):
 	case spec.Flags&command.Write != 0:
-		h.write(spec, args)
+		h.write(spec, h.rules.Scoped(spec, args))
 	default:
-		h.metered(x, args, false)
+		h.metered(x, h.rules.Scoped(spec, args), false)
 		h.track(spec, args)
 	}
 	switch x.Meter.Stopped() {

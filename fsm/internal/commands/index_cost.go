@@ -1,0 +1,46 @@
+package commands
+
+import (
+	"hashkeep/fsm/internal/index"
+	"hashkeep/internal/command"
+)
+
+const (
+	// indexWorkPerByte is what a write may cost the indexes for each of its bytes, whatever is left of the allowance.
+	indexWorkPerByte = 128
+	// While an entry has ampleWork left, a write to one key runs unforeseen if at most
+	// fewIndexes are for it. The limits of a hash bound what it can overdraw.
+	ampleWork  = 1 << 20
+	fewIndexes = 4
+)
+
+// HasIndexes reports whether any database has one.
+func (x *Context) HasIndexes() bool { return len(x.Indexes().All()) > 0 }
+
+// needIndexWork stops a write that may cost the indexes more than its entry allows.
+func (x *Context) needIndexWork(c *definition, args [][]byte) {
+	if c.LastKey == 1 && c.CountAt == 0 && x.Meter.Left() >= ampleWork && x.Indexes().Covering(args[1]) <= fewIndexes {
+		return
+	}
+	var room [4][]byte
+	x.Meter.Need(x.indexWork(new(index.Load), c, c.AppendKeys(room[:0], args), args))
+}
+
+// indexWork bounds what a write costs the indexes, beyond what its own size pays for.
+func (x *Context) indexWork(load *index.Load, c *definition, keys, args [][]byte) (work int64) {
+	var written [][]byte
+	if c.Group == "hash" {
+		written = args
+	}
+	for _, arg := range args {
+		work -= indexWorkPerByte * int64(len(arg))
+	}
+	for i := 0; i < len(keys) && work < unforeseeable; i++ {
+		// RENAME, COPY and MOVE bring a hash from where no index may have seen it.
+		if c.Group == "generic" && c.Flags&command.Wakes != 0 && x.Indexes().Covering(keys[i]) > 0 {
+			*load = index.Heaviest()
+		}
+		work += x.IndexWork(load, keys[i], written)
+	}
+	return max(work, 0)
+}

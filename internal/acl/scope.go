@@ -1,0 +1,85 @@
+package acl
+
+import (
+	"bytes"
+	"slices"
+
+	"hashkeep/internal/command"
+	"hashkeep/internal/glob"
+)
+
+// Only the state machine knows which keys an index covers at the instant of a
+// command, and only the client's node knows the user. So the user's patterns travel
+// behind the index's name, after a zero byte. Those that a client has put there
+// itself can only narrow the scope.
+
+// Scope is the keys that a command may reach through an index. Nil stands for all.
+type Scope []byte
+
+// indexNeeds is what a command needs of the keys that its index covers.
+func indexNeeds(spec *command.Spec) access {
+	switch spec.Rights {
+	case command.ToReadIndex:
+		return reads
+	case command.ToChangeIndex:
+		return reads | writes
+	}
+	return 0
+}
+
+// Limits reports whether the user runs a command within a Scope.
+func (r *Rules) Limits(spec *command.Spec) bool {
+	need := indexNeeds(spec)
+	return need != 0 && !r.unlimited && !r.allowsAllKeys(need)
+}
+
+// Scoped returns the arguments with which the user runs a command that Check allows.
+func (r *Rules) Scoped(spec *command.Spec, args [][]byte) [][]byte {
+	if !r.Limits(spec) {
+		return args
+	}
+	need, name := indexNeeds(spec), append(bytes.Clone(args[1]), 0)
+	for _, k := range r.keys {
+		if k.allows&need == need && isOpenEnded(k.pattern) {
+			name = append(append(name, k.pattern...), ' ')
+		}
+	}
+	return slices.Concat(args[:1], [][]byte{name}, args[2:])
+}
+
+// isOpenEnded reports whether a pattern surely ends in a wildcard, so that it
+// matches all that begins with anything it matches.
+func isOpenEnded(pattern []byte) bool {
+	inClass := bytes.LastIndexByte(pattern, '[') > bytes.LastIndexByte(pattern, ']') || bytes.Contains(pattern, []byte(`\]`))
+	return bytes.HasSuffix(pattern, []byte("*")) && !bytes.HasSuffix(pattern, []byte(`\*`)) && !inClass && !bytes.ContainsAny(pattern, " \x00")
+}
+
+// CutScope splits what Scoped has made of an index's name.
+func CutScope(arg []byte) (name []byte, scope Scope) {
+	if i := bytes.IndexByte(arg, 0); i >= 0 {
+		return arg[:i], arg[i:]
+	}
+	return arg, nil
+}
+
+// maxScope bounds the time that matching takes.
+const maxScope = 16 << 10
+
+// Covers reports whether s has every key that begins with one of the prefixes.
+func (s Scope) Covers(prefixes [][]byte) bool {
+	if s == nil {
+		return true
+	}
+	if len(s) > maxScope {
+		return false
+	}
+	for list := range bytes.SplitSeq(s[1:], []byte{0}) {
+		patterns := bytes.Split(list, []byte(" "))
+		for _, prefix := range prefixes {
+			if !slices.ContainsFunc(patterns, func(p []byte) bool { return len(p) > 0 && (string(p) == everything || glob.Match(p, prefix)) }) {
+				return false
+			}
+		}
+	}
+	return true
+}
