@@ -9,7 +9,7 @@ import (
 
 const (
 	pulsePause  = 200 * time.Millisecond
-	historySpan = time.Minute // as SPAN in minute.js
+	historySpan = time.Minute // as in minute.js
 	maxPulses   = int(historySpan/pulsePause) + 1
 )
 

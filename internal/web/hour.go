@@ -7,7 +7,7 @@ import (
 
 const (
 	stepPause = 5 * time.Second
-	maxSteps  = int(time.Hour/stepPause) + 1 // as HOUR in hour.js
+	maxSteps  = int(time.Hour/stepPause) + 1 // as in hour.js
 )
 
 // step is one sample of the plots of the last hour.

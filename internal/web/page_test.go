@@ -12,6 +12,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"hashkeep/internal/journal"
 )
 
 // failover returns 40 s of pulses, in which two elections follow each other closely.
@@ -57,7 +59,15 @@ func TestPageShowsAPastFailoverOnAPhone(t *testing.T) {
 	if _, err := exec.LookPath("chromium"); err != nil && os.Getenv("CI") != "true" {
 		t.Skip("skipped: chromium is not installed")
 	}
-	s, pulses := server(new(scriptedNode), false), failover()
+	node := new(scriptedNode)
+	s, pulses := server(node, false), failover()
+	for range 3 {
+		node.events.Tally(journal.Warn, "<u>"+strings.Repeat("w", 64))
+	}
+	for i := range uint64(maxSteps) {
+		p := pulse{Millis: int64(5000 * i), Leader: "n1", Commands: 900_000 * i, UsedMemory: 3 << 20}
+		s.history.hour.add(step{pulse: p, Errors: i, MaxMemory: 4 << 20, Median: 120, Tail: float64(i % 2 * 2500)})
+	}
 	for _, p := range pulses {
 		s.history.add(p)
 	}
@@ -79,9 +89,12 @@ func TestPageShowsAPastFailoverOnAPhone(t *testing.T) {
 	}
 	for _, want := range []string{
 		`id="misfits">none<`,
-		`id="leader">n3<`, `id="rate">500<`, `id="keys">5,678<`, `id="memory">3.0 MiB<`, `cannot take another failure`,
+		`id="leader">n3<`, `id="rate">500<`, `id="keys">5,678<`, `cannot take another failure`,
 		`>4,711</td><td[^>]*>&lt;b&gt;bold&lt;/b&gt;</td>`,
-		`>unreachable: nothing listens at its peer address<small>dial tcp 127.0.0.1:7379: connect: connection refused<`,
+		`>down since [^<]*:00<small>nothing listens at its peer address<`, `>down<small>no running host is named node6<`,
+		`id="memory"><b>3.0 MiB</b><small>of 4.0 MiB</small><meter [^>]*value="0.75"`, `id="disk"><b[^>]*>[0-9.]+ .iB free<`, `id="backup"><b>2 h( . min)? ago</b><small>from n3`,
+		`>&lt;u&gt;w+<small>3 times since`, `>The last hour<`, `>−1 h<`, `>3 ms<`,
+		`<path class="median" d="M[0-9. ]+(L[0-9. ]+){719}"`, `<path class="tail" d="(M[0-9. ]+h0){360}"`, `<path class="limit" d="M`, `<path class="errors" d="M`,
 		`>unreachable<small>greet [^<]*&lt;i&gt;refused`, `>catching up<small>it cannot reach n3<`,
 		`<rect class="leaderless"`, `>n3 leads, term 5<`, `<path class="writes" d="M[0-9. ]+(L[0-9. ]+){199}"`,
 	} {

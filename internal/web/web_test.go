@@ -16,7 +16,7 @@ import (
 	"hashkeep/internal/journal"
 )
 
-// scriptedNode is a follower whose cluster has lost two of five members.
+// scriptedNode is a follower whose cluster has lost two of five voters, and a replica.
 type scriptedNode struct {
 	looks, rounds atomic.Uint64
 	unready       error
@@ -34,9 +34,10 @@ func (n *scriptedNode) Cluster() admin.Cluster {
 	n.rounds.Add(1)
 	const far = "hashkeep-3.hashkeep-peers.a-namespace-with-a-long-name.svc.cluster.local"
 	return admin.Cluster{Leader: "n3", Members: []admin.Member{
-		{ID: "n1", Role: admin.RoleUnknown, Voter: true, Problem: "dial tcp 127.0.0.1:7379: connect: connection refused"},
+		{ID: "n1", Role: admin.RoleUnknown, Voter: true, Problem: "dial tcp 127.0.0.1:7379: connect: connection refused", DownSince: 1},
+		{ID: "n6", Role: admin.RoleUnknown, Problem: "it is down: no running host is named node6"},
 		{ID: "n2", Role: admin.RoleFollower, Voter: true, Reachable: true, Lag: 4711, Version: "<b>bold</b>"},
-		{ID: "n3", Role: admin.RoleLeader, Voter: true, Reachable: true},
+		{ID: "n3", Role: admin.RoleLeader, Voter: true, Reachable: true, LastBackup: time.Now().Unix() - 2*3600 - 10},
 		{ID: strings.Repeat("w", 64), Role: admin.RoleUnknown, Voter: true, PeerAddr: far + ":7379", Problem: "greet " + far + ": <i>refused</i>"},
 		{ID: "n5", Role: admin.RoleFollower, Voter: true, Reachable: true, Problem: "catching up", Warning: "it cannot reach n3"},
 	}}
@@ -71,6 +72,9 @@ func TestRoutes(t *testing.T) {
 		{healthy, "GET /pulse.json", 200, `"keys":1234`},
 		{healthy, "GET /history.json", 200, `"pulses":[]`},
 		{healthy, "GET /history.json?after=soon", 400, "after must be"},
+		{healthy, "GET /hour.json", 200, `"pulses":[]`},
+		{healthy, "GET /overview.json", 200, `"max_memory":4194304`},
+		{healthy, "GET /index.html", 404, ""},
 		{healthy, "GET /", 200, "<title>Hashkeep"},
 		{healthy, "POST /", 405, ""},
 		{healthy, "GET /assets/", 404, ""},
