@@ -35,8 +35,12 @@ var libraries = []struct {
 	{"Laravel-throttle", limits, php.client("throttle.php", "Illuminate/Redis/autoload.php")},
 	{"django-redis", counts, python.client("django_cache.py", "django_redis")},
 	{"Symfony-Cache", invalidates, php.client("cache.php", "Symfony/Component/Cache/autoload.php")},
-	{"Celery", runsJobs(python, "celery_jobs.py"), python.client("celery_jobs.py", "celery")},
-	{"Sidekiq", runsJobs(ruby, "sidekiq_jobs.rb"), ruby.client("sidekiq_jobs.rb", "sidekiq")},
+	{"Celery", runsJobs(python.worker("celery_jobs.py")), python.client("celery_jobs.py", "celery")},
+	{"Sidekiq", runsJobs(ruby.worker("sidekiq_jobs.rb")), ruby.client("sidekiq_jobs.rb", "sidekiq")},
+	{"RQ", runsJobs(python.worker("rq_jobs.py")), python.client("rq_jobs.py", "rq")},
+	{"Symfony-Messenger", runsJobs(php.worker("messenger_jobs.php")), php.client("messenger_jobs.php", "Symfony/Component/Messenger/Bridge/Redis/autoload.php")},
+	{"Watermill", runsJobs(watermillWorker), watermillSender},
+	{"Centrifuge", counts, centrifugeBroker},
 }
 
 // All libraries share one cluster and one kill. They must run at the same time

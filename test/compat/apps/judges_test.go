@@ -129,13 +129,16 @@ func invalidates(r *run) {
 	must(r.T, owner.expect("has", old+".item", "false"))
 }
 
+// worker starts one that ends with the test.
+type worker func(r *run, journal string, id int)
+
 // runsJobs judges a job queue: two workers do each job once between them, whether
 // it was sent to run "now" or "later". A job appends its name to a file.
-func runsJobs(language language, file string) func(*run) {
+func runsJobs(work worker) func(*run) {
 	return func(r *run) {
 		owner, journal := r.newClient(), filepath.Join(r.TempDir(), "done")
 		for id := range 2 {
-			tc.Background(r, language.command(file, r.addr, journal, strconv.Itoa(id)))
+			work(r, journal, id)
 		}
 		sent := [clients][]string{{"first"}}
 		must(r.T, owner.expect("now", "first", "true"))

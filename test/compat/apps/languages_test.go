@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -33,6 +34,12 @@ func (l language) command(file string, args ...string) *exec.Cmd {
 	cmd := exec.Command(l.interpreter, append([]string{filepath.Join("testdata", file)}, args...)...)
 	cmd.Env = append(os.Environ(), "PYTHONDONTWRITEBYTECODE=1")
 	return cmd
+}
+
+func (l language) worker(file string) worker {
+	return func(r *run, journal string, id int) {
+		tc.Background(r, l.command(file, r.addr, journal, strconv.Itoa(id)))
+	}
 }
 
 // client runs a program that prints "ready", and then answers each line of its
