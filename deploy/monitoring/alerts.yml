@@ -175,6 +175,13 @@ groups:
           summary: "The scheduled backups of {{ $labels.instance }} keep failing."
           runbook_url: docs/operations/alerts.md#an-old-backup
 
+      - alert: HashkeepDataFell
+        expr: hashkeep_backup_held > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The data fell sharply between two backups of {{ $labels.instance }}."
+          runbook_url: docs/operations/alerts.md#a-sharp-fall
+
       - alert: HashkeepCertificateExpiring
         expr: hashkeep_certificate_expiry_timestamp_seconds - time() < 14 * 86400 >= 2 * 86400
         for: 5m

@@ -277,6 +277,17 @@ tests:
         exp_samples:
           - {labels: '{alertname="HashkeepBackupFailing", severity="warning", instance="n1"}', value: 1}
 
+  - name: a backup is held after a fall, until its note is deleted
+    interval: 1m
+    input_series:
+      - {series: 'hashkeep_backup_held{instance="n1"}', values: 0 1 1 0}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{alertname="HashkeepDataFell", severity="warning", instance="n1"}', value: 1}
+      - {expr: *firing, eval_time: 3m, exp_samples: []}
+
   - name: certificates with 15 days, 13 days and one day left, and one that has ended
     interval: 1m
     input_series:
