@@ -44,7 +44,7 @@ func (x *executor) end() {
 	if x.maxArgs > maxReusedArgs {
 		x.op.Args = nil
 	}
-	x.maxArgs = 0
+	x.maxArgs, x.Author = 0, batch.Author{}
 	x.End()
 }
 
@@ -56,6 +56,9 @@ func (x *executor) next(r *codec.Reader) bool {
 	x.maxArgs = max(x.maxArgs, len(x.op.Args))
 	x.RESP3 = x.op.RESP3
 	x.Select(x.op.DB)
+	if x.op.Kind == batch.Signature && x.Level < batch.AuthorLevel {
+		r.Fail()
+	}
 	return r.Err() == nil
 }
 
@@ -85,6 +88,9 @@ func (x *executor) run(dst []byte, req batch.Request) []byte {
 			x.Integer(int64(x.Watch(x.op.Args[0], x.strict)))
 		case batch.Guard:
 			aborted = aborted || !x.Unchanged(x.op.Args[0], x.op.N)
+			continue
+		case batch.Signature:
+			x.Author = batch.Author{User: x.op.Args[0], Addr: x.op.Args[1]}
 			continue
 		case batch.Exec:
 			x.transaction(&r, aborted)

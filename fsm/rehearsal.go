@@ -154,6 +154,7 @@ func (r *Rehearser) belongsInLog(step []byte) bool {
 
 func (r *Rehearser) playSteps(req batch.Request) (out []byte) {
 	ops, tracked := req.Scripts()
+	r.x.Author = batch.Author{}
 	r.runner.Restrict(req.ScriptRules())
 	room := r.runner.StepBytes()
 	if req.MaxReply != 0 {

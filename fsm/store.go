@@ -23,6 +23,7 @@ type Store struct {
 	level        atomic.Uint64 // state.level
 	clock        atomic.Int64  // the log's, in Unix time
 	due          atomic.Int64  // the Unix time of the next tick: 0 for never, 1 for at once
+	shift        atomic.Int64  // see ClockShift
 	work         atomic.Int64  // the writer's
 	hits, misses atomic.Uint64 // of reads
 	bulletin     bulletin
@@ -30,11 +31,12 @@ type Store struct {
 	lanes      *lanes.Lanes // of long reads
 	memoryFull func() bool  // see WatchMemory
 
-	entry   batch.Entry // Apply's, as are the next three
-	writer  executor
-	effects script.Applier
-	scratch []byte
-	readers sync.Pool
+	entry    batch.Entry // Apply's, as are the next four
+	applying uint64      // the entry's index
+	writer   executor
+	effects  script.Applier
+	scratch  []byte
+	readers  sync.Pool
 }
 
 // Observer hears of changes as they are made. Its methods run under the
@@ -101,6 +103,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 		rehearsed = len(part.Batches)
 	}
 	results := make([]batch.Result, rehearsed+len(e.Batches))
+	s.applying = index
 	s.beginMessages()
 	if rehearsed > 0 {
 		s.applyRehearsed(index, part, fresh, results)
@@ -136,7 +139,7 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 	if from == nil {
 		return result
 	}
-	s.writer.Sender, s.writer.Client = b.Origin, b.Client
+	s.writer.Sender, s.writer.Client, s.writer.Author = b.Origin, b.Client, batch.Author{}
 	resp := s.writer.run(s.scratch[:0], b.Request)
 	if m := &s.writer.Meter; m.Stopped() != 0 {
 		m.Allow(m.Left())
@@ -164,6 +167,7 @@ func (s *Store) publish() {
 	s.work.Store(s.writer.Meter.Used())
 	s.level.Store(s.state.level)
 	s.clock.Store(c.Unix())
+	s.shift.Store(-int64(c.Offset))
 	s.post()
 	s.applied.Store(s.state.index)
 }

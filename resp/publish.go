@@ -72,7 +72,7 @@ func (s *backend) publish(req batch.Request) (reply batch.Reply, err error) {
 		switch {
 		case aborted > 0:
 			aborted--
-		case op.Kind == batch.Guard:
+		case op.Kind == batch.Guard || op.Kind == batch.Signature:
 		case op.Kind == batch.Exec:
 			one, outcome := reply.NextExec()
 			if out.Raw(one); outcome != batch.OK {

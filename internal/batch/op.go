@@ -25,6 +25,9 @@ const (
 	// is empty. Notes are replicated but are no part of the keyspace. The
 	// reply is +OK.
 	Note
+	// Signature names the request's Author, as a user and an address, from
+	// AuthorLevel on. It has no reply.
+	Signature
 )
 
 // Databases is the number of keyspaces that SELECT chooses from.
@@ -84,7 +87,7 @@ func (op *Op) wellFormed() bool {
 		return len(op.Args) == 1
 	case Exec:
 		return len(op.Args) == 0
-	case Note:
+	case Note, Signature:
 		return len(op.Args) == 2
 	}
 	return false

@@ -62,7 +62,7 @@ func (r *Request) cutRules() (rules, ops []byte) {
 // are one step. op is its scratch space.
 func (op *Op) CutStep(ops []byte) (step, rest []byte) {
 	r := codec.NewReader(ops)
-	for op.Decode(&r); op.Kind == Guard && r.Err() == nil; {
+	for op.Decode(&r); (op.Kind == Guard || op.Kind == Signature) && r.Err() == nil; {
 		op.Decode(&r)
 	}
 	for n := op.N; n > 0 && r.Err() == nil; n-- { // the commands of an Exec

@@ -4,6 +4,7 @@ import (
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/reply"
+	"hashkeep/internal/batch"
 	"hashkeep/internal/chunked"
 	"hashkeep/internal/command"
 )
@@ -21,6 +22,12 @@ type Context struct {
 	Writes        uint64 // counts the write commands that succeeded
 	// Audience counts a channel's subscribers. Only a rehearsal has it, since only its replies are logged.
 	Audience func(channel []byte, shard bool) int
+
+	Author batch.Author // of the running batch
+	// Swept, unless nil, hears of each flush, swap and restore.
+	Swept func(command string)
+	// Trace, unless nil, is called before each write command, and its result afterwards, unless that is nil.
+	Trace func(db byte, args [][]byte) (after func())
 
 	stock
 	spec   *command.Spec // of the running command
@@ -54,10 +61,20 @@ func (x *Context) Run(args [][]byte, checkMemory bool) {
 	case x.KnownCostOnly && c.loggedCost(args) == command.Unbounded:
 		x.Meter.Need(unforeseeable)
 	default:
-		x.spec = &c.Spec
+		if x.spec = &c.Spec; x.Trace != nil && c.Flags&command.Write != 0 {
+			if after := x.Trace(x.Selected(), args); after != nil {
+				defer after()
+			}
+		}
 		if c.run(x, args); x.EndReply(start) && c.Flags&command.Write != 0 {
 			x.Writes++
 		}
+	}
+}
+
+func (x *Context) swept(command string) {
+	if x.Swept != nil {
+		x.Swept(command)
 	}
 }
 

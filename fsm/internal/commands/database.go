@@ -1,6 +1,7 @@
 package commands
 
 import (
+	"fmt"
 	"math"
 
 	"hashkeep/fsm/internal/keyspace"
@@ -80,6 +81,7 @@ func swapdb(x *Context, args [][]byte) {
 	case x.afford(&x.visits, x.SwapCost(byte(first), byte(second)), cheapVisits):
 		x.Meter.Charge(int(x.SwapCost(byte(first), byte(second))) * meter.Lookup)
 		x.Swap(byte(first), byte(second))
+		x.swept(fmt.Sprintf("SWAPDB %d %d", first, second))
 		x.OK()
 	}
 }

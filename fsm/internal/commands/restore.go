@@ -84,5 +84,6 @@ func (x *Context) commitRestore(s *keyspace.Staging) {
 		return
 	}
 	x.CommitRestore()
+	x.swept("RESTORE")
 	x.OK()
 }

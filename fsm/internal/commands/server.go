@@ -1,6 +1,8 @@
 package commands
 
 import (
+	"strconv"
+
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/command"
@@ -29,7 +31,11 @@ func (x *Context) flush(options [][]byte, from, to int) {
 		x.Fail(errSyntax)
 		return
 	}
-	x.Flush(from, to)
+	if x.Flush(from, to); to-from == 1 {
+		x.swept("FLUSHDB " + strconv.Itoa(from))
+	} else {
+		x.swept("FLUSHALL")
+	}
 	x.OK()
 }
 

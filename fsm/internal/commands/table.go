@@ -96,7 +96,7 @@ var definitions = slices.Concat(
 	group("list", slices.Concat(listCommands, listSearchCommands, listPopCommands)),
 	group("stream", slices.Concat(streamCommands, streamReadCommands, streamGroupCommands, streamClaimCommands, streamInfoCommands)),
 	group("set", slices.Concat(setCommands, setCombineCommands)),
-	group("string", stringPartCommands), group("generic", slices.Concat(moveCommands, objectCommands)), group("server", swapCommands),
+	group("string", stringPartCommands), group("generic", slices.Concat(moveCommands, objectCommands)), group("server", swapCommands), group("server", mergeCommands),
 	group("generic", keyCommands), group("generic", expiryCommands), group("server", serverCommands),
 )
 

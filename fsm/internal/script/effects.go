@@ -13,6 +13,7 @@ const (
 	effectRead               // keys that a script of a tracking client has read
 	effectEval               // the body of a script, to be stored
 	effectLoaded             // likewise, from SCRIPT LOAD
+	effectAuthor             // the user and the address behind the writes that follow
 )
 
 func appendEffect(dst []byte, tag, db byte, args [][]byte) []byte {
@@ -30,7 +31,7 @@ func Check(effects []byte) error {
 	r := codec.NewReader(effects)
 	for r.Len() > 0 && r.Err() == nil {
 		tag := r.Byte()
-		if op.Decode(&r); tag > effectLoaded || op.Kind != batch.Command {
+		if op.Decode(&r); tag > effectAuthor || op.Kind != batch.Command {
 			r.Fail()
 		}
 	}
@@ -51,7 +52,7 @@ type Applier struct {
 // stocks, and lifts its limit on memory.
 func (a *Applier) Apply(x *commands.Context, effects []byte, seed uint64) {
 	op := batch.Op{Args: a.args[:0]}
-	x.MaxMemory = 0
+	x.MaxMemory, x.Author = 0, batch.Author{}
 	for r := codec.NewReader(effects); r.Len() > 0; {
 		at := len(effects) - r.Len()
 		tag := r.Byte()
@@ -71,6 +72,8 @@ func (a *Applier) Apply(x *commands.Context, effects []byte, seed uint64) {
 			x.StoreScript(op.Args[0], keyspace.FromEval)
 		case effectLoaded:
 			x.StoreScript(op.Args[0], keyspace.FromLoad)
+		case effectAuthor:
+			x.Author = batch.Author{User: op.Args[0], Addr: op.Args[len(op.Args)-1]}
 		}
 	}
 	clear(a.args[:])

@@ -172,6 +172,9 @@ func (r *Runner) record(x *commands.Context, spec *command.Spec, args [][]byte, 
 	}
 	writes, db, s := x.Writes, x.Selected(), &r.step
 	defer x.Select(db) // a command such as COPY leaves another selected
+	if by := r.outer.Author; spec.Flags&command.AllKeys != 0 && by.Addr != nil {
+		r.effects = appendEffect(r.effects, effectAuthor, db, [][]byte{by.User, by.Addr})
+	}
 	x.Seed(r.seed+uint64(len(r.effects)), 0)
 	s.writing = time.Now()
 	stopped := r.metered(x, args, checkMemory)

@@ -38,6 +38,12 @@ type Client interface {
 	Failed(err error) (message string)
 }
 
+// Signer is a Client that can name itself in the log.
+type Signer interface {
+	// Sign appends a batch.Signature to ops, if the cluster's level allows one.
+	Sign(ops []byte) []byte
+}
+
 // Command is a row of the command table. nil is for a request that does not count as any.
 type Command struct {
 	*command.Spec

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hashkeep/internal/batch"
+	"hashkeep/internal/chunked"
 	"hashkeep/internal/command"
 )
 
@@ -85,8 +86,14 @@ func (p *Pipeline) writeOps(ops []byte) error {
 	b := &p.Batch
 	room, _ := p.Client.Room()
 	req := p.request(ops, room-(len(p.local)-p.spliced))
-	if req.InParts, req.OpensWithRead = true, p.opensWithRead(); b.Flags&command.Script != 0 {
-		req.Ops = batch.MarkScripts(p.Rules, p.scratch, req.Ops, b.tracksScripts)
+	if req.InParts, req.OpensWithRead = true, p.opensWithRead(); b.Flags&(command.Script|command.AllKeys) != 0 {
+		if req.Ops = p.scratch; b.Flags&command.Script != 0 {
+			req.Ops = batch.MarkScripts(p.Rules, req.Ops, nil, b.tracksScripts)
+		}
+		if signer, ok := p.Client.(Signer); ok { // it may flush, and history must tell who did
+			req.Ops = signer.Sign(req.Ops)
+		}
+		req.Ops = chunked.Append(req.Ops, ops)
 		p.scratch = req.Ops[:0]
 	}
 	reply, err := p.Node.Write(req, b)
