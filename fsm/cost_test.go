@@ -127,7 +127,7 @@ func TestNoEntryCostsMoreThanItsBound(t *testing.T) {
 			}
 		}
 		// A command that only ever gets errors has been put to no test.
-		if !understood && spec.Flags&(command.Admin|command.Script) == 0 && !neverSucceeds[spec.Name] {
+		if !understood && spec.Flags&(command.Admin|command.InAdmin|command.Script) == 0 && !neverSucceeds[spec.Name] {
 			t.Errorf("no use of %s that was made up from %q was accepted", spec.Name, spec.Syntax)
 		}
 	}
