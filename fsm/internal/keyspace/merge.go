@@ -43,10 +43,10 @@ func (a *Access) MergeRestore(choose func(name []byte) bool) {
 
 // eachChosen leaves out what has expired. visit may change its own key.
 func (a *Access) eachChosen(db *database, choose func(name []byte) bool, visit func(name []byte, v Value)) {
-	var page []tree.Item[header]
+	var page []keyItem
 	for cursor, more := uint64(0), true; more; more = cursor != 0 {
 		page = page[:0]
-		cursor = db.keys.Page(cursor, mergePage, func(it *tree.Item[header]) bool {
+		cursor = db.keys.Page(cursor, mergePage, func(it *keyItem) bool {
 			if choose(it.Name()) && a.Alive(Listed{it}) {
 				page = append(page, *it)
 			}
@@ -55,7 +55,7 @@ func (a *Access) eachChosen(db *database, choose func(name []byte) bool, visit f
 		for i := range page {
 			var v Value
 			v.decode(&page[i])
-			a.Meter.Charge(meter.Edit + len(page[i].Rec))
+			a.Meter.Charge(meter.Edit + len(v.body))
 			visit(page[i].Name(), v)
 		}
 	}
