@@ -58,6 +58,7 @@ type Config struct {
 
 	// ClientAddr and SentinelAddr are where clients reach the node. The second is empty without that port.
 	ClientAddr, SentinelAddr string
+	ClusterAddr              string // likewise, for the port of clients in cluster mode
 	SentinelName             string // for status only
 
 	// Process, if set, is asked for each description of the node. It must be quick.

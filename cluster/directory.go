@@ -128,7 +128,7 @@ func (m *namer) reviewNamed(asked bool) error {
 // outdated reports what heartbeats and the members show without a survey.
 func (m *namer) outdated(d admin.Directory) bool {
 	if d.Named == "" {
-		return m.node.cfg.SentinelAddr != ""
+		return m.node.cfg.SentinelAddr != "" || m.node.cfg.ClusterAddr != ""
 	}
 	members := m.Members()
 	return !members.Has(d.Named) || slices.ContainsFunc(members, func(s roster.Member) bool {
@@ -145,7 +145,7 @@ func (m *namer) conditions(c *survey) naming.Survey {
 		row := c.status.Members[i]
 		member := naming.Member{Contact: admin.Contact{ID: row.ID}, Condition: m.condition(r, row), Voter: row.Voter, Leader: row.ID == m.node.cfg.ID}
 		if r.Description != nil {
-			member.Client, member.Sentinel = r.ClientAddr, r.SentinelAddr
+			member.Client, member.Sentinel, member.Cluster = r.ClientAddr, r.SentinelAddr, r.ClusterAddr
 		}
 		s.Members = append(s.Members, member)
 	}

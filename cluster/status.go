@@ -65,7 +65,8 @@ func (n *Node) describe() *control.Description {
 		Node: n.Status(), Run: n.run, NonVoter: n.cfg.NonVoter, Founders: founding.IDs(n.cfg.Peers),
 		Servers: n.raft.Members(), Committed: n.machine.Members(), MaxLevel: n.cfg.MaxLevel, Warnings: n.warnings(now),
 		Unreached: last.unreached, SurveyAge: time.Duration(now - last.began), Uptime: time.Duration(now - n.started),
-		SentinelAddr: n.cfg.SentinelAddr, SentinelName: n.cfg.SentinelName, Retiring: n.retiring.Load(), Incarnations: saved,
+		SentinelAddr: n.cfg.SentinelAddr, SentinelName: n.cfg.SentinelName, ClusterAddr: n.cfg.ClusterAddr,
+		Retiring: n.retiring.Load(), Incarnations: saved,
 		MemoryLimit: n.cfg.MemoryLimit, MemoryFull: n.memoryFull(), MaxMemory: new(n.ownMaxMemory()),
 	}
 	if n.cfg.Process != nil {

@@ -19,7 +19,7 @@ VOLUME /data
 # Docker's usual path, and the folder of the binary.
 ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin:/
 ENV HASHKEEP_DIR=/data HASHKEEP_LISTEN=0.0.0.0:6379 HASHKEEP_HTTP_LISTEN=0.0.0.0:9379
-EXPOSE 6379 7379 9379 26379
+EXPOSE 6379 7379 9379 16379 26379
 HEALTHCHECK --interval=2s --timeout=3s --start-period=10s --retries=3 CMD ["/hashkeep", "health"]
 ENTRYPOINT ["/hashkeep"]
 CMD ["serve"]

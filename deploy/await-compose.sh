@@ -17,3 +17,4 @@ for node in n1 n2 n3; do
 done
 echo "Ready: redis-cli -p 6379 (or 6380, 6381). Status page: http://127.0.0.1:9379/"
 echo "Clients in Sentinel mode ask ports 26379 to 26381 for mymaster."
+echo "Clients in cluster mode use ports 16379 to 16381."

@@ -1,6 +1,7 @@
 # Laid over docker-compose.yml by `make up INTERNAL=1`. Without the addresses
 # that the host uses, Sentinel clients are sent to n1:6379, n2:6379 or n3:6379,
-# which containers on the network hashkeep_default reach.
+# and cluster clients to port 16379 there, which containers on the network
+# hashkeep_default reach.
 
 services:
   n1:

@@ -14,7 +14,7 @@ set -m
 for n in 1 2 3; do
   "$hashkeep" serve --id "n$n" --dir "data/cluster/n$n" --peers "$peers" \
     --listen "127.0.0.1:$((6378 + n))" --http-listen "127.0.0.1:$((9378 + n))" \
-    --sentinel-listen "127.0.0.1:$((26378 + n))" "$@" \
+    --sentinel-listen "127.0.0.1:$((26378 + n))" --cluster-listen "127.0.0.1:$((16378 + n))" "$@" \
     </dev/null 2> >(while IFS= read -r line; do printf 'n%s | %s\n' "$n" "$line"; done) &
   pids+=($!)
 done
@@ -45,5 +45,6 @@ for n in 1 2 3; do
 done
 echo "Ready: redis-cli -p 6379 (or 6380, 6381). Status page: http://127.0.0.1:9379/"
 echo "Clients in Sentinel mode ask ports 26379 to 26381 for mymaster."
+echo "Clients in cluster mode use ports 16379 to 16381."
 echo "Process IDs of n1, n2, n3: ${pids[*]}. Ctrl-C stops them."
 wait "${pids[@]}" 2>/dev/null || true

@@ -19,7 +19,7 @@ const (
 	errAuthTimeout   = "NOAUTH the password was not given in time (--auth-timeout)"
 )
 
-func (s *Server) admit(nc net.Conn) {
+func (s *Server) admit(nc net.Conn, port *ClusterPort) {
 	sock, err := socket.New(nc, s.stall, &s.memory.Replies)
 	if err != nil {
 		s.cfg.Logger.Error("cannot serve a client", "err", err)
@@ -33,7 +33,7 @@ func (s *Server) admit(nc net.Conn) {
 	case s.draining.Load():
 	case len(s.conns) < s.cfg.MaxClients:
 		c := newConn(s, firstID(s.node.Origin())+s.admitted.Add(1), sock)
-		s.conns[c.id] = c
+		s.conns[c.id], c.port = c, port
 		if s.cfg.TLS != nil || !c.authed() {
 			c.newcomer, c.closed = s.newcomers.PushBack(c), make(chan struct{})
 		}

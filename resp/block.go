@@ -156,7 +156,9 @@ func (c *conn) resume() bool {
 // reasonToLeave stores the input that has arrived, and returns why the wait cannot go on, or nil.
 func (c *conn) reasonToLeave() error {
 	limit := c.srv.cfg.MaxRequestBytes
-	switch ended := c.in.hold(limit); {
+	switch ended, moved := c.in.hold(limit), c.port.redirectBlocked(c.blocked.Sources[0]); {
+	case moved != nil:
+		return moved
 	case c.srv.draining.Load():
 		return errStopping
 	case ended || c.closing.Load():
@@ -198,7 +200,7 @@ func (c *conn) answerBlocked(b *blockedPop) {
 	case errors.Is(o.Err, errStopping):
 		c.refusal = o.Err.Error()
 		c.out.Error(c.refusal)
-	case slices.Contains([]error{errUnblocked, errWrongType}, o.Err):
+	case slices.Contains([]error{errUnblocked, errWrongType}, o.Err), errors.As(o.Err, new(movedError)):
 		c.out.Error(o.Err.Error())
 	default:
 		c.pipe.Reject(b.entry.command(), c.beginRefusal(o.Err))

@@ -11,14 +11,13 @@ import (
 	"hashkeep/internal/glob"
 	"hashkeep/internal/keyevent"
 	"hashkeep/internal/packing"
-	"hashkeep/internal/wire"
 )
 
 func configCommands() []entry {
 	const group = "server"
 	return []entry{
 		{Spec: command.Spec{Name: "config", Arity: -2, Group: group, Summary: "Shows and changes settings."}},
-		{run: onServer(cmdConfigGet), Spec: command.Spec{
+		{run: cmdConfigGet, Spec: command.Spec{
 			Name: "config|get", Arity: -3, Flags: sessionFlags | command.Admin, Group: group, Syntax: "pattern [pattern ...]",
 			Summary: "Returns the settings that have a counterpart in Redis, under Redis's names."}},
 		{run: onServer(cmdConfigResetStat), Spec: command.Spec{
@@ -30,11 +29,11 @@ func configCommands() []entry {
 	}
 }
 
-// listenAddr returns the address of the first listener. A connection implies one.
+// listenAddr returns the address of the first listener.
 func (s *Server) listenAddr() (host, port string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	host, port, err := net.SplitHostPort(s.listeners[0].Addr().String())
+	host, port, err := net.SplitHostPort(s.addr)
 	if err != nil {
 		return "", "0"
 	}
@@ -83,7 +82,8 @@ func (s *Server) settings() map[string]string {
 	return settings
 }
 
-func cmdConfigGet(s *Server, out *wire.Writer, args [][]byte) {
+func cmdConfigGet(c *conn, args [][]byte) {
+	s, out := c.srv, &c.out
 	settings, found := s.settings(), map[string]bool{}
 	replicated := false
 	for _, pattern := range args[2:] {
@@ -97,6 +97,9 @@ func cmdConfigGet(s *Server, out *wire.Writer, args [][]byte) {
 	// Replicated settings are brought up to date if that can be done.
 	if replicated && s.hearsOfWrites() && s.node.Sync() == nil {
 		settings = s.settings()
+	}
+	if c.port != nil {
+		settings["cluster-enabled"] = "yes"
 	}
 	out.Map(len(found))
 	for _, name := range slices.Sorted(maps.Keys(found)) {

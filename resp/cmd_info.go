@@ -45,7 +45,7 @@ func cmdInfo(c *conn, args [][]byte) {
 		return slices.ContainsFunc(args[1:], func(arg []byte) bool { return is(arg, name) })
 	}
 	all, usual := asked("all") || asked("everything"), len(args) == 1 || asked("default")
-	r := report{srv: s, node: s.node.Status(), data: s.store.Stats()}
+	r := report{srv: s, port: c.port, node: s.node.Status(), data: s.store.Stats()}
 	for _, section := range infoSections {
 		if all || usual && !section.wordy || asked(section.title) {
 			if r.Len() > 0 {
@@ -69,7 +69,7 @@ func (r *report) server() {
 	uptime := r.srv.now()
 	r.text("redis_version", redisVersion)
 	r.text("hashkeep_version", r.srv.cfg.Version)
-	r.text("redis_mode", "standalone")
+	r.text("redis_mode", r.port.mode())
 	r.text("os", runtime.GOOS+" "+runtime.GOARCH)
 	r.int("arch_bits", strconv.IntSize)
 	r.text("go_version", runtime.Version())
@@ -206,7 +206,7 @@ func (r *report) errorStats() {
 	}
 }
 
-func (r *report) cluster() { r.flag("cluster_enabled", false) }
+func (r *report) cluster() { r.flag("cluster_enabled", r.port != nil) }
 
 func (r *report) keyspace() {
 	for i, db := range r.data.DBs {

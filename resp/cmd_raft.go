@@ -30,13 +30,8 @@ func raftCommands() []entry {
 		{run: cmdRaftTransfer, Spec: command.Spec{
 			Name: "raft|transfer", Arity: -2, Flags: flags, Group: group, Syntax: "[id]",
 			Summary: "Hands leadership to another member."}},
-		{run: cmdCluster, mode: spliced, Spec: command.Spec{
-			Name: "cluster", Arity: -2, Flags: sessionFlags, Group: group, Syntax: "subcommand [arg ...]",
-			Summary: "Answers that cluster support is disabled, which tells clients to connect as to one server."}},
 	}
 }
-
-func cmdCluster(c *conn, _ [][]byte) { c.out.Error("ERR This instance has cluster support disabled") }
 
 func cmdRaftSnapshot(c *conn, _ [][]byte) { c.answer(c.srv.node.Snapshot()) }
 

@@ -169,7 +169,7 @@ func cmdHello(c *conn, args [][]byte) {
 	if g.name != nil {
 		c.setLabel(&c.profile.name, *g.name)
 	}
-	nature := []string{"mode", "standalone", "role", "master"}
+	nature := []string{"mode", c.port.mode(), "role", "master"}
 	if c.srv.sentinel != nil {
 		nature = []string{"mode", "sentinel"}
 	}
@@ -201,7 +201,7 @@ func cmdQuit(c *conn, _ [][]byte) {
 }
 
 func cmdReadOnly(c *conn, _ [][]byte) {
-	c.localReads = true
+	c.localReads = c.localReads || !c.port.ignoresReadOnly()
 	c.out.OK()
 }
 

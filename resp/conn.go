@@ -19,6 +19,7 @@ type conn struct {
 	route
 	login
 	srv     *Server
+	port    *ClusterPort // nil unless it came in by that port
 	in      reader
 	pipe    pipeline.Pipeline
 	current *entry      // the last command

@@ -23,6 +23,9 @@ func describeCommand(out *wire.Writer, e *entry) {
 	if e.CountAt != 0 || e.StreamsFrom != 0 {
 		flags = append(flags, "movablekeys")
 	}
+	if e.subscription != 0 || e.Rights == command.ToPublish {
+		flags = append(flags, "pubsub") // redis-py's cluster client then routes by the channel
+	}
 	statusSet(out, flags...)
 	out.Int(int64(e.FirstKey))
 	out.Int(int64(e.LastKey))

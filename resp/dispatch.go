@@ -31,6 +31,12 @@ func (c *conn) dispatch(args [][]byte) {
 	if problem == "" && e.Level > 1 {
 		problem = c.checkLevel(e)
 	}
+	if problem == "" && c.port != nil {
+		var answers bool
+		if problem, answers = c.port.screen(c, e, args); !answers {
+			return
+		}
+	}
 	if problem == "" && !c.pipe.Empty() && c.mustFlushBefore(e, args) {
 		c.pipe.Flush(false)
 	}

@@ -2,7 +2,8 @@
 // state, and the commands that concern no key.
 //
 // A caller makes a Server with NewServer, runs Serve, and calls Shutdown
-// before it closes the node. Server.Sentinel makes a second one, for the Sentinel port.
+// before it closes the node. Server.Sentinel makes a second one, for the Sentinel port,
+// and Server.ClusterPort a second listener, for clients in cluster mode.
 //
 // One goroutine serves each connection. It parses what has arrived, gathers
 // the data commands into one batch, hands that to the node, and writes the

@@ -23,13 +23,14 @@ func commandList(t *testing.T) string {
 		{"generic", "Keys"},
 		{"pubsub", "Messages"},
 		{"scripting", "Scripts"}, {"transactions", "Transactions"}, {"connection", "Connection"}, {"server", "Server"},
+		{"cluster", "At the cluster port"},
 	} {
 		fmt.Fprintf(&list, "\n### %s\n\n| command | data | what it does |\n| --- | --- | --- |\n", group[1])
 		for _, e := range all {
 			if e.Group != group[0] {
 				continue
 			}
-			if listed++; len(e.subs) > 0 && e.run == nil || strings.HasSuffix(e.Name, "|help") {
+			if listed++; len(e.subs) > 0 && e.run == nil || strings.HasSuffix(e.Name, "|help") || e.Summary == clusterRefusal {
 				continue
 			}
 			usage := strings.TrimSpace(strings.ToUpper(strings.ReplaceAll(e.Name, "|", " ")) + " " + e.Syntax)

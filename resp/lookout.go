@@ -30,8 +30,11 @@ type sighting struct {
 }
 
 // seenSince reports whether the member id has answered since a time. It says
-// false only after wait, which paces a caller that asks again.
+// false only after wait, which paces a caller that asks again. Without a witness, it says true.
 func (l *lookout) seenSince(w Witness, id string, since time.Time, wait time.Duration) bool {
+	if w == nil {
+		return true
+	}
 	timeout := time.After(wait)
 	for {
 		s := l.look(w, id, since)

@@ -11,7 +11,7 @@ import (
 
 // A node is cut off once it has been without a quorum for a request timeout.
 // Sentinel clients ask again where to go only when a connection closes. So such
-// a node, if it has a Sentinel port, refuses requests without a further wait,
+// a node, if it has a Sentinel or cluster port, refuses requests without a further wait,
 // closes a connection after that error, and closes those that only listen.
 // It does none of this to a connection that asked for local reads, and it keeps
 // one whose blocking pop is in doubt until that is answered.
@@ -19,7 +19,7 @@ import (
 // A node whose disk has failed for as long is deaf. It may still pass requests
 // on, but no message or job reaches it, so it closes only those that listen.
 
-// quorumWatch knows whether a node is cut off. It is nil without a Sentinel port, and then never says so.
+// quorumWatch knows whether a node is cut off. It is nil without those ports, and then never says so.
 type quorumWatch struct {
 	node     Node
 	patience time.Duration
@@ -29,6 +29,12 @@ type quorumWatch struct {
 	mu    sync.Mutex
 	led   time.Time // when the node last had a leader, or was loading
 	sound time.Time // when its disk last worked
+}
+
+func (s *backend) watchQuorum(patience time.Duration) {
+	if s.quorum == nil {
+		s.quorum = &quorumWatch{node: s.node, patience: patience, led: time.Now(), sound: time.Now()}
+	}
 }
 
 // review reports whether the node is deaf.

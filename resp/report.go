@@ -13,6 +13,7 @@ import (
 type report struct {
 	strings.Builder
 	srv    *Server
+	port   *ClusterPort // of the client that asks, or nil
 	node   admin.Node
 	data   fsm.Stats
 	counts *counts // see counted

@@ -29,7 +29,7 @@ const (
 	heldTimeouts = 3
 )
 
-// Guide is what the Sentinel port needs of the cluster, beside a Node.
+// Guide is what the Sentinel port and the cluster port need of the cluster, beside a Node.
 type Guide interface {
 	// Directory returns the directory as far as the node has applied the log.
 	Directory() admin.Directory
@@ -67,7 +67,7 @@ func (s *Server) Sentinel(cfg SentinelConfig) *Server {
 	port := newServer(open, s.node, s.store, sentinelTable(s.table))
 	port.main, port.sentinel = s, &sentinel{SentinelConfig: cfg, srv: port}
 	port.sentinel.witness, _ = cfg.Guide.(Witness)
-	s.quorum = &quorumWatch{node: s.node, patience: cfg.RequestTimeout, led: time.Now(), sound: time.Now()}
+	s.watchQuorum(cfg.RequestTimeout)
 	port.quorum = s.quorum
 	return port
 }
@@ -179,11 +179,6 @@ func confirmQuorum(c *conn) bool {
 	return true
 }
 
-// alive reports whether a member has answered since a time. It waits only briefly.
-func (p *sentinel) alive(id string, since time.Time) bool {
-	return p.witness == nil || p.lookout.seenSince(p.witness, id, since, consultPause)
-}
-
 // consult returns the directory of this moment, once the node that it names is
 // known to be alive. Otherwise it has answered with an error, or hung up.
 func consult(c *conn) (d admin.Directory, ok bool) {
@@ -194,7 +189,7 @@ func consult(c *conn) (d admin.Directory, ok bool) {
 			break
 		}
 		if d = s.sentinel.announce(); d.Named != "" {
-			if s.sentinel.alive(d.Named, began) {
+			if s.sentinel.lookout.seenSince(s.sentinel.witness, d.Named, began, consultPause) {
 				return d, true
 			}
 			if s.draining.Load() || time.Since(began) >= max(heldTimeouts*s.sentinel.RequestTimeout, time.Second) {

@@ -59,6 +59,7 @@ type Server struct {
 
 	mu        sync.Mutex
 	listeners []net.Listener
+	addr      string // of the first that Serve was given
 	conns     map[uint64]*conn
 	newcomers list.List // of *conn, oldest first; see admission.go
 }
@@ -115,16 +116,24 @@ func newServer(cfg Config, node Node, store *fsm.Store, commands *table) *Server
 // Serve accepts clients from ln, a plain TCP or Unix listener, and closes it.
 // After Shutdown it returns nil.
 func (s *Server) Serve(ln net.Listener) error {
-	defer func() { _ = ln.Close() }()
-	s.mu.Lock()
-	s.listeners = append(s.listeners, ln)
-	s.mu.Unlock()
 	stop := make(chan struct{})
 	defer close(stop)
 	go s.tick(stop)
 	if s.sentinel != nil {
 		go s.sentinel.watch(stop)
 	}
+	return s.accept(ln, nil)
+}
+
+// accept admits clients until Shutdown. port is nil unless ln is the cluster port's.
+func (s *Server) accept(ln net.Listener, port *ClusterPort) error {
+	defer func() { _ = ln.Close() }()
+	s.mu.Lock()
+	s.listeners = append(s.listeners, ln)
+	if port == nil && s.addr == "" {
+		s.addr = ln.Addr().String()
+	}
+	s.mu.Unlock()
 
 	var pause time.Duration
 	for !s.draining.Load() {
@@ -132,7 +141,7 @@ func (s *Server) Serve(ln net.Listener) error {
 		switch {
 		case err == nil:
 			pause = 0
-			s.admit(nc)
+			s.admit(nc, port)
 		case s.draining.Load():
 		case errors.Is(err, net.ErrClosed):
 			return err

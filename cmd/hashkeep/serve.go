@@ -100,7 +100,7 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 
 	defer scheduleBackups(ctx, cfg, node, store, metrics, self)()
 
-	broken := make(chan error, 3)
+	broken := make(chan error, 4)
 	clientCfg := respConfig(cfg, log, metrics)
 	clientCfg.LogQueue, clientCfg.Clock, clientCfg.Journal, clientCfg.LastBackup = output, node, events, &self.streamed
 	clientCfg.TLS = credentials.tls()
@@ -112,6 +112,12 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 		sentinel := clients.Sentinel(resp.SentinelConfig{Name: cfg.Sentinel.Name, Guide: node, RequestTimeout: cfg.RequestTimeout})
 		servers = append(servers, sentinel)
 		go func() { broken <- fmt.Errorf("the Sentinel port failed: %w", sentinel.Serve(ports.Sentinel)) }()
+	}
+	redirect := func() {}
+	if ports.Cluster != nil {
+		port := clients.ClusterPort(resp.ClusterPortConfig{Addr: ports.ClusterAddr, Guide: node, RequestTimeout: cfg.RequestTimeout})
+		redirect = port.Retire
+		go func() { broken <- fmt.Errorf("the cluster port failed: %w", port.Serve(ports.Cluster)) }()
 	}
 	go func() { broken <- fmt.Errorf("the client port failed: %w", clients.Serve(ports.Client)) }()
 
@@ -134,12 +140,16 @@ func serve(ctx context.Context, cfg *config.Serve, output *logqueue.Queue) error
 	if ports.Sentinel != nil {
 		started = append(started, "sentinel", ports.Sentinel.Addr().String())
 	}
+	if ports.Cluster != nil {
+		started = append(started, "cluster", ports.Cluster.Addr().String())
+	}
 	log.Info("serving", started...)
 
 	select {
 	case <-ctx.Done():
 		log.Info("stopping")
 		node.Retire()
+		redirect()
 	case err = <-broken:
 		node.Retire()
 	case err = <-node.Failed():
@@ -193,6 +203,7 @@ func clusterConfig(cfg *config.Serve, ports *config.Ports, join string, log *slo
 		Version:          buildVersion(),
 		ClientAddr:       ports.ClientAddr,
 		SentinelAddr:     ports.SentinelAddr,
+		ClusterAddr:      ports.ClusterAddr,
 		SentinelName:     cfg.Sentinel.Name,
 		Logger:           log,
 		Metrics:          metrics,

@@ -5,8 +5,8 @@ import "slices"
 // DirectoryLevel is the first level at which a cluster keeps a Directory.
 const DirectoryLevel = 2
 
-// Directory is what the Sentinel ports tell clients. It is replicated, and its
-// JSON form is stored. The zero value names nobody.
+// Directory is what the Sentinel and cluster ports tell clients. It is replicated,
+// and its JSON form is stored. The zero value names nobody.
 type Directory struct {
 	// ClusterID keeps a cluster that was recovered from another from using its addresses.
 	ClusterID string `json:"cluster_id"`
@@ -22,7 +22,11 @@ type Contact struct {
 	ID       string `json:"id"`
 	Client   string `json:"client"`
 	Sentinel string `json:"sentinel,omitempty"` // empty if it has no such port
+	Cluster  string `json:"cluster,omitempty"`  // likewise, for clients in cluster mode
 }
+
+// Guides reports whether the member has a port that tells clients where to go.
+func (c Contact) Guides() bool { return c.Sentinel != "" || c.Cluster != "" }
 
 // Find returns the addresses of the member id, or the zero Contact.
 func (d Directory) Find(id string) Contact {

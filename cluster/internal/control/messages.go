@@ -79,7 +79,9 @@ type Description struct {
 	// SentinelAddr is where clients reach its Sentinel port, if it has one.
 	SentinelAddr string `json:"sentinel_addr,omitempty"`
 	SentinelName string `json:"sentinel_name,omitempty"` // it counts only with that port
-	Retiring     bool   `json:"retiring,omitempty"`      // it is about to stop
+	// ClusterAddr is where clients in cluster mode reach it, if it has their port.
+	ClusterAddr string `json:"cluster_addr,omitempty"`
+	Retiring    bool   `json:"retiring,omitempty"` // it is about to stop
 	// MemoryLimit is 0 if the node does not tell. MemoryFull says that it has no room for more data.
 	MemoryLimit uint64 `json:"memory_limit,omitempty"`
 	MemoryFull  bool   `json:"memory_full,omitempty"`

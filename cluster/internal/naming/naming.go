@@ -1,5 +1,5 @@
 // Package naming is the leader's rule for the node that Sentinel clients are
-// sent to.
+// sent to, and that clients in cluster mode are shown as the master.
 //
 // Clients drop their connections at each change, and every node takes writes.
 // So the named node stays for as long as it serves, whoever leads. Evidence that
@@ -94,13 +94,15 @@ func (r *Rule) Review(old admin.Directory, s Survey) (next admin.Directory, chan
 	r.last = s.Began
 	next = old
 	next.Nodes = contacts(old, s.Members)
-	if !slices.ContainsFunc(next.Nodes, func(c admin.Contact) bool { return c.Sentinel != "" }) {
+	if !slices.ContainsFunc(next.Nodes, admin.Contact.Guides) {
 		r.suspect = ""
 		return admin.Directory{}, old.Named != ""
 	}
-	if r.mustReplace(old.Named, s) {
-		if successor := choose(s.Members, old.Named == ""); successor != "" {
-			next.Named = successor
+	// Clients in cluster mode can use no node that lacks their port.
+	successor := choose(s.Members, old.Named == "")
+	if r.mustReplace(old.Named, s) || next.Find(old.Named).Cluster == "" && successor.Cluster != "" {
+		if successor.ID != "" {
+			next.Named = successor.ID
 		} else if next.Addr() == "" {
 			return old, false // a directory always has its named node's address
 		}
@@ -140,19 +142,20 @@ func (r *Rule) mustReplace(named string, s Survey) bool {
 	return condition == Gone || r.silent.lasted(r.patience, s.Ended) || r.ailing.lasted(ailingFactor*r.patience, s.Ended)
 }
 
-// choose returns the best Fit member, or "". Only a node with a Sentinel port
+// choose returns the best Fit member, if any. Only a node that guides
 // sends its clients away when it is cut off, so the first choice waits for one.
 // The leader saves its clients a hop.
-func choose(members []Member, first bool) string {
+func choose(members []Member, first bool) admin.Contact {
 	fit := slices.DeleteFunc(slices.Clone(members), func(m Member) bool {
-		return m.Condition != Fit || m.Client == "" || first && m.Sentinel == ""
+		return m.Condition != Fit || m.Client == "" || first && !m.Guides()
 	})
 	if len(fit) == 0 {
-		return ""
+		return admin.Contact{}
 	}
 	return slices.MaxFunc(fit, func(a, b Member) int {
-		return cmp.Or(prefer(a.Sentinel != "", b.Sentinel != ""), prefer(a.Voter, b.Voter), prefer(a.Leader, b.Leader))
-	}).ID
+		return cmp.Or(prefer(a.Cluster != "", b.Cluster != ""), prefer(a.Sentinel != "", b.Sentinel != ""),
+			prefer(a.Voter, b.Voter), prefer(a.Leader, b.Leader))
+	}).Contact
 }
 
 func prefer(a, b bool) int {

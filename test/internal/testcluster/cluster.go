@@ -24,14 +24,15 @@ var LogStores = []string{"bolt", "wal"}
 
 // Options describes a cluster. The zero value is three nodes with defaults.
 type Options struct {
-	Nodes    int         // founders; 0 means 3
-	Args     []string    // more flags for every node
-	Proxied  bool        // peers talk through Cluster.Net; not with --peer-secret
-	Binary   string      // "" means Binary()
-	Password string      // given to the nodes and to their clients
-	LogStore string      // "" leaves it to HASHKEEP_LOG_STORE or the default
-	TLS      *tls.Config // for the clients, if Args turns TLS on
-	Sentinel bool        // every node has a Sentinel port
+	Nodes       int         // founders; 0 means 3
+	Args        []string    // more flags for every node
+	Proxied     bool        // peers talk through Cluster.Net; not with --peer-secret
+	Binary      string      // "" means Binary()
+	Password    string      // given to the nodes and to their clients
+	LogStore    string      // "" leaves it to HASHKEEP_LOG_STORE or the default
+	TLS         *tls.Config // for the clients, if Args turns TLS on
+	Sentinel    bool        // every node has a Sentinel port
+	ClusterPort bool        // every node has a port for clients in cluster mode
 }
 
 // Cluster is a set of nodes that ends with the test.
@@ -106,6 +107,9 @@ func (c *Cluster) NewNode(id string, args ...string) *Node {
 		cluster: c, logPath: filepath.Join(c.dir, name+".log"),
 	}
 	n.machine = newMachine(n, filepath.Join(c.dir, name+".machine"))
+	if c.options.ClusterPort {
+		n.ClusterAddr = FreeAddr(t)
+	}
 	if c.options.Sentinel {
 		n.SentinelAddr = FreeAddr(t)
 	}

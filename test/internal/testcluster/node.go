@@ -29,6 +29,7 @@ type Node struct {
 	Binary   string
 
 	SentinelAddr string // "" if it has no Sentinel port
+	ClusterAddr  string // "" if it has no cluster port
 
 	cluster    *Cluster
 	peerListen string // the port behind the proxy, if there is one
@@ -64,6 +65,9 @@ func (n *Node) launch() {
 		args = append(args, "--peer-listen", n.PeerAddr)
 	} else {
 		args = append(args, "--peer-listen", n.peerListen, "--peer-advertise", n.PeerAddr)
+	}
+	if n.ClusterAddr != "" {
+		args = append(args, "--cluster-listen", n.ClusterAddr)
 	}
 	if n.SentinelAddr != "" {
 		args = append(args, "--sentinel-listen", n.SentinelAddr)

@@ -41,8 +41,9 @@ type Serve struct {
 
 	Backups Backups
 
-	Advertise string // the client port as clients reach it
-	Sentinel  Sentinel
+	Advertise   string // the client port as clients reach it
+	Sentinel    Sentinel
+	ClusterPort ClusterPort
 
 	Conns Conns // set by FitOpenFiles
 
@@ -63,7 +64,7 @@ type Serve struct {
 
 	aclFile string
 	given   credentialFlags
-	exposed bool // the client port is outside loopback, without --insecure
+	exposed bool // a port for clients is outside loopback, without --insecure
 
 	checks []func() error // one for each flag with a range or a set of values
 }
@@ -93,6 +94,7 @@ func (s *Serve) Flags() []cli.Flag {
 			level(&s.MaxLevel, "max-level", "keep the cluster at level `N` or below, so that an upgrade can be undone (default: no limit)"),
 		),
 		s.sentinelFlags(),
+		s.clusterPortFlags(),
 		group("Limits",
 			s.budget(&s.MemoryLimit, "memory-limit", "its cgroup's limit, or the machine's memory", 32*option.MiB, 1024*option.TiB, "`SIZE` of the memory that this process has; budgets that are not set follow it"),
 			s.maxMemoryFlag(),

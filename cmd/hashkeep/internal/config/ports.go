@@ -19,14 +19,16 @@ type Ports struct {
 	Client, Peer net.Listener
 	HTTP         net.Listener // nil if off
 	Sentinel     net.Listener // nil if off
+	Cluster      net.Listener // nil if off
 	Advertise    string       // the peer port as other nodes dial it
 	ClientAddr   string       // the client port as clients dial it
 	SentinelAddr string       // likewise the Sentinel port, if it is on
+	ClusterAddr  string       // and the cluster port
 }
 
 // Close closes the listeners that are still open.
 func (p *Ports) Close() {
-	for _, ln := range []net.Listener{p.Client, p.Peer, p.HTTP, p.Sentinel} {
+	for _, ln := range []net.Listener{p.Client, p.Peer, p.HTTP, p.Sentinel, p.Cluster} {
 		if ln != nil {
 			_ = ln.Close() // usually closed already, by its server
 		}
@@ -45,10 +47,9 @@ func (s *Serve) Bind() (*Ports, error) {
 
 func (s *Serve) bind(p *Ports) (err error) {
 	danger := s.openAccess(s.Credentials)
-	if p.Client, err = listen("listen", s.Listen, danger == "" || s.Insecure, danger); err != nil {
+	if p.Client, err = s.listenForClients("listen", s.Listen, danger); err != nil {
 		return err
 	}
-	s.exposed = !s.Insecure && !p.Client.Addr().(*net.TCPAddr).IP.IsLoopback()
 	if s.HTTPListen != "" {
 		p.HTTP, err = listen("http-listen", s.HTTPListen, !s.Pprof || s.Insecure,
 			"anyone who reaches it could profile the node; drop --pprof")
@@ -76,7 +77,26 @@ func (s *Serve) bind(p *Ports) (err error) {
 		host = peerHost
 	}
 	p.ClientAddr = cmp.Or(s.Advertise, net.JoinHostPort(host, strconv.Itoa(port)))
-	return s.bindSentinel(p)
+	if err := s.bindSentinel(p); err != nil {
+		return err
+	}
+	return s.bindClusterPort(p, danger)
+}
+
+// listenForClients opens a port that reaches the data. danger is what openAccess said.
+func (s *Serve) listenForClients(flag, addr, danger string) (net.Listener, error) {
+	ln, err := listen(flag, addr, danger == "" || s.Insecure, danger)
+	s.exposed = s.exposed || err == nil && !s.Insecure && !ln.Addr().(*net.TCPAddr).IP.IsLoopback()
+	return ln, err
+}
+
+// advertised returns the address that was chosen, or else ln's. The host of ClientAddr stands in for a wildcard.
+func (p *Ports) advertised(ln net.Listener, chosen string) (string, error) {
+	host, port, err := net.SplitHostPort(cmp.Or(chosen, ln.Addr().String()))
+	if err == nil && option.Wildcard(host) {
+		host, _, err = net.SplitHostPort(p.ClientAddr)
+	}
+	return net.JoinHostPort(host, port), err
 }
 
 func (s *Serve) bindPeer(clientPort int) (net.Listener, error) {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"regexp"
 
 	"github.com/urfave/cli/v3"
@@ -37,7 +36,7 @@ func (s *Serve) resolveSentinel() error {
 	if s.Sentinel.Advertise != "" && s.Sentinel.Listen == "" {
 		return errors.New("--sentinel-advertise names a port that is off; add --sentinel-listen 127.0.0.1:26379")
 	}
-	return cmp.Or(reachable("advertise", s.Advertise), reachable("sentinel-advertise", s.Sentinel.Advertise))
+	return cmp.Or(reachable("advertise", s.Advertise), reachable("sentinel-advertise", s.Sentinel.Advertise), s.resolveClusterPort())
 }
 
 // reachable checks an address that clients are given, if there is one.
@@ -55,7 +54,7 @@ func reachable(flag, addr string) error {
 	return nil
 }
 
-// bindSentinel needs p.ClientAddr, whose host stands in for a wildcard.
+// bindSentinel needs p.ClientAddr.
 func (s *Serve) bindSentinel(p *Ports) (err error) {
 	if s.Sentinel.Listen == "" {
 		return nil
@@ -64,11 +63,7 @@ func (s *Serve) bindSentinel(p *Ports) (err error) {
 	if p.Sentinel, err = listen("sentinel-listen", s.Sentinel.Listen, true, ""); err != nil {
 		return err
 	}
-	host, port, err := net.SplitHostPort(cmp.Or(s.Sentinel.Advertise, p.Sentinel.Addr().String()))
-	if err == nil && option.Wildcard(host) {
-		host, _, err = net.SplitHostPort(p.ClientAddr)
-	}
-	p.SentinelAddr = net.JoinHostPort(host, port)
+	p.SentinelAddr, err = p.advertised(p.Sentinel, s.Sentinel.Advertise)
 	return err
 }
 
@@ -76,5 +71,8 @@ func (s *Serve) bindSentinel(p *Ports) (err error) {
 func (s *Serve) WarnOfLoopback(p *Ports, log *slog.Logger) {
 	if p.Sentinel != nil && s.Advertise == "" && !option.Loopback(p.Sentinel.Addr().String()) && option.Loopback(p.ClientAddr) {
 		log.Warn("other machines can reach the Sentinel port, but not the address that it gives them; set --advertise", "address", p.ClientAddr)
+	}
+	if p.Cluster != nil && s.ClusterPort.Advertise == "" && !option.Loopback(p.Cluster.Addr().String()) && option.Loopback(p.ClusterAddr) {
+		log.Warn("other machines can reach the cluster port, but not the address that it gives them; set --cluster-advertise", "address", p.ClusterAddr)
 	}
 }
