@@ -26,8 +26,10 @@ func TestFollowCopiesEveryKindOfChange(t *testing.T) {
 	t.Parallel()
 	source, n := startRedis(t, ""), loneNode(t)
 	// The rights that the manual gives. Redis logs every command that they refuse.
-	commands(t, source, "ACL SETUSER mover on >secret ~* &hashkeep-import +@read +@connection +info +subscribe; SET before 1")
-	f := startFollower(t, n, "redis://mover:secret@"+source.Options().Addr, "--json")
+	for _, line := range manualCommands(t, "What to know about `--follow`") {
+		commands(t, source, strings.Join(line[3:], " ")+" &hashkeep-import; SET before 1")
+	}
+	f := startFollower(t, n, "redis://mover:PASSWORD@"+source.Options().Addr, "--json")
 
 	for _, step := range []string{
 		"SET text a; HSET hash f 1 g 2; SADD set a b; ZADD zset 0.1 a -inf b; RPUSH list a b a",
@@ -55,7 +57,7 @@ func TestFollowCopiesEveryKindOfChange(t *testing.T) {
 	}
 
 	// What is pending at the signal is copied too. The manual's way to stop the writers comes first.
-	commands(t, source, "RPUSH pending a b; DEL after; ACL SETUSER default -@write")
+	commands(t, source, "RPUSH pending a b; DEL after; CONFIG SET min-replicas-to-write 99")
 	done := f.stop(os.Interrupt).succeeds(`"keys": 1`)
 	check(t, difference(t.Context(), source, n))
 	contains(t, done.stderr, "ran SWAPDB", "flushed", "Connecting again")

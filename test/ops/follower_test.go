@@ -16,7 +16,7 @@ import (
 	tc "hashkeep/test/internal/testcluster"
 )
 
-// follower is a running import --follow.
+// follower is a running import or export with --follow.
 type follower struct {
 	t      *testing.T
 	cmd    *exec.Cmd
@@ -29,14 +29,25 @@ func urlOf(source *redis.Client) string { return "redis://" + source.Options().A
 // startFollower returns once the first pass is complete.
 func startFollower(t *testing.T, n *tc.Node, url string, args ...string) *follower {
 	t.Helper()
+	return startFollowing(t, append([]string{"import", url, "--follow", "--addr", n.Addr}, args...)...)
+}
+
+func startFollowing(t *testing.T, args ...string) *follower {
+	t.Helper()
+	f := startInBackground(t, args...)
+	f.await("Pass 1 is complete")
+	return f
+}
+
+func startInBackground(t *testing.T, args ...string) *follower {
+	t.Helper()
 	f := &follower{t: t, log: writeFile(t, "")}
 	log, err := os.Create(f.log)
 	check(t, err)
 	defer log.Close()
-	f.cmd = command(t, append([]string{"import", url, "--follow", "--addr", n.Addr}, args...)...)
+	f.cmd = command(t, args...)
 	f.cmd.Stdout, f.cmd.Stderr = &f.stdout, log
 	check(t, f.cmd.Start())
-	f.await("Pass 1 is complete")
 	return f
 }
 

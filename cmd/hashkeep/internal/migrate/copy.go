@@ -1,24 +1,12 @@
-// Package migrate reads keys from any Redis-compatible server and replays them
-// as commands, into a node (import) or a stream (export).
-//
-// Memory is bounded however large a collection is: keys are read in groups of
-// about groupBytes, and a collection that is larger goes page by page.
-//
-// Copy makes one scan. A Follower keeps a cluster equal to a source that is in use.
 package migrate
 
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"maps"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/redis/go-redis/v9"
-
-	"hashkeep/cmd/hashkeep/internal/remote"
 )
 
 const (
@@ -54,34 +42,6 @@ type Tally struct {
 	Skipped          map[string]int64 `json:"skipped"` // keys by unsupported type
 }
 
-// AllDatabases routes each database that has keys to the one of the same number.
-func AllDatabases(ctx context.Context, source *remote.Conn) ([]Route, error) {
-	// On a Hashkeep follower this read brings INFO, which is local, up to date.
-	if err := source.DBSize(ctx).Err(); err != nil {
-		return nil, source.Explain(err)
-	}
-	info, err := source.Info(ctx, "keyspace")
-	if err != nil {
-		return nil, err
-	}
-	var routes []Route
-	for _, db := range slices.Sorted(maps.Keys(keyCounts(info))) {
-		routes = append(routes, Route{db, db})
-	}
-	return routes, nil
-}
-
-// keyCounts returns the number of keys in each database that INFO lists.
-func keyCounts(info map[string]string) map[int]int64 {
-	counts := map[int]int64{}
-	for name, value := range info {
-		if db, err := strconv.Atoi(strings.TrimPrefix(name, "db")); err == nil {
-			counts[db] = leadingNumber(strings.TrimPrefix(value, "keys="))
-		}
-	}
-	return counts
-}
-
 // leadingNumber reads a field of INFO up to its first comma, and gives 0 for a missing one.
 func leadingNumber(field string) int64 {
 	digits, _, _ := strings.Cut(field, ",")
@@ -89,21 +49,11 @@ func leadingNumber(field string) int64 {
 	return n
 }
 
-// Copy sends the routed databases of source to sink, calling progress as it goes.
-func Copy(ctx context.Context, source *remote.Conn, routes []Route, sink Sink, progress func(Tally)) (Tally, error) {
-	c := newCopier(source, sink)
-	c.progress = progress
-	err := c.learnCommands(ctx)
-	for _, route := range routes {
-		if err == nil {
-			err = c.copyDatabase(ctx, route)
-		}
-	}
-	return c.tally, err
-}
+// calls reads a line of INFO commandstats.
+func calls(stats string) int64 { return leadingNumber(strings.TrimPrefix(stats, "calls=")) }
 
 type copier struct {
-	source   *remote.Conn
+	source   *Side
 	sink     Sink
 	progress func(Tally)
 	tally    Tally
@@ -115,75 +65,14 @@ type copier struct {
 	skipped func(name, kind string)
 	// horizon leaves out the fields that expire by then, in Unix milliseconds.
 	horizon int64
-
-	absoluteExpiry bool // the source has PEXPIRETIME (Redis 7.0)
-	fieldExpiry    bool // the source has HPEXPIRETIME (Redis 7.4)
+	// held is the bytes of the pages that were read alone since the last flush.
+	held int64
 }
 
-func newCopier(source *remote.Conn, sink Sink) *copier {
+func newCopier(source *Side, sink Sink) *copier {
 	return &copier{
 		source: source, sink: sink, tally: Tally{Skipped: map[string]int64{}},
 		progress: func(Tally) {}, skipped: func(string, string) {},
-	}
-}
-
-// learnCommands tries commands instead of reading a version, which forks of Redis misstate.
-func (c *copier) learnCommands(ctx context.Context) error {
-	for _, probe := range []struct {
-		known *bool
-		args  []any
-	}{
-		{&c.absoluteExpiry, []any{"PEXPIRETIME", "k"}},
-		{&c.fieldExpiry, []any{"HPEXPIRETIME", "k", "FIELDS", 1, "f"}},
-	} {
-		err := c.source.Do(ctx, probe.args...).Err()
-		switch code := remote.Code(err); {
-		case err == nil || code == "WRONGTYPE" || code == "MOVED":
-			*probe.known = true
-		case !strings.HasPrefix(err.Error(), "ERR unknown command"):
-			return c.readError(err)
-		}
-	}
-	// A node started with --reads local would otherwise answer from stale memory.
-	if err := c.source.ReadWrite(ctx).Err(); err != nil && remote.Code(err) == "" {
-		return c.readError(err)
-	}
-	return nil
-}
-
-func (c *copier) readError(err error) error {
-	return fmt.Errorf("reading %s: %w", c.source.Target.Addr, c.source.Explain(err))
-}
-
-func (c *copier) copyDatabase(ctx context.Context, route Route) error {
-	if err := c.source.Select(ctx, route.From).Err(); err != nil {
-		return c.readError(err)
-	}
-	selected := false
-	return c.scan(ctx, func(names []string) error {
-		if !selected {
-			selected = true
-			c.sink.Queue("SELECT", strconv.Itoa(route.To))
-		}
-		return c.copyKeys(ctx, names)
-	})
-}
-
-// scan passes the names in the selected database to visit, some at a time.
-func (c *copier) scan(ctx context.Context, visit func(names []string) error) error {
-	for cursor := uint64(0); ; {
-		names, next, err := c.source.Scan(ctx, cursor, "", scanCount).Result()
-		if err != nil {
-			return c.readError(err)
-		}
-		if len(names) > 0 {
-			if err := visit(names); err != nil {
-				return err
-			}
-		}
-		if cursor = next; cursor == 0 {
-			return nil
-		}
 	}
 }
 
@@ -214,6 +103,7 @@ func (c *copier) flush(ctx context.Context) error {
 	if err := c.sink.Flush(ctx); err != nil {
 		return err
 	}
+	c.held = 0
 	c.progress(c.tally)
 	return nil
 }
@@ -227,21 +117,22 @@ type key struct {
 
 // survey learns the type and size of each key, and drops those that the sink cannot take.
 func (c *copier) survey(ctx context.Context, names []string) ([]key, error) {
-	pipe := c.source.Pipeline()
+	var commands []redis.Cmder
 	kinds, sizes := make([]*redis.StatusCmd, len(names)), make([]*redis.IntCmd, len(names))
 	for i, name := range names {
-		kinds[i], sizes[i] = pipe.Type(ctx, name), pipe.MemoryUsage(ctx, name)
+		// So many samples make the size exact for a key of one page, and cost less than reading that.
+		kinds[i], sizes[i] = redis.NewStatusCmd(ctx, "TYPE", name), redis.NewIntCmd(ctx, "MEMORY", "USAGE", name, "SAMPLES", pageLength)
+		commands = append(commands, kinds[i], sizes[i])
 	}
-	_, _ = pipe.Exec(ctx) // each command holds its own error
+	c.source.run(ctx, commands...)
 
 	keys := make([]key, 0, len(names))
 	for i, name := range names {
-		kind, err := kinds[i].Result()
-		switch of := collections[kind]; {
+		switch kind, err := kinds[i].Result(); {
 		case err != nil:
-			return nil, c.readError(err)
-		case kind == "string" || of == hashes || of != nil && c.sink.Level() >= 3 || of != nil && of != streams && c.sink.Level() == 2:
-			keys = append(keys, key{name, of, cmp.Or(sizes[i].Val(), guessedBytes)})
+			return nil, c.source.failure(kinds[i])
+		case holds(c.sink.Level(), kind):
+			keys = append(keys, key{name, collections[kind], cmp.Or(sizes[i].Val(), guessedBytes)})
 		case kind == "none":
 			c.tally.Changed++
 			c.drop(name)

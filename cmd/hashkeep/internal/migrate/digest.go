@@ -81,7 +81,7 @@ func (s *digestSink) Queue(args ...string) {
 		for i := 0; i < len(words); i += 2 {
 			d.add(element{name: words[i+1], number: scoreBits(words[i])})
 		}
-	case "XADD", "XTRIM", "XSETID", "XGROUP", "XCLAIM":
+	case "XADD", "XTRIM", "XSETID", "XGROUP", "XREADGROUP", "XCLAIM":
 		if command == "XCLAIM" { // the time of a delivery is known only roughly
 			args = args[:len(args)-1]
 		}

@@ -23,27 +23,28 @@ const (
 	outagePatience = 10 * time.Second
 )
 
-// Follower keeps databases of a cluster equal to those of a source that is in use.
+// Follower keeps databases of a target equal to those of a source that is in use.
+// Either may be the Hashkeep cluster.
 //
 // The source names each key that changes, and the follower copies that key again,
 // whole. Since tracking begins before the first key is read, and a name is forgotten
 // before its key is read, every key is either equal or remembered. Whatever breaks
 // that, such as a lost connection to either side, is mended by a fresh pass.
 type Follower struct {
-	Source remote.Target
-	// DialNode connects to a node of the destination, for as long as ctx lasts.
-	DialNode func(ctx context.Context) (*remote.Conn, error)
-	// CheckPair accepts each new pair of connections. The source's name may by then lead to the cluster.
-	CheckPair func(ctx context.Context, source, node *remote.Conn) error
-	// Routes are the databases to keep equal. With Whole, keys in any other count as left out.
-	Routes []Route
-	Whole  bool
-	// Force allows the destination to begin with keys that the source lacks, which are deleted.
+	From, To *Endpoint
+	// Export is set if the cluster is the source.
+	Export bool
+	// CheckPair accepts each new pair of sides. The other's address may by then lead to the cluster.
+	CheckPair func(ctx context.Context, source, target *Side) error
+	// Scope is what to keep equal. Without routes it is every database, and keys
+	// in one that the target lacks count as left out.
+	Scope Scope
+	// Force allows the target to begin with keys that the source lacks, which are deleted.
 	Force bool
 	// Note tells the user of an event, in a sentence.
 	Note func(text string)
 
-	begun bool // the destination has been accepted, and may have been written
+	begun bool // the target has been accepted, and may have been written
 
 	mu      sync.Mutex
 	status  Status
@@ -124,7 +125,8 @@ func (f *Follower) Run(ctx context.Context, stop <-chan struct{}) (keys int64, e
 func passing(err error) bool {
 	var network net.Error
 	return errors.As(err, &network) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, context.Canceled) ||
-		slices.Contains([]string{"LOADING", "BUSY", "MASTERDOWN", "CLUSTERDOWN", "TIMEOUT"}, remote.Code(err))
+		errors.Is(err, errMasters) || errors.Is(err, errClock) || errors.Is(err, errStale) ||
+		slices.Contains([]string{"LOADING", "BUSY", "MASTERDOWN", "READONLY", "CLUSTERDOWN", "TIMEOUT"}, remote.Code(err))
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

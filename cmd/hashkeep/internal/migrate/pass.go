@@ -3,15 +3,12 @@ package migrate
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
-
-	"github.com/redis/go-redis/v9"
 )
 
-// acceptDestination refuses to delete keys that the cluster had before, unless that was asked for.
-func (s *session) acceptDestination(ctx context.Context) error {
+// acceptTarget refuses to delete keys that the target had before, unless that was asked for.
+func (s *session) acceptTarget(ctx context.Context) error {
 	if err := s.hear(ctx); err != nil {
 		return err
 	}
@@ -19,8 +16,8 @@ func (s *session) acceptDestination(ctx context.Context) error {
 		own  sample
 		held int
 	)
-	for _, route := range s.Routes {
-		err := s.scan(ctx, s.fromNode, route, func(names []string) error {
+	for _, route := range s.routes {
+		err := s.scan(ctx, s.target, route, func(names []string) error {
 			if held += len(names); s.Force {
 				return nil
 			}
@@ -33,38 +30,32 @@ func (s *session) acceptDestination(ctx context.Context) error {
 		}
 	}
 	if own.count > 0 {
-		return fmt.Errorf("nothing was imported: the cluster has keys that the source lacks (%v), and an exact copy would delete them; add --force to allow that", own)
+		return fmt.Errorf("nothing was %s: %s has keys that %s lacks (%v), and an exact copy would delete them; add --force to allow that",
+			map[bool]string{false: "imported", true: "exported"}[s.Export], s.To.Name, s.From.Name, own)
 	}
 	if held > 0 {
-		s.Note(fmt.Sprintf("The source's keys replace the %d that the cluster has.", held))
+		s.Note(fmt.Sprintf("The keys of %s replace the %d that %s has.", s.From.Name, held, s.To.Name))
 	}
 	return nil
 }
 
-// lacking returns those of names that the source does not have. The route is in use.
-func (s *session) lacking(ctx context.Context, route Route, names []string) ([]string, error) {
-	if !s.used[route.From] {
-		return names, nil
-	}
-	pipe, exists := s.source.Pipeline(), make([]*redis.IntCmd, len(names))
-	for i, name := range names {
-		exists[i] = pipe.Exists(ctx, name)
-	}
-	if _, err := pipe.Exec(ctx); err != nil {
-		return nil, s.fromSource.readError(err)
-	}
-	var lacked []string
-	for i, name := range names {
-		if exists[i].Val() == 0 {
-			lacked = append(lacked, name)
+// lacking returns those of the target's names that the source does not have. The route is in use.
+// A module's key is none of them: it could not move into the cluster, so was never deleted there.
+func (s *session) lacking(ctx context.Context, route Route, names []string) (lacked []string, err error) {
+	if lacked = names; s.used[route.From] {
+		if lacked, err = choose(ctx, s.source, "EXISTS", names, func(count string) bool { return count == "0" }); err != nil {
+			return nil, err
 		}
 	}
-	return lacked, nil
+	if !s.Export {
+		return lacked, nil
+	}
+	return choose(ctx, s.target, "TYPE", lacked, func(kind string) bool { return holds(s.source.level, kind) })
 }
 
 // hear brings changes and info up to the present.
 func (s *session) hear(ctx context.Context) error {
-	if err := s.tracker.barrier(ctx); err != nil {
+	if err := s.barrier(ctx); err != nil {
 		return err
 	}
 	return s.poll(ctx)
@@ -73,7 +64,7 @@ func (s *session) hear(ctx context.Context) error {
 // catchUp copies every write that the source had made when it was called.
 func (s *session) catchUp(ctx context.Context) error {
 	began := time.Now()
-	if err := s.tracker.barrier(ctx); err != nil {
+	if err := s.barrier(ctx); err != nil {
 		return err
 	}
 	if err := s.copyChanges(ctx); err != nil {
@@ -100,7 +91,7 @@ func (s *session) eachChange(ctx context.Context, names []string, visit func(Rou
 			return nil // a fresh pass will cover the rest
 		}
 		s.update(func(status *Status) { status.Waiting = left })
-		for _, route := range s.Routes {
+		for _, route := range s.routes {
 			if !s.used[route.From] {
 				continue
 			}
@@ -136,12 +127,12 @@ func (s *session) pass(ctx context.Context) error {
 		return err
 	}
 	s.begin(Copying)
-	s.groupChanges = groupChanges(s.info)
+	s.groupChanges = s.source.sum(groupChanges)
 	if err := s.prune(ctx); err != nil {
 		return err
 	}
-	for _, route := range s.Routes {
-		err := s.scan(ctx, s.fromSource, route, func(names []string) error {
+	for _, route := range s.routes {
+		err := s.scan(ctx, s.source, route, func(names []string) error {
 			if err := s.writer.copyKeys(ctx, names); err != nil {
 				return err
 			}
@@ -153,16 +144,16 @@ func (s *session) pass(ctx context.Context) error {
 		}
 	}
 	s.update(func(status *Status) { status.Phase, status.Synced = Following, began })
-	s.Note(fmt.Sprintf("Pass %d is complete. Following the source's changes.", s.Status().Passes))
+	s.Note(fmt.Sprintf("Pass %d is complete. Following the changes at %s.", s.Status().Passes, s.From.Name))
 	return nil
 }
 
 // begin shows the start of a pass or of a verification.
 func (s *session) begin(phase Phase) {
-	counts := keyCounts(s.info)
+	counts := s.source.keyCounts()
 	s.update(func(status *Status) {
 		status.Phase, status.Done, status.Total = phase, 0, 0
-		for _, route := range s.Routes {
+		for _, route := range s.routes {
 			status.Total += counts[route.From]
 		}
 		if phase == Copying {
@@ -175,11 +166,11 @@ func (s *session) prune(ctx context.Context) error {
 	var deleted sample
 	defer func() {
 		if deleted.count > 0 {
-			s.Note(fmt.Sprintf("Deleted the cluster's keys that the source lacks: %v.", deleted))
+			s.Note(fmt.Sprintf("Deleted the keys at %s that %s lacks: %v.", s.To.Name, s.From.Name, deleted))
 		}
 	}()
-	for _, route := range s.Routes {
-		err := s.scan(ctx, s.fromNode, route, func(names []string) error {
+	for _, route := range s.routes {
+		err := s.scan(ctx, s.target, route, func(names []string) error {
 			extra, err := s.lacking(ctx, route, names)
 			if err != nil {
 				return err
@@ -198,14 +189,4 @@ func (s *session) prune(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// unrouted names the source's databases that have keys, and should have a route but do not.
-func (s *session) unrouted() (names []string) {
-	for _, db := range slices.Sorted(maps.Keys(keyCounts(s.info))) {
-		if s.Whole && !slices.Contains(s.Routes, Route{db, db}) {
-			names = append(names, fmt.Sprint("database ", db))
-		}
-	}
-	return names
 }

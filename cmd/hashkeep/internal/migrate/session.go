@@ -2,12 +2,10 @@ package migrate
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"strings"
-	"time"
+	"slices"
 
-	"hashkeep/cmd/hashkeep/internal/remote"
+	"hashkeep/internal/batch"
 	"hashkeep/internal/notify"
 )
 
@@ -16,18 +14,19 @@ type session struct {
 	*Follower
 	connected bool
 
-	source, node *remote.Conn
-	tracker      *tracker
-	writer       *copier // from the source to the node
-	// fromSource and fromNode read into digests.
-	fromSource, fromNode *copier
-	digests              digestSink
+	source, target *Side
+	trackers       []*tracker // one for each server of the source
+	writer         *copier
+	// fromSource and fromTarget read into digests.
+	fromSource, fromTarget *copier
+	digests                digestSink
+	// lostExpiry hears of each key with a field whose expiry the target cannot keep.
+	lostExpiry func(name string)
 
-	info     map[string]string // the source's latest INFO
-	infoAt   time.Time
-	used     map[int]bool // the source's databases that have had keys; it may have no others
-	selected *Route       // at the node, and at the source if that database is used
-	noted    map[string]bool
+	routes []Route
+	whole  bool         // every database should have a route
+	used   map[int]bool // the source's databases that have had keys; it may have no others
+	noted  map[string]bool
 	// groupChanges is what that function gave before all streams were last read.
 	groupChanges int64
 }
@@ -35,7 +34,7 @@ type session struct {
 func (s *session) run(ctx context.Context, stop <-chan struct{}) (keys int64, err error) {
 	ctx, end := context.WithCancelCause(ctx)
 	defer func() {
-		// When the tracker fails, the others only see their connections close.
+		// When a tracker fails, the others only see their connections close.
 		if cause := context.Cause(ctx); cause != nil && passing(err) {
 			err = cause
 		}
@@ -47,7 +46,7 @@ func (s *session) run(ctx context.Context, stop <-chan struct{}) (keys int64, er
 	}
 	s.connected = true
 	if !s.begun {
-		if err := s.acceptDestination(ctx); err != nil {
+		if err := s.acceptTarget(ctx); err != nil {
 			return 0, err
 		}
 		s.begun = true
@@ -68,44 +67,77 @@ func (s *session) run(ctx context.Context, stop <-chan struct{}) (keys int64, er
 
 // connect opens connections that close when ctx ends.
 func (s *session) connect(ctx context.Context, fail func(error)) (err error) {
-	if s.source, err = s.Source.Dial(ctx); err != nil {
-		return fmt.Errorf("the source: %w", err)
-	}
-	if s.node, err = s.DialNode(ctx); err != nil {
+	if s.source, err = s.From.Connect(ctx); err != nil {
 		return err
 	}
-	if err := s.CheckPair(ctx, s.source, s.node); err != nil {
+	if s.target, err = s.To.Connect(ctx); err != nil {
 		return err
 	}
-	sink, err := NewNodeSink(ctx, s.node)
-	if err != nil {
+	if err := s.CheckPair(ctx, s.source, s.target); err != nil {
 		return err
 	}
-	s.used, s.noted, s.digests.level = map[int]bool{}, map[string]bool{}, sink.Level()
-	s.writer, s.fromSource, s.fromNode = newCopier(s.source, sink), newCopier(s.source, &s.digests), newCopier(s.node, &s.digests)
-	for _, c := range []*copier{s.writer, s.fromSource, s.fromNode} {
-		if err := c.learnCommands(ctx); err != nil {
-			return err
-		}
-		c.mirror = true
+	if err := s.source.servers[0].noInfo; err != nil {
+		return fmt.Errorf("--follow needs INFO: %w", err)
 	}
-	// Below level 2 a node has no GETRANGE.
-	s.fromNode.mirror = sink.Level() >= 2
-	s.writer.skipped = func(name, kind string) {
-		s.noteOnce("type "+kind, fmt.Sprintf("Keys of type %s, such as %.100q, are left out, so the copy cannot be exact.", kind, name))
+	s.used, s.noted = map[int]bool{}, map[string]bool{}
+	cluster, other := s.target, s.source
+	if s.Export {
+		cluster, other = other, cluster
 	}
-
+	for _, text := range append(other.Align(cluster), s.source.freshness()...) {
+		s.Note(text)
+	}
+	if err := s.chooseRoutes(ctx); err != nil {
+		return err
+	}
+	if err := s.makeCopiers(ctx); err != nil {
+		return err
+	}
 	s.mu.Lock()
 	s.changes = new(changes)
 	s.mu.Unlock()
-	if err := s.poll(ctx); err != nil {
+	for _, srv := range s.source.servers {
+		t, err := track(ctx, srv, s.Scope, s.changes, fail)
+		if err != nil {
+			return err
+		}
+		s.trackers = append(s.trackers, t)
+	}
+	return nil
+}
+
+// chooseRoutes includes the empty databases, which may get keys later.
+func (s *session) chooseRoutes(ctx context.Context) error {
+	if s.routes, s.whole = s.Scope.Routes, len(s.Scope.Routes) == 0; !s.whole {
+		return nil
+	}
+	count, err := s.target.CountDatabases(ctx, batch.Databases)
+	for db := range count {
+		s.routes = append(s.routes, Route{db, db})
+	}
+	return err
+}
+
+func (s *session) makeCopiers(ctx context.Context) error {
+	s.lostExpiry = s.noteLostExpiry
+	lost := func(name string) { s.lostExpiry(name) }
+	sink, err := s.target.NewSink(ctx, lost)
+	if err != nil {
 		return err
 	}
-	if s.info["cluster_enabled"] == "1" {
-		return errors.New("--follow cannot copy a shard of a Redis Cluster; stop the writers, and import each master without it")
+	// Both sides are compared in the target's words.
+	s.digests.level = sink.Level()
+	digests := &translator{Sink: &s.digests, dialect: s.target.dialect, lost: lost}
+	s.writer, s.fromSource, s.fromTarget = newCopier(s.source, sink), newCopier(s.source, digests), newCopier(s.target, digests)
+	s.writer.mirror, s.fromSource.mirror, s.fromTarget.mirror = true, true, true
+	s.writer.skipped = func(name, kind string) {
+		s.noteOnce("type "+kind, fmt.Sprintf("Keys of type %s, such as %.100q, are left out, so the copy cannot be exact.", kind, name))
 	}
-	s.tracker, err = track(ctx, s.Source, s.info, s.changes, fail)
-	return err
+	return nil
+}
+
+func (s *session) noteLostExpiry(name string) {
+	s.noteOnce("field expiry", fmt.Sprintf("Redis before 7.4 keeps for good the fields that expire, such as some of %.100q, so the copy cannot be exact.", name))
 }
 
 func (s *session) noteOnce(topic, text string) {
@@ -115,66 +147,79 @@ func (s *session) noteOnce(topic, text string) {
 	}
 }
 
-// poll learns from INFO what tracking does not tell: which databases have keys, and
-// whether two were swapped.
-func (s *session) poll(ctx context.Context) error {
-	info, err := s.source.Info(ctx, "all")
-	if err != nil {
-		return fmt.Errorf("asking the source for INFO: %w", err)
-	}
-	const commands = "total_commands_processed"
-	switch {
-	case s.info == nil:
-	case leadingNumber(info[commands]) < leadingNumber(s.info[commands]):
-		s.changes.loseTrack("the source's statistics were reset, which could hide a SWAPDB")
-	case swaps(info) != swaps(s.info):
-		s.changes.loseTrack("the source ran SWAPDB")
-	}
-	s.info, s.infoAt = info, time.Now()
-	for db := range keyCounts(info) {
-		if !s.used[db] {
-			s.used[db], s.selected = true, nil
+// barrier returns once changes has every write that the source had made when it was called.
+func (s *session) barrier(ctx context.Context) error {
+	for _, t := range s.trackers {
+		if err := t.barrier(ctx); err != nil {
+			return err
 		}
-	}
-	if info["role"] == "slave" {
-		s.noteOnce("replica", "The source is a replica, so the copy is only as fresh as it is.")
-	}
-	for _, db := range s.unrouted() {
-		s.noteOnce(db, fmt.Sprintf("The source's %s is left out, so the copy cannot be exact.", db))
 	}
 	return nil
 }
 
-func swaps(info map[string]string) int64 {
-	return leadingNumber(strings.TrimPrefix(info["cmdstat_swapdb"], "calls="))
+// poll learns what tracking does not tell: which databases have keys, whether two
+// were swapped, and whether both sides are still as they were found.
+func (s *session) poll(ctx context.Context) error {
+	commands := func(info map[string]string) int64 { return leadingNumber(info["total_commands_processed"]) }
+	swaps := func(info map[string]string) int64 { return calls(info["cmdstat_swapdb"]) }
+	ran, swapped, from, to := s.source.sum(commands), s.source.sum(swaps), s.source.layout(), s.target.layout()
+	if err := s.source.poll(ctx); err != nil {
+		return err
+	}
+	if err := s.target.poll(ctx); err != nil {
+		return err
+	}
+	switch {
+	case s.source.sum(commands) < ran:
+		s.changes.loseTrack("the statistics of " + s.From.Name + " were reset, which could hide a SWAPDB")
+	case s.source.sum(swaps) != swapped:
+		s.changes.loseTrack(s.From.Name + " ran SWAPDB")
+	case s.target.layout() != to: // a scan may have missed keys that must go
+		s.changes.loseTrack("slots moved at " + s.To.Name)
+	case s.source.layout() != from: // the master that gets a key tells of it
+		s.noteOnce("slots", "Slots are moving between the masters of "+s.From.Name+". Their keys are copied again as they arrive.")
+	}
+	for db := range s.source.keyCounts() {
+		if s.used[db] {
+			continue
+		}
+		s.used[db] = true
+		if out, err := s.leavesOut(ctx, db); err != nil {
+			return err
+		} else if out {
+			s.Note(fmt.Sprintf("Database %d of %s is left out, so the copy cannot be exact.", db, s.From.Name))
+		}
+	}
+	return nil
+}
+
+// leavesOut reports whether a database of the source should have a route, and has none.
+func (s *session) leavesOut(ctx context.Context, db int) (bool, error) {
+	if !s.whole || slices.Contains(s.routes, Route{db, db}) {
+		return false, nil
+	}
+	return s.source.hasKeys(ctx, db, s.Scope.Match)
 }
 
 // use selects a route's databases.
 func (s *session) use(ctx context.Context, route Route) error {
-	if s.selected != nil && *s.selected == route {
-		return nil
-	}
 	if s.used[route.From] {
-		if err := s.source.Select(ctx, route.From).Err(); err != nil {
-			return s.fromSource.readError(err)
+		if err := s.source.use(ctx, route.From); err != nil {
+			return err
 		}
 	}
-	if err := s.node.Select(ctx, route.To).Err(); err != nil {
-		return s.fromNode.readError(err)
-	}
-	s.selected = &route
-	return nil
+	return s.target.use(ctx, route.To)
 }
 
 // scan visits the names that one side has in a route's database. Visit may use other routes.
-func (s *session) scan(ctx context.Context, side *copier, route Route, visit func(names []string) error) error {
-	if side == s.fromSource && !s.used[route.From] {
+func (s *session) scan(ctx context.Context, side *Side, route Route, visit func(names []string) error) error {
+	if side == s.source && !s.used[route.From] {
 		return nil
 	}
 	if err := s.use(ctx, route); err != nil {
 		return err
 	}
-	return side.scan(ctx, func(names []string) error {
+	return side.scan(ctx, s.Scope.Match, func(names []string) error {
 		if err := visit(names); err != nil {
 			return err
 		}

@@ -2,9 +2,11 @@ package migrate
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
-	"strings"
+	"math"
+	"strconv"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/tidwall/redcon"
@@ -26,68 +28,90 @@ type Sink interface {
 	Level() int
 }
 
-// keyOf returns the key or the database that a command names.
-func keyOf[T any](args []T) T {
-	if any(args[0]) == "XGROUP" {
-		return args[2]
-	}
-	return args[1]
-}
-
-type nodeSink struct {
-	node           *remote.Conn
-	pipe           redis.Pipeliner
+type sideSink struct {
+	side           *Side
+	queued         []redis.Cmder
 	payload, limit int
-	level          int
 	tooLarge       error
 }
 
-// NewNodeSink returns a sink that runs the commands at a node.
-func NewNodeSink(ctx context.Context, node *remote.Conn) (Sink, error) {
-	payload, limit, err := node.RequestSizes(ctx)
-	if err != nil {
-		return nil, err
+// NewSink returns a sink that runs the commands at the side. Lost hears of each key
+// with a field whose expiry the side cannot keep.
+func (s *Side) NewSink(ctx context.Context, lost func(name string)) (Sink, error) {
+	if srv := s.servers[0]; srv.isReplica() {
+		return nil, fmt.Errorf("%s is a replica; name its master", srv.Target.Addr)
 	}
-	s := &nodeSink{node: node, pipe: node.Pipeline(), payload: payload, limit: limit, level: 1}
-	// Not the level in INFO, which may be behind: a node catches up before it refuses a command.
-	for _, probe := range []string{"SCARD", "XLEN"} {
-		switch err := node.Do(ctx, probe, "k").Err(); {
-		case err == nil || remote.Code(err) == "WRONGTYPE":
-			s.level++
-		case !strings.HasPrefix(err.Error(), "ERR unknown command") && !strings.Contains(err.Error(), "needs cluster level"):
-			return nil, node.Explain(err)
+	sink := &sideSink{side: s, payload: groupBytes / 2, limit: math.MaxInt}
+	if node := s.Node(); node != nil {
+		// A user who may not ask gets requests that fit all but a very low limit.
+		if payload, limit, err := node.RequestSizes(ctx); err == nil {
+			sink.payload, sink.limit = payload, limit
+		} else if remote.Code(err) != "NOPERM" {
+			return nil, err
 		}
 	}
-	return s, nil
+	return &translator{Sink: sink, dialect: s.dialect, lost: lost}, nil
 }
 
-func (s *nodeSink) Level() int { return s.level }
+func (s *sideSink) Level() int { return s.side.level }
 
-func (s *nodeSink) PayloadSize() int { return s.payload }
+func (s *sideSink) PayloadSize() int { return s.payload }
 
-func (s *nodeSink) Queue(args ...string) {
-	boxed, size := make([]any, len(args)), 0
-	for i, arg := range args {
-		boxed[i], size = arg, size+len(arg)+framingBytes
+func (s *sideSink) Queue(args ...string) {
+	values, size := boxed(args), 0
+	for _, arg := range args {
+		size += len(arg) + framingBytes
+	}
+	if i := timeIn(args); i > 0 {
+		if ahead := s.side.holder(args[1]).ahead; ahead != 0 {
+			values[i] = shifted(leadingNumber(args[i]), ahead)
+		}
 	}
 	// The node would hang up, and not say which key it was.
 	if size > s.limit {
 		s.tooLarge = fmt.Errorf("key %.100q needs a request of %d bytes, above the node's --max-request-bytes of %d", keyOf(args), size, s.limit)
 	}
-	s.pipe.Do(context.Background(), boxed...) // only Exec's context counts
+	s.queued = append(s.queued, redis.NewCmd(context.Background(), values...)) // only Flush's context counts
 }
 
-func (s *nodeSink) Flush(ctx context.Context) error {
+func (s *sideSink) Flush(ctx context.Context) error {
 	if s.tooLarge != nil {
 		return s.tooLarge
 	}
-	commands, err := s.pipe.Exec(ctx)
+	commands, from := s.queued, 0
+	s.queued = nil
+	for i, command := range commands {
+		if command.Args()[0] != "SELECT" {
+			continue
+		}
+		if err := s.write(ctx, commands[from:i]); err != nil {
+			return err
+		}
+		db, _ := strconv.Atoi(nameIn(command))
+		if err := s.side.use(ctx, db); err != nil {
+			return err
+		}
+		from = i + 1
+	}
+	return s.write(ctx, commands[from:])
+}
+
+func (s *sideSink) write(ctx context.Context, commands []redis.Cmder) error {
+	s.side.run(ctx, commands...)
 	for _, command := range commands {
-		if remote.Code(command.Err()) != "" {
-			return fmt.Errorf("writing key %.100q: %w", keyOf(command.Args()), s.node.Explain(command.Err()))
+		switch err, name := command.Err(), nameIn(command); {
+		case err == nil || errors.Is(err, redis.Nil):
+		case errors.Is(err, errMasters):
+			return fmt.Errorf("%s: %w", s.side.name, err)
+		case remote.Code(err) == "NOREPLICAS":
+			return fmt.Errorf("%s refuses writes (%w); if min-replicas-to-write is still raised from the move in, set it back", s.side.holder(name).Target.Addr, err)
+		case remote.Code(err) != "":
+			return fmt.Errorf("writing key %.100q: %w", name, s.side.holder(name).Explain(err))
+		default:
+			return s.side.holder(name).Explain(err)
 		}
 	}
-	return s.node.Explain(err)
+	return nil
 }
 
 type streamSink struct {
@@ -96,9 +120,12 @@ type streamSink struct {
 }
 
 // NewStreamSink returns a sink that writes the commands in RESP, for redis-cli --pipe.
-func NewStreamSink(w io.Writer) Sink { return &streamSink{w: w} }
+// Redis 6.0 takes all of them but the expiries of fields.
+func NewStreamSink(w io.Writer) Sink {
+	return &translator{Sink: &streamSink{w: w}, dialect: dialect{fieldExpiry: true}, unknown: true}
+}
 
-func (s *streamSink) Level() int { return 3 }
+func (s *streamSink) Level() int { return allTypes }
 
 func (s *streamSink) PayloadSize() int { return groupBytes }
 

@@ -2,6 +2,7 @@ package migrate
 
 import (
 	"context"
+	"strings"
 
 	"hashkeep/internal/glob"
 )
@@ -24,4 +25,12 @@ type Scope struct {
 
 func (s Scope) matches(name string) bool {
 	return s.Match == "" || glob.Match([]byte(s.Match), []byte(name))
+}
+
+// prefix returns what every name that matches begins with.
+func (s Scope) prefix() string {
+	if i := strings.IndexAny(s.Match, `*?[\`); i >= 0 {
+		return s.Match[:i]
+	}
+	return s.Match
 }

@@ -8,57 +8,22 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"time"
-
-	"github.com/redis/go-redis/v9"
 
 	"hashkeep/cmd/hashkeep/internal/remote"
 )
 
-// streams has no read, since copyStream asks for all that it needs.
+// streams has no scan, since copyStream asks for all that it needs.
 var streams = &collection{length: "XLEN"}
 
 const zeroID = "0-0"
 
-// item is a part of a reply. One of the wrong shape reads as empty.
-type item struct{ value any }
-
-func (it item) list() (items []item) {
-	values, _ := it.value.([]any)
-	for _, value := range values {
-		items = append(items, item{value})
-	}
-	return items
-}
-
-func (it item) text() string {
-	if n, isNumber := it.value.(int64); isNumber {
-		return strconv.FormatInt(n, 10)
-	}
-	text, _ := it.value.(string)
-	return text
-}
-
-// field returns the text behind a name in a report, or "".
-func (it item) field(name string) string {
-	for pairs := it.list(); len(pairs) > 1; pairs = pairs[2:] {
-		if pairs[0].text() == name {
-			return pairs[1].text()
-		}
-	}
-	return ""
-}
-
 // askStream is a read of a stream. A group that has gone meanwhile has nothing more to tell.
 func (c *copier) askStream(ctx context.Context, args ...any) (item, error) {
-	switch value, err := c.source.Do(ctx, args...).Result(); {
-	case remote.Code(err) == "NOGROUP":
+	command := c.source.do(ctx, args...)
+	if remote.Code(command.Err()) == "NOGROUP" {
 		return item{}, nil
-	case err != nil && err.Error() == "ERR no such key":
-		return item{}, errChanged
-	default:
-		return item{value}, c.check(err)
 	}
+	return item{command.Val()}, c.check(command)
 }
 
 // idAfter does what "(" does, which Redis has only from 6.2 on.
@@ -82,12 +47,17 @@ func (c *copier) copyStream(ctx context.Context, r *reading) (err error) {
 	c.sink.Queue("DEL", r.name)
 	c.queueStandIns(r.name, []string{"0-1"}, func() {}) // makes the key, even if the stream is empty
 	c.queueDeadline(r.name, at)
-	if err = c.copyGroups(ctx, r.name, at); err == nil {
+	groups, err := c.askStream(ctx, "XINFO", "GROUPS", r.name)
+	if err == nil {
+		err = c.copyGroups(ctx, r.name, groups.list(), at)
+	}
+	if err == nil {
 		err = c.copyEntries(ctx, r, at)
 	}
 	if errors.Is(err, errChanged) {
 		c.sink.Queue("DEL", r.name)
 	} else if err == nil {
+		c.queueGroupCounters(r.name, groups.list())
 		c.countDeadline(at)
 		c.tally.Streams++
 	}
@@ -105,14 +75,19 @@ func (c *copier) queueStandIns(name string, ids []string, during func()) {
 	c.sink.Queue("XSETID", name, zeroID)
 }
 
-func (c *copier) copyGroups(ctx context.Context, name string, at int64) error {
-	groups, err := c.askStream(ctx, "XINFO", "GROUPS", name)
-	if err != nil {
-		return err
+// queueGroupCounters comes last, since a group cannot have read more than its stream has had.
+func (c *copier) queueGroupCounters(name string, groups []item) {
+	for _, report := range groups {
+		if read := report.field("entries-read"); read != "" {
+			c.sink.Queue("XGROUP", "SETID", name, report.field("name"), report.field("last-delivered-id"), "ENTRIESREAD", read)
+		}
 	}
-	for _, report := range groups.list() {
+}
+
+func (c *copier) copyGroups(ctx context.Context, name string, groups []item, at int64) error {
+	for _, report := range groups {
 		group := report.field("name")
-		c.sink.Queue("XGROUP", "CREATE", name, group, report.field("last-delivered-id"), "MKSTREAM", "ENTRIESREAD", cmp.Or(report.field("entries-read"), "-1"))
+		c.sink.Queue("XGROUP", "CREATE", name, group, report.field("last-delivered-id"), "MKSTREAM")
 		c.queueDeadline(name, at)
 		c.tally.Groups++
 		consumers, err := c.askStream(ctx, "XINFO", "CONSUMERS", name, group)
@@ -145,9 +120,9 @@ func (c *copier) copyPending(ctx context.Context, name, group string) error {
 		for _, pending := range page.list() {
 			parts := pending.list()
 			if len(parts) < 4 {
-				return c.readError(errors.New("XPENDING has an unknown form"))
+				return errors.New("XPENDING has an unknown form")
 			}
-			delivered := strconv.FormatInt(time.Now().UnixMilli()-leadingNumber(parts[2].text()), 10)
+			delivered := strconv.FormatInt(c.source.now()-leadingNumber(parts[2].text()), 10)
 			ids = append(ids, parts[0].text())
 			claims = append(claims, []string{"XCLAIM", name, group, parts[1].text(), "0", parts[0].text(), "FORCE", "JUSTID", "RETRYCOUNT", parts[3].text(), "TIME", delivered})
 		}
@@ -175,22 +150,23 @@ func (c *copier) copyEntries(ctx context.Context, r *reading, at int64) error {
 	}
 	last, copied := report.field("last-generated-id"), int64(0)
 	for start := zeroID; ; {
-		page, err := c.askStream(ctx, "XRANGE", r.name, start, last, "COUNT", r.count)
-		if err != nil {
+		r.page = newReply(ctx, r.room(), "XRANGE", r.name, start, last, "COUNT", r.count)
+		c.source.run(ctx, r.page)
+		if err := c.check(r.page); err != nil {
 			return err
+		} else if r.page.dropped {
+			r.resize()
+			continue
 		}
-		entries, id := page.list(), ""
+		c.held += r.page.size
+		entries, id := r.page.item().list(), ""
 		for _, entry := range entries {
 			parts := entry.list()
 			if len(parts) < 2 {
-				return c.readError(errors.New("XRANGE has an unknown form"))
+				return errors.New("XRANGE has an unknown form")
 			}
 			id = parts[0].text()
-			command := []string{"XADD", r.name, id}
-			for _, word := range parts[1].list() {
-				command = append(command, word.text())
-			}
-			c.sink.Queue(command...)
+			c.sink.Queue(append([]string{"XADD", r.name, id}, parts[1].words()...)...)
 		}
 		c.queueDeadline(r.name, at)
 		if copied += int64(len(entries)); int64(len(entries)) < r.count || id == last {
@@ -200,6 +176,7 @@ func (c *copier) copyEntries(ctx context.Context, r *reading, at int64) error {
 			return err
 		}
 		start = idAfter(id)
+		r.advance(len(entries))
 	}
 	c.tally.StreamEntries += copied
 	// Before Redis 7.0, a stream does not tell what it has had.
@@ -210,37 +187,28 @@ func (c *copier) copyEntries(ctx context.Context, r *reading, at int64) error {
 
 // groupChanges counts the source's calls of the commands that change a stream
 // without its tracking saying so.
-func groupChanges(info map[string]string) (calls int64) {
+func groupChanges(info map[string]string) (total int64) {
 	for name, stats := range info {
 		switch command, _, _ := strings.Cut(strings.TrimPrefix(name, "cmdstat_"), "|"); command {
 		case "xreadgroup", "xack", "xclaim", "xautoclaim", "xgroup", "xsetid":
-			calls += leadingNumber(strings.TrimPrefix(stats, "calls="))
+			total += calls(stats)
 		}
 	}
-	return calls
+	return total
 }
 
 // catchUpGroups copies all streams again if any such command has run since they were last read.
 func (s *session) catchUpGroups(ctx context.Context) error {
-	calls := groupChanges(s.info)
-	if calls == s.groupChanges || s.tracker.replicated {
+	total := s.source.sum(groupChanges)
+	if total == s.groupChanges || s.source.hashkeep {
 		return nil
 	}
-	s.groupChanges = calls
-	for _, route := range s.Routes {
-		err := s.scan(ctx, s.fromSource, route, func(names []string) error {
-			pipe, kinds := s.source.Pipeline(), make([]*redis.StatusCmd, len(names))
-			for i, name := range names {
-				kinds[i] = pipe.Type(ctx, name)
-			}
-			if _, err := pipe.Exec(ctx); err != nil {
-				return s.fromSource.readError(err)
-			}
-			var found []string
-			for i, name := range names {
-				if kinds[i].Val() == "stream" {
-					found = append(found, name)
-				}
+	s.groupChanges = total
+	for _, route := range s.routes {
+		err := s.scan(ctx, s.source, route, func(names []string) error {
+			found, err := choose(ctx, s.source, "TYPE", names, func(kind string) bool { return kind == "stream" })
+			if err != nil {
+				return err
 			}
 			return s.writer.copyKeys(ctx, found)
 		})

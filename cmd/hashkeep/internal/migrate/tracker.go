@@ -35,6 +35,7 @@ type tracker struct {
 	conn    net.Conn
 	in      *bufio.Reader
 	changes *changes
+	scope   Scope
 	// replicated is set for a Hashkeep source, whose node may lag behind its cluster.
 	replicated bool
 
@@ -51,7 +52,8 @@ func (replyError) RedisError()     {}
 var errProtocol = errors.New("the reply is not RESP3")
 
 // track reports to changes until ctx ends. If it cannot go on, it calls fail.
-func track(ctx context.Context, source remote.Target, info map[string]string, changes *changes, fail func(error)) (*tracker, error) {
+func track(ctx context.Context, srv *server, scope Scope, changes *changes, fail func(error)) (*tracker, error) {
+	source, info := srv.Target, srv.info
 	explain := func(err error) error {
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			return fmt.Errorf("%s was silent for %v: %w", source.Addr, silence, os.ErrDeadlineExceeded)
@@ -68,7 +70,7 @@ func track(ctx context.Context, source remote.Target, info map[string]string, ch
 		return nil, explain(err)
 	}
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
-	t := &tracker{conn: conn, changes: changes, replicated: info["raft_id"] != "", pongs: make(chan struct{}, 1)}
+	t := &tracker{conn: conn, changes: changes, scope: scope, replicated: info["raft_id"] != "", pongs: make(chan struct{}, 1)}
 	t.in = bufio.NewReader(impatient{conn})
 	if err := t.greet(source, info["run_id"]); err != nil {
 		return nil, fmt.Errorf("cannot follow %s: %w", source.Addr, err)
@@ -106,7 +108,11 @@ func (t *tracker) greet(source remote.Target, runID string) error {
 	if _, err := t.ask("SUBSCRIBE", channel); err != nil && (t.replicated || remote.Code(err) == "") {
 		return fmt.Errorf("SUBSCRIBE %s: %w", channel, err)
 	}
-	if _, err := t.ask("CLIENT", "TRACKING", "ON", "BCAST"); err != nil {
+	tracking := []string{"CLIENT", "TRACKING", "ON", "BCAST"}
+	if prefix := t.scope.prefix(); prefix != "" {
+		tracking = append(tracking, "PREFIX", prefix)
+	}
+	if _, err := t.ask(tracking...); err != nil {
 		return fmt.Errorf("CLIENT TRACKING: %w", err)
 	}
 	return nil
@@ -192,7 +198,7 @@ func (t *tracker) push(length string) error {
 		return err
 	}
 	if kind == '_' || length == "-1" {
-		t.changes.loseTrack("the source flushed or replaced a database")
+		t.changes.loseTrack("a database was flushed or replaced")
 		return nil
 	}
 	if n, err = strconv.Atoi(length); err != nil || kind != '*' {
@@ -203,7 +209,9 @@ func (t *tracker) push(length string) error {
 		if err != nil {
 			return err
 		}
-		t.changes.add(name)
+		if t.scope.matches(name) {
+			t.changes.add(name)
+		}
 	}
 	return nil
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 )
 
@@ -13,14 +15,14 @@ const (
 	// quiet is how long the source is watched after a comparison. What expires within
 	// that time may be gone from one side first, and is gone from both at the end.
 	quiet = time.Second
-	// drift is how far deadlines may differ when the source tells only the time that is left.
+	// drift is how far deadlines may differ when a side tells only the time that is left.
 	drift = 2 * time.Second
 	// maxSuspects is the number of differing keys at which a comparison ends early.
 	maxSuspects = 1000
 )
 
 var (
-	errWritten = errors.New("the source is still being written")
+	errWritten = errors.New("is still being written")
 	errInexact = errors.New("the copy is not exact")
 )
 
@@ -41,7 +43,7 @@ func (s *session) finish(ctx context.Context) (keys int64, err error) {
 		case giveUp.IsZero():
 			giveUp = time.Now().Add(writerPatience)
 		case time.Now().After(giveUp):
-			return 0, fmt.Errorf("%w: %w; stop its writers, and run this again with --force", errInexact, err)
+			return 0, fmt.Errorf("%w: %s %w; stop its writers, and run this again with --force", errInexact, s.From.Name, err)
 		}
 		if err := sleep(ctx, pause); err != nil {
 			return 0, err
@@ -50,7 +52,7 @@ func (s *session) finish(ctx context.Context) (keys int64, err error) {
 }
 
 // verification is one comparison of everything. It never repairs a difference, which
-// may be the work of a client that has already moved to the cluster.
+// may be the work of a client that has already moved to the target.
 type verification struct {
 	*session
 	keys     int64
@@ -63,8 +65,10 @@ var errEnough = errors.New("enough keys differ")
 
 func (v *verification) run(ctx context.Context) error {
 	v.begin(Verifying)
-	before := v.info
-	v.fromSource.skipped = func(name, kind string) { v.leftOut.add(kind + " " + describeKey(v.selected.From, name)) }
+	writes, layout := v.source.sum(unsavedWrites), v.source.layout()
+	v.fromSource.skipped = func(name, kind string) { v.leftOut.add(kind + " " + describeKey(v.source.db, name)) }
+	v.lostExpiry = func(name string) { v.leftOut.add("the field expiries of " + describeKey(v.source.db, name)) }
+	defer func() { v.lostExpiry = v.noteLostExpiry }()
 	err := v.compareAll(ctx)
 	partial := errors.Is(err, errEnough)
 	if err != nil && !partial {
@@ -75,52 +79,70 @@ func (v *verification) run(ctx context.Context) error {
 	}
 	// A key may have been caught expiring, or between two writes that cancel out.
 	var differing sample
-	for _, route := range v.Routes {
+	for _, route := range v.routes {
 		names, err := v.compare(ctx, route, v.suspects[route], false)
 		if err != nil {
 			return err
 		}
 		differing.addKeys(route.To, names)
 	}
-	if err := v.tracker.barrier(ctx); err != nil {
+	if err := v.barrier(ctx); err != nil {
 		return err
 	}
 	if err := v.checkQuiet(ctx); err != nil {
 		return err
 	}
-	for _, db := range v.unrouted() {
-		v.leftOut.add(db)
+	if v.source.layout() != layout { // a scan may have missed the keys
+		return fmt.Errorf("%w (slots are moving)", errWritten)
 	}
-
-	switch {
-	case differing.count > 0:
-		return fmt.Errorf("%w: the cluster differs from the source in %v; check that nothing else writes to the cluster and that both clocks are right, and run this again with --force", errInexact, differing)
-	case partial:
-		return errWritten
-	case v.leftOut.count > 0 && v.digests.level < 3:
-		return fmt.Errorf("%w: a cluster below level %d cannot hold %v; the other %d keys are equal", errInexact, v.digests.level+1, v.leftOut, v.keys)
-	case v.leftOut.count > 0:
-		return fmt.Errorf("%w: Hashkeep cannot hold %v; the other %d keys are equal", errInexact, v.leftOut, v.keys)
-	case v.info["master_link_status"] == "down":
-		return fmt.Errorf("%w: it equals the source, but that is a replica that has lost its master, and may lack writes", errInexact)
+	for _, db := range slices.Sorted(maps.Keys(v.source.keyCounts())) {
+		if out, err := v.leavesOut(ctx, db); err != nil {
+			return err
+		} else if out {
+			v.leftOut.add(fmt.Sprint("database ", db))
+		}
 	}
-	const writes = "rdb_changes_since_last_save"
-	if v.Whole && v.info["role"] == "master" && leadingNumber(v.info[writes]) > leadingNumber(before[writes]) {
+	if err := v.verdict(differing, partial); err != nil {
+		return err
+	}
+	if v.whole && v.Scope.Match == "" && !v.source.hashkeep && !v.source.servers[0].isReplica() && v.source.sum(unsavedWrites) > writes {
 		v.Note("The source is still being written, though the writes during the comparison left its data as it was.")
 	}
 	return nil
 }
 
+func unsavedWrites(info map[string]string) int64 {
+	return leadingNumber(info["rdb_changes_since_last_save"])
+}
+
+func (v *verification) verdict(differing sample, partial bool) error {
+	holder := "Hashkeep"
+	if v.target.level < allTypes {
+		holder = fmt.Sprint("a cluster below level ", v.target.level+1)
+	} else if v.Export {
+		holder = v.To.Name
+	}
+	switch {
+	case differing.count > 0:
+		return fmt.Errorf("%w: %s differs from %s in %v; check that nothing else writes to %[2]s, and run this again with --force", errInexact, v.To.Name, v.From.Name, differing)
+	case partial:
+		return errWritten
+	case v.leftOut.count > 0:
+		return fmt.Errorf("%w: %s cannot hold %v; all else is equal, in %d keys", errInexact, holder, v.leftOut, v.keys)
+	}
+	return nil
+}
+
 func (v *verification) compareAll(ctx context.Context) error {
-	for _, route := range v.Routes {
-		err := v.scan(ctx, v.fromSource, route, func(names []string) error {
+	for _, route := range v.routes {
+		err := v.scan(ctx, v.source, route, func(names []string) error {
 			v.update(func(status *Status) { status.Done += int64(len(names)) })
 			return v.examine(ctx, route, names, &v.keys)
 		})
 		if err != nil {
 			return err
 		}
-		err = v.scan(ctx, v.fromNode, route, func(names []string) error {
+		err = v.scan(ctx, v.target, route, func(names []string) error {
 			extra, err := v.lacking(ctx, route, names)
 			if err != nil {
 				return err
@@ -134,7 +156,7 @@ func (v *verification) compareAll(ctx context.Context) error {
 	return nil
 }
 
-// examine compares keys, and adds the number that the cluster has to held.
+// examine compares keys, and adds the number that the target has to held.
 func (v *verification) examine(ctx context.Context, route Route, names []string, held *int64) error {
 	differing, err := v.compare(ctx, route, names, false)
 	if err != nil {
@@ -152,7 +174,7 @@ func (v *verification) examine(ctx context.Context, route Route, names []string,
 }
 
 // checkQuiet tells writes from expiries, which the source reports alike: a key that
-// expired has left the cluster too.
+// expired has left the target too.
 func (v *verification) checkQuiet(ctx context.Context) error {
 	changed := v.changes.take()
 	err := v.eachChange(ctx, changed, func(route Route, names []string) error {
@@ -169,21 +191,21 @@ func (v *verification) checkQuiet(ctx context.Context) error {
 	return err
 }
 
-// compare returns those of names that differ. It leaves the cluster's side in digests.
+// compare returns those of names that differ. It leaves the target's side in digests.
 // A key that has changed and is only at the source was written, however soon it expires.
 func (v *verification) compare(ctx context.Context, route Route, names []string, changed bool) (differing []string, err error) {
 	if err := v.use(ctx, route); err != nil {
 		return nil, err
 	}
 	v.fromSource.horizon = v.horizon()
-	v.fromNode.horizon = v.fromSource.horizon
+	v.fromTarget.horizon = v.fromSource.horizon
 	var want map[string]*digest
 	if v.used[route.From] {
 		if want, err = v.digests.read(ctx, v.fromSource, names); err != nil {
 			return nil, err
 		}
 	}
-	got, err := v.digests.read(ctx, v.fromNode, names)
+	got, err := v.digests.read(ctx, v.fromTarget, names)
 	if err != nil {
 		return nil, err
 	}
@@ -207,18 +229,12 @@ func (v *verification) compare(ctx context.Context, route Route, names []string,
 }
 
 func (v *verification) sameDeadline(a, b int64) bool {
-	if v.fromSource.absoluteExpiry || a == persistent || b == persistent {
+	// A key that moves between the masters of a Redis Cluster takes the time that it has left.
+	if v.source.tellsDeadlines() && v.target.tellsDeadlines() && v.target.slots == nil || a == persistent || b == persistent {
 		return a == b
 	}
 	return max(a-b, b-a) <= drift.Milliseconds()
 }
 
-// horizon returns when a watch that began now would end, in Unix milliseconds and by
-// the clock that the deadlines come from.
-func (v *verification) horizon() int64 {
-	now := time.Now()
-	if told := leadingNumber(v.info["server_time_usec"]); told > 0 && v.fromSource.absoluteExpiry {
-		now = time.UnixMicro(told).Add(time.Since(v.infoAt))
-	}
-	return now.Add(quiet).UnixMilli()
-}
+// horizon returns when a watch that began now would end, on the reference clock.
+func (v *verification) horizon() int64 { return v.source.now() + quiet.Milliseconds() }

@@ -3,49 +3,166 @@ package operator
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/urfave/cli/v3"
 
 	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/migrate"
 	"hashkeep/cmd/hashkeep/internal/remote"
+	"hashkeep/internal/batch"
 )
+
+// onlyReplaces ends the report of every export that does not follow.
+const onlyReplaces = "\nThis deletes no key. To go back to a Redis that has older data, use 'hashkeep export URL --follow --force'."
 
 func exportCommand() *cli.Command {
 	return atNode(&cli.Command{
 		Name:      "export",
-		Usage:     "write all data as commands that 'redis-cli --pipe' loads into Redis",
-		ArgsUsage: "[FILE]",
-		Description: `Without FILE the commands go to standard output. They replace keys of the same
-name. Field expiries need Redis 7.4 or later. Keys are read one after another, so
-stop the writers for an exact copy. A FILE that ends in .gz is compressed.
+		Usage:     "copy keys, with their expiries, to a Redis or to a file of commands",
+		ArgsUsage: "[FILE | redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]]",
+		Description: `With a URL, this is import in the other direction. The target is a Redis from 6.0
+on, or any node of a Redis Cluster. Field expiries need Redis 7.4.
+
+Only --follow makes the target equal to the cluster, deletions included, so it is
+the way back to a Redis that has older data. Stop the cluster's writers, and then
+send SIGINT or SIGTERM: it compares every key, and exits with 0 only if the copy is
+exact. Any other export only replaces keys of the same name.
+
+Without a URL, it writes commands for 'redis-cli --pipe' to FILE or to standard
+output. A FILE that ends in .gz is compressed.
 
 Examples:
+   hashkeep export redis://127.0.0.1:6400 --follow --force
    hashkeep export | redis-cli -p 6400 --pipe
-   hashkeep export data.resp`,
+   hashkeep export data.resp --match 'shop:*'`,
+		Flags: append([]cli.Flag{
+			&cli.BoolFlag{Name: "follow", Usage: "keep copying the cluster's changes until SIGINT or SIGTERM"},
+			&cli.BoolFlag{Name: "force", Usage: "let --follow begin by deleting the target's keys that the cluster lacks"},
+			&cli.IntFlag{Name: "from-db", HideDefault: true, Usage: "fill the target's DB from database `N`"},
+		}, asTarget.flags()...),
 	}, 0, 1, func(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
-		// Not AllDatabases: INFO is local, and may miss one that was just written.
-		routes := everyDatabase()
-		path := cmp.Or(cmd.Args().First(), standardOutput)
-		var tally migrate.Tally
-		err := writeWhole(path, func(w io.Writer) (err error) {
-			line := indicator.New()
-			defer line.Clear()
-			tally, err = migrate.Copy(ctx, node, routes, migrate.NewStreamSink(w), func(t migrate.Tally) {
-				line.Show("Exporting: " + describeTally(t))
-			})
-			return err
-		}, nil)
-		if err != nil {
-			return err
+		ex := &exporter{cmd: cmd, line: indicator.New(), from: clusterEndpoint(node)}
+		defer ex.line.Clear()
+		if strings.Contains(cmd.Args().First(), "://") {
+			return ex.toServer(ctx)
 		}
-		out, name := besideData(cmd, path)
-		text := fmt.Sprintf("Exported to %s: %s.%s", name, describeTally(tally), describeSkipped(tally))
-		if tally.ExpiringFields > 0 {
-			text += "\nRedis before 7.4 refuses the field expiries, and keeps those fields for good."
-		}
-		return reportTo(out, cmd, tally, text)
+		return ex.toFile(ctx, cmp.Or(cmd.Args().First(), standardOutput))
 	})
+}
+
+// exporter is one run of export.
+type exporter struct {
+	cmd   *cli.Command
+	line  *indicator.Line
+	from  *migrate.Endpoint
+	scope migrate.Scope
+}
+
+func (ex *exporter) connect(ctx context.Context) (*migrate.Server, error) {
+	cluster, err := ex.from.Connect(ctx)
+	return &migrate.Server{From: ex.from, Side: cluster, Cluster: cluster, Note: ex.line.Note}, err
+}
+
+func (ex *exporter) send(ctx context.Context, source *migrate.Server, sink migrate.Sink) (migrate.Tally, error) {
+	defer ex.line.Clear()
+	return source.Copy(ctx, ex.scope, sink, func(t migrate.Tally) { ex.line.Show("Exporting: " + describeTally(t)) })
+}
+
+func (ex *exporter) toFile(ctx context.Context, path string) (err error) {
+	if ex.cmd.Bool("follow") {
+		return errors.New("--follow needs a running Redis, as in redis://HOST:PORT")
+	}
+	if ex.scope, err = scopeFromFlags(ex.cmd, -1, "from-db"); err != nil {
+		return err
+	}
+	source, err := ex.connect(ctx)
+	if err != nil {
+		return err
+	}
+	if ex.scope.Routes, _, err = sameNumbers(ctx, source, ex.scope.Match, batch.Databases); err != nil {
+		return err
+	}
+	var tally migrate.Tally
+	err = writeWhole(path, func(w io.Writer) (err error) {
+		tally, err = ex.send(ctx, source, migrate.NewStreamSink(w))
+		return err
+	}, nil)
+	if err != nil {
+		return err
+	}
+	out, name := besideData(ex.cmd, path)
+	text := fmt.Sprintf("Exported to %s: %s.%s", name, describeTally(tally), describeSkipped(tally))
+	if tally.ExpiringFields > 0 {
+		text += "\nRedis before 7.4 refuses the field expiries, and keeps those fields for good."
+	}
+	return reportTo(out, ex.cmd, tally, text+onlyReplaces)
+}
+
+func (ex *exporter) toServer(ctx context.Context) error {
+	to, db, err := asTarget.endpoint(ex.cmd)
+	if err != nil {
+		return err
+	}
+	if ex.scope, err = scopeFromFlags(ex.cmd, db, "from-db"); err != nil {
+		return err
+	}
+	if !ex.cmd.Bool("follow") {
+		return ex.copyOnce(ctx, to)
+	}
+	result, err := follow(ctx, &migrate.Follower{From: ex.from, To: to, Export: true, CheckPair: checkDistinct, Scope: ex.scope, Force: ex.cmd.Bool("force")})
+	if err != nil {
+		return err
+	}
+	return report(ex.cmd, result, fmt.Sprintf("The copy is exact: compared %s with the target.", counted(result.Keys, "key")))
+}
+
+func (ex *exporter) copyOnce(ctx context.Context, to *migrate.Endpoint) error {
+	source, err := ex.connect(ctx)
+	if err != nil {
+		return err
+	}
+	target, err := to.Connect(ctx)
+	if err != nil {
+		return err
+	}
+	if err := checkDistinct(ctx, source.Side, target); err != nil {
+		return err
+	}
+	if err := ex.chooseRoutes(ctx, source, target); err != nil {
+		return err
+	}
+	for _, text := range target.Align(source.Side) {
+		ex.line.Note(text)
+	}
+	var lost []string // the first is enough
+	sink, err := target.NewSink(ctx, func(name string) { lost = append(lost, name)[:1] })
+	if err != nil {
+		return err
+	}
+	tally, err := ex.send(ctx, source, sink)
+	if err != nil {
+		return fmt.Errorf("the export stopped part-way, and is safe to run again: %w", err)
+	} else if len(lost) > 0 {
+		return fmt.Errorf("every key was exported, but Redis before 7.4 keeps for good the %s that should expire, such as some of %.100q", counted(tally.ExpiringFields, "field"), lost[0])
+	}
+	return report(ex.cmd, tally, "Exported "+describeTally(tally)+"."+describeSkipped(tally)+onlyReplaces)
+}
+
+func (ex *exporter) chooseRoutes(ctx context.Context, source *migrate.Server, target *migrate.Side) error {
+	if len(ex.scope.Routes) > 0 {
+		return nil
+	}
+	count, err := target.CountDatabases(ctx, batch.Databases)
+	if err != nil {
+		return err
+	}
+	routes, beyond, err := sameNumbers(ctx, source, ex.scope.Match, count)
+	if ex.scope.Routes = routes; len(beyond) > 0 {
+		return fmt.Errorf("nothing was exported: the cluster has keys in database %d, which the target lacks; export one database at a time, with /DB and --from-db", beyond[0])
+	}
+	return err
 }

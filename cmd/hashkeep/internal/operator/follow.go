@@ -11,8 +11,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/urfave/cli/v3"
-
 	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/migrate"
 	"hashkeep/cmd/hashkeep/internal/option"
@@ -21,19 +19,14 @@ import (
 
 const statusEvery = 200 * time.Millisecond
 
-func newFollower(cmd *cli.Command, source, node remote.Target, routes []migrate.Route, whole bool) *migrate.Follower {
-	if whole {
-		routes = everyDatabase() // an empty one may get keys later
-	}
-	members := &anyMember{target: node, addrs: []string{node.Addr}}
-	return &migrate.Follower{
-		Source: source, DialNode: members.dial, CheckPair: checkDistinct,
-		Routes: routes, Whole: whole, Force: cmd.Bool("force"),
-	}
+// followed is the report of a copy that is exact.
+type followed struct {
+	Keys   int64 `json:"keys"`
+	Passes int   `json:"passes"`
 }
 
-// follow runs import --follow. The first signal ends stop, and the second ends the work.
-func follow(stop context.Context, cmd *cli.Command, f *migrate.Follower) error {
+// follow runs --follow. The first signal ends stop, and the second ends the work.
+func follow(stop context.Context, f *migrate.Follower) (followed, error) {
 	ctx, abort := context.WithCancelCause(context.WithoutCancel(stop))
 	defer abort(nil)
 	signals := make(chan os.Signal, 2)
@@ -73,13 +66,7 @@ func follow(stop context.Context, cmd *cli.Command, f *migrate.Follower) error {
 	abort(nil)
 	watcher.Wait()
 	line.Clear()
-	if err != nil {
-		return err
-	}
-	return report(cmd, struct {
-		Keys   int64 `json:"keys"`
-		Passes int   `json:"passes"`
-	}{keys, f.Status().Passes}, fmt.Sprintf("The copy is exact: compared %s with the source.", counted(keys, "key")))
+	return followed{keys, f.Status().Passes}, err
 }
 
 func describeFollowing(s migrate.Status) string {
@@ -138,12 +125,13 @@ func (m *anyMember) dialAt(ctx context.Context, addr string) (*remote.Conn, erro
 
 // admit checks that a node serves the right cluster, and learns its members.
 func (m *anyMember) admit(ctx context.Context, node *remote.Conn) error {
-	// A linearizable read fails at a node that is cut off.
-	if err := errors.Join(node.ReadWrite(ctx).Err(), node.DBSize(ctx).Err()); err != nil {
-		return node.Explain(err)
+	if err := node.CatchUp(ctx); err != nil {
+		return err
 	}
 	status, err := clusterStatus(ctx, node)
-	if err != nil {
+	if remote.Code(err) == "NOPERM" && m.clusterID == "" {
+		return nil // such a user keeps to the node that was named
+	} else if err != nil {
 		return err
 	}
 	if m.clusterID != "" && status.ClusterID != m.clusterID {

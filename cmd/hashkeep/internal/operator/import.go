@@ -4,38 +4,31 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v3"
 
 	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/migrate"
-	"hashkeep/cmd/hashkeep/internal/option"
-	"hashkeep/cmd/hashkeep/internal/redisfile"
 	"hashkeep/cmd/hashkeep/internal/remote"
+	"hashkeep/internal/batch"
 )
 
-// databases is how many a cluster has.
-const databases = 16
-
-func everyDatabase() []migrate.Route {
-	routes := make([]migrate.Route, databases)
-	for db := range routes {
-		routes[db] = migrate.Route{From: db, To: db}
-	}
-	return routes
-}
+// reviewPatience bounds the last look at a source, which no signal ends.
+const reviewPatience = 30 * time.Second
 
 func importCommand() *cli.Command {
+	var file migrate.Source
 	return atNode(&cli.Command{
 		Name:      "import",
 		Usage:     "copy keys, with their expiries, from a Redis",
 		ArgsUsage: "redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]",
 		Description: `Copies every database, or only DB, into the one of the same number. Keys of the
-same name are replaced, so it is safe to run again. The source is only read. Streams
-and modules' types are counted and skipped, and so are sets, sorted sets and lists
-while the cluster is below level 2.
+same name are replaced, so it is safe to run again. The source is only read, and may
+be any node of a Redis Cluster. The import first names what the source has in use
+that would not work here; --check does only that.
 
 For an exact copy, either stop the source's writers first, or use --follow. That
 copies a Redis that is in use, and keeps up with it, deletions included. Stop the
@@ -43,150 +36,203 @@ writers, and then send SIGINT or SIGTERM: it copies what is pending, compares ev
 key, and exits with 0 only if the copy is exact.
 
 Examples:
-   hashkeep import redis://127.0.0.1:6400
+   hashkeep import redis://127.0.0.1:6400 --check
    hashkeep import redis://127.0.0.1:6400 --follow
    hashkeep import rediss://localhost:6400/2 --source-password-file redis.pass --source-tls-ca ca.pem`,
-		// Whoever brings Redis's files should hear so before being asked for a cluster.
-		Before: func(ctx context.Context, cmd *cli.Command) (context.Context, error) {
-			return ctx, refuseFile(cmd.Args().First())
+		// Whoever brings a file that cannot be read should hear so before being asked for a cluster.
+		Before: func(ctx context.Context, cmd *cli.Command) (_ context.Context, err error) {
+			file, err = openFile(ctx, cmd)
+			return ctx, err
 		},
-		Flags: []cli.Flag{
+		Flags: append([]cli.Flag{
+			&cli.BoolFlag{Name: "check", Usage: "copy nothing; only name what would not work here, and exit with 1 if there is any"},
 			&cli.BoolFlag{Name: "follow", Usage: "keep copying the source's changes until SIGINT or SIGTERM"},
 			&cli.BoolFlag{Name: "force", Usage: "let --follow begin by deleting the cluster's keys that the source lacks"},
 			&cli.IntFlag{Name: "into-db", HideDefault: true, Usage: "put the source's DB into database `N`"},
-			option.AsPassword(&cli.StringFlag{Name: "source-password", Sources: option.Env("source-password"), HideDefault: true, Usage: "the source's `PASSWORD`"}),
-			option.AsPath(&cli.StringFlag{Name: "source-password-file", Sources: option.Env("source-password-file"), Usage: "read the source's password from `FILE`"}),
-			option.AsPath(&cli.StringFlag{Name: "source-tls-ca", Sources: option.Env("source-tls-ca"), Usage: "for rediss://, also trust the PEM certificates in `FILE`"}),
-		},
-	}, 1, 1, importRedis)
+		}, asSource.flags()...),
+	}, 1, 1, func(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
+		im := &importer{cmd: cmd, line: indicator.New(), source: file, to: clusterEndpoint(node)}
+		defer im.line.Clear()
+		return im.run(ctx)
+	})
 }
 
-// fileAdvice is for a source whose content cannot be looked at, or tells nothing.
-const fileAdvice = "load an RDB or AOF file into a Redis and import from there, or give a backup to 'hashkeep restore'"
+// importer is one run of import.
+type importer struct {
+	cmd      *cli.Command
+	line     *indicator.Line
+	from, to *migrate.Endpoint // from is nil for a file
+	scope    migrate.Scope
+	whole    bool // all keys are copied, so the source's settings apply too
 
-// refuseFile says what to do with a file that was given in place of a URL.
-func refuseFile(source string) error {
-	if source == standardInput {
-		return errors.New("import reads a running Redis, as in redis://HOST:PORT, and not standard input; " + fileAdvice)
+	source  migrate.Source
+	server  *migrate.Server // the source, unless that is a file
+	cluster *migrate.Side
+	findings
+}
+
+// findings is what a report says beside the keys.
+type findings struct {
+	Problems []string `json:"problems,omitempty"` // what would not work here
+	Notes    []string `json:"notes,omitempty"`
+}
+
+// note says a thing once.
+func (im *importer) note(text string) {
+	if !slices.Contains(im.Notes, text) {
+		im.Notes = append(im.Notes, text)
+		im.line.Note(text)
 	}
-	path := strings.TrimPrefix(source, "file://")
-	if err := redisfile.Check(path); err != nil {
+}
+
+func (im *importer) run(ctx context.Context) error {
+	if err := im.readFlags(); err != nil {
 		return err
 	}
-	if _, err := os.Stat(path); err == nil {
-		return fmt.Errorf("%s is a file or a folder, but import reads a running Redis, as in redis://HOST:PORT; %s", path, fileAdvice)
+	if err := im.connect(ctx); err != nil {
+		return err
 	}
+	if err := im.review(ctx, false); err != nil {
+		return err
+	}
+	if im.cmd.Bool("check") {
+		return im.check(ctx)
+	}
+	for _, problem := range im.Problems {
+		im.line.Note("Would not work here: " + problem)
+	}
+	if im.cmd.Bool("follow") {
+		return im.follow(ctx)
+	}
+	return im.copyOnce(ctx)
+}
+
+func (im *importer) readFlags() (err error) {
+	db := -1
+	if im.source == nil {
+		im.from, db, err = asSource.endpoint(im.cmd)
+	} else if im.cmd.Bool("follow") {
+		err = errors.New("--follow needs a running Redis, and not a file")
+	}
+	if err != nil {
+		return err
+	}
+	im.scope, err = scopeFromFlags(im.cmd, db, "into-db")
+	im.whole = db < 0 && im.scope.Match == ""
+	return err
+}
+
+func (im *importer) connect(ctx context.Context) (err error) {
+	if im.cluster, err = im.to.Connect(ctx); err != nil || im.from == nil {
+		return err
+	}
+	side, err := im.from.Connect(ctx)
+	if err != nil {
+		return err
+	}
+	im.server = &migrate.Server{From: im.from, Side: side, Cluster: im.cluster, Note: im.note}
+	im.source = im.server
+	return checkDistinct(ctx, side, im.cluster)
+}
+
+// review finds the problems. At the end it also carries the settings over.
+func (im *importer) review(ctx context.Context, atEnd bool) error {
+	problems, err := im.source.Problems(ctx)
+	if err != nil {
+		return err
+	}
+	if im.server != nil {
+		more, err := im.server.Settings(ctx, atEnd && im.whole)
+		if err != nil {
+			return err
+		}
+		problems = append(problems, more...)
+	}
+	im.Problems = problems
 	return nil
 }
 
-func importRedis(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
-	if cmd.Bool("force") && !cmd.Bool("follow") {
-		return errors.New("--force is for --follow; a plain import deletes no key that the source lacks")
+// chooseRoutes returns the source's databases that a cluster lacks.
+func (im *importer) chooseRoutes(ctx context.Context) (beyond []int, err error) {
+	if len(im.scope.Routes) == 0 {
+		im.scope.Routes, beyond, err = sameNumbers(ctx, im.source, im.scope.Match, batch.Databases)
 	}
-	target, onlyDB, err := sourceFromFlags(cmd)
-	if err != nil {
-		return err
-	}
-	source, err := target.Dial(ctx)
-	if err != nil {
-		return fmt.Errorf("the source: %w", err)
-	}
-	defer source.Close()
-	if err := checkDistinct(ctx, source, node); err != nil {
-		return err
-	}
-	routes, err := importRoutes(ctx, cmd, source, onlyDB)
-	if err != nil {
-		return err
-	}
-	if cmd.Bool("follow") {
-		// These would end at the first signal, so the follower makes its own.
-		source.Close()
-		node.Close()
-		return follow(ctx, cmd, newFollower(cmd, target, node.Target, routes, onlyDB < 0))
-	}
-	if info, err := source.Info(ctx, "cluster"); err == nil && info["cluster_enabled"] == "1" {
-		fmt.Fprintln(cmd.Root().ErrWriter, "The source is one shard of a Redis Cluster; import each of its masters.")
-	}
+	return beyond, err
+}
 
-	sink, err := migrate.NewNodeSink(ctx, node)
+func describeBeyond(db int) string {
+	return fmt.Sprintf("a cluster has databases 0 to %d, not %d; import one database at a time, with /DB and --into-db", batch.Databases-1, db)
+}
+
+func (im *importer) check(ctx context.Context) error {
+	beyond, err := im.chooseRoutes(ctx)
 	if err != nil {
 		return err
 	}
-	line := indicator.New()
-	tally, err := migrate.Copy(ctx, source, routes, sink, func(t migrate.Tally) {
-		line.Show("Importing: " + describeTally(t))
-	})
-	line.Clear()
+	for _, db := range beyond {
+		im.Problems = append(im.Problems, "Databases: "+describeBeyond(db)+".")
+	}
+	if im.server != nil {
+		im.server.Align()
+	}
+	if len(im.Problems) == 0 {
+		return report(im.cmd, im.findings, "Found nothing in use that would not work here.")
+	}
+	if err := report(im.cmd, im.findings, strings.Join(im.Problems, "\n")); err != nil {
+		return err
+	}
+	return fmt.Errorf("found %s that would not work here; nothing was imported", counted(len(im.Problems), "thing"))
+}
+
+func (im *importer) copyOnce(ctx context.Context) error {
+	if beyond, err := im.chooseRoutes(ctx); err != nil {
+		return err
+	} else if len(beyond) > 0 {
+		return errors.New(describeBeyond(beyond[0]))
+	}
+	sink, err := im.cluster.NewSink(ctx, func(string) {}) // a cluster keeps every expiry
 	if err != nil {
+		return err
+	}
+	tally, err := im.source.Copy(ctx, im.scope, sink, func(t migrate.Tally) { im.line.Show("Importing: " + describeTally(t)) })
+	if err == nil && im.server != nil {
+		err = im.review(ctx, true)
+	}
+	if im.line.Clear(); err != nil {
 		return fmt.Errorf("the import stopped part-way, and is safe to run again: %w", err)
 	}
-	return report(cmd, tally, "Imported "+describeTally(tally)+"."+describeSkipped(tally))
+	return report(im.cmd, struct {
+		migrate.Tally
+		findings
+	}{tally, im.findings}, "Imported "+describeTally(tally)+"."+describeSkipped(tally)+im.describeProblems())
 }
 
-// sourceFromFlags returns the source, and its database or -1. No error quotes
-// the URL, which may hold a password.
-func sourceFromFlags(cmd *cli.Command) (target remote.Target, db int, err error) {
-	password, err := option.Secret("source-password", cmd.String("source-password"), cmd.String("source-password-file"))
-	if err != nil {
-		return target, 0, err
-	}
-	// A mistyped file name must not be looked up as a host.
-	if !strings.Contains(cmd.Args().First(), "://") {
-		return target, 0, errors.New("the source must be a running Redis, given as redis://HOST:PORT[/DB] or rediss://HOST:PORT[/DB]; " + fileAdvice)
-	}
-	if target, db, err = remote.ParseAddress(cmd.Args().First(), password); err != nil {
-		return target, 0, fmt.Errorf("the source: %w", err)
-	}
-	target.PasswordHint, target.TLSHint = "--source-password-file or the URL", "rediss:// with --source-tls-ca"
-	if ca := cmd.String("source-tls-ca"); ca != "" {
-		if target.TLS == nil {
-			return target, 0, errors.New("--source-tls-ca needs a rediss:// source")
-		}
-		if target.TLS.RootCAs, err = option.Authorities(ca); err != nil {
-			return target, 0, fmt.Errorf("--source-tls-ca: %w", err)
-		}
-	}
-	return target, db, nil
-}
-
-// checkDistinct refuses to import a cluster into itself, which would delete
-// each large collection before reading the rest of it.
-func checkDistinct(ctx context.Context, source, node *remote.Conn) error {
-	into, err := clusterStatus(ctx, node)
+func (im *importer) follow(ctx context.Context) error {
+	// These would end at the first signal, so the follower makes its own.
+	im.server.Side.Close()
+	im.cluster.Close()
+	result, err := follow(ctx, &migrate.Follower{From: im.from, To: im.to, CheckPair: checkDistinct, Scope: im.scope, Force: im.cmd.Bool("force")})
 	if err != nil {
 		return err
 	}
-	if info, err := source.Info(ctx, "raft"); err != nil || info["raft_id"] == "" {
-		return nil // not a Hashkeep node; a broken connection shows at the next command
+	// The application has run meanwhile, and may have used more.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), reviewPatience)
+	defer cancel()
+	if err = im.connect(ctx); err == nil {
+		err = im.review(ctx, true)
 	}
-	from, err := clusterStatus(ctx, source)
 	if err != nil {
-		return fmt.Errorf("the source: %w", err)
+		return fmt.Errorf("the keys are equal, but the source's settings were not carried over: %w", err)
 	}
-	if from.ClusterID == into.ClusterID {
-		return errors.New("the source is this same cluster; name the destination with --addr")
-	}
-	return nil
+	return report(im.cmd, struct {
+		followed
+		findings
+	}{result, im.findings}, fmt.Sprintf("The copy is exact: compared %s with the source.", counted(result.Keys, "key"))+im.describeProblems())
 }
 
-func importRoutes(ctx context.Context, cmd *cli.Command, source *remote.Conn, onlyDB int) (routes []migrate.Route, err error) {
-	switch {
-	case onlyDB < 0 && cmd.IsSet("into-db"):
-		return nil, errors.New("--into-db needs a source with a database, as in redis://HOST:PORT/0")
-	case cmd.IsSet("into-db"):
-		routes = []migrate.Route{{From: onlyDB, To: cmd.Int("into-db")}}
-	case onlyDB >= 0:
-		routes = []migrate.Route{{From: onlyDB, To: onlyDB}}
-	default:
-		if routes, err = migrate.AllDatabases(ctx, source); err != nil {
-			return nil, fmt.Errorf("listing the source's databases (name one in the URL to skip this): %w", err)
-		}
+func (f findings) describeProblems() string {
+	if len(f.Problems) == 0 {
+		return ""
 	}
-	for _, route := range routes {
-		if route.To < 0 || route.To >= databases {
-			return nil, fmt.Errorf("a cluster has databases 0 to %d, not %d; import one database at a time, with /DB and --into-db", databases-1, route.To)
-		}
-	}
-	return routes, nil
+	return "\nBut the source has in use what would not work here:\n" + strings.Join(f.Problems, "\n")
 }

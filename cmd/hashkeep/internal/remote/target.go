@@ -9,9 +9,11 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -39,6 +41,8 @@ type Target struct {
 	TLS                *tls.Config // nil for plain TCP
 	// PasswordHint and TLSHint say how the user supplies each; they have defaults for a node.
 	PasswordHint, TLSHint string
+	// CertificateHint says how the user supplies a client certificate, if there is a way.
+	CertificateHint string
 }
 
 // Flags are the options with which a command reaches a node.
@@ -108,8 +112,9 @@ type Conn struct {
 // Dial connects and authenticates. The connection ends with ctx.
 func (t Target) Dial(ctx context.Context) (*Conn, error) {
 	logging.Disable()
+	var certificateAsked atomic.Bool
 	pool := redis.NewClient(&redis.Options{
-		Addr: t.Addr, Username: t.Username, Password: t.Password, TLSConfig: t.TLS,
+		Addr: t.Addr, Username: t.Username, Password: t.Password, TLSConfig: noticingRequests(t.TLS, &certificateAsked),
 		Protocol: 2, DisableIdentity: true, PoolSize: 1,
 		MaxRetries: -1, DialerRetries: 1,
 		DialTimeout: dialTimeout, ReadTimeout: replyTimeout, WriteTimeout: replyTimeout,
@@ -124,9 +129,35 @@ func (t Target) Dial(ctx context.Context) (*Conn, error) {
 	// A user who may not PING is logged in all the same.
 	if err := c.Ping(greeting).Err(); err != nil && Code(err) != "NOPERM" {
 		c.Close()
+		// Under TLS 1.3 the refusal comes after the handshake, and may be a mere reset.
+		if certificateAsked.Load() && t.CertificateHint != "" && Code(err) == "" && !errors.Is(err, os.ErrDeadlineExceeded) {
+			return nil, t.explainCertificate(err)
+		}
 		return nil, t.explainGreeting(err)
 	}
 	return c, nil
+}
+
+// noticingRequests returns a copy of config that sets asked if the server asks for a client certificate.
+func noticingRequests(config *tls.Config, asked *atomic.Bool) *tls.Config {
+	if config == nil {
+		return nil
+	}
+	config = config.Clone()
+	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		if asked.Store(true); len(config.Certificates) == 0 {
+			return new(tls.Certificate), nil
+		}
+		return &config.Certificates[0], nil
+	}
+	return config
+}
+
+func (t Target) explainCertificate(err error) error {
+	if len(t.TLS.Certificates) == 0 {
+		return fmt.Errorf("%s wants a client certificate; give one with %s", t.Addr, t.CertificateHint)
+	}
+	return fmt.Errorf("%s refused the client certificate (%w); check that its tls-ca-cert-file trusts the one in %s", t.Addr, err, t.CertificateHint)
 }
 
 // Close hangs up.
@@ -210,13 +241,29 @@ func (c *Conn) Info(ctx context.Context, section string) (map[string]string, err
 	if err != nil {
 		return nil, c.Explain(err)
 	}
+	return InfoFields(text), nil
+}
+
+// InfoFields reads a reply to INFO.
+func InfoFields(text string) map[string]string {
 	fields := make(map[string]string)
 	for line := range strings.Lines(text) {
 		if name, value, found := strings.Cut(strings.TrimSpace(line), ":"); found {
 			fields[name] = value
 		}
 	}
-	return fields, nil
+	return fields
+}
+
+// CatchUp makes a node's reads linearizable, whatever --reads says, and brings its INFO up
+// to date. It fails at a node that is cut off. A user may do without either command.
+func (c *Conn) CatchUp(ctx context.Context) error {
+	for _, command := range []string{"READWRITE", "DBSIZE"} {
+		if err := c.Do(ctx, command).Err(); err != nil && Code(err) != "NOPERM" {
+			return c.Explain(err)
+		}
+	}
+	return nil
 }
 
 // RequestSizes returns how much data to put into one request, and the node's --max-request-bytes.
