@@ -87,13 +87,13 @@ func TestMergeChangesOnlyMatchingKeys(t *testing.T) {
 		t.Fatalf("with FORCE: %q", got)
 	}
 	r.expect("DBSIZE", fmt.Sprint(":", 1500+3))
-	r.expect("MGET user:11 user:11499 user:lapses other bystander", `["old" nil nil "new" "new"]`)
+	r.expect("MGET user:11 user:11499 user:lapses other bystander", `["old", nil, nil, "new", "new"]`)
 	r.expect("HSET user:big f7 new", ":0")
 	if r.exec([]batch.Op{changed}) != "nil-array" || r.exec([]batch.Op{kept}) == "nil-array" {
 		t.Error("WATCH does not follow the keys that were restored")
 	}
 	r.db = 2
-	r.expect("LRANGE user:list 0 -1", `["a" "b"]`)
+	r.expect("LRANGE user:list 0 -1", `["a", "b"]`)
 	if before.Digest() != digest {
 		t.Error("a view from before has changed")
 	}
