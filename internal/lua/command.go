@@ -71,6 +71,8 @@ func appendArgument(dst []byte, f float64) []byte {
 	switch {
 	case f == 0:
 		return append(dst, '0')
+	case math.IsNaN(f) && math.Signbit(f):
+		return append(dst, "-nan"...)
 	case math.IsNaN(f):
 		return append(dst, "nan"...)
 	}

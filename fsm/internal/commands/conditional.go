@@ -1,6 +1,8 @@
 package commands
 
 import (
+	"math"
+
 	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/internal/command"
 )
@@ -31,11 +33,14 @@ func (c comparison) holds(v *keyspace.Value) bool {
 }
 
 func delex(x *Context, args [][]byte) {
+	var v keyspace.Value
 	switch c := parseComparison(args[2:]); {
 	case len(args) != 2 && len(args) != 4:
 		x.Fail(errArity(x.spec.Name))
+	case len(args) == 4 && x.Peek(&v, args[1]) && v.Kind() != keyspace.KindString:
+		x.Fail("ERR Key should be of string type if conditions are specified")
 	case len(args) == 4 && !c.given:
-		x.Fail(errSyntax)
+		x.Fail("ERR Invalid condition. Use IFEQ or IFNE")
 	default:
 		x.deleteIf(args[1], c)
 	}
@@ -59,7 +64,7 @@ func (x *Context) deleteIf(name []byte, c comparison) {
 func msetex(x *Context, args [][]byte) {
 	count, ok := parseInt(args[1])
 	switch {
-	case !ok || count < 1:
+	case !ok || count < 1 || count > math.MaxInt32:
 		x.Fail("ERR invalid numkeys value")
 		return
 	case count > int64(len(args)-2)/2:
