@@ -85,6 +85,17 @@ func (p *proposer) replyEarly() {
 		}},
 	},
 	{
+		// One acknowledgement in ten is answered, and leaves its entry pending.
+		name:   "returning-entry",
+		shows:  func(r *Report) bool { return r.misdealt },
+		faults: []string{"transfer"},
+		patches: []testcluster.Patch{{
+			File: "fsm/internal/stream/group.go",
+			Old:  "	if pending {",
+			New:  "	if pending && id.Ms%10 != 7 {",
+		}},
+	},
+	{
 		// A member is only its ID, so a replaced machine votes beside its successor.
 		name:   "returning-twin",
 		shows:  (*Report).Illegal,

@@ -55,8 +55,9 @@ type history struct {
 	// mixed says that released nodes may run, and that the level is held at theirs.
 	mixed atomic.Bool
 
-	queues  [2]*queue
-	channel channel
+	queues    [2]*queue
+	channel   channel
+	consumers *consumerGroup
 
 	mu       sync.Mutex
 	groups   []*group
@@ -68,8 +69,9 @@ type history struct {
 func newHistory() *history {
 	return &history{
 		began: time.Now(), counts: Counts{ByKind: map[string]int{}},
-		queues:  [2]*queue{newQueue("popped", false), newQueue("moved", true)},
-		channel: channel{published: map[string]call{}},
+		queues:    [2]*queue{newQueue("popped", false), newQueue("moved", true)},
+		channel:   channel{published: map[string]call{}},
+		consumers: newConsumerGroup(),
 	}
 }
 

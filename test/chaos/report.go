@@ -27,6 +27,7 @@ type Report struct {
 	exited  bool // a node did, by itself
 	// misheard says that subscribers lost, repeated or reordered a message.
 	misheard   bool
+	misdealt   bool // the consumer group did that to an entry
 	overgrown  bool // a node was killed for its memory
 	twoLeaders bool // in one term
 	logs       map[string]string
@@ -149,7 +150,7 @@ func (s *Summary) String() string {
 	if s.Failed > 0 {
 		row("Result", "FAILED in %d of %d rounds", s.Failed, s.Rounds)
 	} else {
-		row("Result", "every history is linearizable, no job or message went astray, a majority always served, and the replicas' digests agree")
+		row("Result", "every history is linearizable, no job, entry or message went astray, a majority always served, and the replicas' digests agree")
 	}
 	return text.String()
 }

@@ -107,6 +107,7 @@ func (n *nemesis) run(deck []fault) {
 	}
 	n.strikeUntil(deck, duration)
 	n.finish()
+	n.expect("the consumer group is served", func() error { return n.traffic.history.lacks(consumerKinds...) })
 }
 
 // readBack reads every queue and group once more, so that no write is lost unseen.
@@ -115,6 +116,7 @@ func readBack(t testcluster.T, traffic *traffic) {
 	for i, q := range traffic.history.queues {
 		q.read(t, targets[i])
 	}
+	traffic.history.consumers.read(t, targets[0])
 	for _, node := range targets {
 		c := &client{id: len(traffic.roles()), history: traffic.history}
 		t.Cleanup(c.disconnect)
@@ -144,6 +146,9 @@ func (r *Report) judge(h *history, lulled time.Duration) {
 		if err := q.check(); err != nil {
 			r.Failures = append(r.Failures, fmt.Sprintf("the queue %q: %v", q.key, err))
 		}
+	}
+	if err := h.consumers.check(); err != nil {
+		r.Failures, r.misdealt = append(r.Failures, "the consumer group: "+err.Error()), true
 	}
 	if err := h.channel.check(); err != nil {
 		r.Failures, r.misheard = append(r.Failures, "messages: "+err.Error()), true

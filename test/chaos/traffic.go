@@ -107,6 +107,8 @@ func (t *traffic) roles() []role {
 	for range mostMembers {
 		add(1, role{t.subscriber(), subscriberPace})
 	}
+	add(mostMembers, role{t.addEntry, producerPace})
+	add(mostMembers, role{t.history.consumers.consume, workerPace})
 	return roles
 }
 
