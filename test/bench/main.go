@@ -23,12 +23,12 @@ var (
 	rounds   = flag.Int("rounds", 5, "rounds, each of which runs every server in turn")
 	turn     = flag.Duration("turn", 400*time.Millisecond, "about how long one server is loaded at a time")
 	logStore = flag.String("log-store", "", "bolt or wal (default both)")
-	only     = flag.String("only", "", "throughput, network, workloads, memory, collections, recovery, scale, restart or endurance (default all)")
+	only     = flag.String("only", "", "throughput, network, workloads, memory, collections, recovery, scale, restart, endurance, stream-memory, stream-scale or readers (default all)")
 	released = flag.Bool("released", false, "instead, measure the rows of throughput in turns with the released version; try -rounds 40 -turn 150ms")
 	against  = flag.String("against", "", "as -released, but in turns with nodes that have these `flags`: of this checkout, unless -released is given too")
 	peer     = flag.String("peer", "", "the `address` of a running server that speaks Redis's protocol, for a column of throughput; its keys k:* are overwritten")
 	rows     = flag.String("rows", "", "of throughput, only the rows that this regular `expression` matches, such as 'write 50.*leader'")
-	hashes   = flag.Int("hashes", 200_000, "keys for the parts memory and collections; recovery, scale and restart load ten times as many")
+	hashes   = flag.Int("hashes", 200_000, "keys for the parts memory and collections; recovery, scale and restart load ten times as many, and a long stream has fifty times as many entries")
 )
 
 type part struct {
@@ -40,6 +40,7 @@ var parts = []part{
 	{"throughput", throughput}, {"network", network}, {"workloads", workloads},
 	{"memory", memory}, {"collections", collections},
 	{"recovery", recovery}, {"scale", scale}, {"restart", restart}, {"endurance", endurance},
+	{"stream-memory", streamMemory}, {"stream-scale", streamScale}, {"readers", idleReaders},
 }
 
 func main() {

@@ -31,9 +31,7 @@ func scale(t testcluster.T, binary string, stores []string) {
 					continue
 				}
 				takeTurns(t, targets, func(g *target) (load, int) { return l, keys[g] })
-				rate := func(s sample) float64 { return s.rate }
-				fmt.Printf("| %v | %.0f | %.0f | %.2f |\n", l, medianOf(targets[0].samples, rate), medianOf(targets[1].samples, rate),
-					median(ratios(targets[1].samples, targets[0].samples)))
+				fmt.Println(l.sideBySide(targets[0], targets[1]))
 			}
 			small.KillAll()
 			fmt.Printf("\nThe large leader's folder took at most %.0f MiB, for a snapshot of %.0f MiB.\n", disk, folderSize(snapshotDir(large.Leader())))
@@ -44,6 +42,11 @@ func scale(t testcluster.T, binary string, stores []string) {
 			fmt.Println()
 		})
 	}
+}
+
+// sideBySide returns a row of both rates, and their ratio.
+func (l load) sideBySide(small, large *target) string {
+	return fmt.Sprintf("| %v | %.0f | %.0f | %.2f |", l, medians(small.samples).rate, medians(large.samples).rate, median(ratios(large.samples, small.samples)))
 }
 
 // filled prints a row: memory after the load, and the time from starting a killed follower until it is ready.

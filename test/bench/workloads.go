@@ -36,6 +36,7 @@ var (
 		{{name: "SADD", words: []string{"SADD", "set:__rand_int__", "__rand_int__"}}},
 		{{name: "ZADD", words: []string{"ZADD", "ranking", "__rand_int__", "m:__rand_int__"}}},
 		{{name: "LPUSH with BRPOP", words: []string{"LPUSH", "jobs", payload}, receive: popAll}},
+		{feed},
 		{{name: "PUBLISH", words: []string{"PUBLISH", "news", payload}, receive: hearAll}},
 	}
 )
