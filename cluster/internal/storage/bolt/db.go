@@ -12,8 +12,11 @@ import (
 	"go.etcd.io/bbolt"
 )
 
-// stableBucket is where raft-boltdb keeps the stable store.
-const stableBucket = "conf"
+// The buckets in which raft-boltdb keeps the stable store and the log.
+const (
+	stableBucket = "conf"
+	logBucket    = "logs"
+)
 
 // DB is the file that holds the term and the vote, and by default the log.
 // Writes run in the disk's turn; reads run at any time.
@@ -76,8 +79,8 @@ func connOf(store *raftboltdb.BoltStore) (*bbolt.DB, error) {
 	}
 	conn := (*bbolt.DB)(field.UnsafePointer())
 	return conn, conn.View(func(tx *bbolt.Tx) error {
-		if tx.Bucket([]byte(stableBucket)) == nil {
-			return errors.New("this program was built with a version of raft-boltdb that keeps the term elsewhere")
+		if tx.Bucket([]byte(stableBucket)) == nil || tx.Bucket([]byte(logBucket)) == nil {
+			return errors.New("this program was built with a version of raft-boltdb that keeps the term or the log elsewhere")
 		}
 		return nil
 	})

@@ -1,8 +1,12 @@
 package bolt
 
 import (
+	"encoding/binary"
+
+	"github.com/hashicorp/go-msgpack/v2/codec"
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
 )
 
 // An append rewrites bolt's last leaf, and bolt splits no leaf of fewer than
@@ -43,20 +47,48 @@ func (b Log) GetLog(index uint64, e *raft.Log) error {
 	return err
 }
 
-// StoreLogs is raft.LogStore's.
+// record is what raft-boltdb reads as a raft.Log.
+type record struct {
+	Index, Term      uint64
+	Type             raft.LogType
+	Data, Extensions []byte
+}
+
+const recordOverhead = 80 // bytes, at most
+
+var (
+	// raft-boltdb makes a handle for each record, and so studies its type again.
+	msgpack codec.MsgpackHandle
+	spacer  = []byte{0x80} // a record without fields
+)
+
+// StoreLogs is raft.LogStore's. It writes what raft-boltdb would, but with less work and into fewer pages.
 func (b Log) StoreLogs(entries []*raft.Log) error {
-	records, size := make([]*raft.Log, 0, len(entries)+spacers), 0
+	return b.db.write(func(*raftboltdb.BoltStore) error {
+		return b.db.conn.Update(func(tx *bbolt.Tx) error { return put(tx.Bucket([]byte(logBucket)), entries) })
+	})
+}
+
+func put(log *bbolt.Bucket, entries []*raft.Log) error {
+	log.FillPercent = 1 // by default, half of each page is kept for keys that a log never has
+	var room [8]byte
+	key, size := uint64(0), 0
 	for _, e := range entries {
-		record := *e
-		record.Index *= keysPerEntry
-		records, size = append(records, &record), size+len(e.Data)
-	}
-	if last := records[len(records)-1].Index; size >= largeEntry {
-		for i := range uint64(spacers) {
-			records = append(records, &raft.Log{Index: last + 1 + i})
+		key, size = e.Index*keysPerEntry, size+len(e.Data)
+		value := make([]byte, 0, len(e.Data)+recordOverhead)
+		if err := codec.NewEncoderBytes(&value, &msgpack).Encode(&record{key, e.Term, e.Type, e.Data, e.Extensions}); err != nil {
+			return err
+		}
+		if err := log.Put(binary.BigEndian.AppendUint64(room[:0], key), value); err != nil {
+			return err
 		}
 	}
-	return b.db.write(func(store *raftboltdb.BoltStore) error { return store.StoreLogs(records) })
+	for i := uint64(1); i <= spacers && size >= largeEntry; i++ {
+		if err := log.Put(binary.BigEndian.AppendUint64(room[:0], key+i), spacer); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // DeleteRange is raft.LogStore's.
