@@ -14,6 +14,7 @@ import (
 
 	"hashkeep/internal/incarnation"
 	"hashkeep/internal/logonce"
+	"hashkeep/internal/nonblock"
 )
 
 // Config describes this node to the network.
@@ -203,7 +204,7 @@ func (n *Network) greeting() greeting {
 
 // adopt tracks conn, and gives it until the silence limit to finish greeting.
 func (n *Network) adopt(conn net.Conn, secure func(net.Conn, *tls.Config) *tls.Conn) (*Conn, error) {
-	socket := &socket{Conn: conn}
+	socket := &socket{Conn: nonblock.Wrap(conn)}
 	c := &Conn{stream: socket, socket: socket, stall: 3 * n.silence, onClose: n.forget}
 	n.mu.Lock()
 	defer n.mu.Unlock()

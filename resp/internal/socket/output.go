@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"hashkeep/internal/nonblock"
 )
 
 const (
@@ -57,7 +59,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 	}
 	rest := p
 	if empty {
-		n, err := write(c.fd, p)
+		n, err := nonblock.Write(c.fd, p)
 		if err == nil {
 			rest = p[n:]
 		} else if !errors.Is(err, syscall.EAGAIN) && !errors.Is(err, syscall.EINTR) {

@@ -15,6 +15,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"hashkeep/internal/nonblock"
 )
 
 // ErrWouldBlock is Read's answer inside Poll when no input is waiting. It is a
@@ -144,7 +146,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 		return 0, ErrWouldBlock
 	}
 	for {
-		n, err := read(c.fd, p)
+		n, err := nonblock.Read(c.fd, p)
 		switch {
 		case err == nil && n == 0:
 			return 0, io.EOF

@@ -1,21 +1,25 @@
 //go:build !race
 
-package socket
+package nonblock
 
 import (
 	"syscall"
 	"unsafe"
 )
 
-func read(fd int, p []byte) (int, error)  { return transfer(syscall.SYS_READ, fd, p) }
-func write(fd int, p []byte) (int, error) { return transfer(syscall.SYS_WRITE, fd, p) }
+// short bounds a call that the scheduler does not hear of, since it cannot interrupt one either.
+const short = 64 << 10
 
-// transfer keeps short calls from the scheduler. They cannot block, yet it
-// would often hand the processor to another thread while they run.
+// Read is syscall.Read for a socket that does not block.
+func Read(fd int, p []byte) (int, error) { return transfer(syscall.SYS_READ, fd, p) }
+
+// Write is syscall.Write for a socket that does not block.
+func Write(fd int, p []byte) (int, error) { return transfer(syscall.SYS_WRITE, fd, p) }
+
 func transfer(trap uintptr, fd int, p []byte) (int, error) {
 	var n uintptr
 	var errno syscall.Errno
-	if len(p) <= chunkBytes {
+	if len(p) <= short {
 		n, _, errno = syscall.RawSyscall(trap, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)))
 	} else {
 		n, _, errno = syscall.Syscall(trap, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)))
