@@ -122,6 +122,7 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 	}
 	x.ration()
 	for i := range e.Batches {
+		x.prefetchAcross(e.Batches, i)
 		results[rehearsed+i] = s.applyBatch(&e.Batches[i])
 	}
 	x.endRation()
