@@ -55,6 +55,14 @@ func (s *Store) ObserveReads(read func(key []byte, origin, client uint64)) {
 	s.effects.Read = read
 }
 
+// ObserveDenials has denied called, as an Observer's methods are, for the first
+// commands that each script's user was not allowed, in the words of ACL LOG.
+func (s *Store) ObserveDenials(denied func(reason, object, user string, origin, client uint64)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.effects.Denied = denied
+}
+
 // applyRehearsed comes before all else in its entry, so that it meets the very
 // state that the leader forked. It fills one of results for each batch.
 // fresh says that the state is still that one.

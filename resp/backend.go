@@ -1,11 +1,13 @@
 package resp
 
 import (
+	"sync/atomic"
 	"time"
 
 	"hashkeep/fsm"
 	"hashkeep/resp/internal/budget"
 	"hashkeep/resp/internal/pubsub"
+	"hashkeep/resp/internal/stats"
 	"hashkeep/resp/internal/tracking"
 	"hashkeep/resp/internal/waiting"
 )
@@ -21,7 +23,9 @@ type backend struct {
 	room     *waiting.Room
 	memory   *budget.Budget
 	budgets  budgetNode
-	quorum   *quorumWatch // nil unless the node has a Sentinel port
+	quorum   *quorumWatch                 // nil unless the node has a Sentinel port
+	sample   atomic.Pointer[stats.Sample] // nil unless HASHKEEP.TOP runs
+	denials  stats.Denials
 	started  time.Time
 	stall    time.Duration
 }

@@ -22,6 +22,9 @@ func aclCommands() []entry {
 		{run: onServer(listUsers((*acl.User).Name)), Spec: command.Spec{
 			Name: "acl|users", Arity: 2, Flags: flags | command.Admin, Group: group,
 			Summary: "Returns the names of this node's users."}},
+		{run: onServer(cmdACLLog), Spec: command.Spec{
+			Name: "acl|log", Arity: -2, Flags: flags | command.Admin, Group: group, Syntax: "[count|RESET]",
+			Summary: "Returns the latest wrong passwords and forbidden commands of this node's clients, or forgets them."}},
 		{run: onServer(cmdACLCat), Spec: command.Spec{
 			Name: "acl|cat", Arity: -2, Flags: flags, Group: group, Syntax: "[category]",
 			Summary: "Lists the categories of commands, or the commands of one."}},

@@ -106,7 +106,9 @@ func cmdClusterInfo(c *conn, _ [][]byte) {
 
 func cmdClusterMyID(c *conn, args [][]byte) { cmdSentinelMyID(c.srv, &c.out, args) }
 
-func cmdClusterMyShardID(c *conn, _ [][]byte) { c.out.String(publicID(c.srv.node.Status().ClusterID, "")) }
+func cmdClusterMyShardID(c *conn, _ [][]byte) {
+	c.out.String(publicID(c.srv.node.Status().ClusterID, ""))
+}
 
 func refuseTopologyChange(c *conn, args [][]byte) {
 	c.out.Error("ERR CLUSTER " + strings.ToUpper(string(args[1])) + " is refused: Hashkeep is one shard with all slots, " +

@@ -144,7 +144,7 @@ func (r *report) stats() {
 	r.subscriptions()
 	r.int("tracking_total_keys", int64(keys))
 	r.int("tracking_total_items", int64(pairs))
-	r.counters("total_error_replies")
+	r.counters("total_error_replies", "acl_access_denied_auth", "acl_access_denied_cmd", "acl_access_denied_key", "acl_access_denied_channel")
 	if queue := r.srv.cfg.LogQueue; queue != nil {
 		r.uint("log_lines_dropped", queue.Dropped())
 	}

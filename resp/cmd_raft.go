@@ -2,7 +2,9 @@ package resp
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
+	"log/slog"
 
 	"hashkeep/internal/admin"
 	"hashkeep/internal/command"
@@ -59,16 +61,21 @@ func cmdRaftAdd(c *conn, args [][]byte) {
 	if replica := len(args) == 5 && is(args[4], "nonvoter"); len(args) > 4 && !replica {
 		c.out.Error(errSyntax)
 	} else {
-		c.answer(c.srv.node.AddMember(admin.Peer{ID: string(args[2]), Addr: string(args[3])}, replica))
+		p := admin.Peer{ID: string(args[2]), Addr: string(args[3])}
+		c.answer(c.audit(c.srv.node.AddMember(p, replica), "a client added a member", slog.String("id", p.ID), slog.String("addr", p.Addr), slog.Bool("replica", replica)))
 	}
 }
 
-func cmdRaftRemove(c *conn, args [][]byte) { c.answer(c.srv.node.RemoveMember(string(args[2]))) }
+func cmdRaftRemove(c *conn, args [][]byte) {
+	id := string(args[2])
+	c.answer(c.audit(c.srv.node.RemoveMember(id), "a client removed a member", slog.String("id", id)))
+}
 
 func cmdRaftTransfer(c *conn, args [][]byte) {
 	if len(args) > 3 {
 		c.out.Error(errSyntax)
 	} else {
-		c.answer(c.srv.node.TransferLeader(string(bytes.Join(args[2:], nil))))
+		id := string(bytes.Join(args[2:], nil))
+		c.answer(c.audit(c.srv.node.TransferLeader(id), "a client had leadership handed over", slog.String("to", cmp.Or(id, "any voter"))))
 	}
 }

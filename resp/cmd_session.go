@@ -104,7 +104,7 @@ func cmdAuth(c *conn, args [][]byte) {
 		c.out.Error("ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
 	case !l.authed():
-		c.out.Error(errWrongPass)
+		c.wrongPassword(args, user)
 	default:
 		c.logIn(l)
 		c.out.OK()
@@ -115,6 +115,7 @@ func cmdAuth(c *conn, args [][]byte) {
 type greeting struct {
 	resp3 bool
 	name  *string
+	user  []byte // the name that came with a password
 	login login
 }
 
@@ -145,7 +146,7 @@ func parseHello(c *conn, args [][]byte, resp3 bool) (g greeting, problem string)
 		}
 	}
 	if g.login = c.login; credentials != nil {
-		g.login = c.srv.authenticate(credentials[0], credentials[1])
+		g.user, g.login = credentials[0], c.srv.authenticate(credentials[0], credentials[1])
 	}
 	switch {
 	case credentials != nil && !g.login.authed():
@@ -160,6 +161,10 @@ func parseHello(c *conn, args [][]byte, resp3 bool) (g greeting, problem string)
 
 func cmdHello(c *conn, args [][]byte) {
 	g, problem := parseHello(c, args, c.resp3)
+	if problem == errWrongPass {
+		c.wrongPassword(args, g.user)
+		return
+	}
 	if problem != "" {
 		c.out.Error(problem)
 		return

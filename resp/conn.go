@@ -6,6 +6,7 @@ import (
 	"errors"
 	"runtime/debug"
 
+	"hashkeep/internal/admin"
 	"hashkeep/resp/internal/guard"
 	"hashkeep/resp/internal/pipeline"
 	"hashkeep/resp/internal/pubsub"
@@ -25,6 +26,11 @@ type conn struct {
 	current *entry      // the last command
 	blocked *blockedPop // nil unless it waits for a blocking command
 	backup  backupStream
+
+	commands   uint64 // that were not rejected
+	monitoring bool
+	executing  bool           // it runs the commands of a transaction
+	busiest    *admin.Busiest // on its way from awaitSample to cmdTop
 
 	newcomer *list.Element // its place in Server.newcomers, if it is one
 	closed   chan struct{} // nil unless it began as a newcomer
@@ -49,6 +55,7 @@ func (c *conn) reset() {
 	c.cache.stop()
 	c.backup.end()
 	c.pipe.Session, c.resp3, c.replies, c.localReads = pipeline.Session{}, false, repliesOn, c.srv.cfg.LocalReads
+	c.monitoring = false
 	c.logIn(c.srv.anonymous())
 }
 
@@ -88,6 +95,7 @@ func (c *conn) close() {
 		_ = secure.CloseWrite()
 	}
 	_ = c.sock.Close()
+	c.linger()
 	c.srv.forget(c)
 }
 
@@ -216,7 +224,7 @@ func (c *conn) updateProfile() {
 	p.broadcast, p.brokenRedirect, p.redirect = c.cache.broadcast, c.cache.broken, c.cache.redirectID()
 	s := &c.subscriber
 	p.channels, p.patterns, p.shards = s.Len(pubsub.Channel), s.Len(pubsub.Pattern), s.Len(pubsub.Shard)
-	p.active = c.pipe.Active
+	p.active, p.commands, p.monitoring = c.pipe.Active, c.commands, c.monitoring
 	p.queued, p.queuedBytes = c.pipe.Tx.Size()
 	p.input, p.inputFree = c.in.held()
 	watched, watchedBytes := c.pipe.Watched()

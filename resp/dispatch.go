@@ -23,9 +23,12 @@ func (c *conn) dispatch(args [][]byte) {
 	if problem == "" {
 		problem = c.forbids(e)
 	}
+	sent := args
 	if problem == "" && c.limited() {
 		if problem = c.checkRules(e, args); problem == "" {
 			args = c.user.Scoped(&e.Spec, args)
+		} else {
+			c.denyCommand(e, args)
 		}
 	}
 	if problem == "" && e.Level > 1 {
@@ -39,6 +42,9 @@ func (c *conn) dispatch(args [][]byte) {
 	}
 	if problem == "" && !c.pipe.Empty() && c.mustFlushBefore(e, args) {
 		c.pipe.Flush(false)
+	}
+	if problem == "" && c.srv.watched() {
+		problem = c.watch(e, sent)
 	}
 	c.current = e
 	switch {
@@ -56,6 +62,9 @@ func (c *conn) dispatch(args [][]byte) {
 		c.pipe.Add(e.command(), args, c.cache.tracksReads(c.cache.marked))
 	default:
 		c.runLocal(e, args)
+	}
+	if problem == "" {
+		c.commands++
 	}
 	if c.muted() && c.blocked == nil {
 		c.advanceSkip()
@@ -128,7 +137,8 @@ func (c *conn) mustFlushBefore(e *entry, args [][]byte) bool {
 
 func (c *conn) runLocal(e *entry, args [][]byte) {
 	if e.commits && c.pipe.Tx != nil && c.pipe.Tx.Sound() {
-		whole := len(c.out.Buf)
+		whole, tx, db := len(c.out.Buf), c.pipe.Tx, c.pipe.DB
+		c.executing = true
 		c.pipe.Exec(e.command(), func(cmd *pipeline.Command, args [][]byte) {
 			if c.replyRoom() > 1 {
 				c.call(c.srv.table.all[cmd.ID], args, whole)
@@ -136,6 +146,9 @@ func (c *conn) runLocal(e *entry, args [][]byte) {
 				c.out.Error(c.replyLimitError())
 			}
 		})
+		if c.executing = false; c.srv.watched() {
+			c.watchExec(tx, db, e, args, whole)
+		}
 		return
 	}
 	if e.await != nil {

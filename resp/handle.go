@@ -31,6 +31,8 @@ type profile struct {
 
 	db                          byte
 	resp3, localReads, tracking bool
+	commands                    uint64
+	monitoring                  bool
 	broadcast, brokenRedirect   bool
 	redirect                    int64
 	channels, patterns, shards  int
@@ -113,9 +115,9 @@ func (h *handle) setLabel(label *string, value string) {
 func (h *handle) describe(now time.Duration) string {
 	p := h.profiled()
 	flags := ""
-	for i, set := range []bool{p.subscribed(), p.queued >= 0, h.at.room.Blocked(h.id), p.tracking, p.brokenRedirect, p.broadcast, p.localReads} {
+	for i, set := range []bool{p.monitoring, p.subscribed(), p.queued >= 0, h.at.room.Blocked(h.id), p.tracking, p.brokenRedirect, p.broadcast, p.localReads} {
 		if set {
-			flags += "PxbtRBr"[i : i+1]
+			flags += "OPxbtRBr"[i : i+1]
 		}
 	}
 	// Libraries insist on the buffer fields. Arguments lie in the query buffer, and
@@ -126,8 +128,8 @@ func (h *handle) describe(now time.Duration) string {
 		cmp.Or(flags, "N"), p.db, p.channels, p.patterns, p.shards, p.queued, p.watched) +
 		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
 			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
-		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
-			cmp.Or(p.last, "NULL"), p.user, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
+		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s tot-cmds=%d\n",
+			cmp.Or(p.last, "NULL"), p.user, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion, p.commands)
 }
 
 // slow describes a command of this connection for the slow log.

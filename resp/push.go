@@ -50,6 +50,10 @@ func (p *pusher) pushMessages(listening bool) {
 }
 
 func (p *pusher) deliver(d pubsub.Delivery, listening bool) {
+	if line, shown := d.Line(); shown {
+		p.out.Raw(line)
+		return
+	}
 	pattern, matched := d.Pattern()
 	switch {
 	case d.Kind == pubsub.Prefix && !d.Redirected():

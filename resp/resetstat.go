@@ -21,6 +21,9 @@ func (s *Server) count() *counts {
 		"expired_subkeys": data.ExpiredFields, "expired_keys": data.ExpiredKeys, "evicted_clients": s.memory.Evicted.Load(),
 		"keyspace_hits": data.Hits, "keyspace_misses": data.Misses,
 	}}
+	for name, reason := range map[string]string{"auth": "auth", "cmd": "command", "key": "key", "channel": "channel"} {
+		c.stats["acl_access_denied_"+name] = s.denials.Count(reason)
+	}
 	for _, n := range errors {
 		c.stats["total_error_replies"] += n
 	}

@@ -76,6 +76,8 @@ func NewServer(cfg Config, node Node, store *fsm.Store) *Server {
 	store.Listen(s.hub)
 	store.Observe(observer{&s.backend})
 	store.ObserveReads(s.tracking.KeyRead)
+	store.ObserveDenials(s.scriptDenied)
+	store.OnSweep(s.swept)
 	if cfg.Metrics != nil {
 		s.registerMetrics(cfg.Metrics)
 	}

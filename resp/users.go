@@ -107,8 +107,12 @@ func (c *conn) adoptUsers() bool {
 	changed := user.Encoded() != c.user.Encoded()
 	c.logIn(login{user, users})
 	c.pipe.Tx.Each(func(cmd *pipeline.Command, args [][]byte) {
+		denied := user.Check(cmd.Spec, args) != acl.Allowed
+		if denied {
+			c.denyCommand(c.srv.table.all[cmd.ID], args)
+		}
 		// A command of an index was queued with the patterns of its time.
-		if user.Check(cmd.Spec, args) != acl.Allowed || changed && user.Limits(cmd.Spec) {
+		if denied || changed && user.Limits(cmd.Spec) {
 			c.pipe.Tx.Abort()
 		}
 	})
@@ -120,6 +124,9 @@ func (c *conn) mayKeepWaiting(user *acl.User) bool {
 		if slices.ContainsFunc(c.subscriber.Names(kind), func(name string) bool { return !user.AllowsChannel([]byte(name), kind == pubsub.Pattern) }) {
 			return false
 		}
+	}
+	if c.monitoring && user.Check(&c.srv.table.byName["monitor"].Spec, [][]byte{[]byte("monitor")}) != acl.Allowed {
+		return false
 	}
 	if c.blocked == nil {
 		return true

@@ -76,10 +76,10 @@ func (r *Rules) Check(spec *command.Spec, args [][]byte) Verdict {
 
 // judge is Check without the selectors.
 func (r *Rules) judge(spec *command.Spec, args [][]byte) Verdict {
-	switch {
-	case !r.allowsCommand(spec, args):
+	if !r.allowsCommand(spec, args) {
 		return DeniedCommand
-	case !r.allowsKeys(spec, args):
+	}
+	if _, denied := r.deniedKey(spec, args); denied {
 		return DeniedKey
 	}
 	channels, patterns := channelsOf(spec.Rights, args)
@@ -104,23 +104,26 @@ func (r *Rules) mayRun(spec *command.Spec) bool {
 	return r.allowsCommand(spec, nil) || slices.ContainsFunc(r.selectors, func(s *Rules) bool { return s.mayRun(spec) })
 }
 
-func (r *Rules) allowsKeys(spec *command.Spec, args [][]byte) bool {
+var allKeys = []byte(everything)
+
+// deniedKey returns the first key of a command that the patterns do not allow.
+func (r *Rules) deniedKey(spec *command.Spec, args [][]byte) (key []byte, denied bool) {
 	switch spec.Rights {
 	case command.ToReadAll:
-		return r.allowsAllKeys(reads)
+		return allKeys, !r.allowsAllKeys(reads)
 	case command.ToWriteAll:
-		return r.allowsAllKeys(writes)
+		return allKeys, !r.allowsAllKeys(writes)
 	}
 	var room [8][]byte
 	need, others := needsOf(spec.Rights, args)
 	for _, key := range spec.AppendKeys(room[:0], args) {
 		// As in Redis, one pattern must give all that the command needs.
 		if !slices.ContainsFunc(r.keys, func(k keyRule) bool { return k.allows&need == need && glob.Match(k.pattern, key) }) {
-			return false
+			return key, true
 		}
 		need = others
 	}
-	return true
+	return nil, false
 }
 
 func (r *Rules) allowsAllKeys(need access) bool {

@@ -31,7 +31,7 @@ type hour struct {
 }
 
 func (h *hour) follow(p pulse) {
-	if h.leaderless = h.leaderless || p.Leader == ""; p.Millis < h.due {
+	if h.leaderless = h.leaderless || p.Leader == ""; p.Millis < h.due || p.Loading {
 		return
 	}
 	errors, latency := h.cfg.Replies()

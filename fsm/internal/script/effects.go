@@ -14,6 +14,7 @@ const (
 	effectEval               // the body of a script, to be stored
 	effectLoaded             // likewise, from SCRIPT LOAD
 	effectAuthor             // the user and the address behind the writes that follow
+	effectDenied             // the reason, the object and the user of a command that was not allowed
 )
 
 func appendEffect(dst []byte, tag, db byte, args [][]byte) []byte {
@@ -31,7 +32,7 @@ func Check(effects []byte) error {
 	r := codec.NewReader(effects)
 	for r.Len() > 0 && r.Err() == nil {
 		tag := r.Byte()
-		if op.Decode(&r); tag > effectAuthor || op.Kind != batch.Command {
+		if op.Decode(&r); tag > effectDenied || op.Kind != batch.Command || tag == effectDenied && len(op.Args) != 3 {
 			r.Fail()
 		}
 	}
@@ -43,6 +44,8 @@ type Applier struct {
 	// Read, if not nil, hears of the keys that a tracking client's script read,
 	// in their place among the changes.
 	Read func(key []byte, sender, client uint64)
+	// Denied, if not nil, hears of the commands that a script was not allowed.
+	Denied func(reason, object, user string, sender, client uint64)
 
 	args    [8][]byte
 	replies [256]byte
@@ -72,6 +75,10 @@ func (a *Applier) Apply(x *commands.Context, effects []byte, seed uint64) {
 			x.StoreScript(op.Args[0], keyspace.FromEval)
 		case effectLoaded:
 			x.StoreScript(op.Args[0], keyspace.FromLoad)
+		case effectDenied:
+			if a.Denied != nil {
+				a.Denied(string(op.Args[0]), string(op.Args[1]), string(op.Args[2]), x.Sender, x.Client)
+			}
 		case effectAuthor:
 			x.Author = batch.Author{User: op.Args[0], Addr: op.Args[len(op.Args)-1]}
 		}

@@ -37,6 +37,7 @@ type host struct {
 	stored   int64         // the step's, when the script began
 	wrote    time.Duration // likewise
 	until    time.Time     // the script's deadline
+	denials  int           // that it has logged
 	problem  string        // why the script was stopped from here
 
 	keys [][]byte
@@ -51,7 +52,7 @@ func (h *host) begin(readOnly, full bool) {
 	}
 	h.readOnly, h.full, h.start, h.problem = readOnly, full, h.save(), ""
 	h.stored, h.wrote = h.step.stored, h.step.wrote
-	h.Clock.told = false
+	h.Clock.told, h.denials = false, 0
 	h.inner.Select(h.outer.Selected())
 }
 

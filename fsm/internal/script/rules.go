@@ -44,5 +44,18 @@ func (h *host) denies(spec *command.Spec, args [][]byte) bool {
 	case acl.DeniedChannel:
 		h.inner.Fail(prefix + "publish to the channel mentioned in the command")
 	}
+	h.logDenial(spec, args)
 	return true
+}
+
+// logDenial makes an effect of a denial, for the ACL LOG of the client's own node.
+func (h *host) logDenial(spec *command.Spec, args [][]byte) {
+	const level, most, mostBytes = 3, 8, 1024
+	if h.denials++; h.inner.Level < level || h.denials > most {
+		return
+	}
+	reason, object := h.rules.Denial(spec, args)
+	if denial := [][]byte{[]byte(reason), []byte(object[:min(len(object), mostBytes)]), []byte(h.rules.Name())}; 2*sizeOf(denial) < h.logRoom() {
+		h.effects = appendEffect(h.effects, effectDenied, 0, denial)
+	}
 }

@@ -10,7 +10,6 @@ export function showHour() {
   const now = hour.pulses.at(-1).millis;
   // A node that has just started would fill only a sliver of an hour.
   const minutes = [6, 12, 30, 60].find((n) => n * MINUTE >= now - hour.pulses[0].millis);
-  byId("span").textContent = minutes === 60 ? "The last hour" : `The last ${minutes} minutes, and later up to an hour`;
   const [unit, size] = sizeUnit(Math.max(...hour.pulses.map((p) => p.used_memory)));
   const samples = hour.intervals((a, b, rate) => ({
     writes: rate("writes"),

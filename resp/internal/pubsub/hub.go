@@ -48,9 +48,10 @@ type topic struct {
 type Hub struct {
 	inbox
 	// Counts follows the subscriptions, prefixes aside. It can be replaced before the first.
-	Counts *audience.Table
-	limit  int
-	held   atomic.Int64 // by the subscribers' queues
+	Counts    *audience.Table
+	limit     int
+	monitored atomic.Bool  // monitors is not empty
+	held      atomic.Int64 // by the subscribers' queues
 
 	// A change of the topics takes topicsMu after mu. Either is enough to read
 	// them, so Len does not wait for a delivery.
@@ -58,16 +59,18 @@ type Hub struct {
 	topics   [kinds]map[string]*topic
 	peaks    [kinds]lean.Peak
 
-	mu      sync.Mutex
-	members map[*Subscriber]struct{}
-	tallies map[uint64]*Tally // by client
-	asleep  []*Subscriber     // those that have news, and are yet to be woken
+	mu       sync.Mutex
+	members  map[*Subscriber]struct{}
+	monitors map[*Subscriber]struct{}
+	tallies  map[uint64]*Tally // by client
+	asleep   []*Subscriber     // those that have news, and are yet to be woken
 }
 
 // New returns a hub for the node whose batches carry origin. The queues of all
 // subscribers together take about limit bytes at most.
 func New(origin uint64, limit int) *Hub {
 	h := &Hub{Counts: new(audience.Table), limit: limit, members: map[*Subscriber]struct{}{}, tallies: map[uint64]*Tally{}}
+	h.monitors = map[*Subscriber]struct{}{}
 	h.origin, h.room, h.flush = origin, max(limit, minInboxBytes), h.Flush
 	for kind := range kinds {
 		h.topics[kind] = map[string]*topic{}
@@ -177,6 +180,7 @@ func (h *Hub) Clear(s *Subscriber) {
 			h.remove(s, t)
 		}
 	}
+	h.endMonitor(s)
 	h.discard(s)
 	delete(h.members, s)
 }

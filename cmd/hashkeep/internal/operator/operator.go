@@ -18,7 +18,7 @@ import (
 // Commands returns the operator's commands.
 func Commands() []*cli.Command {
 	return []*cli.Command{
-		statusCommand(), memberCommand(), leaderCommand(),
+		statusCommand(), topCommand(), memberCommand(), leaderCommand(),
 		backupCommand(), restoreCommand(), importCommand(), exportCommand(),
 		recoverCommand(), healthCommand(),
 	}
