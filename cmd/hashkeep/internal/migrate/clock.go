@@ -96,6 +96,14 @@ func (s *Side) Align(cluster *Side) (notes []string) {
 	return notes
 }
 
+// Blind warns of a clock that deadlines depend on, and that could not be read.
+func (s *Side) Blind() []string {
+	if srv := s.servers[0]; !srv.clock.known {
+		return []string{fmt.Sprintf("The clock of %s is taken to be right, since this user may run neither INFO nor TIME there.", srv.Target.Addr)}
+	}
+	return nil
+}
+
 // now returns the time on the reference clock, in Unix milliseconds.
 func (s *Side) now() int64 { return localTime().Add(s.reference.lead).UnixMilli() }
 

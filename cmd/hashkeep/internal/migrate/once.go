@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -35,7 +36,7 @@ func (s *Server) Databases(ctx context.Context) ([]int, error) { return s.Side.d
 
 // Align sets the source's clocks against the cluster's, and notes what bears on the time of its data.
 func (s *Server) Align() {
-	for _, text := range append(s.Side.Align(s.Cluster), s.Side.freshness()...) {
+	for _, text := range slices.Concat(s.Side.Align(s.Cluster), s.Cluster.Blind(), s.Side.freshness()) {
 		s.Note(text)
 	}
 }

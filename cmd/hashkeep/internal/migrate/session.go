@@ -84,7 +84,7 @@ func (s *session) connect(ctx context.Context, fail func(error)) (err error) {
 	if s.Export {
 		cluster, other = other, cluster
 	}
-	for _, text := range append(other.Align(cluster), s.source.freshness()...) {
+	for _, text := range slices.Concat(other.Align(cluster), s.target.Blind(), s.source.freshness()) {
 		s.Note(text)
 	}
 	if err := s.chooseRoutes(ctx); err != nil {

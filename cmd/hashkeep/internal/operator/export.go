@@ -135,7 +135,7 @@ func (ex *exporter) copyOnce(ctx context.Context, to *migrate.Endpoint) error {
 	if err := ex.chooseRoutes(ctx, source, target); err != nil {
 		return err
 	}
-	for _, text := range target.Align(source.Side) {
+	for _, text := range append(target.Align(source.Side), target.Blind()...) {
 		ex.line.Note(text)
 	}
 	var lost []string // the first is enough
