@@ -57,6 +57,17 @@ func fill(t testcluster.T, addr string, count int) {
 	})
 }
 
+// fillUnlike is fill with names of the same length, of which no two are the same.
+func fillUnlike(t testcluster.T, addr string, count int) {
+	forEachKey(t, addr, count, ":10\r\n", func(w io.Writer, i int) {
+		words := []string{"HSET", fmt.Sprintf("k:%012d", i)}
+		for f := range 10 {
+			words = append(words, fmt.Sprintf("%05s%d", strconv.FormatInt(int64(i), 36), f), fmt.Sprintf("v%014d%d", i, f))
+		}
+		_, _ = io.WriteString(w, encode(words...))
+	})
+}
+
 // addLoadField gives each hash the field that load uses. Otherwise the reads of
 // a large keyspace would miss, and its writes would make it grow.
 func addLoadField(t testcluster.T, addr string, count int) {
@@ -88,6 +99,8 @@ func forEachKey(t testcluster.T, addr string, count int, reply string, request f
 
 func memory(t testcluster.T, binary string, stores []string) {
 	compareGrowth(t, binary, stores, "hashes of ten 16-byte values", fill)
+	fmt.Println()
+	compareGrowth(t, binary, stores, "such hashes whose field names all differ", fillUnlike)
 	within(t, func(t testcluster.T) { idle(t, startCluster(t, binary, stores[0]).Leader()) })
 }
 

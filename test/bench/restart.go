@@ -11,7 +11,7 @@ import (
 
 const (
 	// leastLog is the default of --snapshot-bytes. A snapshot is due once the log
-	// after the last one is as large as both this and that snapshot.
+	// after the last one is as large as both this and half of that snapshot.
 	leastLog = 64 * mebibyte
 	// The node is killed at nearlyDue times that size, and must begin a snapshot by overdue times it.
 	nearlyDue, overdue = 0.97, 1.02
@@ -25,7 +25,9 @@ const (
 // itself, so a cluster of one shows the same work and is filled much sooner.
 func restart(t testcluster.T, binary string, stores []string) {
 	keys := 10 * *hashes
-	fmt.Printf("Seconds until a killed node with %d hashes is ready:\n\n", keys)
+	var rdb float64
+	within(t, func(t testcluster.T) { _, rdb = recoverRedis(t, keys) })
+	fmt.Printf("Seconds until a killed node with %d hashes is ready, and their ratio to the %.2f in which Redis loads its RDB file:\n\n", keys, rdb)
 	fmt.Println("| log store | snapshot MiB | just after a snapshot | log MiB | writes in it | just before the next |\n| --- | ---: | ---: | ---: | ---: | ---: |")
 	for _, store := range stores {
 		within(t, func(t testcluster.T) {
@@ -37,7 +39,7 @@ func restart(t testcluster.T, binary string, stores []string) {
 			begun := func() bool { return snapshotting(n) || n.Number("raft_snapshot_index") != index }
 			best := timeRestart(t, n, keys)
 
-			due := max(leastLog, snapshot*mebibyte)
+			due := max(leastLog, snapshot*mebibyte/2)
 			writes, size := growLog(t, n, keys, nearlyDue*due)
 			if begun() {
 				t.Fatalf("a snapshot began before the log had %.0f MiB", due/mebibyte)
@@ -51,7 +53,7 @@ func restart(t testcluster.T, binary string, stores []string) {
 				}
 				return nil
 			})
-			fmt.Printf("| %s | %.0f | %.2f | %.0f | %d | %.2f |\n", store, snapshot, best, size/mebibyte, writes, worst)
+			fmt.Printf("| %s | %.0f | %.2f (%.2f) | %.0f | %d | %.2f (%.2f) |\n", store, snapshot, best, best/rdb, size/mebibyte, writes, worst, worst/rdb)
 		})
 	}
 }

@@ -83,6 +83,7 @@ func (w *pacedWriter) Write(p []byte) (int, error) {
 func (c *Compactor) Run() {
 	for monotonic.Sleep(housePause, c.Machine.Stop) {
 		c.Machine.Folder.Log.SaveCommitted()
+		c.Machine.Folder.Log.Rest()
 		var err error
 		if c.due() {
 			err = c.Snapshot()
@@ -94,16 +95,16 @@ func (c *Compactor) Run() {
 	}
 }
 
-// due also waits for a log of the last snapshot's size, so that snapshots cost
-// each write the same however much data there is. Work counts as log, since
-// a restart would repeat it.
+// due also waits for a log of half the last snapshot's size, so that snapshots cost
+// each write the same however much data there is. A longer one would take several times as
+// long to replay as the snapshot takes to load. Work counts as log, since a restart would repeat it.
 func (c *Compactor) due() bool {
 	log, last := c.Machine.Folder.Log, c.Machine.Folder.Snapshots.Latest()
 	entries, size := log.After(last.Index)
 	pendingEntries, pendingSize := log.After(max(last.Index, c.Machine.Store.Applied()))
 	entries, size = entries-min(entries, pendingEntries), size-pendingSize
 	size += (c.Machine.Store.Work() - c.worked.Load()) / workPerByte
-	return (size >= c.MaxBytes || entries >= c.MaxEntries) && size+int64(entries)*entryCost >= last.Size
+	return (size >= c.MaxBytes || entries >= c.MaxEntries) && size+int64(entries)*entryCost >= last.Size/2
 }
 
 // compact deletes the log that is no longer needed, in steps between which appends go on.

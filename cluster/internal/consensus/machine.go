@@ -73,17 +73,14 @@ func (m *Machine) Load(through uint64) error {
 			return err
 		}
 	}
-	for index := m.Store.Applied() + 1; index <= min(through, m.Folder.Log.Last()); index++ {
-		select {
-		case <-m.Stop:
+	for e, err := range readAhead(m.Folder.Log.Read, m.Store.Applied()+1, min(through, m.Folder.Log.Last())) {
+		if notify.Closed(m.Stop) {
 			return ErrStopping
-		default:
 		}
-		var e raft.Log
-		if err := m.Folder.Log.Read(index, &e); err != nil {
-			return err
+		if err == nil {
+			_, err = m.apply(e)
 		}
-		if _, err := m.apply(&e); err != nil {
+		if err != nil {
 			return err
 		}
 	}

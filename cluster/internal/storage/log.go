@@ -26,6 +26,8 @@ const (
 	cacheEntries = 512
 	// Until the first append, what scan has read stays too, for the replay that follows.
 	replayBytes = 64 << 20
+	// A log that has not grown in so many calls of Rest keeps only so much.
+	restingCalls, restingBytes = 5, 64 << 10
 )
 
 // logStore is raft-boltdb or raft-wal.
@@ -68,6 +70,9 @@ type Log struct {
 	start int64   // the same up to the start of the first
 	// cache is the log's end. It includes every entry that is not yet durable.
 	cache []raft.Log
+	// Rest has found rests times in a row that the log ends at restsAt.
+	restsAt uint64
+	rests   int
 }
 
 func newLog(store logStore, path string, marks *progress, d *disk.Disk, opts Options) *Log {
@@ -133,6 +138,17 @@ func (l *Log) trimCache(keep, maxEntries int, maxBytes int64) {
 	}
 	if dropped > maxEntries {
 		l.cache = slices.Clone(l.cache) // lets go of the long array
+	}
+}
+
+// Rest is called at a steady pace once the log has been replayed. It lets an idle node give back most of the cache.
+func (l *Log) Rest() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if _, last := l.boundsLocked(); last != l.restsAt || l.durable.Load() < last {
+		l.restsAt, l.rests = last, 0
+	} else if l.rests++; l.rests == restingCalls {
+		l.trimCache(1, cacheEntries, restingBytes) // Raft goes on reading the last entry
 	}
 }
 

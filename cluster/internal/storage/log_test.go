@@ -177,3 +177,18 @@ func TestHangOnTheProgressFileCountsAsAHungDisk(t *testing.T) {
 	b.Log.marks.mu.Unlock()
 	must(t, <-done)
 }
+
+func TestOnlyAnIdleLogGivesUpItsCache(t *testing.T) {
+	b := newBench(t, WAL)
+	for index := uint64(1); index <= 2*restingCalls; index++ {
+		must(t, b.Log.StoreLog(&raft.Log{Index: index, Term: 1, Data: make([]byte, restingBytes+1)}))
+		b.Log.Rest()
+	}
+	busy := len(b.Log.cache)
+	for range restingCalls {
+		b.Log.Rest()
+	}
+	if idle := len(b.Log.cache); busy != 2*restingCalls || idle != 1 || !b.Log.Holds(1, 1) {
+		t.Errorf("%d entries were cached, and then %d", busy, idle)
+	}
+}
