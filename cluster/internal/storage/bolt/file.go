@@ -102,6 +102,7 @@ func walkBucket(b *bbolt.Bucket) error {
 			return errors.New("its keys are out of order")
 		}
 		previous = key
+		readAhead(value)
 		return nil
 	})
 }
