@@ -3,15 +3,16 @@ package main
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 
 	"hashkeep/test/internal/testcluster"
 )
 
-// One cluster can be a little faster than its twin for as long as it lives, so
+// One cluster can be a tenth faster than its twin for as long as it lives, so
 // both are replaced after so many rounds.
-const clusterRounds = 10
+const clusterRounds = 4
 
 // contest is one row of the throughput table, in both clusters.
 type contest struct {
@@ -49,8 +50,8 @@ func againstRival(t testcluster.T, binary string, stores []string) {
 			})
 		}
 		fmt.Printf("--log-store %s against %s, %d rounds:\n\n", store, strings.TrimSpace(name+" "+*against), *rounds)
-		fmt.Println("| clients × pipeline | at | rival, requests/s | current, requests/s | current / rival: median (95% interval) | over all turns |")
-		fmt.Println("| --- | --- | ---: | ---: | ---: | ---: |")
+		fmt.Println("| clients × pipeline | at | rival, requests/s | current, requests/s | current / rival: median (95% interval) | over all turns | slowest request, ms: rival | current |")
+		fmt.Println("| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: |")
 		for _, c := range contests {
 			c.print()
 		}
@@ -59,9 +60,15 @@ func againstRival(t testcluster.T, binary string, stores []string) {
 }
 
 func compete(t testcluster.T, contests []*contest, current, rival *testcluster.Cluster, rounds int) {
-	for _, c := range []*testcluster.Cluster{current, rival} {
-		defer forbidElections(t, c)()
-		load{write, 50, 16}.run(t, c.Leader().Addr, 3*keySpace, keySpace) // so that reads find nearly every key
+	defer forbidElections(t, current)()
+	defer forbidElections(t, rival)()
+	// So that reads find nearly every key. It goes in short turns: a cluster that waited
+	// for a second would give its spare memory back, and pay for that in the first rows.
+	const steps = 10
+	for range steps {
+		for _, c := range []*testcluster.Cluster{current, rival} {
+			load{write, 50, 16}.run(t, c.Leader().Addr, 3*keySpace/steps, keySpace)
+		}
 	}
 	for _, c := range contests {
 		node := (*testcluster.Cluster).Follower
@@ -74,6 +81,9 @@ func compete(t testcluster.T, contests []*contest, current, rival *testcluster.C
 			requests := min(c.calibrate(t, c.current.addr, keySpace), c.calibrate(t, c.rival.addr, keySpace))
 			c.current.requests, c.rival.requests = requests, requests
 		}
+		if rand.IntN(2) == 0 {
+			slices.Reverse(both)
+		}
 		for range rounds {
 			for _, g := range both {
 				g.samples = append(g.samples, c.run(t, g.addr, g.requests, keySpace))
@@ -84,12 +94,24 @@ func compete(t testcluster.T, contests []*contest, current, rival *testcluster.C
 }
 
 // print gives the ratio over all turns too, since a median hides what is rare and slow, as snapshots are.
+// The interval goes by pairs of clusters, because the rounds of one pair share its luck.
 func (c *contest) print() {
 	rate := func(s sample) float64 { return s.rate }
 	r := ratios(c.current.samples, c.rival.samples)
-	low, high := medianInterval(r)
-	fmt.Printf("| %v | %.0f | %.0f | %.3f (%.3f–%.3f) | %.3f |\n", c, medianOf(c.rival.samples, rate), medianOf(c.current.samples, rate),
-		median(r), low, high, c.rival.seconds()/c.current.seconds())
+	var pairs []float64
+	for rounds := range slices.Chunk(r, clusterRounds) {
+		pairs = append(pairs, median(rounds))
+	}
+	low, high := medianInterval(pairs)
+	fmt.Printf("| %v | %.0f | %.0f | %.3f (%.3f–%.3f) | %.3f | %.0f | %.0f |\n", c, medianOf(c.rival.samples, rate), medianOf(c.current.samples, rate),
+		median(r), low, high, c.rival.seconds()/c.current.seconds(), c.rival.slowest(), c.current.slowest())
+}
+
+func (g *target) slowest() (ms float64) {
+	for _, s := range g.samples {
+		ms = max(ms, s.worst)
+	}
+	return ms
 }
 
 func (g *target) seconds() (sum float64) {
