@@ -33,7 +33,7 @@ func (s *Server) swept(sweep fsm.Sweep) {
 	if c := s.client(sweep.Client); own && c != nil && sweep.User == "" { // below level 3 the log does not say
 		sweep.User, sweep.Addr = c.profiled().user, c.sock.RemoteAddr().String()
 	}
-	s.cfg.Logger.Warn("a client replaced data wholesale", "command", sweep.Command, "index", sweep.Index,
+	s.cfg.Logger.Warn("a client flushed, swapped or restored data", "command", sweep.Command, "index", sweep.Index,
 		"user", cmp.Or(sweep.User, "(unknown here)"), "client", cmp.Or(sweep.Addr, "(unknown here)"))
 	s.cfg.Journal.Tally(journal.Warn, "A client ran "+sweep.Command)
 }

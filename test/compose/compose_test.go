@@ -98,6 +98,10 @@ func killLeader(t *testing.T) {
 	survivors := Others(leader.Service)
 	expect(t, survivors[0], "HGET user:1 name", "Ada")
 	expect(t, survivors[1], "HINCRBY user:1 visits 1", "2")
+	status := must[string](t)(Run("docker", "exec", must[Container](t)(Find(survivors[0])).ID, "hashkeep", "status"))
+	if !strings.Contains(status, "no answer since") || strings.Contains(status, "lookup") {
+		t.Errorf("a stopped container is not shown as down:\n%s", status)
+	}
 	if err := leader.Start(); err != nil {
 		t.Fatal(err)
 	}
