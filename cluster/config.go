@@ -43,6 +43,11 @@ type Config struct {
 	// A snapshot is due after this much log, and a quarter of it stays behind.
 	SnapshotBytes   int64
 	SnapshotEntries uint64
+	// History is how far back the node can go, or 0 for not at all. Its files take
+	// at most HistoryBytes, and lie in HistoryDir.
+	History      time.Duration
+	HistoryBytes int64
+	HistoryDir   string
 	// MemoryLimit is the memory that the process has, or 0 if that is unknown.
 	// MaxMemory and ScriptMemory default to parts of the smallest voter's.
 	MemoryLimit uint64

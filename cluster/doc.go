@@ -3,6 +3,7 @@
 //
 //	consensus   Raft, the machine that it drives, and when a node stands
 //	storage     the data folder
+//	recorder    the history
 //	leader      what a node does while it leads
 //	lease       when the leader may read from memory
 //	progress    what the leader knows of its followers

@@ -76,6 +76,9 @@ func (m *metrics) register(n *Node) error {
 	} {
 		errs = append(errs, n.cfg.Metrics.Register(c))
 	}
+	for _, c := range n.historyMetrics() {
+		errs = append(errs, n.cfg.Metrics.Register(c))
+	}
 	return errors.Join(errs...)
 }
 

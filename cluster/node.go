@@ -149,6 +149,7 @@ func (n *Node) wire() (err error) {
 		Store: n.store, Folder: n.folder, Memory: limits.Memory(n.cfg.MemoryLimit), MaxLevel: n.cfg.MaxLevel, Stop: n.stopped,
 		Snapshotting: notify.NewTurn(), OnApplied: n.applied, OnReconfigured: n.reconfigured, OnFailed: n.fail,
 	}
+	n.wireHistory()
 	n.compactor = &consensus.Compactor{
 		MaxBytes: n.cfg.SnapshotBytes, MaxEntries: n.cfg.SnapshotEntries, Machine: n.machine, Group: &n.raft, Log: n.logOnce,
 		Took: n.metrics.snapshotTime, Failures: n.metrics.snapshotFailures,
@@ -177,6 +178,7 @@ func (n *Node) start() error {
 	if err := n.folder.Load(); err != nil {
 		return err
 	}
+	n.workers.Go(n.keepHistory)
 	if err := n.machine.Open(); err != nil {
 		return err
 	}

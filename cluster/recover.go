@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -47,6 +48,7 @@ func Recover(dir string) error {
 		// The identity first: a node that leads alone must never meet its old peers.
 		index := max(m.Store.Applied(), m.Folder.Log.Last()) + 1
 		err := m.Folder.Update(func(id *storage.Identity) {
+			id.FirstCluster, id.RecoveredAt = cmp.Or(id.FirstCluster, id.Cluster), index
 			id.Cluster, id.CatchingUp, id.Removed, id.Disputed, id.MemberAt = founding.NewClusterID(), false, false, "", index
 			id.Incarnations, id.CopyOf = incarnation.Record{}, ""
 		})
@@ -59,7 +61,20 @@ func Recover(dir string) error {
 
 // withWholeLog applies even the entries that are not known to be committed:
 // the lost majority may have acknowledged them.
-func withWholeLog(dir string, use func(m *consensus.Machine, committed uint64) error) (err error) {
+func withWholeLog(dir string, use func(m *consensus.Machine, committed uint64) error) error {
+	return withFolder(dir, func(m *consensus.Machine, committed uint64) error {
+		if err := m.Load(math.MaxUint64); err != nil {
+			return err
+		}
+		if m.Store.Applied() == 0 {
+			return fmt.Errorf("%s holds no data: recover from another node's folder", dir)
+		}
+		return use(m, committed)
+	})
+}
+
+// withFolder gives use a machine that has yet to load a stopped node's folder.
+func withFolder(dir string, use func(m *consensus.Machine, committed uint64) error) (err error) {
 	folder, err := storage.Open(storage.Options{
 		Dir: dir, MaxLevel: fsm.MaxLevel, Logger: slog.Default(), Patience: time.Minute, Damaged: func(error) {}, Synced: func(time.Duration) {},
 	})
@@ -71,12 +86,5 @@ func withWholeLog(dir string, use func(m *consensus.Machine, committed uint64) e
 		return err
 	}
 	committed := max(folder.Log.Committed(), folder.Snapshots.Latest().Index)
-	m := &consensus.Machine{Store: fsm.New(), Folder: folder, MaxLevel: fsm.MaxLevel}
-	if err := m.Load(math.MaxUint64); err != nil {
-		return err
-	}
-	if m.Store.Applied() == 0 {
-		return fmt.Errorf("%s holds no data: recover from another node's folder", dir)
-	}
-	return use(m, committed)
+	return use(&consensus.Machine{Store: fsm.New(), Folder: folder, MaxLevel: fsm.MaxLevel}, committed)
 }

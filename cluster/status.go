@@ -22,6 +22,8 @@ func (n *Node) Status() admin.Node {
 		LogStore: id.LogStore, Loading: !n.machine.Loaded(), CatchingUp: n.catchingUp.Load(), Snapshotting: n.machine.Snapshotting.Taken(),
 		Level: n.level(), SupportedLevel: fsm.MaxLevel, Stall: n.stall(),
 	}
+	past := n.machine.History.Status()
+	s.HistorySince, s.HistoryBytes, s.HistoryError = past.Since, past.Bytes, past.Problem
 	if err := n.folder.Trouble(); err != nil {
 		s.DiskError = err.Error()
 	}

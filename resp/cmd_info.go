@@ -132,6 +132,7 @@ func (r *report) persistence() {
 	r.flag("aof_enabled", true)
 	r.text("aof_last_write_status", status)
 	r.int("aof_current_size", r.node.LogBytes)
+	r.history()
 }
 
 func (r *report) stats() {

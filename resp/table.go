@@ -92,7 +92,7 @@ func newTable() *table {
 	declared := slices.Concat(sessionCommands(), transactionCommands(), clientCommands(), trackingCommands(),
 		pubsubCommands(), replyCommands(), replicationCommands(),
 		introspectionCommands(), infoCommands(), configCommands(), slowlogCommands(), raftCommands(), backupCommands())
-	declared = slices.Concat(declared, scriptCommands(), unblockCommands(), aclCommands(), monitorCommands(), clusterCommands())
+	declared = slices.Concat(declared, scriptCommands(), unblockCommands(), aclCommands(), historyCommands(), monitorCommands(), clusterCommands())
 	for _, spec := range fsm.Commands() {
 		declared = append(declared, entry{Spec: *spec, mode: data})
 	}

@@ -43,6 +43,11 @@ type Node struct {
 	// program that knows only level 1.
 	Level          uint64 `json:"level"`
 	SupportedLevel uint64 `json:"supported_level"`
+	// HistorySince is the time, in Unix milliseconds, from which the node's history
+	// has no gap. It is 0 while none is recorded, and HistoryError may say why.
+	HistorySince int64  `json:"history_since_ms"`
+	HistoryBytes int64  `json:"history_bytes"`
+	HistoryError string `json:"history_error,omitempty"`
 }
 
 // Member is one row of a cluster's status.

@@ -16,8 +16,11 @@ type Point struct {
 	span  Span
 }
 
-// Stamp prints a time of the log in the local zone, as the flag --at takes it.
-func Stamp(ms int64) string { return time.UnixMilli(ms).Format("2006-01-02T15:04:05.000Z07:00") }
+// StampLayout is a form that the flag --at takes.
+const StampLayout = "2006-01-02T15:04:05.000Z07:00"
+
+// Stamp prints a time of the log in the local zone.
+func Stamp(ms int64) string { return time.UnixMilli(ms).Format(StampLayout) }
 
 // At finds the state that the cluster had when its clock showed when.
 func (r *Reader) At(when int64) (Point, error) {

@@ -226,6 +226,19 @@ func (r *Recorder) await(count uint64) bool {
 	return false
 }
 
+func (r *Recorder) ask() uint64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.add(note{kind: asked})
+}
+
+// Drain waits, for as long as it takes, until the notes so far are dealt with.
+func (r *Recorder) Drain() {
+	for count := r.ask(); !r.await(count) && !notify.Closed(r.stop); {
+		r.cfg.Log.Debug("waiting for the history's disk")
+	}
+}
+
 // Status does not wait.
 func (r *Recorder) Status() Status { return r.look().Status }
 
@@ -234,10 +247,7 @@ func (r *Recorder) Catalog() history.Catalog {
 	if !r.on() {
 		return history.Catalog{Problem: "this node runs with --history 0s"}
 	}
-	r.mu.Lock()
-	count := r.add(note{kind: asked})
-	r.mu.Unlock()
-	whole, s := r.await(count), r.look()
+	whole, s := r.await(r.ask()), r.look()
 	c := history.Catalog{Files: s.files(), Current: whole && s.Since != 0, Problem: s.Problem}
 	if !whole && c.Problem == "" {
 		c.Problem = "its disk is slow or does not answer"

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -49,6 +50,7 @@ type writer struct {
 	retryPause                time.Duration
 	snapshotAt                atomic.Int64 // the Unix nanoseconds before which no snapshot is asked for
 	snapshots                 notify.Turn
+	looked                    sync.Once
 }
 
 // Run writes the history until the recorder stops.
@@ -103,6 +105,7 @@ func (w *writer) round(name string, notes []note) {
 		var err error
 		w.folder, err = openFolder(filepath.Join(w.cfg.Dir, name))
 		w.survive(err)
+		w.looked.Do(func() { w.warnOfOthers(name) })
 	}
 	tidy := time.Since(w.tidied) >= tidyEvery
 	if len(notes) == 0 && !tidy {
@@ -127,6 +130,16 @@ func (w *writer) round(name string, notes []note) {
 		w.askForSnapshot()
 	}
 	w.publish()
+}
+
+// warnOfOthers names what this node's ID has left in another cluster. That may still run, so nothing is deleted.
+func (w *writer) warnOfOthers(name string) {
+	entries, _ := os.ReadDir(w.cfg.Dir) // survive has told of a failure
+	for _, entry := range entries {
+		if other := entry.Name(); other != name && len(other) == len(name) && strings.HasPrefix(other, name[:strings.LastIndex(name, "-")+1]) {
+			w.cfg.Log.Warn("the history folder also has the data of another cluster, which this node neither reads nor deletes", "folder", filepath.Join(w.cfg.Dir, other))
+		}
+	}
 }
 
 // survive ends the run after an error, and reports whether the folder is still open.

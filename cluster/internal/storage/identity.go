@@ -42,6 +42,9 @@ type Identity struct {
 	Level uint64 `json:"level,omitempty"`
 	// FoundingLevel is the level at which the node's cluster was founded.
 	FoundingLevel uint64 `json:"founding_level,omitempty"`
+	// FirstCluster is the cluster before the folder's first recovery, and RecoveredAt the index of its last.
+	FirstCluster string `json:"first_cluster,omitempty"`
+	RecoveredAt  uint64 `json:"recovered_at,omitempty"`
 	// Disputed is set once the node's peers turn out to belong to another cluster.
 	Disputed string `json:"disputed,omitempty"`
 	// CopyOf is where the member was found running, on another folder of this incarnation.

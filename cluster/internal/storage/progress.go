@@ -37,11 +37,16 @@ func openProgress(path string) (*progress, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, errors.Join(err, file.Close())
 	}
-	// A record that a power cut tore says nothing, and zero is a lower bound too.
-	if n == progressSize && binary.BigEndian.Uint32(b[16:]) == codec.Checksum(0, b[:16]) {
-		p.synced, p.committed = binary.BigEndian.Uint64(b), binary.BigEndian.Uint64(b[8:])
-	}
+	p.synced, p.committed = decodeProgress(b[:n])
 	return p, nil
+}
+
+// decodeProgress gives zeros, which are lower bounds too, for a record that a power cut tore.
+func decodeProgress(b []byte) (synced, committed uint64) {
+	if len(b) != progressSize || binary.BigEndian.Uint32(b[16:]) != codec.Checksum(0, b[:16]) {
+		return 0, 0
+	}
+	return binary.BigEndian.Uint64(b), binary.BigEndian.Uint64(b[8:])
 }
 
 func (p *progress) raise(synced, committed uint64) {

@@ -40,6 +40,7 @@ type Serve struct {
 	ScriptMemory  option.Size
 
 	Backups Backups
+	History History
 
 	Advertise   string // the client port as clients reach it
 	Sentinel    Sentinel
@@ -121,6 +122,7 @@ func (s *Serve) Flags() []cli.Flag {
 			toggle(&s.Insecure, "insecure", "allow a listener outside loopback without a password or peer secret"),
 		),
 		s.backupFlags(),
+		s.historyFlags(),
 		group("Monitoring",
 			text(&s.HTTPListen, "http-listen", "", "`HOST:PORT` for the status page, /healthz, /readyz and /metrics (default: off)"),
 			toggle(&s.Pprof, "pprof", "also serve Go profiles at /debug/pprof/"),

@@ -22,11 +22,14 @@ import (
 
 // backupReport is the --json of backup and restore.
 type backupReport struct {
-	File  string    `json:"file"`
-	Keys  int64     `json:"keys"`
-	Bytes int64     `json:"bytes"`
-	Index uint64    `json:"index"`
-	Time  time.Time `json:"last_write,omitzero"`
+	File    string    `json:"file"`
+	Keys    int64     `json:"keys"`
+	Bytes   int64     `json:"bytes"`
+	Index   uint64    `json:"index"`
+	Time    time.Time `json:"last_write,omitzero"`
+	AsOf    time.Time `json:"as_of,omitzero"` // of a backup of the past
+	*impact           // of a restore, if it could be counted
+	DryRun  bool      `json:"dry_run,omitempty"`
 }
 
 func describeBackup(file string, s backup.Summary) backupReport {
@@ -44,23 +47,34 @@ func (r backupReport) contents() string {
 func backupCommand() *cli.Command {
 	command := atNode(&cli.Command{
 		Name:      "backup",
-		Usage:     "save a consistent copy of a live cluster's data, or verify one",
+		Usage:     "save a consistent copy of a cluster's data, as it is or was, or verify one",
 		ArgsUsage: "FILE",
 		Description: `The backup holds every write acknowledged before it began. FILE is created or
 replaced only once the copy is complete, on disk and verified. A name that ends in
 .gz is compressed. - means standard output, or standard input with --verify.
 
+With --at, --before-index or --from, this process rebuilds the data from a node's
+history. That needs no quorum, and as much memory as the data takes.
+
 Examples:
    hashkeep backup today.backup.gz
+   hashkeep backup before.gz --at '10m ago'
    hashkeep backup --verify today.backup.gz`,
-		Flags: []cli.Flag{&cli.BoolFlag{Name: "verify", Usage: "only check that FILE is a whole backup; needs no cluster"}},
+		Flags: append(pastFlags(), &cli.BoolFlag{Name: "verify", Usage: "only check that FILE is a whole backup; needs no cluster"}),
 	}, 1, 1, saveBackup)
 	save := command.Action
 	command.Action = func(ctx context.Context, cmd *cli.Command) error {
-		if cmd.Bool("verify") {
+		var err error
+		switch {
+		case cmd.Bool("verify") && (asksForPast(cmd) || cmd.IsSet("from")):
+			return errors.New("--verify only checks FILE; leave out --at, --before-index and --from")
+		case cmd.Bool("verify"):
 			return verifyBackup(ctx, cmd)
+		case cmd.IsSet("from"):
+			err = inFolder(ctx, cmd, 1, 1, savePast)
+		default:
+			err = save(ctx, cmd)
 		}
-		err := save(ctx, cmd)
 		// A shell has emptied the file behind a pipe by now, and reports only the last command's success.
 		if err != nil && cmd.Args().First() == standardOutput && !term.IsTerminal(int(os.Stdout.Fd())) {
 			return fmt.Errorf("%w; whatever took standard output is no backup, whereas 'hashkeep backup FILE.gz' keeps the earlier file when it fails", err)
@@ -71,13 +85,21 @@ Examples:
 }
 
 func saveBackup(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
+	if asksForPast(cmd) {
+		return atHistory(savePast)(ctx, cmd, node)
+	}
+	return saveTo(ctx, cmd, "", time.Time{}, func(w io.Writer) (backup.Summary, error) { return download(ctx, node, w) })
+}
+
+// saveTo stores and reports what produce writes. moment and asOf are for a backup of the past.
+func saveTo(ctx context.Context, cmd *cli.Command, moment string, asOf time.Time, produce func(io.Writer) (backup.Summary, error)) error {
 	path := cmd.Args().First()
 	var summary backup.Summary
 	err := writeWhole(path, func(w io.Writer) (err error) {
-		summary, err = download(ctx, node, w)
+		summary, err = produce(w)
 		return err
 	}, func(stored io.Reader) error {
-		_, err := verifyShown(ctx, "the copy on disk", stored)
+		_, err := verifyShown(ctx, "the copy on disk", stored, io.Discard)
 		return err
 	})
 	if err != nil {
@@ -85,7 +107,8 @@ func saveBackup(ctx context.Context, cmd *cli.Command, node *remote.Conn) error 
 	}
 	out, name := besideData(cmd, path)
 	r := describeBackup(path, summary)
-	return reportTo(out, cmd, r, fmt.Sprintf("Saved %s to %s.", r.contents(), name))
+	r.AsOf = asOf.UTC()
+	return reportTo(out, cmd, r, fmt.Sprintf("Saved %s to %s%s.", r.contents(), name, moment))
 }
 
 func verifyBackup(ctx context.Context, cmd *cli.Command) error {
@@ -97,7 +120,7 @@ func verifyBackup(ctx context.Context, cmd *cli.Command) error {
 		return err
 	}
 	defer in.file.Close()
-	summary, err := verifyShown(ctx, in.name, in.reader(ctx))
+	summary, err := verifyShown(ctx, in.name, in.reader(ctx), io.Discard)
 	if err != nil {
 		return err
 	}
@@ -109,15 +132,16 @@ func verifyBackup(ctx context.Context, cmd *cli.Command) error {
 	return report(cmd, r, text)
 }
 
-// verifyShown verifies a backup behind a progress line.
-func verifyShown(ctx context.Context, name string, file io.Reader) (backup.Summary, error) {
+// verifyShown verifies a backup behind a progress line, and meanwhile writes it to tee.
+func verifyShown(ctx context.Context, name string, file io.Reader, tee io.Writer) (backup.Summary, error) {
 	line := indicator.New()
 	defer line.Clear()
 	var read option.Size
 	return backupfile.Verify(name, file, writerFunc(func(p []byte) error {
 		read += option.Size(len(p))
 		line.Show("Verifying: " + read.Rounded())
-		return ctx.Err()
+		_, err := tee.Write(p)
+		return cmp.Or(err, ctx.Err())
 	}))
 }
 

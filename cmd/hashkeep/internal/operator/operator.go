@@ -19,7 +19,7 @@ import (
 func Commands() []*cli.Command {
 	return []*cli.Command{
 		statusCommand(), topCommand(), memberCommand(), leaderCommand(),
-		backupCommand(), restoreCommand(), importCommand(), exportCommand(),
+		backupCommand(), restoreCommand(), historyCommand(), importCommand(), exportCommand(),
 		recoverCommand(), healthCommand(),
 	}
 }
