@@ -40,6 +40,9 @@ func FolderHistory(dir string) (c history.Catalog, release func(), err error) {
 		return c, release, nil
 	}
 	temporary, err := os.MkdirTemp("", "hashkeep-history-")
+	if err != nil { // as in a container, which can write nowhere else
+		temporary, err = os.MkdirTemp(dir, "history-")
+	}
 	if err == nil {
 		var more []history.File
 		more, err = recordLog(dir, temporary)
