@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"hashkeep/cluster/internal/health"
+	"hashkeep/cluster/internal/recorder"
 	"hashkeep/cluster/internal/roster"
 	"hashkeep/cluster/internal/storage"
 	"hashkeep/cluster/internal/storage/disk"
@@ -41,6 +42,7 @@ type Machine struct {
 	// Snapshotting is held while a snapshot is written, which holds on to the data.
 	Snapshotting notify.Turn
 	Applying     health.Watch
+	History      *recorder.Recorder // may be nil
 
 	// These are told of each entry or snapshot, of each configuration, and of a fault that ends the node.
 	OnApplied, OnReconfigured func()
@@ -56,6 +58,7 @@ type Machine struct {
 	// as of the store's applied index.
 	mu      sync.Mutex
 	term    uint64
+	begun   bool // the history has heard of a first state
 	members atomic.Pointer[roster.Committed]
 }
 
@@ -72,6 +75,8 @@ func (m *Machine) Load(through uint64) error {
 		if err := errors.Join(m.restore(source), source.Close()); err != nil {
 			return err
 		}
+	} else {
+		m.noteLoaded()
 	}
 	for e, err := range readAhead(m.Folder.Log.Read, m.Store.Applied()+1, min(through, m.Folder.Log.Last())) {
 		if notify.Closed(m.Stop) {
@@ -159,6 +164,7 @@ func (m *Machine) apply(e *raft.Log) (results []batch.Result, err error) {
 		return nil, nil
 	}
 	m.term = e.Term
+	m.History.Applied(e.Index, len(e.Data), m.Store.Clock(), m.Store.ClockShift())
 	return results, nil
 }
 
@@ -219,6 +225,7 @@ func (m *Machine) restoreWith(read func(io.Reader) error, source io.Reader) erro
 		return disk.Damaged(s.Path, fmt.Errorf("it holds the state at entry %d, not %d", index, s.Index))
 	}
 	m.term = s.Term
+	m.noteLoaded()
 	m.ended.Add(1)
 	return nil
 }
@@ -249,7 +256,9 @@ func (m *Machine) position() *raft.SnapshotMeta {
 func (m *Machine) save() error {
 	release := m.Hold()
 	view, at := m.Store.View(), m.position()
+	awaitHistory, end := m.History.Snapshotting(at.Index, m.Store.Clock())
 	release()
+	defer end()
 	defer m.ended.Add(1)
 	defer view.Release()
 	if at.Index <= m.Folder.Snapshots.Latest().Index {
@@ -262,6 +271,8 @@ func (m *Machine) save() error {
 	if err := view.WriteSnapshot(&pacedWriter{Writer: sink, stop: m.Stop}); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
+	view.Release()
+	awaitHistory() // a start cannot record what a snapshot has replaced
 	return sink.Close()
 }
 
