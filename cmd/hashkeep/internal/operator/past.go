@@ -26,7 +26,8 @@ import (
 // past is an open history, and the line that shows how reading it goes.
 type past struct {
 	history.Reader
-	line *indicator.Line
+	line  *indicator.Line
+	doing string
 }
 
 type pastAction func(ctx context.Context, cmd *cli.Command, p *past) error
@@ -69,11 +70,11 @@ func atHistory(action pastAction) nodeAction {
 }
 
 func readPast(ctx context.Context, cmd *cli.Command, r history.Reader, action pastAction) error {
-	p, began := &past{Reader: r, line: indicator.New()}, time.Now()
+	p, began := &past{Reader: r, line: indicator.New(), doing: "Reading the history"}, time.Now()
 	defer p.line.Clear()
 	p.Progress = func(done, total int64) error {
 		if total > 0 && time.Since(began) > time.Second {
-			p.line.ShowOrLog(fmt.Sprintf("Replaying: %d%% of %s", 100*done/total, option.Size(total).Rounded()))
+			p.line.ShowOrLog(fmt.Sprintf("%s: %d%% of %s", p.doing, 100*done/total, option.Size(total).Rounded()))
 		}
 		return ctx.Err()
 	}
@@ -181,7 +182,7 @@ func savePast(ctx context.Context, cmd *cli.Command, p *past) error {
 		p.line.Note(fmt.Sprintf("hashkeep: warning: the cluster's clock was %s after that, and the time is taken by the clock as it was before", describeShift(shift)))
 	}
 	return saveTo(ctx, cmd, ", as of "+moment, when, func(w io.Writer) (backup.Summary, error) {
-		p.line.Note("Going back to " + moment + ".")
+		p.doing = "Replaying to " + moment
 		store := fsm.New()
 		if err := p.Replay(point, store); err != nil {
 			return backup.Summary{}, err

@@ -219,7 +219,7 @@ func (r *restoration) fail(ctx context.Context, cause error) error {
 			cause = errors.New("the cluster has matching keys; add --force to replace them")
 		}
 		if r.impact != nil {
-			cause = fmt.Errorf("%w, which would %s", cause, r.impact)
+			cause = fmt.Errorf("%w (that would %s)", cause, r.impact)
 		}
 	}
 	return notRestored(cause)
