@@ -25,6 +25,7 @@ func (m *member) expectHeld(want int64) {
 }
 
 func TestTheLastBackupBeforeAFallIsKept(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		keys    int
 		value   string
@@ -43,12 +44,12 @@ func TestTheLastBackupBeforeAFallIsKept(t *testing.T) {
 					m.stop()
 					m.start()
 				}
-				pass(5 * time.Hour)
+				pass(3 * time.Hour)
 				m.stop()
 				m.start()
 				m.expectHeld(1)
 				m.replaceData(20, strings.Repeat("v", 500))
-				pass(5 * time.Hour)
+				pass(2 * time.Hour)
 				m.expectBackups(9, 20, 20)
 
 				notes, _ := filepath.Glob(filepath.Join(m.cfg.Dir, "*"+noteSuffix))
