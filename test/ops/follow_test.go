@@ -205,17 +205,17 @@ func TestImportNamesWhatItCannotRead(t *testing.T) {
 	commands(t, source, "SET k v; SAVE; ACL SETUSER reader on >secret ~* +@read +@connection +info -client")
 	at(t, n, "import", "redis://reader:secret@"+source.Options().Addr, "--follow").failsAtLast("CLIENT TRACKING", "NOPERM")
 	expect(t, n, "0", "DBSIZE")
-	at(t, n, "import", "absent.rdb").fails("a running Redis", "RDB or AOF file into a Redis")
+	at(t, n, "import", "absent.rdb").fails("no such file", "a running Redis")
 
 	n.Kill() // a file is named without a cluster
 	dir := source.ConfigGet(t.Context(), "dir").Val()["dir"]
 	for path, kind := range map[string]string{
-		"/dump.rdb": "Redis RDB file", "/appendonlydir": "Redis AOF folder", "/appendonlydir/appendonly.aof.1.incr.aof": "part of a Redis AOF",
+		"/appendonlydir": "Redis AOF folder", "/appendonlydir/appendonly.aof.1.incr.aof": "part of a Redis AOF",
 	} {
 		for _, verb := range []string{"import", "restore"} {
 			at(t, n, verb, dir+path).fails(kind, "into a Redis", "hashkeep import redis://")
 		}
 	}
-	piped(t, readFile(t, dir+"/dump.rdb"), "import", "-", "--addr", n.Addr).fails("not standard input", "RDB or AOF file into a Redis")
+	piped(t, readFile(t, dir+"/dump.rdb"), "import", "-", "--addr", n.Addr).fails("not standard input")
 	at(t, n, "import", writeFile(t, "anything else")).fails("hashkeep restore")
 }

@@ -38,6 +38,8 @@ type Tally struct {
 	PendingEntries   int64            `json:"pending_entries"`
 	ExpiringKeys     int64            `json:"expiring_keys"`
 	ExpiringFields   int64            `json:"expiring_fields"`
+	ExpiredKeys      int64            `json:"expired_keys,omitempty"` // in a file, and so left out
+	ExpiredFields    int64            `json:"expired_fields,omitempty"`
 	Changed          int64            `json:"changed"` // gone, or of another type, by the time it was read
 	Skipped          map[string]int64 `json:"skipped"` // keys by unsupported type
 }

@@ -23,8 +23,8 @@ func importCommand() *cli.Command {
 	var file migrate.Source
 	return atNode(&cli.Command{
 		Name:      "import",
-		Usage:     "copy keys, with their expiries, from a Redis",
-		ArgsUsage: "redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]",
+		Usage:     "copy keys, with their expiries, from a Redis or its RDB file",
+		ArgsUsage: "redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB] | FILE.rdb[/DB]",
 		Description: `Copies every database, or only DB, into the one of the same number. Keys of the
 same name are replaced, so it is safe to run again. The source is only read, and may
 be any node of a Redis Cluster. The import first names what the source has in use
@@ -35,7 +35,10 @@ copies a Redis that is in use, and keeps up with it, deletions included. Stop th
 writers, and then send SIGINT or SIGTERM: it copies what is pending, compares every
 key, and exits with 0 only if the copy is exact.
 
+An RDB file, of Redis up to 7.4, may be gzipped. All of it is checked first.
+
 Examples:
+   hashkeep import dump.rdb
    hashkeep import redis://127.0.0.1:6400 --check
    hashkeep import redis://127.0.0.1:6400 --follow
    hashkeep import rediss://localhost:6400/2 --source-password-file redis.pass --source-tls-ca ca.pem`,
@@ -108,11 +111,9 @@ func (im *importer) run(ctx context.Context) error {
 }
 
 func (im *importer) readFlags() (err error) {
-	db := -1
+	_, db := fileArgument(im.cmd)
 	if im.source == nil {
 		im.from, db, err = asSource.endpoint(im.cmd)
-	} else if im.cmd.Bool("follow") {
-		err = errors.New("--follow needs a running Redis, and not a file")
 	}
 	if err != nil {
 		return err

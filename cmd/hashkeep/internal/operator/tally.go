@@ -38,6 +38,9 @@ func describeSkipped(t migrate.Tally) string {
 	if t.Skipped["stream"] > 0 {
 		out.WriteString("\nStreams need cluster level 3; 'hashkeep status' names who holds the level back.")
 	}
+	if t.ExpiredKeys+t.ExpiredFields > 0 {
+		fmt.Fprintf(&out, "\nSkipped %s and %s that had expired.", counted(t.ExpiredKeys, "key"), counted(t.ExpiredFields, "field"))
+	}
 	if t.Changed > 0 {
 		fmt.Fprintf(&out, "\n%s expired, vanished or changed type while being read.", counted(t.Changed, "key"))
 	}

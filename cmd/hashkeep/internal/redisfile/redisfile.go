@@ -1,12 +1,12 @@
 // Package redisfile recognises the files in which Redis keeps its data.
-// Hashkeep reads none of them, so each error names the file's kind and the way
-// in that works.
+// Each error names the file's kind and the way in that works.
 package redisfile
 
 import (
 	"archive/tar"
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -22,8 +22,6 @@ const thenImport = ", and then run 'hashkeep import redis://127.0.0.1:6400'"
 
 // The kinds, each with its next step.
 const (
-	rdb = "a Redis RDB file, which Hashkeep does not read; load it, uncompressed, into a Redis " +
-		"('redis-server --port 6400 --dir FOLDER --dbfilename FILE')" + thenImport
 	aof = "a Redis AOF file or an export, which Hashkeep does not read; load it, uncompressed, into a Redis " +
 		"('redis-cli -p 6400 --pipe < FILE')" + thenImport
 	loadAOFFolder = ", which Hashkeep does not read; load the whole folder, unpacked, into a Redis " +
@@ -33,9 +31,12 @@ const (
 	aofFolder = "a Redis AOF folder (appendonlydir)" + loadAOFFolder
 	oldAOF    = "a Redis AOF file, which Hashkeep does not read; load it, uncompressed, into a Redis " +
 		"('redis-server --port 6400 --appendonly yes --dir FOLDER --appendfilename FILE')" + thenImport
-	dataFolder = "a folder of Redis's RDB or AOF files, which Hashkeep does not read; load it, unpacked, into a Redis " +
-		"('redis-server --port 6400 --dir FOLDER', with '--appendonly yes' for an AOF)" + thenImport
+	dataFolder = "a folder of Redis's RDB or AOF files; give its RDB file, unpacked, to 'hashkeep import', or load an AOF into a Redis " +
+		"('redis-server --port 6400 --dir FOLDER --appendonly yes')" + thenImport
 )
+
+// ErrRDB marks the one kind that Hashkeep reads.
+var ErrRDB = errors.New("a Redis RDB file; give it to 'hashkeep import'")
 
 var (
 	rdbHead      = regexp.MustCompile(`^(REDIS\d{4}|VALKEY\d{3})`)
@@ -73,7 +74,7 @@ func CheckHead(name string, head []byte) error {
 	case isRDB && filepath.Ext(plainName) == ".aof": // with an RDB as its preamble
 		return refuse(name, oldAOF)
 	case isRDB:
-		return refuse(name, rdb)
+		return fmt.Errorf("%s is %w", name, ErrRDB)
 	case isAOF:
 		return refuse(name, aof)
 	case manifestHead.Match(head):

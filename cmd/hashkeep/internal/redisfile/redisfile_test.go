@@ -37,7 +37,7 @@ func expect(t *testing.T, path, kind string) {
 	if kind == "" && err == nil {
 		return
 	}
-	if kind == "" || err == nil || !strings.HasPrefix(err.Error(), path+" is "+kind) || !strings.Contains(err.Error(), "hashkeep import redis://") {
+	if kind == "" || err == nil || !strings.HasPrefix(err.Error(), path+" is "+kind) || !strings.Contains(err.Error(), "hashkeep import") {
 		t.Errorf("%s: got %v, want %q", path, err, kind)
 	}
 }
