@@ -112,7 +112,7 @@ func TestImportNamesWhatWouldNotWork(t *testing.T) {
 	commands(t, source, "SELECT 20; FLUSHDB")
 	f := startFollower(t, n, urlOf(source))
 	commands(t, source, "SORT missing")
-	done := f.stop(os.Interrupt).succeeds(append(problems, "SORT", "would not work here")...)
+	done := f.stop(os.Interrupt).succeeds(append(problems, "SORT", "would not work")...)
 	contains(t, done.stderr, "carried over")
 	expect(t, n, "map[notify-keyspace-events:xE zset-max-listpack-entries:200]", "CONFIG", "GET", "notify-keyspace-events", "zset-max-listpack-entries")
 }

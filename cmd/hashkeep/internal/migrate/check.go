@@ -145,7 +145,7 @@ func (s *Server) moduleProblems(ctx context.Context) ([]string, error) {
 	if len(names) == 0 {
 		return nil, nil
 	}
-	return []string{"Modules: the source has loaded " + strings.Join(names, ", ") + ". Hashkeep loads none, and keys of their types are skipped."}, nil
+	return []string{"Modules: the source has loaded " + strings.Join(names, ", ") + ". Hashkeep loads none. Keys of their types are skipped, and of their commands it has only some FT ones."}, nil
 }
 
 // printable keeps a server's text from acting on a terminal.

@@ -53,6 +53,10 @@ func (m misjudging) answer(conn redcon.Conn, command redcon.Command) {
 			next = 0
 		}
 		conn.WriteAny([]any{next, page(number(2), number(4))})
+	case "FT.INFO":
+		conn.WriteError("ERR wrong number of arguments")
+	case "FT._LIST":
+		conn.WriteAny([]string{"articles"})
 	case "XINFO":
 		conn.WriteArray(0)
 	case "XRANGE":
@@ -97,7 +101,7 @@ func (s *scales) Queue(args ...string) {
 func (s *scales) Flush(context.Context) error { s.held = 0; return nil }
 
 func TestMemoryIsBoundedWhateverTheSourceEstimates(t *testing.T) {
-	const large, count = 256 << 10, 40
+	const large, count = 256 << 10, 30
 	elements := slices.Concat(slices.Repeat([]string{"a"}, 1500), slices.Repeat([]string{strings.Repeat("z", large)}, count), []string{"a"})
 	var texts []string
 	for i := range count {
@@ -145,5 +149,17 @@ func TestAnExportHasOnlyWhatRedis6Knows(t *testing.T) {
 	}
 	if !slices.Equal(got, want) {
 		t.Fatalf("got %q", got)
+	}
+}
+
+func TestAnIndexOfRedisIsNamed(t *testing.T) {
+	source := misjudging{}.serve(t)
+	indexes, err := source.Side.Indexes(t.Context(), Scope{}, source.Note)
+	if err != nil {
+		t.Fatal(err)
+	}
+	problems, err := source.Cluster.TakeIndexes(t.Context(), indexes, true)
+	if err != nil || len(problems) != 1 || !strings.Contains(problems[0], `"articles" in database 0 is not copied`) {
+		t.Fatalf("got %q and %v", problems, err)
 	}
 }

@@ -134,8 +134,8 @@ func (m member) dial(ctx context.Context, seed remote.Target) (conn *remote.Conn
 }
 
 // findMasters replaces the connection to any node by one to each that may have keys.
-// It returns the addresses of all nodes.
-func (s *Side) findMasters(ctx context.Context) (nodes []remote.Target, err error) {
+// It returns the ways to all nodes.
+func (s *Side) findMasters(ctx context.Context) (nodes []Dialer, err error) {
 	seed := s.servers[0]
 	defer seed.Close()
 	all, _, err := seed.members(ctx)
@@ -164,7 +164,7 @@ func (s *Side) findMasters(ctx context.Context) (nodes []remote.Target, err erro
 		return nil, fmt.Errorf("%s is in cluster mode, but knows no master that has slots", seed.Target.Addr)
 	}
 	for _, m := range all {
-		nodes = append(nodes, m.targets(seed.Target)...)
+		nodes = append(nodes, func(ctx context.Context) (*remote.Conn, error) { return m.dial(ctx, seed.Target) })
 	}
 	return nodes, nil
 }

@@ -24,14 +24,16 @@ const (
 // errStale marks a replica that may lack its master's writes.
 var errStale = errors.New("is a replica that has lost its master")
 
+// Dialer connects to one server, for as long as ctx lasts.
+type Dialer func(ctx context.Context) (*remote.Conn, error)
+
 // Endpoint is the way to a side.
 type Endpoint struct {
 	// Name is what messages call it, such as "the source".
 	Name string
-	// Dial connects to one server, for as long as ctx lasts.
-	Dial func(ctx context.Context) (*remote.Conn, error)
+	Dial Dialer
 
-	others []remote.Target // the nodes of a Redis Cluster, as last seen
+	others []Dialer // the nodes of a Redis Cluster, as last seen
 }
 
 // Connect opens connections that close when ctx ends.
@@ -42,7 +44,7 @@ func (e *Endpoint) Connect(ctx context.Context) (*Side, error) {
 			break
 		}
 		// The node that was named may be the one that failed, or has left.
-		if through, otherErr := e.open(ctx, other.Dial); otherErr == nil {
+		if through, otherErr := e.open(ctx, other); otherErr == nil {
 			side, err = through, nil
 		}
 	}
@@ -52,14 +54,14 @@ func (e *Endpoint) Connect(ctx context.Context) (*Side, error) {
 	return side, nil
 }
 
-func (e *Endpoint) open(ctx context.Context, dial func(context.Context) (*remote.Conn, error)) (*Side, error) {
+func (e *Endpoint) open(ctx context.Context, dial Dialer) (*Side, error) {
 	conn, err := dial(ctx)
 	if err != nil {
 		return nil, err
 	}
 	s := &Side{name: e.Name, servers: []*server{{Conn: conn}}, level: allTypes}
 	if err = s.learn(ctx); err == nil && !s.hashkeep && s.servers[0].info["cluster_enabled"] == "1" {
-		var others []remote.Target
+		var others []Dialer
 		if others, err = s.findMasters(ctx); err == nil {
 			e.others = others
 		}
@@ -86,7 +88,8 @@ type Side struct {
 	slots    *slotMap // nil but for a Redis Cluster
 	db       int      // selected
 	hashkeep bool
-	level    int // which says what types it has; see holds
+	searches bool // it has the FT commands
+	level    int  // which says what types it has; see holds
 	dialect
 	reference clock // the Hashkeep cluster's
 }
@@ -120,7 +123,7 @@ func (s *Side) Node() *remote.Conn {
 // lack their arguments, which a server notices before it asks for the user's rights.
 func (s *Side) learn(ctx context.Context) error {
 	srv := s.servers[0]
-	for command, known := range map[string]*bool{"RAFT": &s.hashkeep, "PEXPIRETIME": &s.seven, "HPEXPIRETIME": &s.fieldExpiry} {
+	for command, known := range map[string]*bool{"RAFT": &s.hashkeep, "FT.INFO": &s.searches, "PEXPIRETIME": &s.seven, "HPEXPIRETIME": &s.fieldExpiry} {
 		err := srv.Do(ctx, command).Err()
 		if remote.Code(err) != "ERR" && !refused(err) {
 			return srv.failure(err)

@@ -60,6 +60,7 @@ type exporter struct {
 	line  *indicator.Line
 	from  *migrate.Endpoint
 	scope migrate.Scope
+	findings
 }
 
 func (ex *exporter) connect(ctx context.Context) (*migrate.Server, error) {
@@ -67,9 +68,9 @@ func (ex *exporter) connect(ctx context.Context) (*migrate.Server, error) {
 	return &migrate.Server{From: ex.from, Side: cluster, Cluster: cluster, Note: ex.line.Note}, err
 }
 
-func (ex *exporter) send(ctx context.Context, source *migrate.Server, sink migrate.Sink) (migrate.Tally, error) {
+func (ex *exporter) send(ctx context.Context, source *migrate.Server, scope migrate.Scope, sink migrate.Sink) (migrate.Tally, error) {
 	defer ex.line.Clear()
-	return source.Copy(ctx, ex.scope, sink, func(t migrate.Tally) { ex.line.Show("Exporting: " + describeTally(t)) })
+	return source.Copy(ctx, scope, sink, func(t migrate.Tally) { ex.line.Show("Exporting: " + describeTally(t)) })
 }
 
 func (ex *exporter) toFile(ctx context.Context, path string) (err error) {
@@ -83,13 +84,20 @@ func (ex *exporter) toFile(ctx context.Context, path string) (err error) {
 	if err != nil {
 		return err
 	}
-	if ex.scope.Routes, _, err = sameNumbers(ctx, source, ex.scope.Match, batch.Databases); err != nil {
+	indexes, err := source.Side.Indexes(ctx, ex.scope, ex.line.Note)
+	if err != nil {
+		return err
+	}
+	if ex.scope, _, err = withRoutes(ctx, source, ex.scope, batch.Databases); err != nil {
 		return err
 	}
 	var tally migrate.Tally
 	err = writeWhole(path, func(w io.Writer) (err error) {
-		tally, err = ex.send(ctx, source, migrate.NewStreamSink(w))
-		return err
+		sink := migrate.NewStreamSink(w)
+		if tally, err = ex.send(ctx, source, ex.scope, sink); err != nil {
+			return err
+		}
+		return migrate.WriteIndexes(ctx, indexes, sink)
 	}, nil)
 	if err != nil {
 		return err
@@ -98,6 +106,9 @@ func (ex *exporter) toFile(ctx context.Context, path string) (err error) {
 	text := fmt.Sprintf("Exported to %s: %s.%s", name, describeTally(tally), describeSkipped(tally))
 	if tally.ExpiringFields > 0 {
 		text += "\nRedis before 7.4 refuses the field expiries, and keeps those fields for good."
+	}
+	if len(indexes) > 0 {
+		text += fmt.Sprintf("\nIt ends with %s, which a Redis without indexes refuses.", counted(len(indexes), "FT.CREATE command"))
 	}
 	return reportTo(out, ex.cmd, tally, text+onlyReplaces)
 }
@@ -110,29 +121,63 @@ func (ex *exporter) toServer(ctx context.Context) error {
 	if ex.scope, err = scopeFromFlags(ex.cmd, db, "from-db"); err != nil {
 		return err
 	}
-	if !ex.cmd.Bool("follow") {
-		return ex.copyOnce(ctx, to)
+	source, target, err := ex.connectBoth(ctx, to)
+	if err != nil {
+		return err
 	}
+	if err := ex.review(ctx, source, target, false); err != nil {
+		return err
+	}
+	ex.warn(ex.line)
+	if ex.cmd.Bool("follow") {
+		source.Side.Close()
+		target.Close()
+		return ex.follow(ctx, to)
+	}
+	return ex.copyOnce(ctx, source, target)
+}
+
+func (ex *exporter) connectBoth(ctx context.Context, to *migrate.Endpoint) (*migrate.Server, *migrate.Side, error) {
+	source, err := ex.connect(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	target, err := to.Connect(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	return source, target, checkDistinct(ctx, source.Side, target)
+}
+
+// review finds the indexes that the target cannot have. At the end it also makes the others.
+func (ex *exporter) review(ctx context.Context, source *migrate.Server, target *migrate.Side, atEnd bool) error {
+	indexes, err := source.Side.Indexes(ctx, ex.scope, func(text string) { ex.noteOnce(ex.line, text) })
+	if err == nil {
+		ex.Problems, err = target.TakeIndexes(ctx, indexes, atEnd)
+	}
+	return err
+}
+
+func (ex *exporter) follow(ctx context.Context, to *migrate.Endpoint) error {
 	result, err := follow(ctx, &migrate.Follower{From: ex.from, To: to, Export: true, CheckPair: checkDistinct, Scope: ex.scope, Force: ex.cmd.Bool("force")})
 	if err != nil {
 		return err
 	}
-	return report(ex.cmd, result, fmt.Sprintf("The copy is exact: compared %s with the target.", counted(result.Keys, "key")))
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), reviewPatience)
+	defer cancel()
+	source, target, err := ex.connectBoth(ctx, to)
+	if err == nil {
+		err = ex.review(ctx, source, target, true)
+	}
+	if err != nil {
+		return fmt.Errorf("the keys are equal, but any indexes were not copied: %w", err)
+	}
+	return ex.reportFollowed(ex.cmd, result, asTarget)
 }
 
-func (ex *exporter) copyOnce(ctx context.Context, to *migrate.Endpoint) error {
-	source, err := ex.connect(ctx)
+func (ex *exporter) copyOnce(ctx context.Context, source *migrate.Server, target *migrate.Side) error {
+	scope, err := ex.routed(ctx, source, target)
 	if err != nil {
-		return err
-	}
-	target, err := to.Connect(ctx)
-	if err != nil {
-		return err
-	}
-	if err := checkDistinct(ctx, source.Side, target); err != nil {
-		return err
-	}
-	if err := ex.chooseRoutes(ctx, source, target); err != nil {
 		return err
 	}
 	for _, text := range append(target.Align(source.Side), target.Blind()...) {
@@ -143,26 +188,30 @@ func (ex *exporter) copyOnce(ctx context.Context, to *migrate.Endpoint) error {
 	if err != nil {
 		return err
 	}
-	tally, err := ex.send(ctx, source, sink)
+	tally, err := ex.send(ctx, source, scope, sink)
+	if err == nil {
+		err = ex.review(ctx, source, target, true)
+	}
 	if err != nil {
 		return fmt.Errorf("the export stopped part-way, and is safe to run again: %w", err)
 	} else if len(lost) > 0 {
 		return fmt.Errorf("every key was exported, but Redis before 7.4 keeps for good the %s that should expire, such as some of %.100q", counted(tally.ExpiringFields, "field"), lost[0])
 	}
-	return report(ex.cmd, tally, "Exported "+describeTally(tally)+"."+describeSkipped(tally)+onlyReplaces)
+	return ex.reportCopied(ex.cmd, tally, "Exported "+describeTally(tally)+"."+describeSkipped(tally)+onlyReplaces)
 }
 
-func (ex *exporter) chooseRoutes(ctx context.Context, source *migrate.Server, target *migrate.Side) error {
-	if len(ex.scope.Routes) > 0 {
-		return nil
+// routed returns the scope with its routes.
+func (ex *exporter) routed(ctx context.Context, source *migrate.Server, target *migrate.Side) (scope migrate.Scope, err error) {
+	if scope = ex.scope; len(scope.Routes) > 0 {
+		return scope, nil
 	}
 	count, err := target.CountDatabases(ctx, batch.Databases)
 	if err != nil {
-		return err
+		return scope, err
 	}
-	routes, beyond, err := sameNumbers(ctx, source, ex.scope.Match, count)
-	if ex.scope.Routes = routes; len(beyond) > 0 {
-		return fmt.Errorf("nothing was exported: the cluster has keys in database %d, which the target lacks; export one database at a time, with /DB and --from-db", beyond[0])
+	scope, beyond, err := withRoutes(ctx, source, scope, count)
+	if len(beyond) > 0 {
+		err = fmt.Errorf("nothing was exported: the cluster has keys in database %d, which the target lacks; export one database at a time, with /DB and --from-db", beyond[0])
 	}
-	return err
+	return scope, err
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/urfave/cli/v3"
 
@@ -15,9 +14,6 @@ import (
 	"hashkeep/cmd/hashkeep/internal/remote"
 	"hashkeep/internal/batch"
 )
-
-// reviewPatience bounds the last look at a source, which no signal ends.
-const reviewPatience = 30 * time.Second
 
 func importCommand() *cli.Command {
 	var file migrate.Source
@@ -74,19 +70,7 @@ type importer struct {
 	findings
 }
 
-// findings is what a report says beside the keys.
-type findings struct {
-	Problems []string `json:"problems,omitempty"` // what would not work here
-	Notes    []string `json:"notes,omitempty"`
-}
-
-// note says a thing once.
-func (im *importer) note(text string) {
-	if !slices.Contains(im.Notes, text) {
-		im.Notes = append(im.Notes, text)
-		im.line.Note(text)
-	}
-}
+func (im *importer) note(text string) { im.noteOnce(im.line, text) }
 
 func (im *importer) run(ctx context.Context) error {
 	if err := im.readFlags(); err != nil {
@@ -101,9 +85,7 @@ func (im *importer) run(ctx context.Context) error {
 	if im.cmd.Bool("check") {
 		return im.check(ctx)
 	}
-	for _, problem := range im.Problems {
-		im.line.Note("Would not work here: " + problem)
-	}
+	im.warn(im.line)
 	if im.cmd.Bool("follow") {
 		return im.follow(ctx)
 	}
@@ -136,29 +118,22 @@ func (im *importer) connect(ctx context.Context) (err error) {
 	return checkDistinct(ctx, side, im.cluster)
 }
 
-// review finds the problems. At the end it also carries the settings over.
-func (im *importer) review(ctx context.Context, atEnd bool) error {
-	problems, err := im.source.Problems(ctx)
+// review finds the problems. At the end it also carries the settings and indexes over.
+func (im *importer) review(ctx context.Context, atEnd bool) (err error) {
+	if im.Problems, err = im.source.Problems(ctx); err != nil || im.server == nil {
+		return err
+	}
+	ofSettings, err := im.server.Settings(ctx, atEnd && im.whole)
 	if err != nil {
 		return err
 	}
-	if im.server != nil {
-		more, err := im.server.Settings(ctx, atEnd && im.whole)
-		if err != nil {
-			return err
-		}
-		problems = append(problems, more...)
+	indexes, err := im.server.Side.Indexes(ctx, im.scope, im.note)
+	if err != nil {
+		return err
 	}
-	im.Problems = problems
-	return nil
-}
-
-// chooseRoutes returns the source's databases that a cluster lacks.
-func (im *importer) chooseRoutes(ctx context.Context) (beyond []int, err error) {
-	if len(im.scope.Routes) == 0 {
-		im.scope.Routes, beyond, err = sameNumbers(ctx, im.source, im.scope.Match, batch.Databases)
-	}
-	return beyond, err
+	ofIndexes, err := im.cluster.TakeIndexes(ctx, indexes, atEnd)
+	im.Problems = slices.Concat(im.Problems, ofSettings, ofIndexes)
+	return err
 }
 
 func describeBeyond(db int) string {
@@ -166,7 +141,7 @@ func describeBeyond(db int) string {
 }
 
 func (im *importer) check(ctx context.Context) error {
-	beyond, err := im.chooseRoutes(ctx)
+	_, beyond, err := withRoutes(ctx, im.source, im.scope, batch.Databases)
 	if err != nil {
 		return err
 	}
@@ -186,7 +161,8 @@ func (im *importer) check(ctx context.Context) error {
 }
 
 func (im *importer) copyOnce(ctx context.Context) error {
-	if beyond, err := im.chooseRoutes(ctx); err != nil {
+	scope, beyond, err := withRoutes(ctx, im.source, im.scope, batch.Databases)
+	if err != nil {
 		return err
 	} else if len(beyond) > 0 {
 		return errors.New(describeBeyond(beyond[0]))
@@ -195,17 +171,14 @@ func (im *importer) copyOnce(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	tally, err := im.source.Copy(ctx, im.scope, sink, func(t migrate.Tally) { im.line.Show("Importing: " + describeTally(t)) })
+	tally, err := im.source.Copy(ctx, scope, sink, func(t migrate.Tally) { im.line.Show("Importing: " + describeTally(t)) })
 	if err == nil && im.server != nil {
 		err = im.review(ctx, true)
 	}
 	if im.line.Clear(); err != nil {
 		return fmt.Errorf("the import stopped part-way, and is safe to run again: %w", err)
 	}
-	return report(im.cmd, struct {
-		migrate.Tally
-		findings
-	}{tally, im.findings}, "Imported "+describeTally(tally)+"."+describeSkipped(tally)+im.describeProblems())
+	return im.reportCopied(im.cmd, tally, "Imported "+describeTally(tally)+"."+describeSkipped(tally))
 }
 
 func (im *importer) follow(ctx context.Context) error {
@@ -223,17 +196,7 @@ func (im *importer) follow(ctx context.Context) error {
 		err = im.review(ctx, true)
 	}
 	if err != nil {
-		return fmt.Errorf("the keys are equal, but the source's settings were not carried over: %w", err)
+		return fmt.Errorf("the keys are equal, but any settings and indexes were not carried over: %w", err)
 	}
-	return report(im.cmd, struct {
-		followed
-		findings
-	}{result, im.findings}, fmt.Sprintf("The copy is exact: compared %s with the source.", counted(result.Keys, "key"))+im.describeProblems())
-}
-
-func (f findings) describeProblems() string {
-	if len(f.Problems) == 0 {
-		return ""
-	}
-	return "\nBut the source has in use what would not work here:\n" + strings.Join(f.Problems, "\n")
+	return im.reportFollowed(im.cmd, result, asSource)
 }

@@ -116,29 +116,32 @@ func scopeFromFlags(cmd *cli.Command, urlDB int, flag string) (scope migrate.Sco
 	return scope, nil
 }
 
-// sameNumbers routes each database of source that has keys to the one of the same number.
-// It returns apart those that have matching keys and are not among the first count.
-func sameNumbers(ctx context.Context, source migrate.Source, match string, count int) (routes []migrate.Route, beyond []int, err error) {
+// withRoutes gives a scope that has none a route for each database that has keys, to the one of the
+// same number. It returns apart those that have matching keys and are not among the first count.
+func withRoutes(ctx context.Context, source migrate.Source, scope migrate.Scope, count int) (_ migrate.Scope, beyond []int, err error) {
+	if len(scope.Routes) > 0 {
+		return scope, nil, nil
+	}
 	used, err := source.Databases(ctx)
 	if err != nil {
-		return nil, nil, fmt.Errorf("listing the databases (name one in the URL to skip this): %w", err)
+		return scope, nil, fmt.Errorf("listing the databases (name one in the URL to skip this): %w", err)
 	}
 	for _, db := range used {
 		if db < count {
-			routes = append(routes, migrate.Route{From: db, To: db})
+			scope.Routes = append(scope.Routes, migrate.Route{From: db, To: db})
 			continue
 		}
 		matters := true
 		if server, running := source.(*migrate.Server); running {
-			if matters, err = server.HasKeys(ctx, db, match); err != nil {
-				return nil, nil, err
+			if matters, err = server.HasKeys(ctx, db, scope.Match); err != nil {
+				return scope, nil, err
 			}
 		}
 		if matters {
 			beyond = append(beyond, db)
 		}
 	}
-	return routes, beyond, nil
+	return scope, beyond, nil
 }
 
 // checkDistinct refuses to copy a cluster into itself, which would delete
