@@ -59,6 +59,9 @@ func (a *auditor) send(req batch.Request, _ bool) (batch.Reply, error) {
 		}
 		a.rehearsed++
 	}
+	if strings.HasPrefix(a.what, "ft.create") || strings.HasPrefix(a.what, "swapdb") { // these begin a build
+		work, memory = work+buildWork, memory+buildWork
+	}
 	entry, changes := EncodeEntry(e), a.changes
 	work, memory = work+ownCost*int64(len(entry))+a.Work(), memory+slack+ownCost*int64(len(entry))+totalAllocated()
 	a.index++

@@ -155,7 +155,7 @@ func (x *executor) transaction(r *codec.Reader, aborted bool) {
 		grows = grows || c != nil && c.Flags&command.DenyOOM != 0
 		bySize = bySize && (c == nil || !c.Accepts(len(x.op.Args)) || c.CostOf(x.op.Args) == command.ByRequest)
 	}
-	if x.grant(queued.Len() - r.Len()); x.KnownCostOnly && !bySize && !aborted && !x.admits(queued, count) {
+	if x.grant(queued.Len() - r.Len()); x.KnownCostOnly && (!bySize || x.HasIndexes()) && !aborted && !x.admits(queued, count) {
 		return
 	}
 	x.RESP3 = resp3

@@ -32,6 +32,7 @@ var largeKeys = map[string][]string{
 }
 
 // newLargeReplica has those keys. Most fields of "lapsed", and most keys, have just expired.
+// Index "0" covers them all.
 func newLargeReplica(r *replica) *replica {
 	r.do("SET text %s", strings.Repeat("x", allowance+1))
 	r.do("SET line %s", strings.Repeat("ab", 1000))
@@ -54,6 +55,8 @@ func newLargeReplica(r *replica) *replica {
 	for _, name := range []string{"text", "list", "set", "zset", "stream"} {
 		r.expect(fmt.Sprintf("COPY %[1]s %[1]s2", name), ":1")
 	}
+	r.expect("FT.CREATE 0 SCHEMA 1 TAG m1 TAG", "+OK")
+	r.settle()
 	r.now += 10
 	return r
 }
@@ -139,6 +142,8 @@ func (g *greedy) value(name string) string {
 		return g.pick("0", "5000")
 	case "increment":
 		return g.pick("1", "1e4900")
+	case "query":
+		return g.pick("*", "-@m1:{*a*}")
 	case "script":
 		return "return 1"
 	}

@@ -125,7 +125,9 @@ func (s *Store) Apply(index uint64, entry []byte) ([]batch.Result, error) {
 		x.prefetchAcross(e.Batches, i)
 		results[rehearsed+i] = s.applyBatch(&e.Batches[i])
 	}
-	x.endRation()
+	if x.endRation(); s.building() {
+		x.BuildIndexes(buildWork)
+	}
 	x.end()
 	s.endMessages()
 	s.publish()
@@ -160,7 +162,7 @@ func (s *Store) applyBatch(b *batch.Batch) batch.Result {
 func (s *Store) publish() {
 	c := s.state.keys.Clock()
 	s.nextDue = s.state.keys.NextDeadline()
-	if next := clock.Earlier(s.nextDue, c.NextTick()); clock.Passed(next, c.Now) {
+	if next := clock.Earlier(s.nextDue, c.NextTick()); clock.Passed(next, c.Now) || s.building() {
 		s.due.Store(1)
 	} else {
 		s.due.Store(c.Offset.Unix(next))
@@ -199,8 +201,8 @@ func (s *Store) Level() uint64 { return s.level.Load() }
 // without waiting.
 func (s *Store) Clock() int64 { return s.clock.Load() }
 
-// TickDue reports whether an entry stamped now would reclaim something, or is
-// needed to keep the clock moving after a step back.
+// TickDue reports whether an entry stamped now would reclaim something, build
+// an index, or is needed to keep the clock moving after a step back.
 func (s *Store) TickDue(now int64) bool {
 	due := s.due.Load()
 	return due != 0 && due <= now

@@ -16,7 +16,7 @@ func commandList(t *testing.T) string {
 	var list strings.Builder
 	all, listed := newTable().all, 0
 	for _, group := range [][2]string{
-		{"hash", "Hashes"}, {"string", "Strings"},
+		{"hash", "Hashes"}, {"search", "Indexes"}, {"string", "Strings"},
 		{"bitmap", "Bits"}, {"hyperloglog", "HyperLogLog"},
 		{"set", "Sets"},
 		{"list", "Lists"}, {"sorted-set", "Sorted sets"}, {"stream", "Streams"},

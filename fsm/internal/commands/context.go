@@ -61,6 +61,9 @@ func (x *Context) Run(args [][]byte, checkMemory bool) {
 	case x.KnownCostOnly && c.loggedCost(args) == command.Unbounded:
 		x.Meter.Need(unforeseeable)
 	default:
+		if x.KnownCostOnly && c.Flags&command.Write != 0 && x.HasIndexes() {
+			x.needIndexWork(c, args)
+		}
 		if x.spec = &c.Spec; x.Trace != nil && c.Flags&command.Write != 0 {
 			if after := x.Trace(x.Selected(), args); after != nil {
 				defer after()

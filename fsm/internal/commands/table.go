@@ -90,6 +90,7 @@ var definitions = slices.Concat(
 	group("scripting", scriptCommands),
 	group("pubsub", messageCommands),
 	group("hash", hashCommands), group("hash", fieldExpiryCommands), group("hash", fieldEditCommands),
+	group("search", indexCommands),
 	group("string", stringCommands), group("string", counterCommands), group("string", conditionalCommands),
 	group("bitmap", slices.Concat(bitmapCommands, bitFieldCommands)), group("hyperloglog", hyperLogLogCommands),
 	group("sorted-set", slices.Concat(sortedSetCommands, sortedRangeCommands, sortedCombineCommands, sortedPopCommands)),

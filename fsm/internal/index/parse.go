@@ -228,7 +228,8 @@ func (p *parser) unescape(text []byte) []byte {
 
 // parameter follows a $.
 func (p *parser) parameter() []byte {
-	start, name := p.at-1, p.word()
+	start := p.at - 1
+	name := p.word()
 	p.meter.Charge(len(p.request.Params) * meter.Visit / 8)
 	for params := p.request.Params; len(params) > 1; params = params[2:] {
 		if bytes.Equal(params[0], name) {
@@ -244,7 +245,8 @@ func (p *parser) parameter() []byte {
 }
 
 func (p *parser) condition() int {
-	start, name := p.at-1, p.word()
+	start := p.at - 1
+	name := p.word()
 	c := clause{field: p.schema.Field(name)}
 	switch {
 	case c.field == none:

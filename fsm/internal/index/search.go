@@ -78,7 +78,7 @@ func (s *Searcher) Release() {
 		return
 	}
 	if max(cap(s.names), cap(s.query.clauses), cap(s.query.patterns), cap(s.row.terms), (cap(s.query.text)+cap(s.row.text))/16) > keptElements {
-		*s = Searcher{}
+		*s = Searcher{Keys: s.Keys, Meter: s.Meter}
 	}
 	s.row.release()
 	clear(s.names)

@@ -175,6 +175,9 @@ func (s *Set) Change(u *Updater, gen tree.Generation, key []byte, c *Change) (wo
 }
 
 func (s *Set) change(u *Updater, gen tree.Generation, i int, c *Change) (work int) {
+	if c.Was == nil && c.Now == nil {
+		return 0
+	}
 	u.gen, u.position, u.grown, u.work = gen, c.Position, 0, 0
 	if u.differs(s.list[i].Schema, c.Was, c.Now) {
 		u.update(s.own(gen, i))
