@@ -112,7 +112,7 @@ func (c *conn) adoptUsers() bool {
 			c.denyCommand(c.srv.table.all[cmd.ID], args)
 		}
 		// A command of an index was queued with the patterns of its time.
-		if denied || changed && user.Limits(cmd.Spec) {
+		if denied || changed && user.Limits(cmd.Spec, args) {
 			c.pipe.Tx.Abort()
 		}
 	})

@@ -32,15 +32,14 @@ const (
 	connection
 	transaction
 	scripting
-	search
 )
 
 var categoryNames = strings.Fields(`keyspace read write set sortedset list hash string bitmap hyperloglog geo stream
-	pubsub admin fast slow blocking dangerous connection transaction scripting search`)
+	pubsub admin fast slow blocking dangerous connection transaction scripting`)
 
 var groupCategories = map[string]categorySet{
 	"generic": keyspace, "set": set, "sorted-set": sortedSet, "list": list, "hash": hash, "string": str,
-	"bitmap": bitmap, "hyperloglog": hyperLogLog, "search": search,
+	"bitmap": bitmap, "hyperloglog": hyperLogLog,
 	"stream": stream, "pubsub": pubsub, "connection": connection, "transactions": transaction, "scripting": scripting,
 }
 
@@ -75,9 +74,8 @@ func categoriesOf(spec *command.Spec) categorySet {
 	return all | group
 }
 
-// CategoryNames returns the names of the categories, in Redis's order. As in Redis 7, whose
-// FT commands are a module's, that leaves out search, which rules may name all the same.
-func CategoryNames() []string { return slices.Clone(categoryNames[:len(categoryNames)-1]) }
+// CategoryNames returns the names of all categories, in Redis's order.
+func CategoryNames() []string { return slices.Clone(categoryNames) }
 
 // Categories returns those that a command is in, each with its @.
 func Categories(spec *command.Spec) (names []string) {

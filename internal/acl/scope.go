@@ -28,20 +28,27 @@ func indexNeeds(spec *command.Spec) access {
 }
 
 // Limits reports whether the user runs a command within a Scope.
-func (r *Rules) Limits(spec *command.Spec) bool {
+func (r *Rules) Limits(spec *command.Spec, args [][]byte) bool {
 	need := indexNeeds(spec)
-	return need != 0 && !r.unlimited && !r.allowsAllKeys(need)
+	return need != 0 && !r.unlimited && !slices.ContainsFunc(r.allowing(spec, args), func(s *Rules) bool { return s.allowsAllKeys(need) })
+}
+
+// allowing returns those among r and its selectors that allow a command. Only their patterns count.
+func (r *Rules) allowing(spec *command.Spec, args [][]byte) []*Rules {
+	return slices.DeleteFunc(append([]*Rules{r}, r.selectors...), func(s *Rules) bool { return !s.allowsCommand(spec, args) })
 }
 
 // Scoped returns the arguments with which the user runs a command that Check allows.
 func (r *Rules) Scoped(spec *command.Spec, args [][]byte) [][]byte {
-	if !r.Limits(spec) {
+	if !r.Limits(spec, args) {
 		return args
 	}
 	need, name := indexNeeds(spec), append(bytes.Clone(args[1]), 0)
-	for _, k := range r.keys {
-		if k.allows&need == need && isOpenEnded(k.pattern) {
-			name = append(append(name, k.pattern...), ' ')
+	for _, rules := range r.allowing(spec, args) {
+		for _, k := range rules.keys {
+			if k.allows&need == need && isOpenEnded(k.pattern) {
+				name = append(append(name, k.pattern...), ' ')
+			}
 		}
 	}
 	return slices.Concat(args[:1], [][]byte{name}, args[2:])
