@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"strings"
 	"time"
 
 	"hashkeep/test/raw"
@@ -36,7 +37,7 @@ func (c *client) do(args ...string) (raw.Reply, call) {
 		return r, result
 	}
 	switch {
-	case r.HasCode("CLUSTERDOWN", "LOADING"):
+	case r.HasCode("CLUSTERDOWN", "LOADING"), h.beganMixed && r.Failed() && strings.HasPrefix(r.Text, "ERR unknown command 'X"):
 		result.outcome, result.returned = refused, time.Since(h.began)
 	case r.HasCode("TIMEOUT"):
 	case r.Failed():

@@ -54,6 +54,8 @@ type history struct {
 	doubtUntil atomic.Int64
 	// mixed says that released nodes may run, and that the level is held at theirs.
 	mixed atomic.Bool
+	// beganMixed says that a former member may come back with the released program, which has no streams.
+	beganMixed bool
 
 	queues    [2]*queue
 	channel   channel

@@ -37,6 +37,7 @@ func (r Round) Run() *Report {
 		round: r, traffic: &traffic{history: newHistory()}, order: order, rng: rand.New(rand.NewPCG(order.Uint64(), 0)),
 		lastID: fewestMembers,
 	}
+	n.traffic.history.beganMixed = r.Released != ""
 	n.traffic.history.mixed.Store(r.Released != "")
 	report.Failures, report.logs = inScope(func(s *scope) {
 		deck, err := deckOf(r.Faults)
