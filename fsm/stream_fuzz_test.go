@@ -2,6 +2,7 @@ package fsm
 
 import (
 	"bytes"
+	"slices"
 	"testing"
 )
 
@@ -32,9 +33,11 @@ func useStream(t *testing.T, r *replica) {
 
 func FuzzStreamInASnapshot(f *testing.F) {
 	sample := snapshotOf(f, streamStore(f).Store)
-	f.Add(sample[16 : len(sample)-4])
+	// What comes before the key is FuzzSnapshot's.
+	key := bytes.Index(sample, []byte("\x01x"))
+	f.Add(sample[key : len(sample)-4])
 	f.Fuzz(func(t *testing.T, records []byte) {
-		if r := newReplica(t); r.Restore(bytes.NewReader(reframe(sample, records))) == nil {
+		if r := newReplica(t); r.Restore(bytes.NewReader(reframe(sample, slices.Concat(sample[16:key], records)))) == nil {
 			useStream(t, r)
 		}
 	})

@@ -20,7 +20,7 @@ const (
 )
 
 func (s *Server) admit(nc net.Conn, port *ClusterPort) {
-	sock, err := socket.New(nc, s.stall, &s.memory.Replies)
+	sock, err := socket.New(nc, s.stall, &s.memory.Replies, &s.sweeper)
 	if err != nil {
 		s.cfg.Logger.Error("cannot serve a client", "err", err)
 		_ = nc.Close()

@@ -17,6 +17,7 @@ import (
 	"hashkeep/resp/internal/budget"
 	"hashkeep/resp/internal/pipeline"
 	"hashkeep/resp/internal/pubsub"
+	"hashkeep/resp/internal/socket"
 	"hashkeep/resp/internal/stats"
 	"hashkeep/resp/internal/tracking"
 	"hashkeep/resp/internal/waiting"
@@ -44,6 +45,7 @@ type Server struct {
 	lastReset  atomic.Pointer[counts] // nil before any CONFIG RESETSTAT
 	slowlog    stats.Slowlog
 	memberPoll memberPoll
+	sweeper    socket.Sweeper
 	spaces     sync.Pool // of *workspace
 	runID      string
 
@@ -169,7 +171,7 @@ func (s *Server) tick(stop <-chan struct{}) {
 			return
 		case <-ticker.C:
 		}
-		s.each(func(c *conn) { c.sock.Sweep() })
+		s.sweeper.Sweep()
 		s.dismissLateNewcomers()
 		s.memory.Evict(func(visit func(*budget.Account)) { s.each(func(c *conn) { visit(&c.account) }) })
 		was := deaf

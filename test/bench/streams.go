@@ -133,17 +133,20 @@ func idleReaders(t testcluster.T, binary string, stores []string) {
 		conns[i] = conn
 	}
 	report(fmt.Sprint("with ", blockedReaders, " idle connections"))
+	const step = blockedReaders / 20 // more at once could outlast the request timeout
 	for i, conn := range conns {
 		read := []string{"XREAD BLOCK 0 STREAMS s:%d $\r\n", "XREADGROUP GROUP g %d BLOCK 0 STREAMS events >\r\n"}[i%2]
 		_, err := io.WriteString(conn, fmt.Sprintf(read, i))
 		check(t, err)
-	}
-	testcluster.Eventually(t, loadTimeout, "every reader waits", func() error {
-		if blocked := n.Number("blocked_clients"); blocked != blockedReaders {
-			return fmt.Errorf("%d do", blocked)
+		if sent := uint64(i + 1); sent%step == 0 {
+			testcluster.Eventually(t, testcluster.Patience, "every reader waits", func() error {
+				if blocked := n.Number("blocked_clients"); blocked != sent {
+					return fmt.Errorf("%d of %d do", blocked, sent)
+				}
+				return nil
+			})
 		}
-		return nil
-	})
+	}
 	report("when they wait in XREAD and XREADGROUP")
 }
 

@@ -29,14 +29,7 @@ func (wouldBlock) Error() string   { return "no input is waiting" }
 func (wouldBlock) Timeout() bool   { return true }
 func (wouldBlock) Temporary() bool { return true }
 
-// The values of Conn.doubt.
-const (
-	sure = iota
-	unsure
-	longUnsure
-)
-
-// Conn wraps a stream socket. Interrupt, Abandon, Sweep, Pending, Silence, Lost
+// Conn wraps a stream socket. Interrupt, Abandon, Pending, Silence, Lost
 // and Backlogged are safe anywhere; every other method belongs to the one
 // goroutine that owns the connection.
 type Conn struct {
@@ -47,9 +40,11 @@ type Conn struct {
 	polling bool
 	emptied bool // the last read was short, so it took all the data there was
 	// A short read does not show whether the end of the stream came with the
-	// data, and the poller will not say so again. Sweep settles that later.
-	doubt atomic.Uint32
-	reads atomic.Uint64
+	// data, and the poller will not say so again. The sweeper settles that later.
+	doubt   atomic.Uint32
+	listed  atomic.Bool // with the sweeper
+	sweeper *Sweeper
+	reads   atomic.Uint64
 
 	output
 }
@@ -57,7 +52,7 @@ type Conn struct {
 // New wraps conn. Queued output is given up, and the connection with it, once
 // the peer has neither read nor written for the duration stall. While
 // output is queued, its bytes are counted in total.
-func New(conn net.Conn, stall time.Duration, total *atomic.Int64) (*Conn, error) {
+func New(conn net.Conn, stall time.Duration, total *atomic.Int64, sweeper *Sweeper) (*Conn, error) {
 	sys, ok := conn.(syscall.Conn)
 	if !ok {
 		return nil, fmt.Errorf("a %T is not a socket", conn)
@@ -66,7 +61,7 @@ func New(conn net.Conn, stall time.Duration, total *atomic.Int64) (*Conn, error)
 	if err != nil {
 		return nil, err
 	}
-	c := &Conn{Conn: conn, raw: raw}
+	c := &Conn{Conn: conn, raw: raw, sweeper: sweeper}
 	c.stall, c.total, c.progress = stall, total, make(chan struct{}, 1)
 	return c, raw.Control(func(fd uintptr) { c.fd = int(fd) })
 }
@@ -100,17 +95,6 @@ func (c *Conn) Interrupt() {
 func (c *Conn) Abandon() {
 	c.abandoned.Store(true)
 	_ = c.SetDeadline(time.Unix(1, 0)) // fails only once the connection is closed
-}
-
-// Sweep must be called at intervals. Within two calls, Poll notices a peer
-// that closed its side right behind its last request.
-func (c *Conn) Sweep() {
-	switch c.doubt.Load() {
-	case unsure:
-		c.doubt.CompareAndSwap(unsure, longUnsure)
-	case longUnsure:
-		c.Interrupt()
-	}
 }
 
 // Backlogged reports whether so much input waits that the peer may be blocked in a write.
@@ -154,6 +138,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 			// The first read is always followed up, for one-shot clients.
 			c.emptied = c.reads.Add(1) > 1 && n < len(p)
 			c.doubt.Store(unsure)
+			c.sweeper.list(c)
 			return n, nil
 		case errors.Is(err, syscall.EAGAIN):
 			c.doubt.Store(sure)
@@ -173,6 +158,7 @@ const (
 // discards input: closing with input unread resets the connection, which
 // destroys the replies that are still on their way.
 func (c *Conn) Close() error {
+	c.doubt.Store(sure) // so that the sweeper lets go
 	c.endOutput()
 	var sink [1024]byte
 	for limit := time.Now().Add(lingerLimit); !c.broken.Load(); {
