@@ -18,7 +18,7 @@ func (n *Node) followLeadership() {
 		ID: n.cfg.ID, Advertise: n.cfg.Advertise, MaxLevel: n.cfg.MaxLevel,
 		Heartbeat: n.cfg.HeartbeatTimeout, RequestTimeout: n.cfg.RequestTimeout, ScriptTimeout: n.cfg.ScriptTimeout,
 		Store: n.store, Folder: n.folder, Raft: &n.raft, Compactor: n.compactor, Transport: n.transport, Peers: n.control, Time: n.time, Patience: &n.patience,
-		MaxMemory: n.entryMaxMemory, ScriptMemory: n.scriptMemory, Stopped: n.Stopped, SetNote: n.setNote, Successor: n.successor, Subscribers: n.scriptAudience,
+		MaxMemory: n.entryMaxMemory, ScriptMemory: n.scriptMemory, ScriptSpare: n.scriptSpare, Stopped: n.Stopped, SetNote: n.setNote, Successor: n.successor, Subscribers: n.scriptAudience,
 		Log: n.log, LogOnce: n.logOnce, EntryBatches: n.metrics.entryBatches, EntryBytes: n.metrics.entryBytes, PeerLag: n.metrics.peerLag,
 	}
 	for {

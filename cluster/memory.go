@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"maps"
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -137,6 +138,14 @@ func (n *Node) entryMaxMemory() uint64 {
 }
 
 func (n *Node) scriptMemory() int { return cmp.Or(n.cfg.ScriptMemory, n.smallestMemory().Script()) }
+
+// scriptSpare leaves an operator's own budgets alone.
+func (n *Node) scriptSpare() int {
+	if n.cfg.ScriptMemory != 0 || n.cfg.NoMaxMemory {
+		return math.MaxInt
+	}
+	return n.smallestMemory().Spare(n.store.Stats().UsedMemory)
+}
 
 // Stopped records a request that was stopped by the budget of a flag, which is named without its dashes.
 func (n *Node) Stopped(flag string) {

@@ -56,6 +56,10 @@ func (s *Store) NewRehearser(timeout time.Duration, memory int, log *slog.Logger
 // SetMemory changes the budget's memory, outside Begin and End.
 func (r *Rehearser) SetMemory(bytes int) { r.runner.SetMemory(bytes) }
 
+// SetSpare bounds the bytes that the scripts of one command or transaction store, log
+// and answer together, outside Begin and End. At first there is no such bound.
+func (r *Rehearser) SetSpare(bytes int) { r.runner.SetSpare(bytes) }
+
 // OnStop has stopped called with the name of the flag, without dashes, whenever a budget stops a request.
 func (r *Rehearser) OnStop(stopped func(flag string)) { r.runner.Stopped = stopped }
 

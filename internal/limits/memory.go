@@ -2,6 +2,8 @@
 // record of the requests that a budget has stopped.
 package limits
 
+import "math"
+
 const (
 	kib = 1 << 10
 	mib = 1 << 20
@@ -21,6 +23,16 @@ func (m Memory) Data() uint64 {
 
 // Script is the default of --script-memory.
 func (m Memory) Script() int { return int(min(max(m/16, 64*mib), gib)) }
+
+// Spare is what a script's writes and reply may take beside data of the given count,
+// and beside what the script itself may hold.
+func (m Memory) Spare(data uint64) int {
+	const program, least = 24 * mib, 8 * mib
+	if m == 0 {
+		return math.MaxInt
+	}
+	return max(int(m.Runtime())-int(data)-m.Script()-program, least)
+}
 
 // Clients is the default of --max-client-memory.
 func (m Memory) Clients() int { return m.share(16, 8*mib, 256*mib) }

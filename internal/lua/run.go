@@ -56,6 +56,8 @@ type Call struct {
 	Seed       uint32 // for math.random
 	Budget     Budget
 	Host       Host
+	// ReplyRoom, if not nil, may lower Budget.Reply once the script has returned.
+	ReplyRoom func() int
 	// Kill, if not nil, stops the run once any goroutine sets it.
 	Kill *atomic.Bool
 	// Log, if not nil, takes the messages of redis.log. They are the user's
@@ -152,6 +154,10 @@ func (e *engine) run(s *Script, dst []byte, call Call) ([]byte, Outcome) {
 		var result vm.Value
 		switch err := t.Try(0, func() { result = t.Apply(t.NewFunction(s.chunk)) }); {
 		case err == nil:
+			if call.ReplyRoom != nil {
+				call.Budget.Reply = min(call.Budget.Reply, call.ReplyRoom())
+				e.call.Budget = call.Budget
+			}
 			w.value(result, 0)
 		case err.Overflow:
 			w.out, outcome = appendError(dst, s.locate(overflowText, err.Where)), Stopped

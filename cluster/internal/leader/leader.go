@@ -47,9 +47,10 @@ type Config struct {
 	Time      *timekeeper.Keeper
 	Patience  *attempt.Patience
 
-	// MaxMemory and ScriptMemory return the budgets of the next entry, and Stopped hears of a request that is over one.
+	// MaxMemory, ScriptMemory and ScriptSpare return the budgets of the next entry, and Stopped hears of a request that is over one.
 	MaxMemory    func() uint64
 	ScriptMemory func() int
+	ScriptSpare  func() int
 	Stopped      func(flag string)
 	// Subscribers returns those of the whole cluster, for scripts, or false if some are not known yet.
 	Subscribers func() (audience.View, bool)

@@ -80,6 +80,7 @@ func (p *proposer) rehearse() *batch.Rehearsed {
 	patience := p.Patience
 	patience.Begin(monotonic.Now().Add(busyAfter))
 	p.rehearser.SetMemory(p.ScriptMemory())
+	p.rehearser.SetSpare(p.ScriptSpare())
 	p.rehearser.BeginAt(time.UnixMilli(cmp.Or(head.Correction.Measured, head.Time)).Add(fraction), head.MaxMemory)
 	for ; waiting > 0 && !p.rehearser.Full() && !notify.Closed(p.Done); waiting-- {
 		var b batch.Batch

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
 	"hashkeep/internal/backup"
 	"hashkeep/internal/chunked"
@@ -62,37 +63,29 @@ func (v *Value) TakeText(text []byte) {
 
 // AppendText extends a string or a missing key, unless it would grow too long.
 func (a *Access) AppendText(k *Key, more []byte) bool {
-	o := a.space.owner
-	switch size := k.TextLen(); {
-	case size+len(more) > MaxString:
-		return false
-	case k.big == nil:
-	case len(more) == 0:
-		return true
-	case stringOf(k.big).pages.Len() > 0:
-		a.Overwrite(k, size, more)
-		return true
-	case o.isFork && (k.big.gen != o.gen || cap(k.Text()) == size):
-		a.Meter.Keep(int64(size)) // the fork needs a copy of its own
-		a.Meter.Spend(size)
-	}
-	return k.appendText(more, o)
+	return k.appendText(more, a.space.owner, &a.Meter)
 }
 
-// appendText takes amortised linear time, and a string without pages. Forks are
-// not disturbed, since their text ends where the new bytes begin.
-func (v *Value) appendText(more []byte, o owner) bool {
-	text := v.Text()
-	switch {
-	case len(text)+len(more) > MaxString:
+// appendText takes amortised linear time. Forks are not disturbed, since their
+// text ends where the new bytes begin.
+func (v *Value) appendText(more []byte, o owner, m *meter.Meter) bool {
+	switch size := v.TextLen(); {
+	case size+len(more) > MaxString:
 		return false
 	case v.big == nil:
-		v.SetText(chunked.Append(slices.Clip(text), more))
-		return true
-	case o.isFork && v.big.gen != o.gen:
-		text = slices.Clip(text)
+		v.SetText(chunked.Append(slices.Clip(v.Text()), more))
+	case len(more) == 0:
+	case stringOf(v.big).pages.Len() > 0 || size+len(more) > maxWhole:
+		v.overwrite(size, more, o.gen, m)
+	default:
+		text := v.Text()
+		if o.isFork && (v.big.gen != o.gen || cap(text) == size) {
+			m.Keep(int64(size)) // the fork needs a copy of its own
+			m.Spend(size)
+			text = slices.Clip(text)
+		}
+		v.big = hold(&longString{text: chunked.Append(text, more)}, o.gen)
 	}
-	v.big = hold(&longString{text: chunked.Append(text, more)}, o.gen)
 	return true
 }
 
@@ -131,7 +124,7 @@ func (stringType) decode(l *loader, rec *backup.Record) error {
 	if rec.Tag != backup.Piece {
 		l.slot.SetText(rec.Value)
 		l.slot.edited = rec.Tag == backup.EditedString
-	} else if l.slot.kind != KindString || !l.slot.appendText(rec.Value, l.owner) {
+	} else if l.slot.kind != KindString || !l.slot.appendText(rec.Value, l.owner, new(meter.Meter)) {
 		return errors.New("a piece that fits no string")
 	}
 	return nil

@@ -1,6 +1,7 @@
 package keyspace
 
 import (
+	"hashkeep/fsm/internal/meter"
 	"hashkeep/fsm/internal/tree"
 )
 
@@ -11,6 +12,8 @@ const (
 	pageSize = 1 << 10
 	// maxSpan bounds a Span, so that its reader can be stopped.
 	maxSpan = 64 << 10
+	// maxWhole is the length above which a string grows and loads in pages, since a copy might not fit beside it.
+	maxWhole = 32 << 20
 )
 
 type page struct {
@@ -39,8 +42,8 @@ func (s *longString) span(from, to int) []byte {
 }
 
 // ownPage returns the bytes of the nth page, for a change.
-func (a *Access) ownPage(s *longString, n int) []byte {
-	it, gen := s.pages.Get(uint64(n), nil), a.space.gen
+func (s *longString) ownPage(n int, gen tree.Generation, m *meter.Meter) []byte {
+	it := s.pages.Get(uint64(n), nil)
 	if it != nil && it.Val.gen == gen {
 		return it.Val.bytes[:]
 	}
@@ -51,7 +54,7 @@ func (a *Access) ownPage(s *longString, n int) []byte {
 		old = s.text[n*pageSize:]
 	}
 	made := page{gen, new([pageSize]byte)}
-	a.Meter.Keep(int64(copy(made.bytes[:], old)))
+	m.Keep(int64(copy(made.bytes[:], old)))
 	s.pages.Set(gen, tree.Item[page]{Ord: uint64(n), Rec: unnamed, Val: made})
 	return made.bytes[:]
 }
@@ -60,37 +63,46 @@ func (a *Access) ownPage(s *longString, n int) []byte {
 // takes to reach offset. Its work is in proportion to part, which must not be
 // empty, nor end beyond MaxString.
 func (a *Access) Overwrite(k *Key, offset int, part []byte) {
-	size := max(k.TextLen(), offset+len(part))
-	if size <= MaxSmallString {
+	if size := max(k.TextLen(), offset+len(part)); size <= MaxSmallString {
 		text := make([]byte, size)
 		copy(text, k.Text())
 		copy(text[offset:], part)
 		k.SetText(text)
 		return
 	}
+	k.overwrite(offset, part, a.space.gen, &a.Meter)
+}
+
+// overwrite is Overwrite for a string that is long, or becomes so.
+func (v *Value) overwrite(offset int, part []byte, gen tree.Generation, m *meter.Meter) {
 	s := new(longString)
-	if k.big != nil {
-		*s = *stringOf(k.big)
+	if v.big != nil {
+		*s = *stringOf(v.big)
 	} else {
-		s.text = k.Text() // which is moved into a page below
+		s.text = v.Text() // which is moved into a page below
 	}
-	s.size = size
-	for len(part) > 0 {
-		n := copy(a.ownPage(s, offset/pageSize)[offset%pageSize:], part)
-		offset, part = offset+n, part[n:]
-	}
+	s.write(offset, part, gen, m)
 	// Each edit also moves the end of the text into a page. So the text is let
 	// go of in time, and a string that is often edited is not held twice.
 	if len(s.text) > 0 {
 		last := (len(s.text) - 1) / pageSize
-		if a.ownPage(s, last); last > 0 {
+		if s.ownPage(last, gen, m); last > 0 {
 			s.text = s.text[:last*pageSize]
 		} else {
 			s.text = nil
 		}
 	}
-	k.SetText(nil)
-	k.big = hold(s, a.space.gen)
+	v.SetText(nil)
+	v.big = hold(s, gen)
+}
+
+// write puts part into pages.
+func (s *longString) write(offset int, part []byte, gen tree.Generation, m *meter.Meter) {
+	s.size = max(s.len(), offset+len(part))
+	for len(part) > 0 {
+		n := copy(s.ownPage(offset/pageSize, gen, m)[offset%pageSize:], part)
+		offset, part = offset+n, part[n:]
+	}
 }
 
 // Span returns the first bytes, at least one, of a string's range that is not empty. It copies nothing.

@@ -16,6 +16,7 @@ import (
 //   - Its writes have half of it, since every replica must then repeat them.
 //   - With scripts, all of it and that repeat have one and a half.
 //   - What it stores, what it logs and what it answers each have the memory.
+//   - With scripts, those three together have no more than the node has to spare.
 type step struct {
 	start   savepoint
 	out     int // where its reply begins
@@ -65,6 +66,11 @@ func (r *Runner) logBytes() int { return max(r.memory, maxLoggedStep) }
 // logRoom is room for effects.
 func (r *Runner) logRoom() int {
 	return min(r.room(), r.logBytes()-(len(r.effects)-r.step.start.effects))
+}
+
+// spareLeft returns what the step has yet to take of the node's spare memory.
+func (r *Runner) spareLeft() int {
+	return r.spare - int(r.step.stored) - (len(r.effects) - r.step.start.effects) - (r.outer.Mark() - r.step.out)
 }
 
 func (r *Runner) errTooLarge() string {

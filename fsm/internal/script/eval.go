@@ -112,7 +112,7 @@ func (r *Runner) run(s *lua.Script, keys, args [][]byte) {
 	}
 	r.state.Store(running)
 	reply, outcome := s.Run(r.reply[:0], lua.Call{
-		Keys: keys, Args: args, RESP3: x.RESP3, Seed: rand.Uint32(), Budget: budget, Host: h, Kill: &r.stop, Log: h.logger,
+		Keys: keys, Args: args, RESP3: x.RESP3, Seed: rand.Uint32(), Budget: budget, Host: h, ReplyRoom: h.roomForReply, Kill: &r.stop, Log: h.logger,
 	})
 	if cap(reply) <= keptBytes {
 		r.reply = reply

@@ -18,6 +18,7 @@ const (
 	errNotAllowed = "ERR This Redis command is not allowed from script"
 	errReadOnly   = "ERR Write commands are not allowed from read-only scripts."
 	errStopped    = "ERR the script was stopped"
+	errNoSpare    = "OOM Script's writes need more than the part of --script-memory that fits beside the data"
 
 	tooLargeReply = "-" + reply.ErrTooLarge + "\r\n"
 
@@ -28,8 +29,9 @@ const (
 // host runs the commands of one script at a time.
 type host struct {
 	*Runner
-	logger func(lua.LogLevel, string)
-	onTime func() bool // inTime, made once
+	logger       func(lua.LogLevel, string)
+	onTime       func() bool // inTime, made once
+	roomForReply func() int  // replyRoom, likewise
 
 	readOnly bool
 	full     bool // the data was over its limit when the script began
@@ -48,7 +50,7 @@ var _ lua.Host = (*host)(nil)
 
 func (h *host) begin(readOnly, full bool) {
 	if h.logger == nil {
-		h.logger, h.onTime, h.read = h.logMessage, h.inTime, map[string]struct{}{}
+		h.logger, h.onTime, h.roomForReply, h.read = h.logMessage, h.inTime, h.replyRoom, map[string]struct{}{}
 	}
 	h.readOnly, h.full, h.start, h.problem = readOnly, full, h.save(), ""
 	h.stored, h.wrote = h.step.stored, h.step.wrote
@@ -114,6 +116,8 @@ func (h *host) write(spec *command.Spec, args [][]byte) {
 		clear(h.read)
 		if h.step.stored > int64(h.memory) {
 			h.halt(fmt.Sprintf("ERR Script stored more than --script-memory (%d bytes)", h.memory))
+		} else if h.spareLeft() < 0 {
+			h.halt(errNoSpare)
 		} else if h.step.wrote > h.timeout/2 {
 			h.inTime()
 		}
@@ -154,9 +158,14 @@ func (h *host) mayAdd(size int) bool {
 	logged := len(h.effects) - h.start.effects
 	if limit := min(h.memory, logged+h.logRoom()); logged+size > limit {
 		h.halt(fmt.Sprintf("ERR Script's writes take more than %d bytes, the part of --script-memory that it may log", limit))
+	} else if size > h.spareLeft() {
+		h.halt(errNoSpare)
 	}
 	return h.problem == ""
 }
+
+// replyRoom leaves room for a short reply whatever the writes have taken.
+func (h *host) replyRoom() int { return max(h.spareLeft(), keptBytes) }
 
 // halt stops the script as soon as its command returns.
 func (h *host) halt(problem string) {

@@ -3,6 +3,7 @@ package script
 import (
 	"cmp"
 	"log/slog"
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -32,6 +33,7 @@ type Runner struct {
 
 	timeout time.Duration
 	memory  int
+	spare   int
 	log     *slog.Logger
 
 	compiled compiled
@@ -64,13 +66,16 @@ type savepoint struct{ effects, changes int }
 
 // NewRunner takes a script's budget, in which 0 stands for the default.
 func NewRunner(timeout time.Duration, memory int, log *slog.Logger) *Runner {
-	r := &Runner{timeout: cmp.Or(timeout, lua.DefaultTime), memory: cmp.Or(memory, lua.DefaultMemory), log: log}
+	r := &Runner{timeout: cmp.Or(timeout, lua.DefaultTime), memory: cmp.Or(memory, lua.DefaultMemory), spare: math.MaxInt, log: log}
 	r.host.Runner, r.watch = r, r.goOn
 	return r
 }
 
 // SetMemory changes that part of the budget, outside Begin and End.
 func (r *Runner) SetMemory(bytes int) { r.memory = bytes }
+
+// SetSpare bounds what the scripts of a step store, log and answer together, outside Begin and End.
+func (r *Runner) SetSpare(bytes int) { r.spare = bytes }
 
 // Work returns what the Meters have counted of all commands so far.
 func (r *Runner) Work() int64 { return r.outer.Meter.Used() + r.inner.Meter.Used() }
