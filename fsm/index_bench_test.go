@@ -66,4 +66,5 @@ func BenchmarkIndexes(b *testing.B) {
 	each("indexed/page", `FT.SEARCH users "@age:[%[1]d inf]" SORTBY age LIMIT 0 20`, read)
 	both("indexed")
 	b.Run("indexed/memory", func(b *testing.B) { b.ReportMetric(float64(liveBytes()-before)/(3*hashes), "B/value") })
+	runtime.KeepAlive(r)
 }

@@ -23,7 +23,7 @@ var (
 	rounds   = flag.Int("rounds", 5, "rounds, each of which runs every server in turn")
 	turn     = flag.Duration("turn", 400*time.Millisecond, "about how long one server is loaded at a time")
 	logStore = flag.String("log-store", "", "bolt or wal (default both)")
-	only     = flag.String("only", "", "throughput, network, workloads, memory, collections, recovery, scale, restart, endurance, stream-memory, stream-scale or readers (default all)")
+	only     = flag.String("only", "", "throughput, network, workloads, memory, collections, recovery, scale, restart, endurance, stream-memory, stream-scale, readers or indexes (default all)")
 	released = flag.Bool("released", false, "instead, measure the rows of throughput in turns with the released version; try -rounds 40 -turn 150ms")
 	against  = flag.String("against", "", "as -released, but in turns with nodes that have these `flags`: of this checkout, unless -released is given too")
 	peer     = flag.String("peer", "", "the `address` of a running server that speaks Redis's protocol, for a column of throughput; its keys k:* are overwritten")
@@ -40,7 +40,7 @@ var parts = []part{
 	{"throughput", throughput}, {"network", network}, {"workloads", workloads},
 	{"memory", memory}, {"collections", collections},
 	{"recovery", recovery}, {"scale", scale}, {"restart", restart}, {"endurance", endurance},
-	{"stream-memory", streamMemory}, {"stream-scale", streamScale}, {"readers", idleReaders},
+	{"stream-memory", streamMemory}, {"stream-scale", streamScale}, {"readers", idleReaders}, {"indexes", indexes},
 }
 
 func main() {

@@ -96,7 +96,8 @@ func (c *client) receive(e *exchange, called time.Time) error {
 	e.returned = time.Now()
 	latest := e.returned.UnixMilli() + c.history.slack(called) + clockSlack
 	switch {
-	case r.HasCode("CLUSTERDOWN", "LOADING"):
+	// A transaction with a search is rehearsed, and is dropped whole if a pause stops that.
+	case r.HasCode("CLUSTERDOWN", "LOADING"), stopped(r) && e.commands[len(e.commands)-1].name == kindSearch:
 		e.refused, e.unknown = true, false
 	case r.HasCode("TIMEOUT"):
 	case r.Failed() && (e.multi || !stopped(r)):
@@ -121,6 +122,8 @@ func canonical(c command, r raw.Reply, latest int64) string {
 		return replyNil
 	case stopped(r):
 		return replyStopped
+	case c.name == kindSearch:
+		return c.found(r)
 	case c.name == "HGETALL" && r.Kind == '*' && len(r.Elements)%2 == 0:
 		var pairs []string
 		for pair := range slices.Chunk(r.Elements, 2) {

@@ -195,6 +195,7 @@ func (n *nemesis) finish() {
 		return err
 	})
 	n.expectDelivery()
+	n.expect("searches are answered", func() error { return n.traffic.history.lacks(kindSearch) })
 	for _, node := range shuffled(n.cluster.Nodes, n.rng) {
 		n.note("in turn", func() string {
 			node.Kill()

@@ -34,10 +34,11 @@ type command struct {
 	value  int64 // a value, an increment or a deadline; always positive
 	// Scripts only: the value to compare with or the lock's deadline, and the edition for EVALSHA.
 	operand, edition int64
+	group            string // searches only: whose keys count
 }
 
 func (c command) writes() bool {
-	return c.name != "HGET" && c.name != "HGETALL" && c.name != "WATCH"
+	return c.name != "HGET" && c.name != "HGETALL" && c.name != "WATCH" && c.name != kindSearch
 }
 
 // args returns the command's name and arguments.
@@ -53,6 +54,8 @@ func (c command) args(group string) []string {
 		return append(args, field, value, strconv.FormatInt(c.operand, 10))
 	case "HMSET":
 		return append(args, field, value, fieldNames[c.field2:c.field2+1], value)
+	case kindSearch:
+		return []string{c.name, "groups", c.query(), "NOCONTENT", "LIMIT", "0", "1000000"}
 	case "PEXPIREAT":
 		return append(args, value)
 	case "HPEXPIREAT":
@@ -175,6 +178,13 @@ type state struct {
 	places [maxWriters]uint8
 }
 
+func (s *state) run(c command, client int) string {
+	if c.name == kindSearch {
+		return s.search(c)
+	}
+	return s.keys[c.key].run(c, client)
+}
+
 // nextDeadline returns the earliest deadline, or never.
 func (s *state) nextDeadline() int64 {
 	next := int64(never)
@@ -197,6 +207,11 @@ func (s *state) overdue(req request) bool {
 		return passed(s.nextDeadline())
 	}
 	return slices.ContainsFunc(req.commands, func(c command) bool {
+		if c.name == kindSearch { // it looks only at what changes its answer
+			later := *s
+			later.expire(req.from - clockSlack - 1)
+			return later.search(c) != s.search(c)
+		}
 		h := s.keys[c.key]
 		if c.name == "HGET" {
 			return passed(h.deadline) || passed(h.deadlines[c.field])
@@ -272,7 +287,7 @@ func (s state) answer(req request, resp response) []state {
 		} else if c.scripted() && !resp.unknown && resp.replies[i] == replyStopped {
 			continue
 		}
-		if reply := s.keys[c.key].run(c, req.client); !resp.unknown && reply != resp.replies[i] {
+		if reply := s.run(c, req.client); !resp.unknown && reply != resp.replies[i] {
 			return nil
 		}
 	}

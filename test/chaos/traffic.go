@@ -58,6 +58,7 @@ type traffic struct {
 	values  atomic.Int64
 	edition atomic.Pointer[edition] // the latest that is loaded
 	names   atomic.Int64
+	indexed atomic.Bool // the index of searches exists
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
@@ -98,6 +99,7 @@ func (t *traffic) roles() []role {
 	add(readers, role{t.read, readerPace})
 	add(stragglers, role{t.read, stragglerPace})
 	add(mostMembers, role{t.loadScripts, loaderPace})
+	add(mostMembers, role{t.search, searcherPace})
 	add(mostMembers, role{t.produce, producerPace})
 	for _, q := range t.history.queues {
 		add(mostMembers, role{q.work, workerPace})
