@@ -104,7 +104,7 @@ func (l load) calibrate(t testcluster.T, addr string, keys int) int {
 }
 
 func (g *target) calibrate(t testcluster.T, l load, keys int) int {
-	warm := g.take(t, l, 200*l.clients*l.pipeline+500, keys)
+	warm := g.take(t, l, 100*l.clients*l.pipeline+500, keys)
 	return max(int(warm.rate*turn.Seconds()), l.clients*l.pipeline)
 }
 
