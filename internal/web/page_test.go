@@ -93,7 +93,7 @@ func TestPageShowsAPastFailoverOnAPhone(t *testing.T) {
 		`>4,711</td><td[^>]*>&lt;b&gt;bold&lt;/b&gt;</td>`,
 		`>down since [^<]*:00<small>nothing listens at its peer address<`, `>down<small>no running host is named node6<`,
 		`id="memory"><b>3.0 MiB</b><small>of 4.0 MiB</small><meter [^>]*value="0.75"`, `id="disk"><b[^>]*>[0-9.]+ .iB free<`, `id="backup"><b>2 h( . min)? ago</b><small>from n3`,
-		`>&lt;u&gt;w+<small>3 times since`, `>The last hour<`, `>−1 h<`, `>3 ms<`,
+		`>&lt;u&gt;w+<small>3 times since`, `id="history"><b>3 days<`, `>−1 h<`, `>3 ms<`,
 		`<path class="median" d="M[0-9. ]+(L[0-9. ]+){719}"`, `<path class="tail" d="(M[0-9. ]+h0){360}"`, `<path class="limit" d="M`, `<path class="errors" d="M`,
 		`>unreachable<small>greet [^<]*&lt;i&gt;refused`, `>catching up<small>it cannot reach n3<`,
 		`<rect class="leaderless"`, `>n3 leads, term 5<`, `<path class="writes" d="M[0-9. ]+(L[0-9. ]+){199}"`,

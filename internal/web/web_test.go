@@ -27,7 +27,7 @@ func (n *scriptedNode) Ready() error { return n.unready }
 
 func (n *scriptedNode) Status() admin.Node {
 	n.looks.Add(1)
-	return admin.Node{ID: "n2", Leader: "n3", Term: 3}
+	return admin.Node{ID: "n2", Leader: "n3", Term: 3, HistorySince: time.Now().Add(-73 * time.Hour).UnixMilli()}
 }
 
 func (n *scriptedNode) Cluster() admin.Cluster {

@@ -8,7 +8,7 @@ export function showOverview(o, members) {
   if (o.node.disk_error) showTile("disk", "failing", "see Members", 1);
   else if (o.disk_size) showTile("disk", `${formatBytes(o.disk_free)} free`, of(o.disk_size), 1 - o.disk_free / o.disk_size);
   showBackup(o.now, members);
-  const { history_since: since, history_error: error } = o.node;
+  const { history_since_ms: since, history_error: error } = o.node;
   if (since) showTile("history", formatSpan(o.now - since), error || `to ${formatTime(since)}`);
   else showTile("history", "none", error || "it is off, or yet to begin");
   fill(byId("events"), o.events.map(eventItem));

@@ -71,9 +71,9 @@ func TestTheRateForgetsOldLoad(t *testing.T) {
 	if s.Rate() != 0 {
 		t.Error("one sample gave a rate")
 	}
-	for i := range time.Duration(rateSamples) {
+	for i := range rateSamples {
 		s.NextShard().Record(get, 50, 0, 0)
-		s.Sample((i + 1) * time.Second)
+		s.Sample(time.Duration(i+1) * time.Second)
 	}
 	if got := s.Rate(); got != 50 {
 		t.Errorf("the rate is %d", got)
