@@ -10,7 +10,8 @@ export function showHour() {
   const now = hour.pulses.at(-1).millis;
   // A node that has just started would fill only a sliver of an hour.
   const minutes = [6, 12, 30, 60].find((n) => n * MINUTE >= now - hour.pulses[0].millis);
-  const [unit, size] = sizeUnit(Math.max(...hour.pulses.map((p) => p.used_memory)));
+  const peak = Math.max(...hour.pulses.map((p) => p.used_memory));
+  const [unit, size] = sizeUnit(peak);
   const samples = hour.intervals((a, b, rate) => ({
     writes: rate("writes"),
     commands: rate("commands"),
@@ -19,7 +20,7 @@ export function showHour() {
     tail: b.p99_us / 1000 || null,
     used: b.used_memory / size,
     // A limit that is far away would flatten the line of the data.
-    limit: b.max_memory && b.max_memory <= 10 * b.used_memory ? b.max_memory / size : null,
+    limit: b.max_memory && b.max_memory <= 10 * peak ? b.max_memory / size : null,
     leaderless: b.leaderless || a.term !== b.term,
   }));
   const draw = (id, options) => drawPlot(byId(id), samples, { now, span: minutes * MINUTE, ...options });
