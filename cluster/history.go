@@ -16,8 +16,12 @@ import (
 	"hashkeep/internal/history"
 )
 
-// historyDir is where a data folder has its history, unless that is elsewhere.
-const historyDir = "history"
+const (
+	// historyDir is where a data folder has its history, unless that is elsewhere.
+	historyDir = "history"
+	// historyWait is how long a listing waits for a quorum, which it can do without.
+	historyWait = 2 * time.Second
+)
 
 // historyName keeps the histories of different nodes and clusters apart.
 func historyName(id storage.Identity) string {
@@ -68,7 +72,7 @@ func (n *Node) keepHistory() { n.machine.History.Run(recorded{n.machine, n.Snaps
 
 // History lists this node's history. It needs no quorum, but is Current only with one.
 func (n *Node) History() history.Catalog {
-	now, synced := n.Now().UnixMilli(), n.Sync() == nil
+	now, synced := n.Now().UnixMilli(), n.sync(min(n.cfg.RequestTimeout, historyWait)) == nil
 	c := n.machine.History.Catalog()
 	c.Now, c.Current = now, c.Current && synced
 	return c

@@ -223,13 +223,16 @@ func TestHistoryForgetsDeletedData(t *testing.T) {
 	}
 	forget := func(secret string, how func()) {
 		h.do("SET", "k", secret)
-		last := h.do("DEL", "k")
+		h.do("DEL", "k")
 		if h.node.History(); !holds(secret) {
 			t.Fatalf("%s was never recorded", secret)
 		}
 		how()
 		h.eventually(secret+" is gone", func() bool { return !holds(secret) })
-		h.eventually("the present can be rebuilt", func() bool { return h.cfg.History == 0 || h.rebuild(h.reader(), last) == nil })
+		h.eventually("the present can be rebuilt", func() bool {
+			last := h.do("SET", "other", "v")
+			return h.cfg.History == 0 || h.rebuild(h.reader(), last) == nil
+		})
 	}
 	h.restart()
 	forget("deleted by hand", func() { _ = os.RemoveAll(filepath.Join(h.cfg.Dir, historyDir)) })

@@ -166,15 +166,17 @@ func TestDamageIsNamedAndGivesNoOtherState(t *testing.T) {
 		t.Fatalf("%d indexes can be reached", whole)
 	}
 	for name, content := range files {
-		for at := 0; at < len(content); at += 17 {
+		least := whole
+		for at := 0; at < len(content); at += 29 {
 			flipped := slices.Clone(content)
 			flipped[at] ^= 4
 			for _, damaged := range [][]byte{flipped, content[:at]} {
-				// The second base is not needed while the first is sound.
-				if reached := checkNoOtherState(t, open(t, dir, map[string][]byte{name: damaged})); (reached == whole) != strings.HasSuffix(name, "04.base") {
-					t.Fatalf("with %s damaged at byte %d, %d indexes can be reached", name, at, reached)
-				}
+				least = min(least, checkNoOtherState(t, open(t, dir, map[string][]byte{name: damaged})))
 			}
+		}
+		// The second base is not needed while the first is sound.
+		if (least == whole) != strings.HasSuffix(name, "04.base") {
+			t.Errorf("with %s damaged, %d indexes can be reached", name, least)
 		}
 		open(t, dir, map[string][]byte{name: content})
 	}

@@ -36,6 +36,7 @@ type nemesis struct {
 
 	conditions []*condition
 	events     []event
+	digests    map[uint64]string      // by index, as the nodes had them
 	overLimit  atomic.Pointer[string] // says which node was killed for its memory
 	stalled    bool                   // a check of liveness failed
 	exited     bool                   // a node did, by itself
@@ -79,6 +80,7 @@ func (n *nemesis) strike(f fault) {
 	n.note(f.name, func() string { return f.inject(n) })
 	n.events[i].fault, n.events[i].overlaps = true, overlaps
 	n.expectService()
+	n.sampleDigest()
 	n.ageConditions()
 }
 

@@ -19,6 +19,7 @@ type Report struct {
 	Counts          Counts
 	Took, CheckTook time.Duration
 	Digest          string // on which the replicas agreed
+	Rebuilt         int    // the states that were rebuilt from histories, and compared
 
 	began   time.Time
 	events  []event
@@ -48,8 +49,8 @@ func (r *Report) String() string {
 	if r.Round.Released != "" {
 		kind += ", mixed"
 	}
-	return fmt.Sprintf("seed %d, %-12s %3.0fs, %2d faults, %6d answered, %4d refused, %3d unknown, checked in %.1fs: %s",
-		r.Round.Seed, kind+",", r.Took.Seconds(), struck, c.Reads+c.Writes, c.Refused, c.Unknown,
+	return fmt.Sprintf("seed %d, %-12s %3.0fs, %2d faults, %6d answered, %4d refused, %3d unknown, %3d states rebuilt, checked in %.1fs: %s",
+		r.Round.Seed, kind+",", r.Took.Seconds(), struck, c.Reads+c.Writes, c.Refused, c.Unknown, r.Rebuilt,
 		r.CheckTook.Seconds(), outcome)
 }
 

@@ -61,6 +61,7 @@ func (r Round) Run() *Report {
 		report.Took = n.elapsed()
 		readBack(s, n.traffic)
 		report.Digest = n.cluster.AwaitConverged()
+		report.Rebuilt = n.checkPast(report.Digest)
 	})
 	report.events, report.stalled, report.exited = n.events, n.stalled, n.exited
 	if what := n.overLimit.Load(); what != nil {

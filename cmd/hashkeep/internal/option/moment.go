@@ -13,7 +13,7 @@ var (
 	errMoment = errors.New("expected a time such as '10m ago', 09:30, 'yesterday 17:00', '2026-12-24 09:30:15' or 2026-12-24T09:30:00Z")
 
 	unixTime    = regexp.MustCompile(`^@?(\d{10}(\.\d+)?|\d{13})$`)
-	clockTime   = regexp.MustCompile(`(?i)(?:^|[\sT_])(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?|\s*([ap]m))`)
+	clockTime   = regexp.MustCompile(`(?i)(?:^|[\sT_])(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m\b)?|\s*([ap]m\b))`)
 	zoneOffset  = regexp.MustCompile(`(?i)^(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?$`)
 	weekday     = regexp.MustCompile(`(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*$`)
 	fillers     = strings.NewReplacer(" and ", " ", ", ", " ", "an hour", "1h", "a minute", "1m", "a second", "1s", "a day", "1d", "a week", "1w")
