@@ -11,25 +11,25 @@ func unblockCommands() []entry {
 		Summary: "Ends the wait of a blocked connection, at any node."}}}
 }
 
-func parseUnblock(args [][]byte) (id uint64, reason error, problem string) {
+func parseUnblock(args [][]byte) (id uint64, problem string, reason error) {
 	reason = errTimedOut
 	switch {
 	case len(args) > 4:
-		return 0, nil, "ERR unknown subcommand or wrong number of arguments for '" + string(args[1]) + "'. Try CLIENT HELP."
+		return 0, "ERR unknown subcommand or wrong number of arguments for '" + string(args[1]) + "'. Try CLIENT HELP.", nil
 	case len(args) == 4 && is(args[3], "error"):
 		reason = errUnblocked
 	case len(args) == 4 && !is(args[3], "timeout"):
-		return 0, nil, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR"
+		return 0, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR", nil
 	}
 	n, isInt := codec.ParseInt(args[2])
 	if !isInt {
-		return 0, nil, errNotInteger
+		return 0, errNotInteger, nil
 	}
-	return uint64(n), reason, ""
+	return uint64(n), "", reason
 }
 
 func cmdClientUnblock(c *conn, args [][]byte) {
-	switch id, reason, problem := parseUnblock(args); {
+	switch id, problem, reason := parseUnblock(args); {
 	case problem != "":
 		c.out.Error(problem)
 	case c.srv.unblock(id, reason):

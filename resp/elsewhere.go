@@ -66,7 +66,7 @@ func (s *Server) answerElsewhere(question []byte) []byte {
 			count = s.killMatching(filters)
 		}
 	case len(args) > 2 && is(args[1], "unblock"):
-		if id, reason, problem := parseUnblock(args); problem == "" && s.unblock(id, reason) {
+		if id, problem, reason := parseUnblock(args); problem == "" && s.unblock(id, reason) {
 			count = 1
 		}
 	}
