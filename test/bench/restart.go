@@ -11,7 +11,7 @@ import (
 
 const (
 	// leastLog is the default of --snapshot-bytes. A snapshot is due once the log
-	// after the last one is as large as both this and half of that snapshot.
+	// after the last one is as large as both this and two fifths of that snapshot.
 	leastLog = 64 * mebibyte
 	// The node is killed at nearlyDue times that size, and must begin a snapshot by overdue times it.
 	nearlyDue, overdue = 0.97, 1.02
@@ -39,7 +39,7 @@ func restart(t testcluster.T, binary string, stores []string) {
 			begun := func() bool { return snapshotting(n) || n.Number("raft_snapshot_index") != index }
 			best := timeRestart(t, n, keys)
 
-			due := max(leastLog, snapshot*mebibyte/2)
+			due := max(leastLog, snapshot*mebibyte/5*2)
 			writes, size := growLog(t, n, keys, nearlyDue*due)
 			if begun() {
 				t.Fatalf("a snapshot began before the log had %.0f MiB", due/mebibyte)

@@ -95,7 +95,7 @@ func (c *Compactor) Run() {
 	}
 }
 
-// due also waits for a log of half the last snapshot's size, so that snapshots cost
+// due also waits for a log of two fifths of the last snapshot's size, so that snapshots cost
 // each write the same however much data there is. A longer one would take several times as
 // long to replay as the snapshot takes to load. Work counts as log, since a restart would repeat it.
 func (c *Compactor) due() bool {
@@ -104,7 +104,7 @@ func (c *Compactor) due() bool {
 	pendingEntries, pendingSize := log.After(max(last.Index, c.Machine.Store.Applied()))
 	entries, size = entries-min(entries, pendingEntries), size-pendingSize
 	size += (c.Machine.Store.Work() - c.worked.Load()) / workPerByte
-	return (size >= c.MaxBytes || entries >= c.MaxEntries) && size+int64(entries)*entryCost >= last.Size/2
+	return (size >= c.MaxBytes || entries >= c.MaxEntries) && size+int64(entries)*entryCost >= last.Size/5*2
 }
 
 // compact deletes the log that is no longer needed, in steps between which appends go on.

@@ -117,16 +117,29 @@ func (v *Value) packedSize() int {
 }
 
 func (v *Value) appendPacked(dst []byte) []byte {
-	for f, r := (Field{}), v.fields(); ; {
-		names, body := r.names, r.body
-		if !r.next(&f) {
-			return dst
+	for names, body := []byte(v.names[1:]), v.body; len(body) > 0; {
+		_, nextName := tree.Cut(names)
+		_, nextValue := tree.Cut(body)
+		if v.dated {
+			_, nextValue = cutDeadline(nextValue)
 		}
-		dst = append(append(dst, names[:len(names)-len(r.names)]...), body[:len(body)-len(r.body)]...)
-		if !v.dated {
+		dst = appendPrefix(appendPrefix(dst, names, len(names)-len(nextName)), body, len(body)-len(nextValue))
+		if names, body = nextName, nextValue; !v.dated {
 			dst = append(dst, 0)
 		}
 	}
+	return dst
+}
+
+// appendPrefix appends src[:n], and may spoil dst's spare capacity. Most names
+// and values are so short that the call of a copy would cost more than a copy of fixed size.
+func appendPrefix(dst, src []byte, n int) []byte {
+	const short = 32
+	if room := dst[len(dst):cap(dst)]; n <= short && len(src) >= short && len(room) >= short {
+		*(*[short]byte)(room) = [short]byte(src)
+		return dst[:len(dst)+n]
+	}
+	return append(dst, src[:n]...)
 }
 
 // unpack makes v the hash that a sound record holds. v then aliases d.
@@ -145,7 +158,7 @@ func (v *Value) split(packed []byte, d *hashDraft) bool {
 	for len(packed) > 0 {
 		_, value := tree.Cut(packed)
 		_, rest := tree.Cut(value)
-		names = append(names, packed[:len(packed)-len(value)]...)
+		names = appendPrefix(names, packed, len(packed)-len(value))
 		names[0]++
 		switch {
 		case v.dated:
@@ -157,7 +170,7 @@ func (v *Value) split(packed []byte, d *hashDraft) bool {
 		default:
 			packed = rest[1:]
 		}
-		body = append(body, value[:len(value)-len(rest)]...)
+		body = appendPrefix(body, value, len(value)-len(rest))
 	}
 	d.names, d.body = names, body
 	return true
