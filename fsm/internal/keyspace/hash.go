@@ -81,7 +81,7 @@ func (h *Hash) ownTable() *table { return h.key.ownTable(h.a.space.gen) }
 // Get returns a field.
 func (h *Hash) Get(name []byte) (f Field, ok bool) {
 	if h.Small() {
-		f, ok = h.key.field(name)
+		ok = f.find(&h.key.Value, name)
 	} else if it := h.table().fields.Get(tree.Position(name), name); it != nil {
 		f, ok = fieldOf(it), true
 	}

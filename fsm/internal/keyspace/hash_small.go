@@ -41,8 +41,7 @@ type span struct{ start, end int }
 func (l nameList) find(name []byte) (at span, before int) {
 	for rest := []byte(l[min(1, len(l)):]); len(rest) > 0; before++ {
 		other, after := tree.Cut(rest)
-		// Names that differ mostly do so in length or at their end, which spares the call.
-		if n := len(name); len(other) == n && (n == 0 || other[n-1] == name[n-1] && string(other) == string(name)) {
+		if sameName(other, name) {
 			return span{len(l) - len(rest), len(l) - len(after)}, before
 		}
 		rest = after
@@ -96,15 +95,27 @@ func (v *Value) valueAt(before int) (at span) {
 	return at
 }
 
-// field returns a field of a small hash, expired or not.
-func (v *Value) field(name []byte) (f Field, ok bool) {
-	at, before := v.names.find(name)
-	if at.start == at.end {
-		return Field{}, false
+// find reads a field of a small hash into f, expired or not.
+func (f *Field) find(v *Value, name []byte) bool {
+	for names, body := []byte(v.names[min(1, len(v.names)):]), v.body; len(body) > 0; {
+		var other, value []byte
+		var deadline clock.Time
+		other, names = tree.Cut(names)
+		if value, body = tree.Cut(body); v.dated {
+			deadline, body = cutDeadline(body)
+		}
+		if sameName(other, name) {
+			f.Name, f.Value, f.deadline = other, value, deadline
+			return true
+		}
 	}
-	r := fieldReader{v.names[at.start:], v.body[v.valueAt(before).start:], v.dated}
-	ok = r.next(&f)
-	return f, ok
+	return false
+}
+
+// sameName spares the call of a comparison for most names that differ, and for those of one byte.
+func sameName(a, b []byte) bool {
+	n := len(a)
+	return n == len(b) && (n == 0 || a[n-1] == b[n-1] && (n == 1 || string(a) == string(b)))
 }
 
 // packedSize returns the length of what appendPacked adds.
@@ -154,7 +165,8 @@ func (v *Value) unpack(packed []byte, d *hashDraft) {
 
 // split fills d. Unless v is dated, it gives up at a deadline.
 func (v *Value) split(packed []byte, d *hashDraft) bool {
-	names, body := append(d.names[:0], 0), d.body[:0]
+	names, body := d.names[:0], d.body[:0]
+	names = append(names, 0)
 	for len(packed) > 0 {
 		_, value := tree.Cut(packed)
 		_, rest := tree.Cut(value)
