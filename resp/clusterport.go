@@ -11,6 +11,7 @@ import (
 	"hashkeep/internal/admin"
 	"hashkeep/internal/command"
 	"hashkeep/internal/keyslot"
+	"hashkeep/internal/notify"
 )
 
 // The cluster port is a second listener of a Server, for clients in cluster mode.
@@ -26,8 +27,8 @@ const (
 	topologyHold = 750 * time.Millisecond
 	// redirectTime outlasts the second that rueidis lets pass before it asks again.
 	redirectTime = 1500 * time.Millisecond
-	// A master is replaced only if it fails or stops. It counts as failed until a survey can tell.
-	replacedTime = redirectTime + time.Second
+	// surveyTime is how long Guide.Unreached may take to tell of a death.
+	surveyTime = 2 * time.Second
 )
 
 // ClusterPortConfig configures a cluster port.
@@ -48,10 +49,10 @@ type ClusterPort struct {
 	retiring atomic.Bool
 	heir     atomic.Pointer[string] // where -MOVED sends clients; nil until the node retires
 
-	mu         sync.Mutex
-	master     string // as last seen
-	replaced   string // the one before it
-	replacedAt time.Time
+	mu     sync.Mutex
+	master string // as last seen
+	// former is a look at the master before that, which may have died or only be stopping.
+	former *sighting
 }
 
 // ClusterPort returns the node's cluster port, whose clients are clients of s.
@@ -96,9 +97,10 @@ func (p *ClusterPort) review() shard {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	d, status := p.cfg.Guide.Directory(), p.srv.node.Status()
-	if d.Named != p.master {
-		p.master, p.replaced, p.replacedAt = d.Named, p.master, time.Now()
+	if d.Named != p.master && p.master != "" && p.witness != nil {
+		p.former = new(lookout).look(p.witness, p.master, time.Now())
 	}
+	p.master = d.Named
 	p.isMaster.Store(d.Named == status.ID)
 	sh := p.shardOf(d, status)
 	if p.retiring.Load() {
@@ -115,15 +117,20 @@ func (p *ClusterPort) chooseHeir(sh shard) {
 	}
 }
 
-// shardOf needs p.mu.
+// shardOf needs p.mu. It leaves out a master that has died, since Lettuce keeps its commands
+// waiting for as long as that is listed at all. Any other node that is down stays,
+// since Lettuce follows no -MOVED to one that it has forgotten.
 func (p *ClusterPort) shardOf(d admin.Directory, status admin.Node) shard {
 	sh := shard{epoch: d.Epoch, tls: p.srv.cfg.TLS != nil}
 	if d.Find(d.Named).Cluster == "" {
 		return sh
 	}
 	failed := p.cfg.Guide.Unreached()
-	if time.Since(p.replacedAt) < replacedTime {
-		failed = append(failed, p.replaced)
+	dead := ""
+	if s := p.former; s != nil && (time.Since(s.began) < surveyTime || slices.Contains(failed, s.id)) {
+		if sh.unsure = !notify.Closed(s.done); sh.unsure || !s.alive {
+			dead = s.id
+		}
 	}
 	// The leader may not have heard of this port yet.
 	contacts := slices.DeleteFunc(slices.Clone(d.Nodes), func(c admin.Contact) bool { return c.ID == status.ID && c.Cluster == "" })
@@ -135,7 +142,7 @@ func (p *ClusterPort) shardOf(d admin.Directory, status admin.Node) shard {
 		n.host, n.port, _ = net.SplitHostPort(c.Cluster)
 		if c.ID == d.Named {
 			sh.nodes = slices.Insert(sh.nodes, 0, n)
-		} else if c.Cluster != "" {
+		} else if n.myself || c.Cluster != "" && c.ID != dead {
 			n.failed = !n.myself && slices.Contains(failed, c.ID)
 			sh.nodes = append(sh.nodes, n)
 		}
@@ -150,6 +157,8 @@ func awaitMaster(c *conn, _ [][]byte) {
 	for p != nil && confirmQuorum(c) {
 		sh, late := p.review(), time.Since(began) >= topologyHold || c.srv.draining.Load()
 		switch known := len(sh.nodes) > 0; {
+		case sh.unsure && time.Since(began) < topologyHold/4:
+			time.Sleep(consultPause)
 		case known && p.lookout.seenSince(p.witness, sh.nodes[0].member, began, consultPause), !known && late:
 			return
 		case late:

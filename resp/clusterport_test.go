@@ -3,6 +3,7 @@ package resp
 import (
 	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"hashkeep/internal/admin"
@@ -10,7 +11,14 @@ import (
 )
 
 // shardGuide gives the members of a memoryGuide cluster ports.
-type shardGuide struct{ memoryGuide }
+type shardGuide struct {
+	memoryGuide
+	n2Killed atomic.Bool
+}
+
+func (g *shardGuide) Alive(id string) bool {
+	return g.memoryGuide.Alive(id) && (id != "n2" || !g.n2Killed.Load())
+}
 
 func (g *shardGuide) Directory() admin.Directory {
 	d := g.memoryGuide.Directory()
@@ -82,7 +90,19 @@ func TestClusterPortShowsNoDeadMaster(t *testing.T) {
 	c.send("CLUSTER SLOTS")
 	at.eventually("a look at the master", func() bool { return guide.calls.Load() > before })
 	guide.name("n2")
-	c.expect("*[*[:0 :16383 *[::1 :12 …")
+	c.expect(withIDs("*[*[:0 :16383 *[::1 :12 N2 *[]] *[a :11 N1 *[]]]]")) // a node always lists itself
+}
+
+func TestFormerMasterIsListedWhileItLives(t *testing.T) {
+	_, at, port, guide := startClusterPort(t, Config{}, "n2")
+	port.review()
+	guide.name("n1")
+	at.eventually("n2 is a replica", func() bool { return len(port.review().nodes) == 3 })
+	guide.name("n2")
+	port.review()
+	guide.n2Killed.Store(true)
+	guide.name("n1")
+	at.dial().do("CLUSTER SLOTS", withIDs("*[*[:0 :16383 *[a :11 N1 *[]]]]"))
 }
 
 func TestReadOnlyIsIgnoredAtTheMaster(t *testing.T) {

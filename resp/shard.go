@@ -12,9 +12,10 @@ import (
 
 // shard is the cluster as the cluster port shows it.
 type shard struct {
-	nodes []shardNode // the master first; empty if there is none
-	epoch uint64
-	tls   bool
+	nodes  []shardNode // the master first; empty if there is none
+	epoch  uint64
+	tls    bool
+	unsure bool // the former master is left out, but may yet answer
 }
 
 type shardNode struct {

@@ -24,8 +24,9 @@ type caller func(args ...string) (string, error)
 
 // entrances are the addresses that stand in for those of the examples.
 type entrances struct {
-	cluster   *tc.Cluster
-	sentinels []string
+	cluster      *tc.Cluster
+	sentinels    []string
+	clusterPorts []string // nil if the nodes have none
 }
 
 // example connects a client as the manual does.
@@ -35,9 +36,10 @@ type example func(*testing.T, entrances) caller
 const predisWorker = "$client->getConnection()->setUpdateSentinels(true);"
 
 var examples = []struct {
-	name    string
-	connect example
-	outages int // how many it outlives, if not all
+	name      string
+	connect   example
+	outages   int  // how many it outlives, if not all
+	clustered bool // it is in cluster mode
 }{
 	{name: "go-redis", connect: goRedisExample},
 	{name: "rueidis", connect: rueidisExample},
@@ -47,6 +49,9 @@ var examples = []struct {
 	{name: "Predis-defaults", connect: php.example("Predis", "example_predis.php", "Predis/autoload.php", predisWorker, ""), outages: 2},
 	{name: "phpredis", connect: php.example("phpredis", "example_symfony.php", "Symfony/Component/Cache/autoload.php")},
 	{name: "node-redis", connect: nodeRedisExample},
+	{name: "go-redis-cluster", connect: goRedisCluster, clustered: true},
+	{name: "rueidis-cluster", connect: rueidisCluster, clustered: true},
+	{name: "redis-py-cluster", connect: redisPyCluster, clustered: true},
 }
 
 func TestReadmeHasTheManualsExample(t *testing.T) {
@@ -67,6 +72,10 @@ func goRedisExample(t *testing.T, e entrances) caller {
 		SentinelAddrs: e.sentinels,
 	})
 	t.Cleanup(func() { _ = client.Close() })
+	return goRedisCaller(t, client)
+}
+
+func goRedisCaller(t *testing.T, client redis.UniversalClient) caller {
 	return func(args ...string) (string, error) {
 		words := make([]any, len(args))
 		for i, arg := range args {

@@ -9,6 +9,6 @@ for line in sys.stdin:
     try:
         reply = client.execute_command(*json.loads(line.split(" ", 1)[1]))
         answer = {"reply": reply.decode() if isinstance(reply, bytes) else str(reply)}
-    except redis.RedisError as error:
+    except Exception as error:  # the cluster client of 4.3.4 raises others than RedisError
         answer = {"error": repr(error)}
     print(json.dumps(answer), flush=True)
