@@ -14,9 +14,10 @@ import (
 const foreignCommands = `
 - asking bgrewriteaof bgsave debug dump failover lastsave lolwut migrate monitor pfdebug pfselftest psync replconf replicaof
 - restore restore-asking save sflush shutdown slaveof sort sort_ro sync trimslots
-- delex delifeq digest hgetdel hgetex hsetex msetex xackdel xcfgset xdelex
+- blmovem delex delifeq digest hgetdel hgetex hsetex increx lmovem msetex sdiffcard sunioncard xackdel xcfgset xdelex xidmprecord xnack
 - vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vrem vsetattr vsim
 acl| dryrun genpass getuser log
+backup| abort cleanup help list seal start status
 client| capa import-source no-evict no-touch pause unpause
 cluster| addslots addslotsrange bumpepoch count-failure-reports countkeysinslot delslots delslotsrange failover flushslot flushslots
 cluster| forget getkeysinslot help info keyslot links meet migration myid myshardid nodes replicas replicate reset saveconfig
@@ -25,6 +26,7 @@ command| getkeysandflags
 commandlog| get help len reset
 config| rewrite
 function| delete dump flush help kill list load restore stats
+himport| discard discardall prepare set
 hotkeys| get help reset start stop
 latency| doctor graph history reset
 memory| doctor malloc-stats purge stats
@@ -33,22 +35,26 @@ script| show
 sentinel| ckquorum config debug failover flushconfig get-master-addr-by-name get-primary-addr-by-name help info-cache
 sentinel| is-master-down-by-addr is-primary-down-by-addr master masters monitor myid pending-scripts primaries primary remove
 sentinel| replicas reset sentinels set simulate-failure slaves
+ar count del delrange get getrange grep info insert lastitems len mget mset next op ring scan seek set
 geo add dist hash pos radius radius_ro radiusbymember radiusbymember_ro search searchstore
 bf. add card debug exists info insert loadchunk madd mexists reserve scandump
 cf. add addnx compact count debug del exists info insert insertnx loadchunk mexists reserve scandump
 cms. incrby info initbydim initbyprob merge query
 ft. _list aggregate aliasadd aliasdel aliasupdate alter config create cursor dictadd dictdel dictdump drop dropindex explain explaincli
-ft. hybrid info profile search spellcheck sugadd sugdel sugget suglen syndump synupdate tagvals
+ft.config| get help set
+ft.cursor| del read
+ft. aliaslist hybrid info profile search spellcheck sugadd sugdel sugget suglen syndump synupdate tagvals
 json. arrappend arrindex arrinsert arrlen arrpop arrtrim clear debug del forget get merge mget mset numincrby nummultby numpowby
 json. objkeys objlen resp set strappend strlen toggle type
 tdigest. add byrank byrevrank cdf create info max merge min quantile rank reset revrank trimmed_mean
 topk. add count incrby info list query reserve
 ts. add alter create createrule decrby del deleterule get incrby info madd mget mrange mrevrange queryindex range revrange
+ts. nrange nrevrange querylabels read
 `
 
-// moduleCategories gives the beginning of the names in each category of a bundled module.
+// moduleCategories gives the beginning of the names in each category that Redis 8 added.
 var moduleCategories = map[string]string{
-	"bloom": "bf.", "cuckoo": "cf.", "cms": "cms.", "search": "ft.", "json": "json.", "tdigest": "tdigest.", "topk": "topk.", "timeseries": "ts.",
+	"array": "ar", "bloom": "bf.", "cuckoo": "cf.", "cms": "cms.", "search": "ft.", "json": "json.", "tdigest": "tdigest.", "topk": "topk.", "timeseries": "ts.",
 }
 
 // counterparts are the commands of Hashkeep that do the harm of one that it lacks.
