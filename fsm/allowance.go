@@ -42,7 +42,7 @@ func (x *executor) admits(queued codec.Reader, count uint64) bool {
 }
 
 // buildWork is what each entry does, after its batches, for the indexes that are not whole.
-const buildWork = allowance / 2
+const buildWork = allowance / 4
 
 // building reports whether the next entry builds. A build waits while the data is over its limit.
 func (s *Store) building() bool {

@@ -126,7 +126,8 @@ func (x *executor) command(checkMemory bool) {
 // returns the length of r behind them.
 func (x *executor) prefetch(r codec.Reader) int {
 	var p keyspace.Prefetch
-	for n := 0; n < keyspace.MaxPrefetch && r.Len() > 0 && x.next(&r); n++ {
+	group, n := r, 0
+	for ; n < keyspace.MaxPrefetch && r.Len() > 0 && x.next(&r); n++ {
 		if !x.Cold() {
 			return 0
 		}
@@ -135,7 +136,12 @@ func (x *executor) prefetch(r codec.Reader) int {
 			x.Prefetch(&p, x.op.Args[1])
 		}
 	}
-	p.Run()
+	if p.Run(); n > 1 && x.HasIndexes() {
+		for ; n > 0 && x.next(&group); n-- {
+			x.Anticipate(x.op.Args)
+		}
+		x.PrefetchIndexes()
+	}
 	return r.Len()
 }
 

@@ -53,8 +53,14 @@ func TestABuildTakesBoundedStepsAndHidesNothing(t *testing.T) {
 			t.Errorf("%s costs %d", query, work)
 		}
 	}
+	// A pipeline in a large database is read ahead, which must change no reply.
+	find := r.op("FT.SEARCH users @email:{$p} NOCONTENT PARAMS 2 p New@example.com")
+	r.write(r.op("HSET user:7 email new@example.com age 1"), r.op("HSET user:none age"), r.op("HMSET user:new age x"))
+	if got := r.read(find, r.op("FT.SEARCH users @ PARAMS"), r.op("FT.SEARCH none * PARAMS 2"), find); strings.Count(got, `[:1, "user:7"]`) != 2 {
+		t.Errorf("a pipeline gets %s", got)
+	}
 	r.expect("FT.DROPINDEX users", "+OK")
-	if used := r.Stats().UsedMemory; used > bare+100 {
+	if used := r.Stats().UsedMemory; used > bare+300 {
 		t.Errorf("%d bytes are left of %d", used, bare)
 	}
 }

@@ -31,6 +31,10 @@ func indexes(t testcluster.T, binary string, stores []string) {
 	fillUsers(t, small.Leader().Addr, keys/10)
 	fmt.Printf("--log-store %s, %d hashes of five fields, of which three are indexed:\n\n", stores[0], keys)
 	buildIndex(t, small.Leader())
+	for _, c := range []*testcluster.Cluster{with, without} { // so that the load leaves no work behind
+		snapshotAll(t, c)
+		awaitCompaction(t, c.Leader())
+	}
 	took, longest := buildIndex(t, with.Leader())
 	fmt.Printf("The build takes %.1f s, and the longest write meanwhile %.0f ms.\n\n", took.Seconds(), longest.Seconds()*1000)
 

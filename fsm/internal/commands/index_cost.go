@@ -1,7 +1,10 @@
 package commands
 
 import (
+	"slices"
+
 	"hashkeep/fsm/internal/index"
+	"hashkeep/internal/acl"
 	"hashkeep/internal/command"
 )
 
@@ -43,4 +46,22 @@ func (x *Context) indexWork(load *index.Load, c *definition, keys, args [][]byte
 		work += x.IndexWork(load, keys[i], written)
 	}
 	return max(work, 0)
+}
+
+// Anticipate notes a command that is about to run, for PrefetchIndexes.
+func (x *Context) Anticipate(args [][]byte) {
+	switch {
+	case len(args) < 3:
+	case isWord(args[0], "hset") || isWord(args[0], "hmset"):
+		x.AnticipateWrite(args[1], args[2:])
+	case isWord(args[0], "ft.search"):
+		name, _ := acl.CutScope(args[1])
+		req := index.Request{Query: args[2]}
+		if at := slices.IndexFunc(args[:len(args)-1], func(arg []byte) bool { return isWord(arg, "params") }); at >= 0 {
+			req.Params = args[at+2:]
+		}
+		if ix := x.Indexes().Find(x.Selected(), name); ix != nil {
+			x.AnticipateSearch(ix, &req)
+		}
+	}
 }

@@ -16,11 +16,11 @@ type stretch struct {
 // count answers a search whose hits lie in one stretch of a tree, by its ranks,
 // in a time that does not depend on their number. It reports whether it could.
 func (s *Searcher) count() bool {
-	st, ok := s.stretch()
-	if !ok {
+	st := &s.counted
+	if !s.stretch(st) {
 		return false
 	}
-	if lapsing := s.Keys.Lapsing(); lapsing > s.total || lapsing > 0 && !s.discount(&st) {
+	if lapsing := s.Keys.Lapsing(); lapsing > s.total || lapsing > 0 && !s.discount(st) {
 		return false
 	}
 	size := st.len() - len(st.skipped)
@@ -47,8 +47,9 @@ func (s *Searcher) count() bool {
 	return true
 }
 
-// stretch also sets the total, by what is stored.
-func (s *Searcher) stretch() (st stretch, ok bool) {
+// stretch fills st, sets the total by what is stored, and reports whether the hits lie so.
+func (s *Searcher) stretch(st *stretch) bool {
+	*st = stretch{}
 	ix, c, by := s.ix, &s.query.clauses[s.query.root], s.order.field
 	s.Meter.Charge(postingWork)
 	if s.page.len() == 0 {
@@ -56,13 +57,13 @@ func (s *Searcher) stretch() (st stretch, ok bool) {
 	}
 	switch {
 	case ix.built < endPosition:
-		return st, false
+		return false
 	case c.op == everything && (by == none || ix.Fields[by].Numeric):
 		if s.total, st.tree = ix.all().len, ix.all(); by != none {
 			st.tree = &ix.trees[by]
 		}
 		st.to = st.tree.len
-		return st, true
+		return true
 	case c.op == inRange && (by == c.field || s.page.len() == 0):
 		st.tree = &ix.trees[c.field]
 		st.span = c.span(st.tree)
@@ -70,10 +71,10 @@ func (s *Searcher) stretch() (st stretch, ok bool) {
 		st.tree = &ix.trees[c.field]
 		st.span = c.tags[0].span(st.tree)
 	default:
-		return st, false
+		return false
 	}
 	s.total = st.len()
-	return st, true
+	return true
 }
 
 // discount takes what has expired out of the total and out of st, and reports

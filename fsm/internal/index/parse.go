@@ -24,7 +24,8 @@ const (
 type parser struct {
 	*query
 	schema  *Schema
-	request *Request
+	params  [][]byte
+	dialect int
 	meter   *meter.Meter
 
 	src   []byte
@@ -36,7 +37,7 @@ type parser struct {
 
 func (q *query) parse(s *Schema, req *Request, m *meter.Meter) error {
 	q.clauses, q.patterns, q.text = q.clauses[:0], q.patterns[:0], q.text[:0]
-	p := parser{query: q, schema: s, request: req, meter: m, src: req.Query}
+	p := parser{query: q, schema: s, params: req.Params, dialect: req.Dialect, meter: m, src: req.Query}
 	m.Charge(min(len(p.src), maxQuery) * meter.Visit)
 	p.grow(maxQuery, len(p.src))
 	if q.root = p.union(); p.at < len(p.src) {
@@ -150,7 +151,7 @@ func (p *parser) intersection() (operands list) {
 
 // refuseInFirstDialect is for what Redis's dialects group differently.
 func (p *parser) refuseInFirstDialect(at int) {
-	if p.request.Dialect == 1 {
+	if p.dialect == 1 {
 		p.fail(at, "DIALECT 1 groups this in another way; add brackets, or use DIALECT 2")
 	}
 }
@@ -230,8 +231,8 @@ func (p *parser) unescape(text []byte) []byte {
 func (p *parser) parameter() []byte {
 	start := p.at - 1
 	name := p.word()
-	p.meter.Charge(len(p.request.Params) * meter.Visit / 8)
-	for params := p.request.Params; len(params) > 1; params = params[2:] {
+	p.meter.Charge(len(p.params) * meter.Visit / 8)
+	for params := p.params; len(params) > 1; params = params[2:] {
 		if bytes.Equal(params[0], name) {
 			if p.grow(start, len(params[1])); p.err != nil {
 				return nil

@@ -33,10 +33,11 @@ type Searcher struct {
 	order order
 	page  span // the places of the hits that are wanted
 
-	total int
-	names [][]byte
-	hits  []hit
-	worst *hit // of those in hits, once they fill the page
+	counted stretch
+	total   int
+	names   [][]byte
+	hits    []hit
+	worst   *hit // of those in hits, once they fill the page
 }
 
 // order sorts hits by a field, unless that is none, and then as their keys are sorted.
@@ -83,7 +84,7 @@ func (s *Searcher) Release() {
 	s.row.release()
 	clear(s.names)
 	clear(s.query.patterns)
-	s.ix, s.hits, s.worst = nil, nil, nil
+	s.ix, s.counted, s.hits, s.worst = nil, stretch{}, nil, nil
 }
 
 // Search counts the hits, and returns the names of those on the page, which are valid

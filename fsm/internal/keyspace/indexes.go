@@ -11,6 +11,7 @@ type indexing struct {
 	used     bool // the rest may refer to data
 	updater  index.Updater
 	searcher index.Searcher
+	prefetch index.Prefetch
 	keys     indexedKeys
 	change   index.Change
 	was, now indexedHash
@@ -100,4 +101,25 @@ func (a *Access) IndexWork(l *index.Load, key []byte, args [][]byte) int64 {
 	return a.space.indexes.Foresee(l, key, args, func(db byte) index.Hash {
 		return a.indexing.was.stored(a.space.dbs[db].keys.Get(tree.Position(key), key))
 	})
+}
+
+// AnticipateWrite notes, for PrefetchIndexes, that a hash will get pairs of fields and values.
+func (a *Access) AnticipateWrite(key []byte, pairs [][]byte) {
+	if in := &a.indexing; a.indexed(key) {
+		c := index.Change{DB: a.dbIndex, Position: tree.Position(key)}
+		in.used, c.Was = true, in.was.stored(a.db.keys.Get(c.Position, key))
+		in.prefetch.Write(&a.space.indexes, &c, key, pairs)
+	}
+}
+
+// AnticipateSearch notes a search for PrefetchIndexes.
+func (a *Access) AnticipateSearch(ix *index.Index, req *index.Request) {
+	a.indexing.prefetch.Search(ix, req)
+}
+
+// PrefetchIndexes brings what has been anticipated into the CPU's cache. It changes nothing.
+func (a *Access) PrefetchIndexes() {
+	var keys Prefetch
+	a.indexing.prefetch.Run(func(position uint64) { keys.AddSole(&a.db.keys, position) })
+	keys.Run()
 }

@@ -32,3 +32,11 @@ func (t *Tree[V]) Sole(ord uint64) (sole *Item[V]) {
 	}
 	return sole
 }
+
+// AddSole is Add for a call of Sole. It does nothing if p is full.
+func (p *Prefetch[V]) AddSole(t *Tree[V], ord uint64) {
+	if p.n < MaxPrefetch && t.root != nil {
+		p.probes[p.n] = t.probe(ord)
+		p.n++
+	}
+}
