@@ -17,16 +17,16 @@ type historian interface {
 	ReadHistory(name string, p []byte, offset int64) (int, error)
 }
 
+// historyCommands are subcommands of HASHKEEP.BACKUP, so that whoever may take a backup may take one of the past.
 func historyCommands() []entry {
 	const group, flags = "server", command.Admin | command.NoMulti | command.Stale
 	return []entry{
-		{Spec: command.Spec{Name: "hashkeep.history", Arity: -2, Group: group, Summary: "Reads this node's history."}},
 		{run: withHistory(cmdHistoryList), Spec: command.Spec{
-			Name: "hashkeep.history|list", Arity: 2, Flags: flags, Rights: command.ToReadAll, Group: group,
+			Name: "hashkeep.backup|history", Arity: 2, Flags: flags, Rights: command.ToReadAll, Group: group,
 			Summary: "Describes the files of this node's history, as JSON."}},
 		{run: withHistory(cmdHistoryRead), Spec: command.Spec{
-			Name: "hashkeep.history|read", Arity: 4, Flags: flags, Rights: command.ToReadAll, Group: group, Syntax: "file offset",
-			Summary: "Returns a piece of one of those files, or nil at its end."}},
+			Name: "hashkeep.backup|fetch", Arity: 4, Flags: flags, Rights: command.ToReadAll, Group: group, Syntax: "file offset",
+			Summary: "Returns a piece of one of the files that HISTORY lists, or nil at its end."}},
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 )
 
-// Catalog lists a history. Its JSON is the reply to HASHKEEP.HISTORY LIST.
+// Catalog lists a history. Its JSON is the reply to HASHKEEP.BACKUP HISTORY.
 type Catalog struct {
 	Files []File `json:"files"` // by name
 	// Now is the cluster's time, or 0 for a folder. If Current, the last file

@@ -59,7 +59,7 @@ func (n *nemesis) checkPast(last string) (compared int) {
 }
 
 func catalogOf(node *testcluster.Node) (c past.Catalog, err error) {
-	text, err := node.Client().Do(context.Background(), "HASHKEEP.HISTORY", "LIST").Text()
+	text, err := node.Client().Do(context.Background(), "HASHKEEP.BACKUP", "HISTORY").Text()
 	if err == nil {
 		err = json.Unmarshal([]byte(text), &c)
 	}

@@ -12,7 +12,7 @@ import (
 // two syncs a commit, the second is that of its meta page.
 func TestWritesSurviveAFailedSyncAndThenAPowerCut(t *testing.T) {
 	forEachStore(t, func(t *testing.T, store string) {
-		c := testcluster.New(t, testcluster.Options{Nodes: 1, Binary: testcluster.Faulty(t), LogStore: store, Args: patient})
+		c := testcluster.New(t, testcluster.Options{Nodes: 1, Binary: testcluster.Faulty(t), LogStore: store, Args: onlyTheLogSyncs})
 		n := c.Nodes[0]
 		n.Machine().RecordDisk()
 		c.StartAll()
@@ -37,7 +37,7 @@ func TestWritesSurviveAFailedSyncAndThenAPowerCut(t *testing.T) {
 // harm depends on which blocks reach the disk, so each round has its own seed.
 func TestAPowerCutJustAfterAFailedSyncLeavesAWholeLog(t *testing.T) {
 	forEachStore(t, func(t *testing.T, store string) {
-		c := testcluster.New(t, testcluster.Options{Nodes: 1, Binary: testcluster.Faulty(t), LogStore: store, Args: patient})
+		c := testcluster.New(t, testcluster.Options{Nodes: 1, Binary: testcluster.Faulty(t), LogStore: store, Args: onlyTheLogSyncs})
 		n, disk := c.Nodes[0], c.Nodes[0].Machine()
 		disk.RecordDisk()
 		c.StartAll()
@@ -73,3 +73,6 @@ func TestAPowerCutJustAfterAFailedSyncLeavesAWholeLog(t *testing.T) {
 		}
 	})
 }
+
+// onlyTheLogSyncs keeps a history from taking the failure that is meant for the log.
+var onlyTheLogSyncs = append([]string{"--history=0s"}, patient...)

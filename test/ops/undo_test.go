@@ -21,7 +21,7 @@ type pastEvents struct {
 
 func TestUndoAMistake(t *testing.T) {
 	t.Parallel()
-	users := writeFile(t, "user default on nopass ~* &* +@all\nuser ana on >pw ~user:* +@all\nuser bo on >pw ~* +@all\n")
+	users := writeFile(t, "user default on nopass ~* &* +@all\nuser ana on >pw ~user:* +@all\nuser bo on >pw ~* +@all\nuser saver on >pw %R~* +hashkeep.backup\n")
 	c := tc.Start(t, tc.Options{Args: append([]string{"--acl-file", users}, patient...)})
 	n, file := c.Follower(), filepath.Join(t.TempDir(), "before.gz")
 	expect(t, n, "2", "HSET", "user:7", "name", "ana", "plan", "gold")
@@ -46,7 +46,7 @@ func TestUndoAMistake(t *testing.T) {
 	at(t, n, "backup", file, "--at", "1h ago").fails("before the history begins", "the nearest time is")
 	at(t, n, "backup", file, "--at", "teatime").fails("--at: expected a time")
 	before := flush.Time.Add(-time.Millisecond).In(time.FixedZone("", 3600)).Format("2006-01-02T15:04:05.000Z07:00")
-	at(t, n, "backup", file, "--at", before).succeeds("Saved 3 keys", before)
+	at(t, n, "backup", file, "--at", before, "--user", "saver", "--password", "pw").succeeds("Saved 3 keys", before)
 
 	at(t, n, "restore", file, "--dry-run").succeeds("would replace 2 keys, delete 1 and add 1")
 	at(t, n, "restore", file, "--match", "user:*").fails("--force", "replace 1 key, delete 1 and add 1")

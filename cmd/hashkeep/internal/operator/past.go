@@ -55,8 +55,8 @@ func inFolder(ctx context.Context, cmd *cli.Command, least, most int, action pas
 // atHistory runs action on the history of a node.
 func atHistory(action pastAction) nodeAction {
 	return func(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
-		text, err := node.Do(ctx, "HASHKEEP.HISTORY", "LIST").Text()
-		if err != nil && strings.HasPrefix(err.Error(), "ERR unknown command") {
+		text, err := node.Do(ctx, "HASHKEEP.BACKUP", "HISTORY").Text()
+		if err != nil && strings.HasPrefix(err.Error(), "ERR unknown subcommand") {
 			return fmt.Errorf("%s keeps no history; upgrade it, or stop it and give its data folder to --from", node.Target.Addr)
 		} else if err != nil {
 			return node.Explain(err)
@@ -98,7 +98,7 @@ func fetch(ctx context.Context, node *remote.Conn, f history.File) fetched {
 	go func() {
 		defer close(pieces)
 		for offset := int64(0); offset < f.Size; {
-			piece, err := node.Do(ctx, "HASHKEEP.HISTORY", "READ", f.Name, offset).Text()
+			piece, err := node.Do(ctx, "HASHKEEP.BACKUP", "FETCH", f.Name, offset).Text()
 			if err != nil {
 				if !errors.Is(err, redis.Nil) {
 					failure = node.Explain(err)
