@@ -26,8 +26,9 @@ const (
 	magic   = "HKHISTRY"
 	version = 1
 
-	// HeaderSize and TrailerSize are what a file takes beside its content. Only a closed segment has a trailer.
-	HeaderSize  = int64(len(magic)) + 5*8 + 4
+	// HeaderSize is what each file takes before its content.
+	HeaderSize = int64(len(magic)) + 5*8 + 4
+	// TrailerSize is what a closed segment takes behind it.
 	TrailerSize = 4*8 + 4
 )
 
