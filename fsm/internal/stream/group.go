@@ -137,8 +137,15 @@ func (g *Group) Deliver(gen tree.Generation, c *Consumer, id ID, at clock.Time, 
 		g.disown(gen, old, id)
 	}
 	rec := seqRecord(id)
-	g.pending.Set(gen, tree.Item[Delivery]{Ord: id.Ms, Rec: rec, Val: Delivery{at, count, c.number}})
-	c.pending.Set(gen, tree.Item[struct{}]{Ord: id.Ms, Rec: rec})
+	put(&g.pending, gen, tree.Item[Delivery]{Ord: id.Ms, Rec: rec, Val: Delivery{at, count, c.number}})
+	put(&c.pending, gen, tree.Item[struct{}]{Ord: id.Ms, Rec: rec})
+}
+
+// put appends where it can. Entries are mostly delivered in order, and Set would leave half-full nodes among their garbage.
+func put[V any](t *tree.Tree[V], gen tree.Generation, it tree.Item[V]) {
+	if !t.Append(gen, it) {
+		t.Set(gen, it)
+	}
 }
 
 func (g *Group) disown(gen tree.Generation, d Delivery, id ID) {

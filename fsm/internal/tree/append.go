@@ -8,31 +8,36 @@ const (
 	appendedChildren = maxChildren * 27 / 32
 )
 
-// Append adds it if its ord is above all others, and reports whether it did.
+// Append adds it if it comes after all others, and reports whether it did.
 // For items that come in order it is quicker than Set, and leaves fuller nodes.
 func (t *Tree[V]) Append(gen Generation, it Item[V]) bool {
 	if t.root == nil {
 		return t.Set(gen, it)
 	}
-	if it.Ord <= t.root.lastOrd() {
+	var tie []byte // its name, if that is needed to tell it from the last
+	if last := t.root.last(); it.Ord < last.Ord {
 		return false
+	} else if it.Ord == last.Ord {
+		if tie = it.Name(); string(tie) <= string(last.Name()) {
+			return false
+		}
 	}
-	if next := own(&t.root, gen).append(&it); next != nil {
-		t.root = &node[V]{gen: gen, children: []child[V]{{node: t.root, count: t.len}, {ord: it.Ord, node: next, count: 1}}}
+	if next := own(&t.root, gen).append(&it, tie); next != nil {
+		t.root = &node[V]{gen: gen, children: []child[V]{{node: t.root, count: t.len}, {ord: it.Ord, name: string(tie), node: next, count: 1}}}
 	}
 	t.len++
 	return true
 }
 
-func (n *node[V]) lastOrd() uint64 {
+func (n *node[V]) last() *Item[V] {
 	for n.children != nil {
 		n = n.children[len(n.children)-1].node
 	}
-	return n.items[len(n.items)-1].Ord
+	return &n.items[len(n.items)-1]
 }
 
 // append adds it at n's end or, if n is full, returns a node to follow n that holds only it.
-func (n *node[V]) append(it *Item[V]) (next *node[V]) {
+func (n *node[V]) append(it *Item[V], tie []byte) (next *node[V]) {
 	if n.children == nil {
 		if len(n.items) >= appendedItems {
 			return &node[V]{gen: n.gen, items: append(slices.Grow([]Item[V](nil), appendedItems), *it)}
@@ -41,11 +46,11 @@ func (n *node[V]) append(it *Item[V]) (next *node[V]) {
 		return nil
 	}
 	last := &n.children[len(n.children)-1]
-	if next = own(&last.node, n.gen).append(it); next == nil {
+	if next = own(&last.node, n.gen).append(it, tie); next == nil {
 		last.count++
 		return nil
 	}
-	c := child[V]{ord: it.Ord, node: next, count: 1}
+	c := child[V]{ord: it.Ord, name: string(tie), node: next, count: 1}
 	if len(n.children) >= appendedChildren {
 		return &node[V]{gen: n.gen, children: []child[V]{c}}
 	}

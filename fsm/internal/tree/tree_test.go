@@ -125,3 +125,21 @@ func TestAppendAmongOtherChanges(t *testing.T) {
 		frozen, frozenModel = tr, maps.Clone(model)
 	}
 }
+
+func TestAppendAmongEqualOrds(t *testing.T) {
+	var tr Tree[int]
+	model := map[treeKey]int{}
+	for i := range 2 * appendedItems * appendedChildren {
+		ord, name := uint64(i/1000), []byte{byte(i >> 8), byte(i)}
+		model[treeKey{ord, string(name)}] = i
+		if !tr.Append(0, Item[int]{Ord: ord, Rec: NewRecord(name, nil), Val: i}) {
+			t.Fatalf("item %d was refused", i)
+		}
+	}
+	checkTree(t, &tr, model)
+	for key, i := range model {
+		if rank := tr.Rank(uint64(i/1000), []byte{byte(i >> 8), byte(i)}); rank != i {
+			t.Fatalf("%v has the rank %d, want %d", key, rank, i)
+		}
+	}
+}
