@@ -34,7 +34,10 @@ func TestIndexesMoveOrAreNamed(t *testing.T) {
 	startFollowing(t, "export", "redis://"+into.Addr, "--follow", "--addr", from.Addr).stop(os.Interrupt).succeeds()
 	arrived()
 
-	at(t, from, "export", urlOf(plain)).succeeds(`"users" in database 0 is not copied`, `"empty" in database 3`)
+	lost := at(t, from, "export", urlOf(plain))
+	contains(t, lost.stdout, `"users" in database 0 is not copied`, `"empty" in database 3`)
+	lost.failsAtLast("left out 2 of the indexes")
+	startFollowing(t, "export", urlOf(plain), "--follow", "--addr", from.Addr).stop(os.Interrupt).failsAtLast("left out 2 of the indexes")
 	contains(t, at(t, into, "import", "redis://"+from.Addr, "--match", "u:*").succeeds().stderr, "indexes are left out", "users")
 	expect(t, into, "[]", "FT._LIST")
 }

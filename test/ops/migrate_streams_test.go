@@ -84,5 +84,8 @@ func TestImportBelowLevel3NamesTheStreamsThatItSkips(t *testing.T) {
 	commands(t, source, "XADD events * f v; RPUSH list a")
 	n := tc.Start(t, tc.Options{Nodes: 1, Args: slices.Concat(patient, []string{"--max-level", "2"})}).Nodes[0]
 	at(t, n, "import", urlOf(source)).succeeds("1 list", "Skipped 1 key of type stream.", "level 3")
+	at(t, n, "import", urlOf(source), "--strict").failsAtLast("left out 1 key of type stream")
+	at(t, n, "import", writeFile(t, saved(t, source))).failsAtLast("left out 1 key of type stream")
+	at(t, n, "import", urlOf(source), "--strict", "--match", "list").succeeds("1 list")
 	startFollower(t, n, urlOf(source)).stop(os.Interrupt).failsAtLast("not exact", "below level 3", `stream "events"`)
 }

@@ -26,6 +26,7 @@ func (s *Server) Problems(ctx context.Context) (problems []string, err error) {
 	}
 	if err := s.Side.servers[0].noInfo; err != nil {
 		s.Note(fmt.Sprintf("Could not check which commands, functions and modules the source uses: %v.", err))
+		s.Unchecked = true
 		return nil, nil
 	}
 	for _, check := range []func(context.Context) ([]string, error){s.commandProblems, s.memoryProblems, s.functionProblems, s.moduleProblems} {
@@ -61,6 +62,7 @@ func (s *Server) commandProblems(ctx context.Context) ([]string, error) {
 	docs := node.Do(ctx, boxed(append([]string{"COMMAND", "DOCS", "ping"}, names...))...)
 	if refused(docs.Err()) {
 		s.Note(fmt.Sprintf("Could not check the commands that the source uses: %v.", node.failure(docs.Err())))
+		s.Unchecked = true
 		return nil, nil
 	} else if docs.Err() != nil {
 		return nil, node.failure(docs.Err())

@@ -2,6 +2,7 @@ package migrate
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -9,6 +10,9 @@ import (
 	"hashkeep/cmd/hashkeep/internal/remote"
 	"hashkeep/internal/batch"
 )
+
+// ErrIndexesHidden says that it is unknown whether a side has indexes.
+var ErrIndexesHidden = errors.New("this user may not read the indexes")
 
 // Index is one that FT.CREATE made.
 type Index struct {
@@ -36,8 +40,7 @@ func (s *Side) Indexes(ctx context.Context, scope Scope, note func(string)) (ind
 		if refused(err) && scope.Match != "" {
 			return nil, nil
 		} else if refused(err) {
-			note(fmt.Sprintf("Any indexes of %s are left out, since this user may not read them.", s.name))
-			return nil, nil
+			return nil, ErrIndexesHidden
 		} else if err != nil {
 			return nil, err
 		}

@@ -29,6 +29,8 @@ type Server struct {
 	Cluster *Side
 	// Note tells the user of an event, in a sentence.
 	Note func(text string)
+	// Unchecked says that Problems was refused the commands that the source uses.
+	Unchecked bool
 }
 
 // Databases returns those that have keys.

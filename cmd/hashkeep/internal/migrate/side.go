@@ -234,6 +234,16 @@ func (s *Side) sum(figure func(info map[string]string) int64) (total int64) {
 	return total
 }
 
+// Evicted returns how many keys the side has dropped for lack of memory, or 0 if it does not tell.
+func (s *Side) Evicted(ctx context.Context) (int64, error) {
+	for _, srv := range s.servers {
+		if err := srv.readInfo(ctx); err != nil {
+			return 0, err
+		}
+	}
+	return s.sum(func(info map[string]string) int64 { return leadingNumber(info["evicted_keys"]) }), nil
+}
+
 // keyCounts returns the number of keys in each database that INFO lists.
 func (s *Side) keyCounts() map[int]int64 {
 	counts := map[int]int64{}

@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"strings"
 
 	"github.com/urfave/cli/v3"
 
 	"hashkeep/cmd/hashkeep/internal/indicator"
 	"hashkeep/cmd/hashkeep/internal/migrate"
+	"hashkeep/cmd/hashkeep/internal/redisfile"
 	"hashkeep/cmd/hashkeep/internal/remote"
 	"hashkeep/internal/batch"
 )
@@ -42,7 +44,7 @@ Examples:
 		Flags: append([]cli.Flag{
 			&cli.BoolFlag{Name: "follow", Usage: "keep copying the cluster's changes until SIGINT or SIGTERM"},
 			&cli.BoolFlag{Name: "force", Usage: "let --follow begin by deleting the target's keys that the cluster lacks"},
-			&cli.IntFlag{Name: "from-db", HideDefault: true, Usage: "fill the target's DB from database `N`"},
+			&cli.IntFlag{Name: "from-db", HideDefault: true, Usage: "fill the target's DB from database `N`, or write only that one to FILE"},
 		}, asTarget.flags()...),
 	}, 0, 1, func(ctx context.Context, cmd *cli.Command, node *remote.Conn) error {
 		ex := &exporter{cmd: cmd, line: indicator.New(), from: clusterEndpoint(node)}
@@ -77,14 +79,21 @@ func (ex *exporter) toFile(ctx context.Context, path string) (err error) {
 	if ex.cmd.Bool("follow") {
 		return errors.New("--follow needs a running Redis, as in redis://HOST:PORT")
 	}
-	if ex.scope, err = scopeFromFlags(ex.cmd, -1, "from-db"); err != nil {
+	if err := refuseOutput(path); err != nil {
+		return err
+	}
+	db := -1
+	if ex.cmd.IsSet("from-db") {
+		db = max(ex.cmd.Int("from-db"), 0) // scopeFromFlags refuses one that is out of range
+	}
+	if ex.scope, err = scopeFromFlags(ex.cmd, db, "from-db"); err != nil {
 		return err
 	}
 	source, err := ex.connect(ctx)
 	if err != nil {
 		return err
 	}
-	indexes, err := source.Side.Indexes(ctx, ex.scope, ex.line.Note)
+	indexes, err := ex.indexes(ctx, source.Side, ex.scope, ex.line)
 	if err != nil {
 		return err
 	}
@@ -110,7 +119,19 @@ func (ex *exporter) toFile(ctx context.Context, path string) (err error) {
 	if len(indexes) > 0 {
 		text += fmt.Sprintf("\nIt ends with %s, which a Redis without indexes refuses.", counted(len(indexes), "FT.CREATE command"))
 	}
-	return reportTo(out, ex.cmd, tally, text+onlyReplaces)
+	return cmp.Or(ex.reportCopied(out, ex.cmd, tally, text+onlyReplaces), ex.verdict(ex.cmd, nil))
+}
+
+// refuseOutput catches the names that were meant for a Redis, and not for a file of commands.
+func refuseOutput(path string) error {
+	host, port, err := net.SplitHostPort(path)
+	if err == nil && !strings.Contains(path, "/") && (host == "localhost" || net.ParseIP(host) != nil || port == "6379") {
+		return errors.New("that is an address; write redis:// before it, or ./ for a file of that name")
+	}
+	if path != standardOutput && errors.Is(redisfile.Check(path), redisfile.ErrRDB) {
+		return fmt.Errorf("%s is an RDB file, but an export is commands, which Redis cannot start from; name another file, or a running Redis", path)
+	}
+	return nil
 }
 
 func (ex *exporter) toServer(ctx context.Context) error {
@@ -151,11 +172,8 @@ func (ex *exporter) connectBoth(ctx context.Context, to *migrate.Endpoint) (*mig
 
 // review finds the indexes that the target cannot have. At the end it also makes the others.
 func (ex *exporter) review(ctx context.Context, source *migrate.Server, target *migrate.Side, atEnd bool) error {
-	indexes, err := source.Side.Indexes(ctx, ex.scope, func(text string) { ex.noteOnce(ex.line, text) })
-	if err == nil {
-		ex.Problems, err = target.TakeIndexes(ctx, indexes, atEnd)
-	}
-	return err
+	ex.Problems = nil
+	return ex.reviewIndexes(ctx, source.Side, target, ex.scope, ex.line, atEnd)
 }
 
 func (ex *exporter) follow(ctx context.Context, to *migrate.Endpoint) error {
@@ -188,8 +206,10 @@ func (ex *exporter) copyOnce(ctx context.Context, source *migrate.Server, target
 	if err != nil {
 		return err
 	}
-	tally, err := ex.send(ctx, source, scope, sink)
-	if err == nil {
+	tally, err := ex.sendAndKeep(ctx, source, scope, target, sink)
+	if errors.Is(err, errEvicted) {
+		return err
+	} else if err == nil {
 		err = ex.review(ctx, source, target, true)
 	}
 	if err != nil {
@@ -197,7 +217,26 @@ func (ex *exporter) copyOnce(ctx context.Context, source *migrate.Server, target
 	} else if len(lost) > 0 {
 		return fmt.Errorf("every key was exported, but Redis before 7.4 keeps for good the %s that should expire, such as some of %.100q", counted(tally.ExpiringFields, "field"), lost[0])
 	}
-	return ex.reportCopied(ex.cmd, tally, "Exported "+describeTally(tally)+"."+describeSkipped(tally)+onlyReplaces)
+	err = ex.reportCopied(ex.cmd.Root().Writer, ex.cmd, tally, "Exported "+describeTally(tally)+"."+describeSkipped(tally)+onlyReplaces)
+	return cmp.Or(err, ex.verdict(ex.cmd, tally.Skipped))
+}
+
+var errEvicted = errors.New("so it may lack some that were exported; raise its maxmemory, and run this again")
+
+// sendAndKeep is send to a target that may answer OK to every write and drop other keys for it.
+func (ex *exporter) sendAndKeep(ctx context.Context, source *migrate.Server, scope migrate.Scope, target *migrate.Side, sink migrate.Sink) (tally migrate.Tally, err error) {
+	before, err := target.Evicted(ctx)
+	if err != nil {
+		return tally, err
+	}
+	if tally, err = ex.send(ctx, source, scope, sink); err != nil {
+		return tally, err
+	}
+	after, err := target.Evicted(ctx)
+	if after > before {
+		err = fmt.Errorf("the target evicted %s meanwhile, %w", counted(after-before, "key"), errEvicted)
+	}
+	return tally, err
 }
 
 // routed returns the scope with its routes.

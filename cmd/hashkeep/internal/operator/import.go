@@ -1,10 +1,10 @@
 package operator
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v3"
@@ -32,6 +32,9 @@ writers, and then send SIGINT or SIGTERM: it copies what is pending, compares ev
 key, and exits with 0 only if the copy is exact.
 
 An RDB file, of Redis up to 7.4, may be gzipped. All of it is checked first.
+
+A plain import from a running source names the keys whose type it skips, and exits
+with 0. In a script, add --strict.
 
 Examples:
    hashkeep import dump.rdb
@@ -127,13 +130,8 @@ func (im *importer) review(ctx context.Context, atEnd bool) (err error) {
 	if err != nil {
 		return err
 	}
-	indexes, err := im.server.Side.Indexes(ctx, im.scope, im.note)
-	if err != nil {
-		return err
-	}
-	ofIndexes, err := im.cluster.TakeIndexes(ctx, indexes, atEnd)
-	im.Problems = slices.Concat(im.Problems, ofSettings, ofIndexes)
-	return err
+	im.Problems = append(im.Problems, ofSettings...)
+	return im.reviewIndexes(ctx, im.server.Side, im.cluster, im.scope, im.line, atEnd)
 }
 
 func describeBeyond(db int) string {
@@ -149,7 +147,9 @@ func (im *importer) check(ctx context.Context) error {
 		im.Problems = append(im.Problems, "Databases: "+describeBeyond(db)+".")
 	}
 	if im.server != nil {
-		im.server.Align()
+		if im.server.Align(); im.server.Unchecked && len(im.Problems) == 0 {
+			return errors.New("the check is incomplete: it needs INFO at the source, and COMMAND DOCS at the cluster")
+		}
 	}
 	if len(im.Problems) == 0 {
 		return report(im.cmd, im.findings, "Found nothing in use that would not work here.")
@@ -178,7 +178,11 @@ func (im *importer) copyOnce(ctx context.Context) error {
 	if im.line.Clear(); err != nil {
 		return fmt.Errorf("the import stopped part-way, and is safe to run again: %w", err)
 	}
-	return im.reportCopied(im.cmd, tally, "Imported "+describeTally(tally)+"."+describeSkipped(tally))
+	err = im.reportCopied(im.cmd.Root().Writer, im.cmd, tally, "Imported "+describeTally(tally)+"."+describeSkipped(tally))
+	if im.server != nil && !im.cmd.Bool("strict") {
+		tally.Skipped = nil // scripts rely on this import to exit with 0 when it skips a type
+	}
+	return cmp.Or(err, im.verdict(im.cmd, tally.Skipped))
 }
 
 func (im *importer) follow(ctx context.Context) error {

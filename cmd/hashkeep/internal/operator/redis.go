@@ -30,6 +30,7 @@ func (r role) flags() []cli.Flag {
 	}
 	return []cli.Flag{
 		&cli.StringFlag{Name: "match", Usage: "copy only the keys that match `PATTERN`, and leave all others alone"},
+		&cli.BoolFlag{Name: "strict", Usage: "after the copy, exit with 1 if it skipped a type, or named anything that would not work"},
 		option.AsPassword(text("password", "the "+string(r)+"'s `PASSWORD`")),
 		option.AsPath(text("password-file", "read the "+string(r)+"'s password from `FILE`")),
 		option.AsPath(text("tls-ca", "for rediss://, also trust the PEM certificates in `FILE`")),
@@ -124,7 +125,7 @@ func withRoutes(ctx context.Context, source migrate.Source, scope migrate.Scope,
 	}
 	used, err := source.Databases(ctx)
 	if err != nil {
-		return scope, nil, fmt.Errorf("listing the databases (name one in the URL to skip this): %w", err)
+		return scope, nil, fmt.Errorf("listing the databases (name one in the URL, or with --from-db for a file, to skip this): %w", err)
 	}
 	for _, db := range used {
 		if db < count {
