@@ -140,10 +140,9 @@ func TestOnlyAnExpiryThatBearsOnASearchMakesItWait(t *testing.T) {
 func TestLimitsOfIndexesAndQueries(t *testing.T) {
 	t.Parallel()
 	r := newestReplica(t)
-	r.exec(nil, slices.Collect(func(yield func(batch.Op) bool) {
-		for i := 0; i < 128 && yield(r.op(fmt.Sprintf("FT.CREATE i%d SCHEMA t TAG", i))); i++ {
-		}
-	})...)
+	for i := range 128 {
+		r.do("FT.CREATE i%d SCHEMA t TAG", i)
+	}
 	for request, want := range map[string]string{
 		"FT.CREATE more SCHEMA t TAG": "at most 128 indexes",
 		"FT.SEARCH i0 " + strings.Repeat("(", 128) + "*" + strings.Repeat(")", 128):           "[:0]",

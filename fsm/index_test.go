@@ -118,7 +118,7 @@ func TestSearchesAgreeWithAScan(t *testing.T) {
 func disturb(g *rand.Rand, r *replica) {
 	switch g.IntN(60) {
 	case 0:
-		r.do(oneOf(g, "FLUSHDB", "FT.DROPINDEX i", "FT.DROPINDEX i", "FT.DROPINDEX i DD"))
+		r.do("%s", oneOf(g, "FLUSHDB", "FT.DROPINDEX i", "FT.DROPINDEX i", "FT.DROPINDEX i DD"))
 	case 1, 2:
 		r.do("SWAPDB 0 %d", 1+g.IntN(4)/3)
 	case 3:
@@ -126,7 +126,7 @@ func disturb(g *rand.Rand, r *replica) {
 	case 4, 5, 6:
 		r.reload()
 	case 7, 8: // with no room, the build waits
-		r.maxMemory = uint64(r.Stats().UsedMemory)
+		r.maxMemory = r.Stats().UsedMemory
 		r.exec(nil, r.op("FT.DROPINDEX i"), r.op("FT.CREATE i "+scanSchema), r.op("HSET k10 f9 "+strings.Repeat("x", 4000)))
 	case 9, 10, 11, 12:
 		r.write(r.eval("return redis.pcall(unpack(ARGV))", stringsOf(words(randomIndexWrite(g)))...))

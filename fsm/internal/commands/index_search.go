@@ -31,7 +31,8 @@ func ftSearch(x *Context, args [][]byte) {
 		return
 	}
 	s := search{Request: index.Request{Query: args[2], Limit: defaultPage}}
-	for options, problem := args[3:], ""; len(options) > 0; {
+	for options := args[3:]; len(options) > 0; {
+		var problem string
 		if options, problem = s.readOption(x, ix, options[0], options[1:]); problem != "" {
 			x.Fail(problem)
 			return

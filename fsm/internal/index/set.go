@@ -103,7 +103,7 @@ func (s *Set) Create(gen tree.Generation, db byte, schema *Schema) error {
 	i, exists := s.search(db, schema.Name)
 	switch {
 	case exists:
-		return errors.New("Index already exists") //nolint:staticcheck // Clients look for Redis's text.
+		return errors.New("Index already exists") // Clients look for Redis's text.
 	case len(s.list) == MaxIndexes:
 		return fmt.Errorf("ERR a cluster has at most %d indexes", MaxIndexes)
 	}
