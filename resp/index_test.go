@@ -4,14 +4,14 @@ import "testing"
 
 func TestAnIndexShowsNoKeyThatAUserMayNotRead(t *testing.T) {
 	const root = "user root on >p ~* &* +@all\n"
-	f := startWithUsers(t, root+"user app on >p ~a:* %R~b* ~c ~d[x* ~e\\* +@all\nuser finder on >p %R~* +@search -ft.tagvals (~a:* +ft.tagvals)")
+	f := startWithUsers(t, root+"user app on >p ~a:* %R~b* ~c ~d[x* ~e\\* ~f[a-z_-]* +@all\nuser finder on >p %R~* +@search -ft.tagvals (~a:* +ft.tagvals)")
 	admin, app := f.dialAs("root"), f.dialAs("app")
 	admin.do("HSET a:1 t x; HSET b:1 t x; HSET secret t x; FT.CREATE all SCHEMA t TAG; FT.CREATE b PREFIX 2 a: b: SCHEMA t TAG", ":1", ":1", ":1", "+OK", "+OK")
 	app.do("FT.CREATE a PREFIX 1 a:1 SCHEMA t TAG; FT.SEARCH a * NOCONTENT; FT.SEARCH b * LIMIT 0 0", "+OK", "*[:1 a:1]", "*[:2]")
 	for _, request := range []string{
 		"FT.SEARCH all *", "FT.TAGVALS all t", "FT.INFO all", "FT.DROPINDEX all", "FT.DROPINDEX b DD", "FT.DROP b",
 		"FT.CREATE x SCHEMA t TAG", "FT.CREATE x PREFIX 2 a: a SCHEMA t TAG", "FT.CREATE x PREFIX 1 c SCHEMA t TAG",
-		"FT.CREATE x PREFIX 1 dx SCHEMA t TAG", "FT.CREATE x PREFIX 1 e* SCHEMA t TAG",
+		"FT.CREATE x PREFIX 1 dx SCHEMA t TAG", "FT.CREATE x PREFIX 1 e* SCHEMA t TAG", "FT.CREATE x PREFIX 1 fa SCHEMA t TAG",
 		`EVAL "return redis.pcall('FT.SEARCH', 'all', '*')" 0`, `EVAL "return redis.pcall('FT.SEARCH', 'all' .. string.char(0) .. '*', '*')" 0`,
 		`EVAL "return redis.pcall('FT.DROPINDEX', 'all', 'DD')" 0`,
 	} {

@@ -46,19 +46,12 @@ func (r *Rules) Scoped(spec *command.Spec, args [][]byte) [][]byte {
 	need, name := indexNeeds(spec), append(bytes.Clone(args[1]), 0)
 	for _, rules := range r.allowing(spec, args) {
 		for _, k := range rules.keys {
-			if k.allows&need == need && isOpenEnded(k.pattern) {
+			if k.allows&need == need && glob.OpenEnded(k.pattern) && !bytes.ContainsAny(k.pattern, " \x00") {
 				name = append(append(name, k.pattern...), ' ')
 			}
 		}
 	}
 	return slices.Concat(args[:1], [][]byte{name}, args[2:])
-}
-
-// isOpenEnded reports whether a pattern surely ends in a wildcard, so that it
-// matches all that begins with anything it matches.
-func isOpenEnded(pattern []byte) bool {
-	inClass := bytes.LastIndexByte(pattern, '[') > bytes.LastIndexByte(pattern, ']') || bytes.Contains(pattern, []byte(`\]`))
-	return bytes.HasSuffix(pattern, []byte("*")) && !bytes.HasSuffix(pattern, []byte(`\*`)) && !inClass && !bytes.ContainsAny(pattern, " \x00")
 }
 
 // CutScope splits what Scoped has made of an index's name.
@@ -73,7 +66,8 @@ func CutScope(arg []byte) (name []byte, scope Scope) {
 const maxScope = 16 << 10
 
 // Covers reports whether s has every key that begins with one of the prefixes.
-func (s Scope) Covers(prefixes [][]byte) bool {
+// It tells spend of its steps, as glob.MatchCounting does.
+func (s Scope) Covers(prefixes [][]byte, spend func(steps int) bool) bool {
 	if s == nil {
 		return true
 	}
@@ -83,7 +77,7 @@ func (s Scope) Covers(prefixes [][]byte) bool {
 	for list := range bytes.SplitSeq(s[1:], []byte{0}) {
 		patterns := bytes.Split(list, []byte(" "))
 		for _, prefix := range prefixes {
-			if !slices.ContainsFunc(patterns, func(p []byte) bool { return len(p) > 0 && (string(p) == everything || glob.Match(p, prefix)) }) {
+			if !slices.ContainsFunc(patterns, func(p []byte) bool { return len(p) > 0 && glob.MatchCounting(p, prefix, spend) }) {
 				return false
 			}
 		}

@@ -34,6 +34,16 @@ func MatchCounting(pattern, s []byte, spend func(steps int) bool) bool {
 	return settle() && matched
 }
 
+// OpenEnded reports whether pattern ends in a wildcard, so that it matches all that
+// begins with anything it matches. A last * may also be escaped, or be in a class.
+func OpenEnded(pattern []byte) (open bool) {
+	for len(pattern) > 0 {
+		width, _ := element(pattern, 0, false)
+		open, pattern = pattern[0] == '*', pattern[width:]
+	}
+	return open
+}
+
 // match asks more, unless that is nil, to refill *steps when they run out.
 func match(pattern, s []byte, fold bool, steps *int, more func() bool) bool {
 	if len(s) == 0 {

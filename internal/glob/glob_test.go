@@ -45,3 +45,14 @@ func TestMatchCountingTellsOfEveryStep(t *testing.T) {
 		t.Errorf("went on for %d calls", calls)
 	}
 }
+
+func TestOpenEnded(t *testing.T) {
+	for pattern, want := range map[string]bool{
+		"*": true, "a*b*": true, "[a-z]*": true, `a\\*`: true, `[\]]*`: true, `\[*`: true,
+		"": false, "*a": false, `a\*`: false, "[a*": false, `[a\]*`: false, "[a-z_-]*": false,
+	} {
+		if OpenEnded([]byte(pattern)) != want {
+			t.Errorf("%q: want %v", pattern, want)
+		}
+	}
+}

@@ -57,6 +57,9 @@ func moveKey(x *Context, args [][]byte) {
 		x.Flag(false)
 		return
 	}
+	if !x.mayMove(&source.Value, from, name, name) {
+		return
+	}
 	x.Replace(&target, source.Value)
 	x.Select(from)
 	x.Delete(&source)

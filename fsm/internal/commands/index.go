@@ -44,7 +44,7 @@ func (x *Context) openIndex(arg []byte, missing string) *index.Index {
 		x.Fail(printable(name) + ": no such index")
 	case ix == nil:
 		x.Fail(missing)
-	case !scope.Covers(ix.Prefixes):
+	case !x.covers(scope, ix.Schema):
 		x.Fail(errIndexHidden)
 	default:
 		return ix
@@ -52,10 +52,17 @@ func (x *Context) openIndex(arg []byte, missing string) *index.Index {
 	return nil
 }
 
+func (x *Context) covers(scope acl.Scope, s *index.Schema) bool {
+	return scope.Covers(s.Prefixes, func(steps int) bool {
+		x.Meter.Charge(steps * matchStep)
+		return true
+	})
+}
+
 func ftCreate(x *Context, args [][]byte) {
 	name, scope := acl.CutScope(args[1])
 	schema, err := index.ParseSchema(name, args[2:])
-	if err == nil && !scope.Covers(schema.Prefixes) {
+	if err == nil && !x.covers(scope, schema) {
 		x.Fail(errIndexHidden)
 		return
 	}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"hashkeep/fsm/internal/index"
+	"hashkeep/fsm/internal/keyspace"
 	"hashkeep/internal/acl"
 	"hashkeep/internal/command"
 )
@@ -46,6 +47,16 @@ func (x *Context) indexWork(load *index.Load, c *definition, keys, args [][]byte
 		work += x.IndexWork(load, keys[i], written)
 	}
 	return max(work, 0)
+}
+
+// mayMove answers -OOM if v would grow an index by moving to a name in the selected
+// database. As for COPY, that holds inside a transaction too.
+func (x *Context) mayMove(v *keyspace.Value, fromDB byte, from, to []byte) bool {
+	if v.Kind() == keyspace.KindHash && x.Indexes().Gains(fromDB, from, x.Selected(), to) && x.OutOfMemory() {
+		x.Fail(ErrOOM)
+		return false
+	}
+	return true
 }
 
 // Anticipate notes a command that is about to run, for PrefetchIndexes.

@@ -71,6 +71,9 @@ func (x *Context) move(from, to []byte, replace bool) (moved, ok bool) {
 		return false, true
 	}
 	v := source.Value
+	if !x.mayMove(&v, x.Selected(), from, to) {
+		return false, false
+	}
 	x.Delete(&source)
 	x.notifyReplaced(to, target.Exists())
 	x.Replace(&target, v)

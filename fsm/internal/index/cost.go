@@ -2,8 +2,10 @@ package index
 
 import (
 	"bytes"
+	"slices"
 
 	"hashkeep/fsm/internal/meter"
+	"hashkeep/fsm/internal/tree"
 )
 
 // Load bounds the value of any indexed field among those that it has been shown.
@@ -27,6 +29,14 @@ func (s *Set) Covering(key []byte) (count int) {
 		}
 	}
 	return count
+}
+
+// Gains reports whether an index would take in a hash that moves from one database and name to another.
+func (s *Set) Gains(fromDB byte, from []byte, toDB byte, to []byte) bool {
+	has := func(ix *Index, db byte, key []byte) bool {
+		return ix.DB == db && ix.covers(key) && tree.Position(key) < ix.built
+	}
+	return slices.ContainsFunc(s.list, func(ix *Index) bool { return has(ix, toDB, to) && !has(ix, fromDB, from) })
 }
 
 // Foresee bounds the work of Change for a write to a key, in any database. stored

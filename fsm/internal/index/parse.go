@@ -12,6 +12,7 @@ import (
 // The limits of a query.
 const (
 	maxQuery = 256 << 10 // bytes, with the values of its parameters
+	maxParts = 32 << 10  // clauses and tags, which take far more memory than their text
 	maxDepth = 128       // of brackets and negations
 )
 
@@ -96,7 +97,15 @@ func (p *parser) expect(token string) {
 	}
 }
 
+// count comes before each clause and each tag.
+func (p *parser) count() {
+	if p.err == nil && len(p.clauses)+len(p.patterns) >= maxParts {
+		p.fail(p.at, fmt.Sprintf("a query has at most %d conditions, tags and operators", maxParts))
+	}
+}
+
 func (p *parser) add(c clause) int {
+	p.count()
 	c.next = none
 	p.clauses = append(p.clauses, c)
 	return len(p.clauses) - 1
@@ -268,6 +277,7 @@ func (p *parser) condition() int {
 func (p *parser) tags(c *clause) {
 	first := len(p.patterns)
 	for more := true; more; more = p.take("|") {
+		p.count()
 		tag := p.tag(&p.schema.Fields[c.field])
 		if p.patterns = append(p.patterns, tag); tag.isExact() {
 			c.exact++
