@@ -98,7 +98,8 @@ func TestBusiestKeysAndClients(t *testing.T) {
 	root.send("HASHKEEP.TOP 60 1")
 	f.eventually("the sample begins", f.watched)
 	app.do("SET a 1; MGET a a2; MULTI; INCR a; EXEC", "+OK", "*[1 $-1]", "+OK", "+QUEUED", "*[:2]")
-	contains(t, app.ask("CLIENT INFO"), " tot-cmds=7\n")
+	contains(t, app.ask("CLIENT INFO"), " lib-ver=\n") // older libraries refuse any further field
+	contains(t, f.dialAs("root").ask("CLIENT LIST"), " user=app redir=-1 resp=2 lib-name= lib-ver= tot-cmds=8\n")
 	f.dialAs("root").do("HASHKEEP.TOP", "-ERR this node is already…")
 	f.each(func(c *conn) { c.closing.CompareAndSwap(false, c.profiled().name == "") }) // which ends the sample early
 

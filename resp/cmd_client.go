@@ -142,7 +142,7 @@ func (s *Server) describeClients(wanted clientFilter, fits func(size int) bool) 
 	now := s.now()
 	for _, c := range clients {
 		if wanted(c) && fits(len(lines)) {
-			lines = append(lines, c.describe(now)...)
+			lines = c.appendListed(lines, now)
 		}
 	}
 	return lines

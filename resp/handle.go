@@ -111,7 +111,8 @@ func (h *handle) setLabel(label *string, value string) {
 	*label = value
 }
 
-// describe returns the connection's line of CLIENT LIST.
+// describe returns the connection's line of CLIENT INFO and ACL LOG. It must gain
+// no field, since go-redis fails on one that it does not know.
 func (h *handle) describe(now time.Duration) string {
 	p := h.profiled()
 	flags := ""
@@ -128,8 +129,14 @@ func (h *handle) describe(now time.Duration) string {
 		cmp.Or(flags, "N"), p.db, p.channels, p.patterns, p.shards, p.queued, p.watched) +
 		fmt.Sprintf("qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s ",
 			p.input, p.inputFree, p.queuedBytes, min(output, 1), output, p.input+p.inputFree+p.queuedBytes+output, "rw"[:1+min(output, 1)]) +
-		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s tot-cmds=%d\n",
-			cmp.Or(p.last, "NULL"), p.user, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion, p.commands)
+		fmt.Sprintf("cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
+			cmp.Or(p.last, "NULL"), p.user, p.redirect, protocolVersion(p.resp3), p.libName, p.libVersion)
+}
+
+// appendListed appends the connection's line of CLIENT LIST.
+func (h *handle) appendListed(lines []byte, now time.Duration) []byte {
+	lines = append(lines, h.describe(now)...)
+	return fmt.Appendf(lines[:len(lines)-len("\n")], " tot-cmds=%d\n", h.profiled().commands)
 }
 
 // slow describes a command of this connection for the slow log.
