@@ -101,16 +101,34 @@ func (v vocabulary) has(name string) bool {
 // covers reports whether the rule decides on a request. Without args, it reports
 // whether the rule could allow one.
 func (rule *commandRule) covers(spec *command.Spec, categories categorySet, args [][]byte) bool {
-	parent, _, _ := strings.Cut(spec.Name, "|")
 	switch {
 	case rule.category != 0:
 		return rule.category&categories != 0
 	case rule.prefix != "":
 		return strings.HasPrefix(spec.Name, rule.prefix)
-	case rule.name == spec.Name || rule.name == parent || slices.Contains(rule.denies, spec.Name):
+	case rule.names(spec.Name) || rule.names(twin(spec.Name)):
 		return true
 	}
 	// The rule may be on a first argument, or on a subcommand that has no row of its own here.
 	name, first, found := strings.Cut(rule.name, "|")
 	return found && name == spec.Name && (args == nil && rule.allows || len(args) > 1 && hasOption(args[1:2], first))
+}
+
+// names reports whether the rule is about that command, or about the one whose subcommand it is.
+func (rule *commandRule) names(name string) bool {
+	parent, _, _ := strings.Cut(name, "|")
+	return name != "" && (rule.name == name || rule.name == parent || slices.Contains(rule.denies, name) || slices.Contains(rule.denies, parent))
+}
+
+// twin returns the command whose rules also hold for another, which reads or replaces the same data.
+func twin(name string) string {
+	switch name {
+	case "hashkeep.history|list":
+		return "hashkeep.backup|start"
+	case "hashkeep.history|read":
+		return "hashkeep.backup|read"
+	case "hashkeep.merge":
+		return "hashkeep.restore"
+	}
+	return ""
 }

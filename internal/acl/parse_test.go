@@ -134,8 +134,10 @@ func TestNoDenialIsLost(t *testing.T) {
 		{"-shutdown", "raft|remove", "remove", DeniedCommand},
 		{"-shutdown", "raft|status", "status", Allowed},
 		{"-shutdown +shutdown", "raft|remove", "remove", Allowed},
-		{"-psync", "hashkeep.backup", "begin", DeniedCommand},
-		{"-@all +psync", "hashkeep.backup", "begin", DeniedCommand},
+		{"-psync", "hashkeep.backup|start", "start", DeniedCommand},
+		{"-@all +psync", "hashkeep.backup|start", "start", DeniedCommand},
+		{"-sync", "hashkeep.history|read", "read", DeniedCommand},
+		{"-restore", "hashkeep.merge", "token", DeniedCommand},
 	} {
 		u := parse(t, "user a on >p ~* &* +@all "+c.rules).Find("a")
 		if got := u.Check(&command.Spec{Name: c.row}, [][]byte{nil, []byte(c.argument)}); got != c.want {

@@ -79,6 +79,8 @@ type File struct {
 	Problem string `json:"problem,omitempty"`
 
 	Dir string `json:"-"`
+	// spoilt marks an open segment that is not merely cut off behind Last, but goes on with a bad entry.
+	spoilt bool
 }
 
 // NewFile describes a file that has only its header. Names sort by run, and then in the order of the log.
@@ -157,10 +159,12 @@ type damage string
 
 func (d damage) Error() string { return string(d) }
 
+const errCutOff = damage("it is cut off")
+
 func readFull(r io.Reader, b []byte) error {
 	_, err := io.ReadFull(r, b)
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return damage("it is cut off")
+		return errCutOff
 	}
 	return err
 }
@@ -218,10 +222,11 @@ func (f *File) describe() error {
 
 // measure takes any damage for the end, since a power cut can leave anything behind the last sync.
 func (f *File) measure(content io.Reader) error {
-	in := newEntryReader(*f, content)
+	in, whole := newEntryReader(*f, content), f.Size
 	for f.Size = HeaderSize; ; {
 		switch err := in.next(); {
 		case errors.As(err, new(damage)):
+			f.spoilt = !errors.Is(err, errCutOff) && whole-f.Size > TrailerSize // it may be being closed
 			return nil
 		case err != nil:
 			return err

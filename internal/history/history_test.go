@@ -191,6 +191,28 @@ func TestDamageIsNamedAndGivesNoOtherState(t *testing.T) {
 	}
 }
 
+func TestTheEndIsNeverAnEarlierState(t *testing.T) {
+	base, segment := NewFile("", BaseSuffix, 2, 12, 0).Name, NewFile("", OpenSuffix, 2, 12, 0).Name
+	for _, c := range []struct {
+		want   string
+		change func(files map[string][]byte)
+	}{
+		{stateAt(14), func(map[string][]byte) {}},
+		{stateAt(13), func(f map[string][]byte) { f[segment] = f[segment][:len(f[segment])-1] }}, // copied while it grew
+		{"--before-index 10 (", func(f map[string][]byte) { delete(f, base) }},
+		{segment + " is damaged (its header", func(f map[string][]byte) { f[segment][HeaderSize-1]++ }},
+		{segment + " is damaged after index 12; the nearest is --before-index 13 (", func(f map[string][]byte) { f[segment][HeaderSize+entryHead]++ }},
+	} {
+		files := sample()
+		c.change(files)
+		r := open(t, t.TempDir(), files)
+		p, err := r.End()
+		if got := reach(r, p, err); got != c.want && (err == nil || !strings.Contains(got, c.want)) {
+			t.Errorf("got %q, want %q", got, c.want)
+		}
+	}
+}
+
 // FuzzReader puts any bytes in the place of one file.
 func FuzzReader(f *testing.F) {
 	files, dir := sample(), f.TempDir()

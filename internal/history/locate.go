@@ -109,6 +109,9 @@ func (r *Reader) missing(spans []Span, when int64) error {
 	case r.Now != 0 && when > r.Now:
 		return fmt.Errorf("%s is in the future; the nearest time is %s", Stamp(when), Stamp(earlier))
 	}
+	if _, err := r.End(); err != nil {
+		return err
+	}
 	return fmt.Errorf("%s is after the history ends, and there may have been later writes%s; the nearest time is %s, which is --at end",
 		Stamp(when), r.damageNote(), Stamp(earlier))
 }
@@ -122,6 +125,9 @@ func (c *Catalog) damageNote() string {
 	if damaged := c.Damaged(); len(damaged) > 0 {
 		return fmt.Sprintf(", and the file %s is damaged (%s)", damaged[0].Name, damaged[0].Problem)
 	}
+	if i := slices.IndexFunc(c.Files, func(f File) bool { return f.spoilt }); i >= 0 {
+		return fmt.Sprintf(", and the file %s is damaged after index %d", c.Files[i].Name, c.Files[i].Last)
+	}
 	return ""
 }
 
@@ -132,13 +138,21 @@ func (r *Reader) End() (Point, error) {
 		return Point{}, r.Empty()
 	}
 	s := spans[len(spans)-1]
-	p := Point{s.Last, s.Files[len(s.Files)-1].End, s}
-	for _, f := range r.Files {
-		if run := s.Files[0].Run; f.Run > run && f.Problem != "" || f.Run == run && (f.Index > s.Last || f.Index == s.Last && !f.IsBase() && !f.IsOpen()) {
-			return Point{}, fmt.Errorf("the end of the history cannot be reached, since a file is missing or damaged%s; the nearest time is %s", r.damageNote(), Stamp(p.Time))
-		}
+	last := s.Files[len(s.Files)-1]
+	behind := r.Files[slices.IndexFunc(r.Files, func(f File) bool { return f.Name == last.Name })+1:]
+	if last.spoilt || slices.ContainsFunc(behind, func(f File) bool { return f.leadsBeyond(&last) }) {
+		return Point{}, fmt.Errorf("the end of the history cannot be reached, since a file is missing or damaged%s; the nearest is --before-index %d (%s)",
+			r.damageNote(), s.Last+1, Stamp(last.End))
 	}
-	return p, nil
+	return Point{s.Last, last.End, s}, nil
+}
+
+// leadsBeyond reports whether f, which is in no span, tells of a later state than the last file that is in one.
+func (f *File) leadsBeyond(last *File) bool {
+	if f.Run != last.Run {
+		return f.Problem != "" || f.End != 0
+	}
+	return f.Index > last.Last || !f.IsBase() && (!f.IsOpen() || f.Size > HeaderSize)
 }
 
 // Before finds the state that the entry at index met.

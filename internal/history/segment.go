@@ -109,8 +109,10 @@ func (r *entryReader) next() error {
 	}
 	sweeps, data := int64(binary.BigEndian.Uint32(r.buf)), int64(binary.BigEndian.Uint32(r.buf[4:]))
 	end := entryHead + sweeps + data
-	if r.left -= end + 4; r.left < 0 || end > maxContent {
+	if r.left -= end + 4; end > maxContent {
 		return damage("an entry has an impossible length")
+	} else if r.left < 0 {
+		return errCutOff
 	}
 	r.buf = slices.Grow(r.buf, int(sweeps+data+4))[:end+4]
 	if err := readFull(r.in, r.buf[entryHead:]); err != nil {
