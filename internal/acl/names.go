@@ -106,7 +106,7 @@ func (rule *commandRule) covers(spec *command.Spec, categories categorySet, args
 		return rule.category&categories != 0
 	case rule.prefix != "":
 		return strings.HasPrefix(spec.Name, rule.prefix)
-	case rule.names(spec.Name) || rule.names(twin(spec.Name)):
+	case rule.names(spec.Name), spec.Name == "hashkeep.merge" && rule.names("hashkeep.restore"): // it is a restore's last step
 		return true
 	}
 	// The rule may be on a first argument, or on a subcommand that has no row of its own here.
@@ -117,18 +117,5 @@ func (rule *commandRule) covers(spec *command.Spec, categories categorySet, args
 // names reports whether the rule is about that command, or about the one whose subcommand it is.
 func (rule *commandRule) names(name string) bool {
 	parent, _, _ := strings.Cut(name, "|")
-	return name != "" && (rule.name == name || rule.name == parent || slices.Contains(rule.denies, name) || slices.Contains(rule.denies, parent))
-}
-
-// twin returns the command whose rules also hold for another, which reads or replaces the same data.
-func twin(name string) string {
-	switch name {
-	case "hashkeep.history|list":
-		return "hashkeep.backup|start"
-	case "hashkeep.history|read":
-		return "hashkeep.backup|read"
-	case "hashkeep.merge":
-		return "hashkeep.restore"
-	}
-	return ""
+	return rule.name == name || rule.name == parent || slices.Contains(rule.denies, name) || slices.Contains(rule.denies, parent)
 }

@@ -136,7 +136,7 @@ func TestNoDenialIsLost(t *testing.T) {
 		{"-shutdown +shutdown", "raft|remove", "remove", Allowed},
 		{"-psync", "hashkeep.backup|start", "start", DeniedCommand},
 		{"-@all +psync", "hashkeep.backup|start", "start", DeniedCommand},
-		{"-sync", "hashkeep.history|read", "read", DeniedCommand},
+		{"-sync", "hashkeep.backup|history", "history", DeniedCommand},
 		{"-restore", "hashkeep.merge", "token", DeniedCommand},
 	} {
 		u := parse(t, "user a on >p ~* &* +@all "+c.rules).Find("a")

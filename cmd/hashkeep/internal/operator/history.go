@@ -119,6 +119,9 @@ func describeHistory(p *past) historyReport {
 	for _, f := range p.Damaged() {
 		r.Damaged = append(r.Damaged, f.Name+": "+f.Problem)
 	}
+	if _, err := p.End(); err != nil && r.Damaged == nil {
+		r.Damaged = []string{err.Error()}
+	}
 	return r
 }
 

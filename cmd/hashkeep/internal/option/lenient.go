@@ -214,7 +214,7 @@ func (f *lenientFlag) read(source, text string) (string, error) {
 		return spellTime(Tidy(text))
 	case f.holds == aPassword || f.holds == aSecret:
 		if extra := surroundings(text); extra != "" {
-			f.noted.add(fmt.Sprintf("the value of %s has %s, which counts as part of the secret; if that is a slip, correct it wherever the secret is used", source, extra))
+			f.noted.add(fmt.Sprintf("the value of %s has %s, which counts as part of it; if that is a slip, correct it wherever the value is used", source, extra))
 		}
 		return text, nil
 	case f.holds == aPath:
