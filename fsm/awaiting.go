@@ -46,7 +46,9 @@ func (s *Store) StreamWants(db byte, args [][]byte) (wants []command.Want, fixed
 			if other, named := lowest[string(args[i])]; !named || after.Less(other) {
 				lowest[string(args[i])] = after
 			}
-			fixed[i+count] = after.Append(nil)
+			if string(args[i+count]) != "+" { // which asks for the last entry at the time of the reply
+				fixed[i+count] = after.Append(nil)
+			}
 		}
 	})
 	for _, key := range args[at.Keys:][:count] {

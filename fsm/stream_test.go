@@ -29,6 +29,32 @@ func TestAStreamCommandWhoseReplyIsRefusedChangesNothing(t *testing.T) {
 	}
 }
 
+func TestConsumersThatNeverAcknowledgeStopSoonAfterMaxMemory(t *testing.T) {
+	r := newestReplica(t)
+	r.do("XGROUP CREATE s g 0 MKSTREAM")
+	r.fill(2000, "XADD s 1-* f %d")
+	r.do("XGROUP CREATECONSUMER s g bob")
+	r.maxMemory = r.Stats().UsedMemory - 1
+	r.do("XREADGROUP GROUP g ann COUNT 500 STREAMS s >")
+	r.expect("XPENDING s g", `[:500, "1-0", "1-499", [["ann", "500"]]]`)
+	before := r.do("XINFO STREAM s FULL")
+	for _, line := range []string{
+		"XREADGROUP GROUP g ann COUNT 1 STREAMS s >", "XREADGROUP GROUP g bob COUNT 101 STREAMS s >", "XREADGROUP GROUP g new STREAMS s 0",
+		"XCLAIM s g ann 0 1-900 FORCE", "XCLAIM s g new 0 1-0", "XAUTOCLAIM s g new 0 -",
+	} {
+		if got := r.do("%s", line); !strings.HasPrefix(got, "-OOM") {
+			t.Errorf("%s got %.80s", line, got)
+		}
+		r.expect("XINFO STREAM s FULL", before)
+	}
+	r.maxMemory = 1 // as while a heap is full
+	r.do("XREADGROUP GROUP g bob COUNT 100 STREAMS s >")
+	r.expect("XCLAIM s g bob 0 1-0 JUSTID", `["1-0"]`)
+	r.expect("XACK s g 1-599", ":1")
+	r.expect("XREADGROUP GROUP g ann COUNT 1 STREAMS s 0", `[["s", [["1-1", ["f", "1"]]]]]`)
+	r.expect("XREADGROUP GROUP g ann COUNT 1 NOACK STREAMS s >", `[["s", [["1-600", ["f", "600"]]]]]`)
+}
+
 func TestIDsAndIdleTimesOutlastACorrectionOfTheClock(t *testing.T) {
 	r := newestReplica(t)
 	r.do("XGROUP CREATE s g 0 MKSTREAM")

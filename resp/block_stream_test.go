@@ -20,6 +20,13 @@ func TestEveryBlockedReaderGetsWhatFollowsItsID(t *testing.T) {
 	contains(t, c.ask("INFO commandstats"), "cmdstat_xread:calls=6,")
 }
 
+func TestAReaderThatWaitsForTheLastEntryGetsOnlyThat(t *testing.T) {
+	f := startNewest(t, Config{})
+	reader := f.blockOn("XREAD BLOCK 0 STREAMS s +")
+	f.dial().do("MULTI; XADD s 1 a 1; XADD s 2 a 2; EXEC", "+OK", "+QUEUED", "+QUEUED", "*[1-0 2-0]")
+	reader.expect("*[*[s *[*[2-0 *[a 2]]]]]")
+}
+
 func TestAGroupGivesEachEntryToItsFirstWaiter(t *testing.T) {
 	f := startNewest(t, Config{})
 	c := f.dial()

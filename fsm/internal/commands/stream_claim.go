@@ -28,6 +28,7 @@ type claiming struct {
 	force, justID bool
 
 	claims  []claim
+	forced  int         // the claims that were not pending
 	deleted []stream.ID // pending, but no longer in the stream
 }
 
@@ -61,6 +62,7 @@ func (x *Context) consider(c *claiming, id stream.ID, d stream.Delivery, pending
 		return false
 	case !pending:
 		d.Count = 1
+		c.forced++
 	}
 	if c.retries >= 0 {
 		d.Count = c.retries
@@ -128,8 +130,10 @@ func xclaim(x *Context, args [][]byte) {
 			claimed[id] = stream.Delivery{Time: c.at, Count: c.claims[len(c.claims)-1].count}
 		}
 	}
-	x.answerClaims(&c)
-	x.applyClaims(&c, args[3])
+	if x.mayDeliver(&c.membership, args[3], c.forced) {
+		x.answerClaims(&c)
+		x.applyClaims(&c, args[3])
+	}
 }
 
 func (x *Context) claimOptions(c *claiming, options [][]byte) bool {
@@ -194,7 +198,7 @@ func xautoclaim(x *Context, args [][]byte) {
 			ok = x.require(false, errSyntax)
 		}
 	}
-	if !ok || !x.openClaiming(&c, args) {
+	if !ok || !x.openClaiming(&c, args) || !x.mayDeliver(&c.membership, args[3], 0) {
 		return
 	}
 	looks, cursor := count*looksPerClaim, stream.ID{}

@@ -72,6 +72,20 @@ func (x *Context) attend(m *membership, name []byte) stream.Consumer {
 	return c
 }
 
+// fewPending is what a known consumer may hold however full the memory is.
+const fewPending = 100
+
+// mayDeliver reports whether a consumer may have so many more entries pending, or answers why not.
+// A full stream must be drained, so Redis sets no limit. But consumers that never
+// acknowledge would then exhaust every node at once.
+func (x *Context) mayDeliver(m *membership, consumer []byte, more int) bool {
+	if !x.OutOfMemory() || uint64(x.Bytes())-x.MaxMemory <= x.MaxMemory/8 {
+		return true
+	}
+	c, known := m.group.Consumer(consumer)
+	return x.require(known && (more == 0 || c.Pending()+more <= fewPending), ErrOOM)
+}
+
 func (x *Context) saveGroup(m *membership) {
 	m.PutGroup(m.Generation(), &m.group)
 	if m.Amend(); m.joined {

@@ -150,7 +150,7 @@ func xreadgroup(x *Context, args [][]byte) {
 		return
 	}
 	reads, opened, ok := x.openGroupReads(&r)
-	if !ok {
+	if !ok || !x.mayDeliverAll(reads, &r) {
 		return
 	}
 	// A stream that is named twice must show the first read to the second. That is done on a copy.
@@ -210,6 +210,19 @@ func (x *Context) openGroupReads(r *streamRead) (reads []groupRead, opened []*me
 		reads = append(reads, read)
 	}
 	return reads, opened, true
+}
+
+func (x *Context) mayDeliverAll(reads []groupRead, r *streamRead) bool {
+	for i := 0; i < len(reads) && x.OutOfMemory(); i++ {
+		read, more := &reads[i], 0
+		if !read.history && !r.noAck {
+			more = atMost(read.Len()-read.Through(read.group.Last), r.count)
+		}
+		if !x.mayDeliver(read.membership, r.consumer, more) {
+			return false
+		}
+	}
+	return true
 }
 
 // answerGroupRead reports whether the stream has a part in the reply.
