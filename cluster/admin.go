@@ -7,7 +7,6 @@ import (
 
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/leader"
-	"hashkeep/cluster/internal/placement"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/batch"
 	"hashkeep/internal/monotonic"
@@ -46,7 +45,7 @@ func (n *Node) change(r *route, req control.Request) error {
 	case req.Op == control.OpReviewNamed:
 		return r.namer.reviewNamed(true)
 	case req.Op == control.OpTransfer:
-		return n.transfer(r.leadership, req.Peer.ID, placement.LongestHold)
+		return n.transfer(r.leadership, req)
 	}
 	return r.leadership.Do(req)
 }

@@ -8,7 +8,6 @@ import (
 	"hashkeep/cluster/internal/control"
 	"hashkeep/cluster/internal/leader"
 	"hashkeep/cluster/internal/placement"
-	"hashkeep/cluster/internal/roster"
 	"hashkeep/internal/admin"
 	"hashkeep/internal/monotonic"
 )
@@ -30,7 +29,7 @@ func (n *Node) followClients(l *leader.Leader) {
 			continue
 		}
 		n.log.Info("handing leadership to the voter that has most of the requests", "to", to)
-		if err := n.transfer(l, to, holdFor); err != nil {
+		if err := n.move(l, to, holdFor); err != nil {
 			n.log.Info("leadership stays", "reason", err)
 		}
 	}
@@ -58,21 +57,31 @@ func (c *survey) loads() (members []placement.Member) {
 	return members
 }
 
-// transfer makes the voter id the leader, or any other if id is empty, and keeps
-// it there for a time. The hold comes first, so it also spaces out tries that fail.
-func (n *Node) transfer(l *leader.Leader, id string, holdFor time.Duration) error {
-	if s, member := l.Members().Find(id); n.cfg.LeaderMoveAfter > 0 && (id == "" || member && roster.Votes(s)) {
-		hold := placement.Hold{Term: l.Term, For: holdFor, Index: n.store.Applied()}
-		if id != n.cfg.ID {
-			hold.Term++
-		}
-		text, err := json.Marshal(hold)
-		if err != nil {
-			return err
-		}
-		if err := n.noteAsLeader(l, holdNote, string(text)); err != nil {
-			return err
-		}
+// move hands over by the rule. The hold comes first, so it also spaces out tries that fail.
+func (n *Node) move(l *leader.Leader, id string, holdFor time.Duration) error {
+	if err := n.noteAsLeader(l, holdNote, n.holdText(l.Term+1, holdFor)); err != nil {
+		return err
 	}
 	return l.Changes.Do(control.Request{Op: control.OpTransfer, Peer: admin.Peer{ID: id}})
+}
+
+// transfer hands over for an operator. The hold comes last, through the new
+// leader, since the reason may be that this one cannot commit a write in time.
+func (n *Node) transfer(l *leader.Leader, req control.Request) error {
+	if err := l.Changes.Do(req); err != nil || n.cfg.LeaderMoveAfter == 0 {
+		return err
+	}
+	term := l.Term
+	if req.Peer.ID != n.cfg.ID {
+		term++
+	}
+	if err := n.setNote(holdNote, n.holdText(term, placement.LongestHold)); err != nil {
+		n.log.Warn("leadership was transferred, but may follow the clients again at once", "error", err)
+	}
+	return nil
+}
+
+func (n *Node) holdText(term uint64, holdFor time.Duration) string {
+	text, _ := json.Marshal(placement.Hold{Term: term, For: holdFor, Index: n.store.Applied()}) // numbers cannot fail
+	return string(text)
 }
