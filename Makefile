@@ -13,8 +13,8 @@ SLOW_TESTS = hashkeep/cluster/internal/storage hashkeep/test/chaos hashkeep/test
 QUICK_TESTS = $(filter-out $(SLOW_TESTS),$(shell go list work))
 # These tests push much data through one goroutine, or one request at a time through one server.
 # The race detector has nothing to find in them, and would make them ten times as slow.
-BULKY_TESTS = ^Test(ReleasedLog|NoEntryCostsMore|ALoadedString|LoadingCopies|MeasuredReply|GreedyScripts|AppendAgrees|RepliesAreRedis|CountersHaveRedisBytes|GeneratedScripts)
-BULKY_PACKAGES = ./fsm ./internal/chunked ./internal/lua ./test/differential ./test/scripts
+BULKY_TESTS = ^Test(ReleasedLog|NoEntryCostsMore|ALoadedString|LoadingCopies|MeasuredReply|GreedyScripts|AppendAgrees|VeryLongStrings|Verify$$|(Replies|Events|CommandsInScripts)AreRedis|CountersHaveRedisBytes|GeneratedScripts)
+BULKY_PACKAGES = ./fsm ./fsm/internal/keyspace ./internal/backup ./internal/chunked ./internal/lua ./test/differential ./test/scripts
 # The servers that tests build inherit these flags, and .ci/run has the same, so
 # each package is compiled once. A debugger's tables would only slow the compiler.
 TEST_ENV = CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 GOFLAGS="$$(go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false"

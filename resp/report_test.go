@@ -148,6 +148,9 @@ func TestEveryCommandAnswersOnce(t *testing.T) {
 					if n > 1 && e.subscription != 0 {
 						break // it answers for each name
 					}
+					if e.Name == "hashkeep.top" && (n == 0 || arg == " 3" && n <= 2) {
+						continue // it would sample for seconds; its own test waits for that reply
+					}
 					c.do(hello+";"+strings.ReplaceAll(e.Name, "|", " ")+strings.Repeat(arg, n)+"; RESET", "…", "…", "+RESET")
 				}
 			}
