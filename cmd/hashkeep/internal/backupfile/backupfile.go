@@ -35,13 +35,13 @@ func Verify(name string, file io.Reader, tee io.Writer) (backup.Summary, error) 
 	if err != nil {
 		return backup.Summary{}, err
 	}
-	copied := &recordingWriter{w: tee}
-	summary, err := backup.Verify(io.TeeReader(content, copied))
+	copied := &teeReader{r: content, w: tee}
+	summary, err := backup.Verify(copied)
 	switch {
+	case err != nil && !errors.Is(err, copied.err):
+		return backup.Summary{}, fmt.Errorf("%s: %w", name, err)
 	case copied.err != nil:
 		return backup.Summary{}, copied.err
-	case err != nil:
-		return backup.Summary{}, fmt.Errorf("%s: %w", name, err)
 	}
 	return summary, nil
 }
@@ -96,13 +96,21 @@ func explainGzip(err error) error {
 	return err
 }
 
-// recordingWriter keeps its failure apart from the file's.
-type recordingWriter struct {
+// teeReader keeps its writer's failure apart from the file's. It fails one read
+// late, so that damage which the writer has stumbled on is named as the file's.
+type teeReader struct {
+	r   io.Reader
 	w   io.Writer
 	err error
 }
 
-func (w *recordingWriter) Write(p []byte) (n int, _ error) {
-	n, w.err = w.w.Write(p)
-	return n, w.err
+func (t *teeReader) Read(p []byte) (int, error) {
+	if t.err != nil {
+		return 0, t.err
+	}
+	n, err := t.r.Read(p)
+	if n > 0 {
+		_, t.err = t.w.Write(p[:n])
+	}
+	return n, err
 }
