@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"maps"
@@ -123,7 +124,9 @@ func (p *Port) Survey(peers []admin.Peer) []Report {
 // holds addresses by ID and gains those that the answers name.
 func (p *Port) Explore(join string, known map[string]string) []Report {
 	// Members that came later are not on this node's command line, but they call it.
-	maps.Copy(known, p.Network.Acquaintances())
+	for id, addr := range p.Network.Acquaintances() {
+		known[id] = cmp.Or(known[id], addr)
+	}
 	var peers []admin.Peer
 	if join != "" {
 		peers = append(peers, admin.Peer{Addr: join})
@@ -139,7 +142,8 @@ func (p *Port) Explore(join string, known map[string]string) []Report {
 			continue
 		}
 		for _, s := range r.Servers {
-			if _, ok := known[string(s.ID)]; !ok {
+			// One that is silent may have moved. Dial still tries its address of the command line, and the one that it gave.
+			if !slices.ContainsFunc(reports, func(r Report) bool { return r.Peer.ID == string(s.ID) && r.Description != nil }) {
 				known[string(s.ID)] = string(s.Address)
 			}
 		}
