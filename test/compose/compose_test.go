@@ -79,7 +79,7 @@ func checkConfinement(t *testing.T) {
 	for _, service := range Services {
 		id := must[Container](t)(Find(service)).ID
 		const format = "{{.Config.User}}{{range .NetworkSettings.Ports}}{{range .}} {{.HostIp}}{{end}}{{end}}{{range .Mounts}} {{.Name}}{{end}} {{.State.Health.Status}}"
-		want := "65532:65532 127.0.0.1 127.0.0.1 127.0.0.1 hashkeep-test_" + service + " healthy"
+		want := "65532:65532 127.0.0.1 127.0.0.1 127.0.0.1 127.0.0.1 hashkeep-test_" + service + " healthy"
 		testcluster.Eventually(t, testcluster.Patience, service+" is "+want, func() error {
 			if got := must[string](t)(Run("docker", "inspect", "--format", format, id)); got != want {
 				return errors.New(got)
