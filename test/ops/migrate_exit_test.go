@@ -22,7 +22,7 @@ func TestACopyThatFallsShortExitsWith1(t *testing.T) {
 	dump := saved(t, other)
 	file := writeFile(t, dump)
 	at(t, n, "export", file).fails("is an RDB file")
-	if readFile(t, file) != string(dump) {
+	if readFile(t, file) != dump {
 		t.Error("the export changed the RDB file")
 	}
 
