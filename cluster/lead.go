@@ -50,7 +50,9 @@ func (n *Node) lead(cfg *leader.Config, term uint64) {
 		l.Run()
 		go n.keepMemories(l)
 		go way.namer.run()
-		go n.followClients(l)
+		if n.cfg.LeaderMoveAfter > 0 {
+			go n.followClients(l)
+		}
 	}
 }
 
