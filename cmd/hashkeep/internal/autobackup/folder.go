@@ -69,8 +69,9 @@ func (f folder) list() (backups []file, leftovers []string, err error) {
 			continue
 		}
 		// The names are sorted, so a note follows its backup.
-		b, own := f.parse(strings.TrimSuffix(cmp.Or(wholefile.PartOf(entry.Name()), entry.Name()), noteSuffix))
-		if own && (wholefile.PartOf(entry.Name()) != "" || !slices.Contains(backups, b)) {
+		partOf := wholefile.PartOf(entry.Name())
+		b, own := f.parse(strings.TrimSuffix(cmp.Or(partOf, entry.Name()), noteSuffix))
+		if own && (partOf != "" || !slices.Contains(backups, b)) {
 			leftovers = append(leftovers, filepath.Join(f.dir, entry.Name()))
 		}
 	}
